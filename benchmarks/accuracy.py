@@ -27,9 +27,9 @@ from ampgraph.commands.estimate import Problems, estimates
 from ampgraph.fitting.records import Record, make_record
 from ampgraph.fitting.regression import fit_circuit
 from ampgraph.fitting.residuals import lag
-from ampgraph.logs import Log, LogOptions, read_log
 from ampgraph.report.parts import STYLE, new_figure
-from battery_nodes.estimator import EstimatorSettings
+from battery_nodes.estimation.estimator import EstimatorSettings
+from driver_nodes.logs import Log, LogOptions, read_log
 from power_common.cell import Pack, load_cell, save_cell
 from power_common.circuit import Array
 

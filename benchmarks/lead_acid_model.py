@@ -18,8 +18,8 @@ import matplotlib
 import numpy as np
 from scipy.optimize import least_squares
 
-from ampgraph.logs import LogOptions, read_log
 from ampgraph.report.parts import STYLE, new_figure
+from driver_nodes.logs import LogOptions, read_log
 from power_common.cell import Cell, load_cell
 from power_common.circuit import Array, Circuit
 from vehicle_sim.cells.base import CellCondition

@@ -18,8 +18,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.optimize import least_squares
 
-from ampgraph.logs import LogOptions, read_log
 from ampgraph.report.parts import COLOURS, STYLE, new_figure
+from driver_nodes.logs import LogOptions, read_log
 from power_common.cell import load_cell
 from power_common.circuit import Array
 from vehicle_sim.cells.base import CellCondition

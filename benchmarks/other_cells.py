@@ -15,9 +15,9 @@ import numpy as np
 from ampgraph.commands.estimate import Problems, estimates
 from ampgraph.fitting.records import Conditions, Record, make_record
 from ampgraph.fitting.regression import fit_circuit, predict
-from ampgraph.logs import Log, LogOptions, read_log
-from ampgraph.logs.log import charge_steps_ah
-from battery_nodes.estimator import EstimatorSettings
+from battery_nodes.estimation.estimator import EstimatorSettings
+from driver_nodes.logs import Log, LogOptions, read_log
+from driver_nodes.logs.log import charge_steps_ah
 from power_common.cell import Cell, CellLabel, Pack, save_cell
 from power_common.circuit import Array
 from power_common.limits import default_limits

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ampgraph.fitting.records import Record
 from ampgraph.fitting.residuals import hats, lag
-from ampgraph.logs import Log
+from driver_nodes.logs import Log
 from power_common.circuit import Array
 
 SOCS = np.linspace(0.05, 1.0, 20)

@@ -14,8 +14,8 @@ import thevenin
 
 from ampgraph.cli import main
 from ampgraph.engines.record import simulate
-from ampgraph.logs import read_log
-from battery_nodes.estimator import Estimator, EstimatorSettings
+from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
+from driver_nodes.logs import read_log
 from plain_ekf import SOCS, TEMPERATURES_C, TwoRc, run_ekf
 from power_common.cell import Pack, load_cell
 from power_common.signals.battery import Battery

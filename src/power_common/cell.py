@@ -112,6 +112,13 @@ class Pack(Settings):
         if not ROS_NAME.fullmatch(self.name):
             yield f"{self.name!r} is no ROS name; use letters, digits and single underscores"
 
+    @classmethod
+    def of(cls, cell: Cell, series: int = 1, parallel: int = 1) -> "Pack":
+        """Build a pack from a cell that is in memory, and need have no file."""
+        pack = cls(cell=cell.name, series=series, parallel=parallel)
+        vars(pack)["model"] = cell
+        return pack
+
     @functools.cached_property
     def model(self) -> Cell:
         """The content of the cell file."""

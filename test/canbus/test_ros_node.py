@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from ampgraph.can_node import CanBridge
 from ampgraph.engines.isolation import private_domain
+from driver_nodes.can.node import CanBridge
 from observer import observing
 from power_common.ros.messages import Encoder, message_type
 from power_common.ros.node import new_executor, start_node

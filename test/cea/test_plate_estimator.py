@@ -5,8 +5,8 @@ from math import nan
 import numpy as np
 import pytest
 
-from battery_nodes.estimation_node import EstimationSettings, SocEstimation
-from battery_nodes.plate_estimator import PlateEstimator, PlateSettings
+from battery_nodes.estimation.node import EstimationSettings, SocEstimation
+from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings
 from power_common.cell import Pack, load_cell, save_cell
 from power_common.component import Level
 from power_common.errors import InputError

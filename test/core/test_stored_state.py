@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from battery_nodes.estimation_node import EstimationSettings, SocEstimation
+from battery_nodes.estimation.node import EstimationSettings, SocEstimation
 from power_common.component import Level
 from power_common.errors import InputError
 from power_common.runtime import Runtime, RuntimeSettings

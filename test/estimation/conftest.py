@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from battery_nodes.estimator import Estimator, EstimatorSettings
+from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from power_common.cell import Pack
 from power_common.signals.battery import Battery
 from vehicle_sim.cells.base import CellCondition

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from battery_nodes.estimator import Estimator, EstimatorSettings
+from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from power_common.cell import Pack
 from power_common.signals.battery import Battery
 

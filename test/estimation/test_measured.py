@@ -6,7 +6,7 @@ import pytest
 import accuracy
 import other_cells
 from ampgraph.fitting.records import make_record
-from ampgraph.logs import read_log
+from driver_nodes.logs import read_log
 from power_common.cell import Pack, load_cell
 
 

@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 from ampgraph.cli import main
-from ampgraph.logs import LogOptions, read_log
 from ampgraph.rig import load_rig
+from driver_nodes.logs import LogOptions, read_log
 from power_common import cell, stored_state
 from power_common.component import HEALTHY
 from power_common.runtime import Runtime, RuntimeSettings

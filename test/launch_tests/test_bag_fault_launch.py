@@ -22,7 +22,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import PathJoinSubstitution
 from launch_ros.substitutions import FindPackageShare
 
-from ampgraph.output.bag import BagWriter
+from driver_nodes.run_player.bag import BagWriter
 from power_common.signals.battery import Battery
 
 RIG = """

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from ampgraph.cli import main
-from ampgraph.logs import LogOptions, read_log
+from driver_nodes.logs import LogOptions, read_log
 
 
 @pytest.fixture

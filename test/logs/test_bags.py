@@ -8,7 +8,7 @@ from mcap.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
-from ampgraph.logs import LogOptions, read_log
+from driver_nodes.logs import LogOptions, read_log
 from power_common.errors import InputError
 
 BATTERY = "sensor_msgs/msg/BatteryState"

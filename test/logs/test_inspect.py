@@ -7,7 +7,7 @@ import pytest
 from scipy.io import loadmat
 
 from ampgraph.cli import main
-from ampgraph.logs import read_log
+from driver_nodes.logs import read_log
 
 LEAF_COLUMNS = ("--time-column", 2, "--current-column", 9, "--voltage-column", 10)
 
@@ -82,8 +82,8 @@ def test_more_charge_than_the_pack_holds_is_a_warning(save, inspect):
     ("library", "start", "reader"),
     [
         ("openpyxl", b"PK\3\4", None),
-        ("scipy", b"MATLAB", "ampgraph.logs.matlab"),
-        ("rosbags", b"\x89MCAP", "ampgraph.logs.bags"),
+        ("scipy", b"MATLAB", "driver_nodes.logs.matlab"),
+        ("rosbags", b"\x89MCAP", "driver_nodes.logs.bags"),
     ],
 )
 def test_a_missing_library_gets_the_command_that_installs_it(

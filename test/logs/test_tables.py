@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 from scipy.io import savemat
 
-from ampgraph.logs import LogOptions, read_log
+from driver_nodes.logs import LogOptions, read_log
 from power_common.errors import InputError
 from power_common.tables import read as table_read
 from power_common.tables import text as table_text

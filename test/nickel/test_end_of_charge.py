@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from ampgraph.logs import LogOptions, read_log
 from charger_nodes.honda.end_of_charge import (
     DROP,
     PLATEAU,
@@ -11,6 +10,7 @@ from charger_nodes.honda.end_of_charge import (
     WarmingRate,
     full_at_s,
 )
+from driver_nodes.logs import LogOptions, read_log
 
 CHARGES = {
     "nicd_4s_akkumatik_set4": 4,

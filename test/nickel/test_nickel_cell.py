@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ampgraph.cli import main
-from ampgraph.logs import LogOptions, read_log
+from driver_nodes.logs import LogOptions, read_log
 from power_common.cell import load_cell
 from vehicle_sim.cells.base import CellCondition
 from vehicle_sim.cells.nickel import NickelCells

@@ -1,28 +1,9 @@
 import pytest
 
-from ampgraph.engines.record import simulate
-from battery_nodes.protection import ProtectionSettings
-from battery_nodes.protection_node import Protection
-from power_common.cell import Pack
+from battery_nodes.protection.node import Protection
+from battery_nodes.protection.protector import ProtectionSettings
 from power_common.settings import parse
 from power_common.signals.battery import Battery
-
-# Round figures, so that every expected value is a hand calculation. Voltages and temperatures are
-# the Li-ion defaults: 4.215/4.22/4.25 V, 2.5/2.475/2.4 V, and charging between 0 and 50 degrees.
-CELL = """
-format: 1
-chemistry: li_ion
-capacity_ah: 10
-circuit: {soc: [0, 1], ocv_v: [3.0, 4.2], resistances_ohm: [[[0.01, 0.01]]]}
-"""
-
-
-@pytest.fixture(scope="session")
-def pack(tmp_path_factory):
-    """Four 10 Ah cells, rated for 10 A in and 30 A out."""
-    path = tmp_path_factory.mktemp("cell") / "round.yaml"
-    path.write_text(CELL)
-    return Pack(cell=str(path), series=4)
 
 
 class Bench:
@@ -50,26 +31,3 @@ def bench(pack):
         return made
 
     return make
-
-
-@pytest.fixture(scope="session")
-def docked():
-    """Run the simulated robot from the moment it docks."""
-
-    def run(seconds=None, step_s=0.1, faults=(), clear_at=(), soc=0.5, **changes):
-        settings = {
-            "simulator.dock": {"work_s": 0, "step_s": step_s},
-            "simulator.max_time_s": seconds or 1e6,
-            "simulator.truth.pack1.soc": soc,
-            "simulator.truth.pack1.faults": {
-                f"fault{n}": {"kind": kind, "at_s": at_s, "for_s": for_s}
-                for n, (kind, at_s, for_s) in enumerate(faults)
-            },
-            "protection.runtime.events": {
-                f"clear{n}": {"at_s": at_s, "call": "clear"} for n, at_s in enumerate(clear_at)
-            },
-        }
-        changes = {key.replace("__", "."): value for key, value in changes.items()}
-        return simulate("robot_pack_sim", settings | changes)
-
-    return run

@@ -2,8 +2,8 @@
 
 import pytest
 
-from battery_nodes.protection import ProtectionSettings
-from battery_nodes.protection_node import Protection
+from battery_nodes.protection.node import Protection
+from battery_nodes.protection.protector import ProtectionSettings
 from charger_nodes.cccv.node import CccvManager, CccvManagerSettings
 from power_common.runtime import Runtime, RuntimeSettings
 from power_common.signals.battery import Battery, Estimate, Link, Permit

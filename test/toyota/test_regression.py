@@ -4,9 +4,9 @@ from math import exp, inf, isnan, nan
 import numpy as np
 import pytest
 
-from ampgraph.logs import read_log
-from battery_nodes.probe import ProbeRegression, ProbeSettings
+from battery_nodes.estimation.probe import ProbeRegression, ProbeSettings
 from charger_nodes.toyota.sequence import SequenceSettings, is_worn
+from driver_nodes.logs import read_log
 from power_common.cell import Pack, load_cell, save_cell
 from power_common.circuit import Circuit
 from power_common.signals.battery import Battery

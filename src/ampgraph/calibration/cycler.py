@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ampgraph.logs import Log
+from driver_nodes.logs import Log
 from power_common.cell import Cell
 from power_common.errors import InputError
 from power_common.limits import NICKEL

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ampgraph.logs import Log
+from driver_nodes.logs import Log
 from power_common.circuit import Array
 from power_common.errors import InputError
 

@@ -1,20 +1,13 @@
 """`ampgraph estimate`: the estimation node's method, run over a log without ROS."""
 
 import argparse
-import itertools
 import sys
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from operator import itemgetter
 from pathlib import Path
 
 from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
-from ampgraph.logs import Log
-from battery_nodes.estimator import Estimator, EstimatorSettings
-from battery_nodes.plate_estimator import PlateEstimator, PlateSettings, with_plate
-from battery_nodes.sensing import Calibration, Conditioner
-from power_common.cell import Pack
+from ampgraph.interface.estimating import Problems, estimates
+from battery_nodes.estimation.estimator import EstimatorSettings
 from power_common.errors import InputError
 from power_common.settings import parse
 from power_common.signals.battery import Estimate
@@ -30,14 +23,6 @@ _FORMATS = {
 }
 _ROW = ",".join(_FORMATS.values()) + "\n"
 _COLUMNS_OF = itemgetter(*map(Estimate._fields.index, _FORMATS))
-
-
-@dataclass
-class Problems:
-    """How often each thing was wrong with a log's samples, and when first."""
-
-    counts: Counter[str] = field(default_factory=Counter)
-    first_s: dict[str, float] = field(default_factory=dict)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,30 +57,10 @@ def execute(arguments: argparse.Namespace) -> int:
         file.write(",".join(_FORMATS) + "\n")
         for last in estimates(log, pack, settings, problems):
             file.write(_ROW % _COLUMNS_OF(last))
-    for problem, count in problems.counts.items():
-        where = f"{count} of {len(log)} samples, first at {problems.first_s[problem]:.10g} s"
-        print(f"ampgraph: warning: {log.name}: {problem} ({where})", file=sys.stderr)
+    for warning in problems.worded(len(log)):
+        print(f"ampgraph: warning: {log.name}: {warning}", file=sys.stderr)
     print(
         f"Wrote {len(log)} rows to {out}. At the end, SOC is {last.soc:.1%} "
         f"(standard deviation {last.soc_std:.1%}) and state of health {last.soh:.1%}."
     )
     return 0
-
-
-def estimates(
-    log: Log, pack: Pack, settings: EstimatorSettings, problems: Problems
-) -> Iterator[Estimate]:
-    """Pass each sample through sensing and estimation, as the nodes do."""
-    condition = Conditioner(Calibration(frozen_samples=0), pack).condition
-    estimator = Estimator(settings, pack)
-    plate, plates_v = None, itertools.repeat(0.0, len(log))
-    if log.positive_plate_v is not None and pack.model.plate:
-        plate = PlateEstimator(PlateSettings(), pack, settings.initial_soc)
-        plates_v = log.positive_plate_v.tolist()
-    for raw, plate_v in zip(log.samples(), plates_v, strict=True):
-        sample, found = condition(raw)
-        yield with_plate(plate, estimator, sample, plate_v) if plate else estimator.update(sample)
-        if found or estimator.problem:
-            for problem in found or [estimator.problem]:
-                problems.counts[problem] += 1
-                problems.first_s.setdefault(problem, raw.time_s)

@@ -5,8 +5,8 @@ import dataclasses
 import sys
 from pathlib import Path
 
-from ampgraph.logs import Log, LogOptions, read_log
-from ampgraph.logs.plausibility import check_series, too_much_charge
+from ampgraph.interface.estimating import check_pack
+from driver_nodes.logs import Log, LogOptions, read_log
 from power_common.cell import Pack
 from power_common.tables.clocks import DATE_ORDERS
 
@@ -71,8 +71,7 @@ def pack_from(arguments: argparse.Namespace, log: Log | None = None) -> Pack:
         cell_capacity_ah=arguments.capacity,
     )
     if log is not None:
-        check_series(log, pack.series, pack.model.limits)
-        if doubt := too_much_charge(log, pack.capacity_ah):
-            log.warnings.append(doubt)
-            _warn(log, [doubt])
+        doubts = check_pack(log, pack)
+        log.warnings.extend(doubts)
+        _warn(log, doubts)
     return pack

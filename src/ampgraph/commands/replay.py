@@ -9,12 +9,12 @@ from typing import Any
 from ampgraph.catalog import component_class
 from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
 from ampgraph.commands.running import add_run_arguments, run_to_folder
-from ampgraph.logs import Log
-from ampgraph.output.bag import recorded_changes, recorded_topics
 from ampgraph.output.folder import NAMES
 from ampgraph.rig import NodeSpec, Rig, apply_changes, build_rig, load_rig, parse_changes
-from ampgraph.run_player_node import RunPlayerSettings
 from ampgraph.wiring import lockstep
+from driver_nodes.logs import Log
+from driver_nodes.run_player.bag import recorded_changes, recorded_topics
+from driver_nodes.run_player.node import RunPlayerSettings
 from power_common.component import Source
 from power_common.errors import InputError
 from power_common.runtime import RuntimeSettings

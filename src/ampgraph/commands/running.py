@@ -14,13 +14,13 @@ from tqdm import tqdm
 from ampgraph.engines.direct import DirectEngine
 from ampgraph.engines.isolation import NAMESPACE
 from ampgraph.engines.record import Engine, record
-from ampgraph.logs import Log
-from ampgraph.output.bag import BagWriter
 from ampgraph.output.folder import ResultFolder
 from ampgraph.output.tables import summarise, to_json, write_trace
-from ampgraph.player_node import LogPlayer
 from ampgraph.report.page import render
 from ampgraph.rig import NodeSpec, Rig
+from driver_nodes.log_player.node import LogPlayer
+from driver_nodes.logs import Log
+from driver_nodes.run_player.bag import BagWriter
 from power_common.component import Health
 from power_common.errors import InputError, RunError
 from power_common.stopping import caught_signals

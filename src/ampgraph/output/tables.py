@@ -28,14 +28,21 @@ def pack_columns(run: Run, pack: str) -> dict[str, list[float]]:
     }
 
 
-def write_trace(run: Run, path: Path) -> None:
-    """Write one row for each tick."""
+def trace_columns(run: Run) -> dict[str, list[Any]]:
+    """Give the trace, with a value for each tick."""
     requests = run.topics.get("charge/request") or [None] * len(run.times_s)
     columns: dict[str, list[Any]] = {"time_s": run.times_s, "stage": run.stages()}
     for pack in run.rig.packs:
-        for name, values in pack_columns(run, pack).items():
-            columns[f"{pack}.{name}"] = [f"{value:.7g}" for value in values]
-    columns["reason"] = [as_text(request.reason) if request else "" for request in requests]
+        columns |= {f"{pack}.{name}": values for name, values in pack_columns(run, pack).items()}
+    columns["reason"] = [request.reason if request else "" for request in requests]
+    return columns
+
+
+def write_trace(run: Run, path: Path) -> None:
+    """Write one row for each tick."""
+    columns = trace_columns(run)
+    columns |= {name: [f"{v:.7g}" for v in columns[name]] for name in columns if "." in name}
+    columns["reason"] = list(map(as_text, columns["reason"]))
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(columns)

@@ -10,7 +10,7 @@ from matplotlib.patches import Rectangle, Wedge
 
 from ampgraph.report.parts import COLOURS, Section, Table, new_figure
 from ampgraph.run import Run, Span
-from battery_nodes.gauge_node import GaugeSettings
+from battery_nodes.gauge.node import GaugeSettings
 from charger_nodes.honda.settings import HondaSettings
 from power_common.signals.nickel import ChargerDisplay, GaugeReading
 

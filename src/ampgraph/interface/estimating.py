@@ -1,0 +1,145 @@
+"""Sensing and estimation as the nodes do them, over a log or sample by sample."""
+
+import itertools
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from math import nan
+from typing import Any
+
+import numpy as np
+
+from ampgraph.interface.columns import Columns, LogLike, as_log
+from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
+from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings, with_plate
+from battery_nodes.sensing.conditioner import Calibration, Conditioner
+from driver_nodes.logs import Log
+from driver_nodes.logs.plausibility import check_series, too_much_charge
+from power_common.cell import Cell, Pack, load_cell
+from power_common.settings import parse
+from power_common.signals.battery import Battery, Estimate
+
+CellLike = str | os.PathLike[str] | Cell
+"""A shipped cell's name, the path of a cell file, or a cell."""
+
+
+@dataclass
+class Problems:
+    """How often each thing was wrong with a log's samples, and when first."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    first_s: dict[str, float] = field(default_factory=dict)
+
+    def worded(self, samples: int) -> list[str]:
+        """Give a line for each."""
+        return [
+            f"{problem} ({count} of {samples} samples, first at {self.first_s[problem]:.10g} s)"
+            for problem, count in self.counts.items()
+        ]
+
+
+class Estimates(Columns):
+    """A column for each field of `Estimate`, and `warnings` about the log."""
+
+    def __init__(self, rows: Sequence[Estimate], warnings: list[str]) -> None:
+        super().__init__(zip(Estimate._fields, map(np.array, zip(*rows, strict=True)), strict=True))
+        self.warnings = warnings
+
+
+class PackEstimator:
+    """Estimates one pack, a sample at a time. `settings` are those of the estimation node."""
+
+    def __init__(
+        self,
+        cell: CellLike,
+        *,
+        series: int = 1,
+        parallel: int = 1,
+        capacity_ah: float | None = None,
+        **settings: Any,
+    ) -> None:
+        pack = _pack(cell, series, parallel, capacity_ah)
+        self._conditioner = _conditioner(pack)
+        self._estimator = Estimator(parse(EstimatorSettings, settings), pack)
+        self.problems: list[str] = []
+        """What was wrong with the latest sample."""
+
+    def update(
+        self,
+        time_s: float,
+        voltage_v: float,
+        current_a: float = nan,
+        temperature_c: float = nan,
+        cell_voltages_v: Sequence[float] = (),
+    ) -> Estimate:
+        """Take the pack's readings. Charge is positive, and what is not measured is NaN."""
+        readings = float(time_s), float(voltage_v), float(current_a), float(temperature_c)
+        raw = Battery(*readings, tuple(map(float, cell_voltages_v)))
+        sample, found = self._conditioner.condition(raw)
+        result = self._estimator.update(sample)
+        self.problems = found or list(filter(None, [self._estimator.problem]))
+        return result
+
+    def snapshot(self) -> dict[str, Any]:
+        """Give what has been learned, as JSON data."""
+        return self._estimator.snapshot()
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Carry on from a snapshot, if the next voltage bears it out."""
+        self._estimator.restore(state)
+
+
+def estimate(
+    log: LogLike,
+    cell: CellLike,
+    *,
+    series: int = 1,
+    parallel: int = 1,
+    capacity_ah: float | None = None,
+    **settings: Any,
+) -> Estimates:
+    """Estimate over a whole log. `settings` are those of the estimation node."""
+    pack, checked = _pack(cell, series, parallel, capacity_ah), parse(EstimatorSettings, settings)
+    log, problems = as_log(log), Problems()
+    doubts = check_pack(log, pack)
+    rows = list(estimates(log, pack, checked, problems))
+    return Estimates(rows, [*log.warnings, *doubts, *problems.worded(len(log))])
+
+
+def check_pack(log: Log, pack: Pack) -> list[str]:
+    """Refuse a pack that the log's voltage contradicts, and give any lesser doubts."""
+    check_series(log, pack.series, pack.model.limits)
+    return list(filter(None, [too_much_charge(log, pack.capacity_ah)]))
+
+
+def estimates(
+    log: Log, pack: Pack, settings: EstimatorSettings, problems: Problems
+) -> Iterator[Estimate]:
+    """Pass each sample through sensing and estimation, as the nodes do."""
+    condition = _conditioner(pack).condition
+    estimator = Estimator(settings, pack)
+    plate, plates_v = None, itertools.repeat(0.0, len(log))
+    if log.positive_plate_v is not None and pack.model.plate:
+        plate = PlateEstimator(PlateSettings(), pack, settings.initial_soc)
+        plates_v = log.positive_plate_v.tolist()
+    for raw, plate_v in zip(log.samples(), plates_v, strict=True):
+        sample, found = condition(raw)
+        yield with_plate(plate, estimator, sample, plate_v) if plate else estimator.update(sample)
+        if found or estimator.problem:
+            for problem in found or [estimator.problem]:
+                problems.counts[problem] += 1
+                problems.first_s.setdefault(problem, raw.time_s)
+
+
+def _conditioner(pack: Pack) -> Conditioner:
+    # A tester's log repeats values exactly, which on a live link would mean a stuck sensor.
+    return Conditioner(Calibration(frozen_samples=0), pack)
+
+
+def _pack(cell: CellLike, series: int, parallel: int, capacity_ah: float | None) -> Pack:
+    sizes = parse(Pack, {"series": series, "parallel": parallel, "cell_capacity_ah": capacity_ah})
+    model = cell if isinstance(cell, Cell) else load_cell(os.fspath(cell))
+    if sizes.cell_capacity_ah:
+        model = model.resized(sizes.cell_capacity_ah)
+    return Pack.of(model, sizes.series, sizes.parallel)

@@ -1,0 +1,178 @@
+"""A cell file's circuit, arranged for quick use by the estimator. Currents are in units of 1C.
+
+For a handful of numbers, plain lists are several times faster than arrays.
+"""
+
+import functools
+from collections.abc import Iterable
+from operator import mul
+from typing import NamedTuple
+
+import numpy as np
+
+from battery_nodes.estimation.parts.chemistry import PARTS
+from battery_nodes.estimation.parts.floating import NoFloat
+from battery_nodes.estimation.parts.hysteresis import Hysteresis
+from power_common.cell import Cell
+from power_common.circuit import Array, PerCell, bracket
+
+UNSEEN_LOAD = 0.5
+"""The likely size of a current that nobody measured."""
+
+_HORIZON_S = 10.0
+_REACH = 0.25  # of SOC, by which the OCV is carried on past the file's ends
+_STEPS_PER_C = 4.0
+_LEVELS = np.linspace(1.0, 0.0, 9) ** 2  # of the rated current
+_UNSEEN_PAST_V = 0.02
+
+_Pulses = list[tuple[float, list[float]]]
+
+
+def dot(first: Iterable[float], second: Iterable[float]) -> float:
+    """Give the sum of the products."""
+    total: float = sum(map(mul, first, second))
+    return total
+
+
+class Table(NamedTuple):
+    """The circuit at one temperature, with a value for each of the model's `soc`."""
+
+    ocv_v: list[float]
+    hysteresis_v: list[float]
+    error_v: list[float]
+    drops_v: list[list[float]]
+    """The drop across R0 and each branch at 1C."""
+    depletion: list[float]
+    """For each branch, how far 1C in it moves the SOC at which `drops_v` is read."""
+
+
+class CellModel:
+    """One cell's voltage, energy and current limits."""
+
+    def __init__(self, cell: Cell) -> None:
+        circuit = self.circuit = cell.circuit
+        self.limits, self.capacity_ah = cell.limits, cell.capacity_ah
+        self.soc = [circuit.soc[0] - _REACH, *circuit.soc, circuit.soc[-1] + _REACH]
+        parts = PARTS[cell.chemistry]
+        self.gassing = parts.gassing(float(circuit.ocv(1.0) + circuit.hysteresis(1.0)))
+        self.floating = parts.floating()
+        self.hysteresis = Hysteresis(circuit)
+        self.duty = parts.duty
+        columns = np.broadcast_arrays(
+            np.add(circuit.ocv_v, circuit.ocv_shift_v or 0.0),
+            circuit.hysteresis_v or 0.0,
+            circuit.error_v or parts.error_v,
+            *np.array(circuit.resistances_ohm) * cell.capacity_ah,
+        )
+        self._tables = np.pad(np.stack(columns, axis=1), ((0, 0), (0, 0), (1, 1)), mode="edge")
+        slopes = np.diff(circuit.ocv_v) / np.diff(circuit.soc)
+        self._tables[:, 0, 0] -= _REACH * max(slopes[0], slopes.mean())
+        self._tables[:, 0, -1] += _REACH * max(slopes[-1], slopes.mean())
+        self._depletion = np.zeros((len(circuit.temperatures_c), len(circuit.time_constants_s)))
+        self._depletion += np.multiply(circuit.depletion_per_a or 0.0, cell.capacity_ah)
+        self._table = functools.lru_cache(maxsize=48)(self._blend)
+
+        room = self.table(25.0)
+        self._curve = np.array(self.soc), np.array(room.ocv_v)
+        discharging_v = np.subtract(room.ocv_v, room.hysteresis_v)
+        areas_v = np.diff(self.soc) * (discharging_v[1:] + discharging_v[:-1]) / 2.0
+        self._area_v = np.append(0.0, areas_v.cumsum()).tolist()
+        self._fading = np.exp(-_HORIZON_S / np.array(circuit.time_constants_s)).tolist()
+        self._charge = self._pulses(cell.limits.max_charge_a)
+        self._discharge = self._pulses(cell.limits.max_discharge_a)
+
+    @property
+    def gasses(self) -> bool:
+        """Whether charge past full is lost."""
+        return self.gassing.fullest <= 1.0
+
+    @property
+    def gassing_v(self) -> float:
+        """The voltage over which a cell that gasses does so."""
+        return self.gassing.onset_v
+
+    @property
+    def floats(self) -> bool:
+        """Whether such cells are kept on float."""
+        return type(self.floating) is not NoFloat
+
+    def table(self, temperature_c: float) -> Table:
+        """Give the circuit at a temperature."""
+        return self._table(round(temperature_c * _STEPS_PER_C))
+
+    def read(self, curve: list[float], soc: float) -> float:
+        """Interpolate values that are given at each of `soc`."""
+        left, right, weight = bracket(self.soc, soc)
+        return curve[left] + weight * (curve[right] - curve[left])
+
+    def drops(self, table: Table, soc: float, flows: list[float]) -> tuple[list[float], float]:
+        """Give each term's drop at 1C, and the slope over SOC of their sum at these currents."""
+        left, right, weight = bracket(self.soc, soc + dot(table.depletion, flows[1:]))
+        low_v, high_v = table.drops_v[left], table.drops_v[right]
+        rise_v = dot(high_v, flows) - dot(low_v, flows)
+        drops_v = [a + weight * (b - a) for a, b in zip(low_v, high_v, strict=True)]
+        return drops_v, rise_v and rise_v / (self.soc[right] - self.soc[left])
+
+    def doubt_v(self, current: float | None, total_v: PerCell) -> PerCell:
+        """Give the error from an unmeasured load, from gassing, or from working lead-acid hard."""
+        if current is None:
+            return UNSEEN_LOAD * total_v + _UNSEEN_PAST_V
+        return self.gassing.doubt_v(current, total_v)
+
+    def ocv(self, soc: Array) -> Array:
+        """Give the OCV at room temperature, which keeps its slope beyond empty and full."""
+        return np.asarray(np.interp(soc, *self._curve))
+
+    def mean_voltage_v(self, low_soc: float, high_soc: float) -> float:
+        """Give the mean rested voltage of a discharge between two SOCs."""
+        area_v = self.read(self._area_v, high_soc) - self.read(self._area_v, low_soc)
+        return area_v / (high_soc - low_soc)
+
+    def pulse_limits_a(
+        self, drops_v: list[float], lagged: list[float], slope_v: float, low_v: float, high_v: float
+    ) -> tuple[float, float]:
+        """Give the charge and discharge currents that reach the voltage limits in ten seconds.
+
+        `low_v` and `high_v` are the lowest and highest cell's voltages, less all the drops.
+        """
+        left_v = dot(drops_v[1:], map(mul, self._fading, lagged))
+        terms_v = [drops_v[0] + slope_v * _HORIZON_S / 3600.0, *drops_v[1:]]
+        return (
+            _largest_a(self._charge, terms_v, self.limits.full_v - high_v - left_v),
+            _largest_a(self._discharge, terms_v, low_v + left_v - self.limits.empty_v),
+        )
+
+    def _blend(self, step: int) -> Table:
+        cold, warm, weight = bracket(self.circuit.temperatures_c, step / _STEPS_PER_C)
+        rows, depletion = (
+            (1.0 - weight) * table[cold] + weight * table[warm]
+            for table in (self._tables, self._depletion)
+        )
+        ocv_v, hysteresis_v, error_v = rows[:3].tolist()
+        return Table(ocv_v, hysteresis_v, error_v, rows[3:].T.tolist(), depletion.tolist())
+
+    def _pulses(self, rated_a: float) -> _Pulses:
+        """List, from the rated current down to zero, what each term carries after ten seconds."""
+        rested = [0.0] * len(self._fading)
+        return [
+            (
+                i,
+                [
+                    x / self.capacity_ah
+                    for x in (i, *self.circuit.lagged_after(rested, i, _HORIZON_S))
+                ],
+            )
+            for i in (_LEVELS * rated_a).tolist()
+        ]
+
+
+def _largest_a(pulses: _Pulses, terms_v: list[float], room_v: float) -> float:
+    above: tuple[float, float] | None = None
+    for current_a, carried in pulses:
+        needed_v = dot(carried, terms_v)
+        if needed_v <= room_v:
+            if not above:
+                return current_a
+            return current_a + (above[0] - current_a) * (room_v - needed_v) / (above[1] - needed_v)
+        above = current_a, needed_v
+    return 0.0

@@ -1,0 +1,125 @@
+"""The SOC estimation node."""
+
+from dataclasses import dataclass
+from math import isnan, nan
+from typing import Any
+
+from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
+from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings, with_plate
+from battery_nodes.estimation.probe import ProbeRegression, ProbeSettings
+from battery_nodes.estimation.supply_state import SupplyState
+from power_common.cell import Pack
+from power_common.component import HEALTHY, Component, Health, Level, Timing
+from power_common.entry import run_node
+from power_common.settings import setting
+from power_common.signals.battery import Battery, Estimate, Permit, Plate
+from power_common.signals.charging import ChargeRequest
+from power_common.signals.probe import EVALUATING, PROBE_STAGES, Probe
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimationSettings(EstimatorSettings):
+    """The pack, and the methods that estimate it."""
+
+    pack: Pack = setting(Pack(), "The pack")
+    probe: ProbeSettings | None = setting(None, "Regress voltage on current in a manager's probes")
+    plate: PlateSettings = setting(PlateSettings(), "For a cell file with positive-plate tables")
+
+
+class _Probing:
+    """Follows the manager through its probes, and answers when it asks for the regression."""
+
+    def __init__(self, node: Component[Any], settings: ProbeSettings, pack: Pack) -> None:
+        self._settings, self._pack = settings, pack
+        self._request = node.subscribe("charge/request", ChargeRequest, Timing.FEEDBACK)
+        self._probe = node.publish(pack.topic("probe"), Probe)
+        self.rewind()
+
+    def rewind(self) -> None:
+        self._regression = ProbeRegression(self._settings, self._pack)
+        self._found: Probe | None = None
+
+    def follow(self, sample: Battery) -> Probe | None:
+        """Give a result once. It stays on its topic for as long as the manager waits for it."""
+        request = self._request.value
+        probing = request is not None and request.stage in PROBE_STAGES
+        self._regression.update(sample, probing=probing)
+        if not (request and probing and request.reason == EVALUATING):
+            self._found = None
+            return None
+        is_new = self._found is None
+        self._found = self._found or self._regression.result(sample.time_s)
+        self._probe.value = self._found._replace(time_s=sample.time_s)
+        return self._found if is_new else None
+
+
+class SocEstimation(Component[EstimationSettings]):
+    """Estimates a pack's SOC and health, and publishes the BatteryState that robots use."""
+
+    per_pack = True
+
+    def __init__(self, settings: EstimationSettings) -> None:
+        super().__init__(settings)
+        pack = settings.pack
+        self._measured = self.subscribe(pack.topic("measured"), Battery)
+        self._permit = self.subscribe(pack.topic("permit"), Permit, Timing.OPTIONAL)
+        self._estimate = self.publish(pack.topic("estimate"), Estimate)
+        self._state = self.publish(pack.topic("battery_state"), Battery)
+        self._probing = _Probing(self, settings.probe, pack) if settings.probe else None
+        self._potential = (
+            self.subscribe(pack.topic("plate"), Plate, Timing.OPTIONAL)
+            if pack.model.plate
+            else None
+        )
+        self._plate_expected = settings.plate.expected
+        self.rewind()
+
+    def step(self, time_s: float) -> None:
+        """Estimate from one sample."""
+        if (sample := self._measured.value) is None:
+            self.health = Health(Level.STALE, f"no data on {self._measured.topic}")
+            self._state.value = self._supply.silence(time_s)
+            return
+        if self._probing and (found := self._probing.follow(sample)) and not found.problem:
+            self._estimator.observe_soc(found.soc, found.soc_std)
+        if self._plate and self._potential:
+            plate_v = self._potential.value.potential_v if self._potential.value else nan
+            estimate = with_plate(self._plate, self._estimator, sample, plate_v)
+            self._plate_expected |= not isnan(plate_v)
+        else:
+            estimate = self._estimator.update(sample)
+        self._estimate.value = estimate
+        self._state.value = self._supply.update(sample, estimate, self._permit.value)
+        problem = self._estimator.problem
+        if self._plate and self._plate.problem and self._plate_expected:
+            problem = f"{self._plate.problem}; estimating from the terminal voltage"
+        self.health = Health(Level.WARN, problem) if problem else HEALTHY
+
+    def rewind(self) -> None:
+        """Start over, so that each pass of a bag gives the same result."""
+        s = self.settings
+        self._estimator = Estimator(s, s.pack)
+        self._supply = SupplyState(s.pack)
+        self._plate = PlateEstimator(s.plate, s.pack, s.initial_soc) if self._potential else None
+        if self._probing:
+            self._probing.rewind()
+
+    def snapshot(self) -> dict[str, Any]:
+        """Give the estimators' state."""
+        plate = {"plate": self._plate.snapshot()} if self._plate else {}
+        return self._estimator.snapshot() | plate
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take back the estimators' state."""
+        self._estimator.restore({key: value for key, value in state.items() if key != "plate"})
+        if self._plate and "plate" in state:
+            self._plate.restore(state["plate"])
+
+    def summary(self) -> dict[str, Any]:
+        """Give the hours for which the plate estimate rested on each basis."""
+        return {"plate_hours": dict(self._plate.hours)} if self._plate else {}
+
+
+def main() -> int:
+    """Run the `soc_estimation` executable."""
+    return run_node("soc_estimation", SocEstimation)

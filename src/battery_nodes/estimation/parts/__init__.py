@@ -1,0 +1,1 @@
+"""The effects that differ between chemistries. `CellModel` chooses a part for each, once."""

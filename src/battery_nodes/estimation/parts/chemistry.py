@@ -1,0 +1,29 @@
+"""Which parts each chemistry has."""
+
+from typing import NamedTuple
+
+from battery_nodes.estimation.parts.floating import LeadFloat, NoFloat
+from battery_nodes.estimation.parts.gassing import LeadGassing, NickelGassing, NoGassing
+from power_common.limits import Chemistry
+
+
+class Parts(NamedTuple):
+    """The defaults are those of a lithium cell."""
+
+    gassing: type[NoGassing] = NoGassing
+    floating: type[NoFloat] = NoFloat
+    error_v: float = 0.008
+    """The circuit's lasting error, where the cell file gives none."""
+    duty: float = 1.0
+    """How hard such cells are commonly worked, beside lithium ones."""
+
+
+PARTS: dict[Chemistry, Parts] = {
+    "li_ion": Parts(),
+    "lfp": Parts(),
+    "lmo": Parts(),
+    "capacitor": Parts(),
+    "nimh": Parts(NickelGassing, error_v=0.02),
+    "nicd": Parts(NickelGassing, error_v=0.02),
+    "lead_acid": Parts(LeadGassing, LeadFloat, error_v=0.015, duty=0.25),
+}

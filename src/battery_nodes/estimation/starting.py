@@ -1,0 +1,126 @@
+"""How the filter comes to know a pack: from nothing, after a pause, or from stored state.
+
+    Unplaced --first voltage--> Provisional --first average--> Tracking <--voltage agrees-- Paused
+       ^                          |      ^                        |                         | ^
+       +---------pause------------+      +---voltage disagrees----|-------------------------+ |
+                                                                  +----------pause------------+
+
+Stored state begins in Paused. An outside measurement of SOC takes Unplaced to Told, which needs
+only a voltage to be Tracking, and takes Provisional there at once.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from battery_nodes.estimation.sample_window import Reading
+from battery_nodes.estimation.soc_filter import SocFilter
+from battery_nodes.estimation.soc_search import is_loaded
+from battery_nodes.estimation.soc_tuning import RELAXING_V
+
+
+class Phase:
+    """Each event gives the next phase. Unless a subclass says otherwise, the SOC is tracked."""
+
+    is_placed: ClassVar[bool] = True
+    """Whether the SOC rests on more than one sample."""
+    awaits_voltage: ClassVar[bool] = False
+    """Whether the next voltage is to be used at once, by `on_voltage`."""
+
+    def on_voltage(self, soc_filter: SocFilter, reading: Reading) -> "Phase":
+        """Take the single sample that was awaited."""
+        return self
+
+    def on_average(self, soc_filter: SocFilter, reading: Reading, *, of_many: bool) -> "Phase":
+        """Prepare the filter for a window's averages."""
+        return self
+
+    def on_pause(self, lagged: list[float]) -> "Phase":
+        """Note that nobody watched the pack, whose branches held `lagged` before."""
+        return Paused(lagged)
+
+    def on_observation(self) -> "Phase":
+        """Note that the SOC was measured by other means."""
+        return self
+
+
+class Tracking(Phase):
+    """Charge is counted, and each window's averages correct the count."""
+
+
+@dataclass(frozen=True)
+class Unplaced(Phase):
+    """No voltage has been seen."""
+
+    guess: float | None
+    is_placed = False
+    awaits_voltage = True
+
+    def on_voltage(self, soc_filter: SocFilter, reading: Reading) -> Phase:
+        """Place the SOC."""
+        soc_filter.start(reading, self.guess)
+        return Provisional(self.guess, reading)
+
+    def on_pause(self, lagged: list[float]) -> Phase:
+        """Go on waiting."""
+        return self
+
+    def on_observation(self) -> Phase:
+        """Prefer the measurement to a placement."""
+        return Told()
+
+
+class Told(Phase):
+    """The SOC was given before any voltage was seen."""
+
+    awaits_voltage = True
+
+    def on_voltage(self, soc_filter: SocFilter, reading: Reading) -> Phase:
+        """Find the operating point, and leave the SOC alone."""
+        soc_filter.linearise(reading)
+        return Tracking()
+
+
+@dataclass(frozen=True)
+class Provisional(Phase):
+    """The SOC rests on one sample."""
+
+    guess: float | None
+    first: Reading
+    is_placed = False
+
+    def on_average(self, soc_filter: SocFilter, reading: Reading, *, of_many: bool) -> Phase:
+        """Prefer the first average to the first sample, unless a load began or ended between."""
+        first, loaded = self.first, is_loaded(reading)
+        was_rested = first.has_current and not is_loaded(first)
+        if of_many and (loaded != was_rested or not first.has_current):
+            soc_filter.start(reading, self.guess)
+        relaxing = reading.voltage_v - first.voltage_v > RELAXING_V
+        if was_rested and (reading.currents[0] < 0.0 if loaded else relaxing):
+            soc_filter.doubt_rest()
+        return Tracking()
+
+    def on_pause(self, lagged: list[float]) -> Phase:
+        """Drop the one sample."""
+        return Unplaced(self.guess)
+
+    def on_observation(self) -> Phase:
+        """Take the SOC as settled."""
+        return Tracking()
+
+
+@dataclass(frozen=True)
+class Paused(Phase):
+    """The SOC is known, but anything may have happened to the pack since."""
+
+    lagged: list[float]
+    awaits_voltage = True
+
+    def on_voltage(self, soc_filter: SocFilter, reading: Reading) -> Phase:
+        """Carry on if the voltage bears the SOC out, or else start afresh."""
+        if soc_filter.resume(reading, self.lagged):
+            return Tracking()
+        return Unplaced(None).on_voltage(soc_filter, reading)
+
+    def on_pause(self, lagged: list[float]) -> Phase:
+        """Keep what the branches held before the first pause."""
+        return self

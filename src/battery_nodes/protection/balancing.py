@@ -1,0 +1,54 @@
+"""Passive balancing: which cells to bleed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from battery_nodes.protection.limit_watch import Extremes
+from power_common.cell import Pack
+from power_common.limits import LITHIUM
+from power_common.settings import Settings, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class BalancingSettings(Settings):
+    """When to bleed lithium cells. Other chemistries level themselves in overcharge."""
+
+    enabled: bool = setting(True, "Command the balancing resistors")
+    start_v: float = setting(0.02, "Bleed a cell that is this far over the lowest", 0.001, 1.0)
+    stop_v: float = setting(0.008, "... until it is this close", 0.0, 1.0)
+    window_v: float = setting(0.2, "... and only this close to the cell's full_v", 0.0, 2.0)
+    max_rate: float = setting(0.2, "... under this charge current, in C", 0.0, 10.0)
+
+    def problems(self) -> Iterator[str]:
+        """There is hysteresis."""
+        if self.stop_v >= self.start_v:
+            yield "stop_v must be under start_v"
+
+
+class Balancer:
+    """Bleeds near full and at low current, where a higher voltage does mean more charge."""
+
+    def __init__(self, settings: BalancingSettings, pack: Pack, rest_a: float) -> None:
+        cell = pack.model
+        self._settings = settings
+        self._enabled = settings.enabled and cell.chemistry in LITHIUM
+        self._floor_v = cell.limits.full_v - settings.window_v
+        self._currents_a = (-rest_a, settings.max_rate * pack.capacity_ah)
+        self._hottest_c = cell.limits.charge_hot_c.warn
+        self._bleeding: tuple[int, ...] = ()
+
+    def update(self, cells_v: tuple[float, ...], now: Extremes) -> tuple[int, ...]:
+        """Give the cells to bleed, counted from 0."""
+        s, before = self._settings, self._bleeding
+        if not (before or (self._enabled and now.highest_v - now.lowest_v > s.start_v)):
+            return ()
+        low_a, high_a = self._currents_a
+        self._bleeding = ()
+        if low_a <= now.current_a <= high_a and not now.hottest_c > self._hottest_c:
+            self._bleeding = tuple(
+                index
+                for index, cell_v in enumerate(cells_v)
+                if cell_v >= self._floor_v
+                and cell_v - now.lowest_v > (s.stop_v if index in before else s.start_v)
+            )
+        return self._bleeding

@@ -1,0 +1,1 @@
+"""Charger control: cuts a manager's request down to what protection permits."""

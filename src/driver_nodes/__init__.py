@@ -1,0 +1,1 @@
+"""Nodes that stand where hardware does: the CAN bridge, and the players of logs and bags."""

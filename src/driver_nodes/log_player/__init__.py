@@ -1,0 +1,1 @@
+"""The player of one pack's log."""

@@ -1,0 +1,141 @@
+"""From a bag's folder or file to the log of one topic."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+import yaml
+
+from driver_nodes.logs.bags.battery_state import Track
+from driver_nodes.logs.bags.storage import DamageError, Topic, messages
+from driver_nodes.logs.log import Log
+from driver_nodes.logs.options import LogOptions
+from power_common.errors import InputError
+from power_common.tables.table import MAX_ROWS, counted, too_large
+
+_STORAGE_NAME = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?")
+_BATTERY_TYPES = ("sensor_msgs/msg/BatteryState", "sensor_msgs/BatteryState")
+_DERIVED = ("measured", "battery_state")
+_MOST_LISTED = 40
+
+
+def read_bag(path: Path, options: LogOptions) -> Log:
+    """Read the BatteryState topic of a bag."""
+    warnings: list[str] = []
+    files = _storage_files(path) if path.is_dir() else [path]
+    listed, flaw = _read_metadata(path, options.topic) if path.is_dir() else (0, "")
+    counts, tracks = _scan(files, options.topic, warnings)
+    if counts.total() < listed:
+        flaw = (
+            f"metadata.yaml lists {listed:,} messages, but the files hold {counts.total():,}; "
+            "a part is missing or cut off"
+        )
+    if flaw and not warnings:
+        warnings.append(flaw)
+    notes = [f"a bag of {counted(len(files), 'file')} and {counted(counts.total(), 'message')}"]
+    try:
+        name = _choose(counts, options.topic, notes)
+    except InputError as error:
+        raise InputError(f"{path}: {''.join(f'{text}; ' for text in warnings)}{error}") from None
+    track = tracks[name]
+    if not len(track):
+        raise InputError(f"{path}: no message of {name} decodes as BatteryState; record it again")
+    if track.undecodable:
+        warnings.append(f"left out {counted(track.undecodable, 'message')} that did not decode")
+    sign = -1.0 if options.discharge_positive else 1.0
+    return track.log(path.resolve().name, sign, notes, warnings)
+
+
+def _storage_files(folder: Path) -> list[Path]:
+    """List the parts of a bag in order. The paths in old metadata are often wrong."""
+    names = {file.name for file in folder.iterdir() if _STORAGE_NAME.fullmatch(file.name)}
+    names -= {f"{name}.zstd" for name in names}  # playing a bag leaves an unpacked copy
+    if not names:
+        inner = sorted(file.parent for file in folder.glob("*/metadata.yaml"))
+        cure = f"did you mean {inner[0]}?" if inner else "give a bag's folder, or a file"
+        raise InputError(f"{folder}: a folder with no .mcap, .db3 or .bag file; {cure}")
+    in_order = sorted(names, key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(20), name))
+    return [folder / name for name in in_order]
+
+
+def _scan(
+    files: list[Path], wanted: str | None, warnings: list[str]
+) -> tuple[Counter[Topic], dict[str, Track]]:
+    """Count the messages of every topic, and decode those of each that could be chosen."""
+    counts: Counter[Topic] = Counter()
+    tracks: dict[str, Track] = {}
+    for file in files:
+        try:
+            for topic, received_ns, payload in messages(file):
+                if payload is None:
+                    counts[topic] += 0
+                    if topic.type in _BATTERY_TYPES and _may_be_chosen(topic.name, wanted):
+                        tracks.setdefault(topic.name, Track())
+                    continue
+                counts[topic] += 1
+                if topic.type in _BATTERY_TYPES and topic.name in tracks:
+                    if counts[topic] > MAX_ROWS:
+                        raise too_large(file)
+                    if wanted or not len(tracks.get(_raw_sibling(topic.name), ())):
+                        tracks[topic.name].add(topic.encoding, received_ns, payload)
+        except DamageError:
+            warnings.append(f"{file.name} is cut off or damaged; read it up to that place")
+    return counts, tracks
+
+
+def _may_be_chosen(name: str, wanted: str | None) -> bool:
+    return wanted is None or f"/{name}".endswith(f"/{wanted.strip('/')}")
+
+
+def _raw_sibling(name: str) -> str:
+    """Name the topic that the graph made this one from, or give ''."""
+    pack, _, leaf = name.rpartition("/")
+    return f"{pack}/raw" if leaf in _DERIVED else ""
+
+
+def _choose(counts: Counter[Topic], wanted: str | None, notes: list[str]) -> str:
+    batteries = {topic.name for topic, n in counts.items() if n and topic.type in _BATTERY_TYPES}
+    if wanted is None:
+        names = {name for name in batteries if _raw_sibling(name) not in batteries}
+    else:
+        names = {name for name in batteries if name.strip("/") == wanted.strip("/")}
+        names = names or {name for name in batteries if _may_be_chosen(name, wanted)}
+    if len(names) == 1:
+        name = names.pop()
+        derived = wanted is None and len(batteries) > 1
+        why = ", as the other BatteryState topics were made from it" if derived else ""
+        notes.append(f"topic: {name}{why}")
+        return name
+    ordered = sorted(counts, key=lambda topic: (topic.name not in batteries, topic.name))
+    listing = [f"  {t.name}  {t.type}  ({counted(counts[t], 'message')})" for t in ordered]
+    if len(listing) > _MOST_LISTED:
+        listing[_MOST_LISTED:] = [f"  and {len(listing) - _MOST_LISTED} more"]
+    if not batteries:
+        problem = "no sensor_msgs/BatteryState messages; record such a topic, or export a table"
+    elif names:
+        problem = "several BatteryState topics; choose one with --topic"
+    else:
+        problem = f"no BatteryState messages on {wanted!r}; choose another --topic"
+    raise InputError("\n".join([f"{problem}. Its topics:", *listing] if listing else [problem]))
+
+
+def _read_metadata(folder: Path, wanted: str | None) -> tuple[int, str]:
+    """Give the number of messages that a bag claims, or a warning. Refuse too many at once."""
+    try:
+        facts = yaml.safe_load((folder / "metadata.yaml").read_bytes())
+        facts = facts["rosbag2_bagfile_information"]
+        total = int(facts["message_count"])
+        sizes = [
+            int(entry["message_count"])
+            for entry in facts.get("topics_with_message_count", ())
+            if entry["topic_metadata"]["type"] in _BATTERY_TYPES
+            and _may_be_chosen(entry["topic_metadata"]["name"], wanted)
+        ]
+    except FileNotFoundError:
+        is_ros1 = any(folder.glob("*.bag"))
+        return 0, "" if is_ros1 else "no metadata.yaml, so the recording may have been cut off"
+    except (yaml.YAMLError, LookupError, TypeError, ValueError):
+        return 0, "metadata.yaml is damaged; read the storage files without it"
+    if max(sizes, default=0) > MAX_ROWS:
+        raise too_large(folder)
+    return total, ""

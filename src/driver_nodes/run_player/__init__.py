@@ -1,0 +1,1 @@
+"""The bag that a run writes, and the player that repeats it."""

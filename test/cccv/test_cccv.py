@@ -1,0 +1,107 @@
+from math import inf, nan
+
+import numpy as np
+import pytest
+
+from ampgraph.engines.record import simulate
+from charger_nodes.cccv.method import Cccv, CccvSettings
+from charger_nodes.control.node import ChargerControl, ChargerControlSettings
+from power_common.errors import InputError
+from power_common.signals.battery import Estimate, Permit
+from power_common.signals.charging import ChargeRequest
+
+
+def hold(charge, seconds, cell_v, current_a, allowed_a=10.0, start_s=0.0):
+    for time_s in np.arange(start_s, start_s + seconds, 5.0):
+        cells = Estimate(time_s, 0.5, 0.01, 4 * cell_v, current_a, 25.0, cell_v, cell_v)
+        request = charge.update(time_s, cells, allowed_a)
+    return request
+
+
+def test_the_shipped_robot_works_docks_and_fills_its_pack():
+    run = simulate("robot_pack_sim")
+    stages = [span.stage for span in run.spans()]
+    assert stages == ["idle", "constant_current", "constant_voltage", "done"]
+    assert run.faults == []
+    assert run.series("pack1/truth", "soc")[-1] > 0.97
+    assert run.series("pack1/truth", "current_a").max() == pytest.approx(0.5 * 4 * 2.9)
+    last_a = run.series("pack1/truth", "current_a")[run.stages().index("done")]
+    assert last_a == pytest.approx(0.05 * 4 * 2.9, rel=0.15)
+
+
+@pytest.mark.parametrize("step_s", [2.0, 30.0])
+@pytest.mark.parametrize(("cell", "full_v"), [("panasonic_18650pf", 4.2), ("a123_lfp", 3.6)])
+def test_the_highest_cell_of_an_uneven_pack_is_what_is_regulated(docked, cell, full_v, step_s):
+    uneven = {"pack1__cell": cell, "simulator__truth__pack1__soc_spread": 0.02}
+    run = docked(step_s=step_s, soc=0.8, **uneven)
+    assert run.stages()[-1] == "done"
+    assert run.series("pack1/truth", "highest_cell_v").max() == pytest.approx(full_v, abs=0.015)
+
+
+def test_a_deep_cell_gets_a_tenth_until_it_recovers(pack):
+    charge = Cccv(CccvSettings(pack=pack))
+    assert hold(charge, 60, 2.6, 1.0)[1:4:2] == ("precharge", 1.0)
+    assert hold(charge, 60, 2.85, 1.0, start_s=60).stage == "precharge"
+    assert hold(charge, 60, 2.95, 1.0, start_s=120)[1:4:2] == ("constant_current", 5.0)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "cell_v", "current_a", "words"),
+    [
+        (10, 1.2, 0.0, "too deeply"),
+        (1900, 2.6, 1.0, "max_precharge_s"),
+        (36100, 3.8, 0.1, "max_charge_s"),
+        (9500, 3.8, 5.0, "more charge"),  # 13 Ah takes 9360 s
+    ],
+)
+def test_a_charge_that_goes_wrong_is_given_up_for_good(pack, seconds, cell_v, current_a, words):
+    charge = Cccv(CccvSettings(pack=pack))
+    assert words in hold(charge, seconds, cell_v, current_a).reason
+    assert hold(charge, 60, 3.7, 0.0, start_s=seconds)[1:4:2] == ("fault", 0.0)
+
+
+def test_only_a_true_taper_ends_the_charge(pack):
+    charge = Cccv(CccvSettings(pack=pack))
+    assert hold(charge, 100, 4.2, 2.0).stage == "constant_voltage"
+    assert hold(charge, 300, 4.19, 0.3, allowed_a=0.3, start_s=100).stage != "done"  # derated
+    assert hold(charge, 300, 4.12, 0.0, start_s=400).stage != "done"  # the charger has stopped
+    assert hold(charge, 60, 4.2, 0.45, start_s=700)[1:4:2] == ("done", 0.0)
+
+
+def test_a_full_pack_is_charged_again_only_after_a_lasting_drop(pack):
+    charge = Cccv(CccvSettings(pack=pack))
+    assert hold(charge, 100, 4.2, 0.1).stage == "done"
+    assert hold(charge, 20, 4.0, -20.0, start_s=100).stage == "done"
+    assert hold(charge, 600, 4.11, 0.0, start_s=120).stage == "done"
+    assert hold(charge, 60, 4.09, 0.0, start_s=720).stage == "constant_current"
+
+
+def test_a_target_over_the_cells_rating_is_refused(pack):
+    with pytest.raises(InputError, match="full_v"):
+        CccvSettings(pack=pack, target_v=4.3)
+
+
+def test_nickel_is_not_charged_by_cccv(docked):
+    run = docked(5.0, pack1__cell="nimh_5ah")
+    assert run.stages()[-1] == "fault"
+    assert run.series("pack1/truth", "current_a").max() <= 0.0
+
+
+@pytest.mark.parametrize(
+    ("asked", "permitted", "commanded"),
+    [
+        ((8.0, 16.0), (3.0, 30.0, 16.8), (3.0, 16.0)),
+        ((8.0, nan), (10.0, 30.0, 16.8), (8.0, 16.8)),
+        ((1e9, inf), (inf, inf, inf), (10.0, 16.8)),
+        ((-1e9, nan), (10.0, 2.0, 16.8), (-2.0, 16.8)),
+        ((nan, 16.0), (10.0, 30.0, 16.8), (0.0, 16.0)),
+        ((8.0, 16.0), (10.0, 30.0, nan), (0.0, 0.0)),
+        ((8.0, -1.0), (10.0, 30.0, 16.8), (0.0, 0.0)),
+    ],
+)
+def test_no_request_overrules_the_permit_or_the_ratings(pack, asked, permitted, commanded):
+    node = ChargerControl(ChargerControlSettings(pack=pack))
+    node.inputs[0].value = ChargeRequest(1.0, "any", "", *asked)
+    node.inputs[1].value = Permit(1.0, *permitted)
+    node.step(1.0)
+    assert node.outputs[0].value[1:3] == pytest.approx(commanded)
