@@ -106,6 +106,9 @@ class Pack(Settings):
     series: int = setting(1, "Cells in series", 1, 1000)
     parallel: int = setting(1, "Cells in parallel", 1, 10_000)
     cell_capacity_ah: float | None = setting(None, "Resizes the cell to this capacity", 1e-4, 1e5)
+    full_voltage_v: float | None = setting(
+        None, "The charge voltage on the pack's or charger's label; confirms series and cell", 0.1
+    )
 
     def problems(self) -> Iterator[str]:
         """The name becomes part of topic and node names."""

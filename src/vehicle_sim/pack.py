@@ -166,7 +166,7 @@ class SimulatedPack:
             min(cells.capacity_ah.tolist()) * self.pack.parallel,
         )
         if self._plate and "silent" not in self.faults:
-            self._plate.value = Plate(time_s, self._sensors.read_plate(cells))
+            self._plate.value = Plate(time_s, self._sensors.read_plate(cells, time_s))
         if self._link and "silent" not in self.faults:
             self._link.value = Link(time_s, self._sensors.read_link(self.link.voltage_v))
 

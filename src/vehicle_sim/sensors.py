@@ -21,6 +21,8 @@ class SensorSettings(Settings):
 
     cell_taps: bool = setting(True, "Report each cell's voltage, not only the pack's")
     reference_electrode: bool = setting(False, "Publish the positive plate's potential")
+    reference_offset_v: float = setting(0.0, "Added to that potential at the start", -1.0, 1.0)
+    reference_drift_v_per_day: float = setting(0.0, "... and how that grows", -1.0, 1.0)
     voltage_noise_v: float = setting(0.001, "Deviation of a cell reading", 0.0, 1.0)
     voltage_offset_v: float = setting(0.001, "Offset of every cell reading", -1.0, 1.0)
     voltage_step_v: float = setting(0.001, "Resolution of a voltage reading", 1e-9, 1.0)
@@ -85,10 +87,12 @@ class Sensors:
             sample = sample._replace(current_a=nan)
         return sample
 
-    def read_plate(self, cells: Cells) -> float:
-        """Measure the positive plate with a cell tap's noise."""
-        noise_v = self._random.normal(0.0, self._settings.voltage_noise_v)
-        return _quantise(cells.plate_potential_v() + noise_v, self._settings.voltage_step_v)
+    def read_plate(self, cells: Cells, time_s: float = 0.0) -> float:
+        """Measure the positive plate with a cell tap's noise, against an electrode that drifts."""
+        s = self._settings
+        offset_v = s.reference_offset_v + s.reference_drift_v_per_day * time_s / 86400.0
+        error_v = self._random.normal(offset_v, s.voltage_noise_v)
+        return _quantise(cells.plate_potential_v() + error_v, s.voltage_step_v)
 
     def read_link(self, voltage_v: float) -> float:
         """Measure the link with the noise of the pack's voltage."""

@@ -6,15 +6,14 @@ from typing import Any
 
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings, with_plate
-from battery_nodes.estimation.probe import ProbeRegression, ProbeSettings
+from battery_nodes.estimation.probe import ProbeSettings
+from battery_nodes.estimation.probing import Probing
 from battery_nodes.estimation.supply_state import SupplyState
 from power_common.cell import Pack
 from power_common.component import HEALTHY, Component, Health, Level, Timing
 from power_common.entry import run_node
 from power_common.settings import setting
 from power_common.signals.battery import Battery, Estimate, Permit, Plate
-from power_common.signals.charging import ChargeRequest
-from power_common.signals.probe import EVALUATING, PROBE_STAGES, Probe
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,33 +23,6 @@ class EstimationSettings(EstimatorSettings):
     pack: Pack = setting(Pack(), "The pack")
     probe: ProbeSettings | None = setting(None, "Regress voltage on current in a manager's probes")
     plate: PlateSettings = setting(PlateSettings(), "For a cell file with positive-plate tables")
-
-
-class _Probing:
-    """Follows the manager through its probes, and answers when it asks for the regression."""
-
-    def __init__(self, node: Component[Any], settings: ProbeSettings, pack: Pack) -> None:
-        self._settings, self._pack = settings, pack
-        self._request = node.subscribe("charge/request", ChargeRequest, Timing.FEEDBACK)
-        self._probe = node.publish(pack.topic("probe"), Probe)
-        self.rewind()
-
-    def rewind(self) -> None:
-        self._regression = ProbeRegression(self._settings, self._pack)
-        self._found: Probe | None = None
-
-    def follow(self, sample: Battery) -> Probe | None:
-        """Give a result once. It stays on its topic for as long as the manager waits for it."""
-        request = self._request.value
-        probing = request is not None and request.stage in PROBE_STAGES
-        self._regression.update(sample, probing=probing)
-        if not (request and probing and request.reason == EVALUATING):
-            self._found = None
-            return None
-        is_new = self._found is None
-        self._found = self._found or self._regression.result(sample.time_s)
-        self._probe.value = self._found._replace(time_s=sample.time_s)
-        return self._found if is_new else None
 
 
 class SocEstimation(Component[EstimationSettings]):
@@ -65,7 +37,7 @@ class SocEstimation(Component[EstimationSettings]):
         self._permit = self.subscribe(pack.topic("permit"), Permit, Timing.OPTIONAL)
         self._estimate = self.publish(pack.topic("estimate"), Estimate)
         self._state = self.publish(pack.topic("battery_state"), Battery)
-        self._probing = _Probing(self, settings.probe, pack) if settings.probe else None
+        self._probing = Probing(self, settings.probe, pack) if settings.probe else None
         self._potential = (
             self.subscribe(pack.topic("plate"), Plate, Timing.OPTIONAL)
             if pack.model.plate

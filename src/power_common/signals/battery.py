@@ -50,6 +50,8 @@ class Battery(NamedTuple):
     status: int = SupplyStatus.UNKNOWN
     health: int = SupplyHealth.UNKNOWN
     technology: int = 0
+    frame_id: str = ""
+    location: str = ""
 
 
 class Estimate(NamedTuple):
