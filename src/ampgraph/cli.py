@@ -10,6 +10,8 @@ from power_common.errors import InputError, RunError
 from power_common.libraries import needing
 
 COMMANDS = {
+    "setup": "write a rig from a driver's topic or its log",
+    "serve": "run a live rig in one process",
     "run": "run a rig against the simulator, and write a report",
     "replay": "pass a log or bag through the nodes, and write a report",
     "estimate": "estimate SOC over a log, without ROS",

@@ -44,10 +44,10 @@ def plan(given: Mapping[str, str]) -> list[NodeSpec]:
     changes: dict[str, Any] = {key: values[name] for name, key in keys.items() if values[name]}
     if values["manager"]:
         changes["charge_manager.type"] = values["manager"].removesuffix("_manager") + "_manager"
-    rig = load_rig(values["rig"], changes | parse_changes(shlex.split(values["set"])))
-    nodes = graph_nodes(
-        rig, simulator=is_true(values, "simulator"), in_lockstep=is_true(values, "lockstep")
-    )
+    changes |= parse_changes(shlex.split(values["set"]))
+    simulator = is_true(values, "simulator")
+    rig = load_rig(values["rig"], changes, simulator=simulator)
+    nodes = graph_nodes(rig, simulator=simulator, in_lockstep=is_true(values, "lockstep"))
     names = [node.name for node in nodes]
     chosen = set()
     for pattern in (values["only"] or "*").split(","):

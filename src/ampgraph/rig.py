@@ -17,6 +17,7 @@ from power_common.settings import Settings, as_parameters, field_types, merge, n
 
 FORMAT = 1
 SECTIONS = ("description", "packs", "runtime", "nodes")
+_READ_FIRST = ("format", "extends", "simulation")
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,16 @@ class Rig:
     nodes: tuple[NodeSpec, ...]
 
 
-def load_rig(name: str, changes: Mapping[str, Any] | None = None) -> Rig:
+def load_rig(name: str, changes: Mapping[str, Any] | None = None, *, simulator: bool = True) -> Rig:
     """Read a shipped rig or a rig file, and apply changes given under dotted keys.
 
     A key starts with `packs`, `runtime`, `nodes` or the name of a node. None removes an entry.
+    The `simulation` section applies if the rig has a simulator, and `simulator` says that it runs.
     """
     path = locate("rig", name)
     data = apply_changes(read_rig(path), changes or {})
+    if not (simulator and _has_simulator(data)):
+        data = apply_changes(read_rig(path, simulator=False), changes or {})
     try:
         return build_rig(path.stem, data)
     except InputError as error:
@@ -68,10 +72,12 @@ def load_rig(name: str, changes: Mapping[str, Any] | None = None) -> Rig:
         ) from None
 
 
-def apply_changes(data: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Lay changes under dotted keys over a rig's data."""
+def apply_changes(
+    data: dict[str, Any], changes: Mapping[str, Any], origin: str = "--set"
+) -> dict[str, Any]:
+    """Lay changes under dotted keys over a rig's data. An error names their `origin`."""
     for key, value in changes.items():
-        data = merge(data, nest({_full_key(key, data): _anchored(value, Path(), key)}))
+        data = merge(data, nest({_full_key(key, data, origin): _anchored(value, Path(), key)}))
     return data
 
 
@@ -89,24 +95,30 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
     return changes
 
 
-def read_rig(path: Path, heirs: tuple[Path, ...] = ()) -> dict[str, Any]:
-    """Read a rig file's data, laid over that of the rig which it extends."""
+def read_rig(path: Path, heirs: tuple[Path, ...] = (), *, simulator: bool = True) -> dict[str, Any]:
+    """Read a rig file's data, laid over that of the rig which it extends.
+
+    Each file's `simulation` section is laid over that file, so what an heir says always wins.
+    """
     if path.resolve() in heirs:
         raise InputError(f"{path}: extends itself; remove an 'extends' line")
     data: dict[str, Any] = _anchored(read_yaml(path, FORMAT), path.parent)
-    if (parent := data.pop("extends", None)) is None:
-        return data
-    try:
-        parent_path = locate("rig", str(parent), path.parent)
-    except InputError as error:
-        raise InputError(f"{path}: extends: {error}") from None
-    return merge(read_rig(parent_path, (*heirs, path.resolve())), data)
+    simulation = data.pop("simulation", None) or {}
+    if not isinstance(simulation, Mapping):
+        raise InputError(f"{path}: simulation: expected lines like 'estimation.initial_soc: 0.5'")
+    if (parent := data.pop("extends", None)) is not None:
+        try:
+            parent_path = locate("rig", str(parent), path.parent)
+        except InputError as error:
+            raise InputError(f"{path}: extends: {error}") from None
+        data = merge(read_rig(parent_path, (*heirs, path.resolve()), simulator=simulator), data)
+    return apply_changes(data, simulation, f"{path}: simulation:") if simulator else data
 
 
 def build_rig(name: str, data: Mapping[str, Any]) -> Rig:
     """Check a rig's data, and expand it to one entry for each node."""
     if strangers := sorted(data.keys() - set(SECTIONS)):
-        raise InputError(unknown("key", strangers[0], (*SECTIONS, "extends", "format")))
+        raise InputError(unknown("key", strangers[0], (*SECTIONS, *_READ_FIRST)))
     packs = {
         key: parse(Pack, {**entry, "name": key}, f"packs.{key}")
         for key, entry in sorted(_entries(data.get("packs"), "packs").items())
@@ -120,7 +132,15 @@ def build_rig(name: str, data: Mapping[str, Any]) -> Rig:
     return Rig(name, str(data.get("description", "")), packs, nodes)
 
 
-def _full_key(key: str, data: Mapping[str, Any]) -> str:
+def _has_simulator(data: Mapping[str, Any]) -> bool:
+    nodes = data.get("nodes")
+    return isinstance(nodes, Mapping) and any(
+        isinstance(entry, Mapping) and str(entry.get("type", name)).lower() == "simulator"
+        for name, entry in nodes.items()
+    )
+
+
+def _full_key(key: str, data: Mapping[str, Any], origin: str) -> str:
     key = key.lower()
     first, dot, rest = key.partition(".")
     nodes, packs = (data.get(section) or {} for section in ("nodes", "packs"))
@@ -129,7 +149,7 @@ def _full_key(key: str, data: Mapping[str, Any]) -> str:
     aliases |= {node: f"nodes.{node}" for node in nodes}
     aliases |= {section: section for section in SECTIONS}
     if first not in aliases:
-        raise InputError(f"--set {key}: {unknown('key', first, aliases)}")
+        raise InputError(f"{origin} {key}: {unknown('key', first, aliases)}")
     return aliases[first] + dot + rest
 
 

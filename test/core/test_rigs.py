@@ -28,6 +28,21 @@ def test_a_change_can_reach_every_pack_s_node_or_one():
     assert [settings_of(nodes, f"pack{n}_sensing").current_offset_a for n in (1, 2)] == [1.0, 2.0]
 
 
+def test_the_simulation_section_goes_with_the_simulator_and_yields_to_an_heir(tmp_path):
+    demo, heir = tmp_path / "demo.yaml", tmp_path / "heir.yaml"
+    demo.write_text("extends: robot_pack_sim\nsimulation: {estimation.initial_soc: 0.2}")
+    heir.write_text("extends: demo.yaml\nnodes: {estimation: {initial_soc: 0.4}}")
+
+    def guess(nodes):
+        return settings_of(nodes, "pack1_estimation").initial_soc
+
+    assert guess(plan({"rig": str(demo)})) == 0.2
+    assert guess(plan({"rig": str(demo), "simulator": "false"})) is None
+    assert guess(load_rig(str(demo), {"simulator": None}).nodes) is None
+    assert guess(load_rig(str(demo), {"estimation.initial_soc": 0.3}).nodes) == 0.3
+    assert guess(load_rig(str(heir)).nodes) == 0.4
+
+
 def test_a_tick_runs_from_the_simulator_to_the_converters():
     order = [node.name for node in lockstep(load_rig("toyota_dual_storage"))]
     chain = [
