@@ -14,7 +14,7 @@ def trace(folder):
     with (folder / "trace.csv").open() as file:
         columns = zip(*csv.reader(file), strict=True)
     return {
-        name: values if name in ("stage", "reason") else np.array(values, dtype=float)
+        name: values if name.endswith(("stage", "state", "reason")) else np.array(values, float)
         for name, *values in columns
     }
 

@@ -39,6 +39,7 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--discharge-positive", action="store_true", help="the log counts discharge as positive")
     add("--topic", metavar="NAME", help="which BatteryState topic of a bag")
+    add("--dbc", metavar="FILE", help="the log holds CAN frames, which this describes")
     add("--sheet", metavar="NAME", help="which sheet of a workbook")
     add("--instance", metavar="ID", help="which battery of a table that holds several")
     for role, meaning in _COLUMNS.items():

@@ -9,6 +9,13 @@ from typing import Any
 from ampgraph.run import Run
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_PERMIT = {
+    "charge_a": math.nan,
+    "discharge_a": math.nan,
+    "voltage_v": math.nan,
+    "state": "",
+    "reason": "",
+}
 
 
 def pack_columns(run: Run, pack: str) -> dict[str, list[float]]:
@@ -35,14 +42,18 @@ def trace_columns(run: Run) -> dict[str, list[Any]]:
     for pack in run.rig.packs:
         columns |= {f"{pack}.{name}": values for name, values in pack_columns(run, pack).items()}
     columns["reason"] = [request.reason if request else "" for request in requests]
+    for pack in run.rig.packs:
+        if permits := run.topics.get(f"{pack}/permit"):
+            for name, blank in _PERMIT.items():
+                columns[f"{pack}.permit_{name}"] = [getattr(p, name, blank) for p in permits]
     return columns
 
 
 def write_trace(run: Run, path: Path) -> None:
     """Write one row for each tick."""
     columns = trace_columns(run)
-    columns |= {name: [f"{v:.7g}" for v in columns[name]] for name in columns if "." in name}
-    columns["reason"] = list(map(as_text, columns["reason"]))
+    for name, values in list(columns.items())[1:]:
+        columns[name] = [as_text(v) if isinstance(v, str) else f"{v:.7g}" for v in values]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(columns)

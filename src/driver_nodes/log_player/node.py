@@ -12,6 +12,7 @@ from power_common.component import Source
 from power_common.entry import run_node
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Plate
+from power_common.signals.bms import BmsLimits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +36,7 @@ class LogPlayer(Source[PlayerSettings]):
         super().__init__(settings)
         self._raw = self.publish(settings.pack.topic("raw"), Battery)
         self._plate = self.publish(settings.pack.topic("plate"), Plate)
+        self._bms = self.publish(settings.pack.topic("bms"), BmsLimits)
         self._played = 0
 
     @functools.cached_property
@@ -57,6 +59,8 @@ class LogPlayer(Source[PlayerSettings]):
         self._raw.value = sample
         if (plate_v := self.log.positive_plate_v) is not None:
             self._plate.value = Plate(sample.time_s, float(plate_v[self._played]))
+        if self.log.bms is not None:
+            self._bms.value = self.log.bms[self._played]
         self._played += 1
         self.progress = self._played / len(self.log)
         self.finished = self._played == len(self.log)

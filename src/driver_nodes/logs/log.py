@@ -9,10 +9,12 @@ import numpy as np
 
 from power_common.circuit import Array
 from power_common.signals.battery import Battery
+from power_common.signals.bms import BmsLimits
 from power_common.tables.table import Mask
 
 _BATCH = 10_000
 _LONG_GAP_S = 900.0
+_DERIVED = [repeat(default) for default in Battery(0.0)[8:15]]  # from `soc` to `technology`
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class Log:
     cell_temperatures_c: Array | None = None
     present: Mask | None = None
     serials: list[str] | None = None
+    bms: list[BmsLimits | None] | None = None
+    """What the pack's own BMS allowed at each sample."""
+    frame_ids: list[str] | None = None
+    locations: list[str] | None = None
 
     def __len__(self) -> int:
         """Count the samples."""
@@ -51,8 +57,11 @@ class Log:
             for cells in (self.cell_voltages_v, self.cell_temperatures_c):
                 columns.append(repeat(()) if cells is None else map(tuple, cells[part].tolist()))
             columns.append(repeat(True) if self.present is None else self.present[part].tolist())
-            columns.append(repeat("") if self.serials is None else self.serials[part])
-            yield from map(Battery, *columns)
+            serials, frame_ids, locations = (
+                repeat("") if texts is None else texts[part]
+                for texts in (self.serials, self.frame_ids, self.locations)
+            )
+            yield from map(Battery, *columns, serials, *_DERIVED, frame_ids, locations)
 
 
 def charge_steps_ah(time_s: Array, current_a: Array) -> Array:

@@ -29,3 +29,5 @@ class LogOptions:
     """'point' or 'comma'."""
     date_order: str | None = None
     """'dmy', 'mdy' or 'ymd'."""
+    dbc: str | None = None
+    """The log holds CAN frames, and this describes them."""

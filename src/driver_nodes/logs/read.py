@@ -1,5 +1,6 @@
 """From a path to a `Log`."""
 
+import importlib
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,9 @@ def read_log(path: str | Path, options: LogOptions = _NO_OPTIONS) -> Log:
 
 def _read(path: Path, options: LogOptions) -> Log:
     """Import the readers of bags and MAT files only for those: their libraries are optional."""
+    if options.dbc is not None:
+        log: Log = importlib.import_module("driver_nodes.can.log").read_can_log(path, options)
+        return log
     is_bag = path.is_dir() or (path.suffix in _BAG_SUFFIXES and path.is_file())
     start = b"" if is_bag else first_bytes(path)
     if is_bag or start.startswith(_BAG_STARTS):

@@ -60,10 +60,11 @@ class BagWriter:
 
     def write(self, topic: str, signal: Any) -> None:
         """Add a signal."""
-        header = self._header(signal.time_s)
         if isinstance(signal, Battery):
+            header = self._header(signal.time_s, signal.frame_id)
             self._add(topic, BATTERY_STATE, self._battery_state(header, signal))
         else:
+            header = self._header(signal.time_s)
             values = [self._types["KeyValue"](*pair) for pair in to_pairs(signal)]
             status = self._types["DiagnosticStatus"](0, type(signal).__name__, "", "", values)
             self._add(topic, DIAGNOSTIC_ARRAY, self._types["DiagnosticArray"](header, [status]))
@@ -89,8 +90,8 @@ class BagWriter:
         data = self._store.serialize_cdr(message, kind)
         self._writer.write(self._connections[topic], self._received_ns, data)
 
-    def _header(self, time_s: float) -> Any:
-        return self._types["Header"](self._types["Time"](*split_stamp(time_s)), "")
+    def _header(self, time_s: float, frame_id: str = "") -> Any:
+        return self._types["Header"](self._types["Time"](*split_stamp(time_s)), frame_id)
 
     def _battery_state(self, header: Any, sample: Battery) -> Any:
         voltage_v, current_a, temperature_c = array("f", sample[1:4])  # overflow is infinity
@@ -109,7 +110,7 @@ class BagWriter:
             present=bool(sample.present),
             cell_voltage=np.array(sample.cell_voltages_v, np.float32),
             cell_temperature=np.array(sample.cell_temperatures_c, np.float32),
-            location="",
+            location=sample.location,
             serial_number=sample.serial,
         )
 

@@ -2,6 +2,7 @@
 
 import functools
 import struct
+import sys
 from array import array
 from collections import Counter
 from typing import Any
@@ -82,6 +83,8 @@ class Track:
         self._numbers = array("d")
         self._cells_v, self._cells_c = _Arrays(), _Arrays()
         self._serials: list[str] = []
+        self._frame_ids: list[str] = []
+        self._locations: list[str] = []
 
     def __len__(self) -> int:
         """Count the samples."""
@@ -106,8 +109,9 @@ class Track:
         )
         self._cells_v.add(m.cell_voltage)
         self._cells_c.add(getattr(m, "cell_temperature", ()))
-        same = self._serials and self._serials[-1] == m.serial_number
-        self._serials.append(self._serials[-1] if same else m.serial_number)
+        self._serials.append(sys.intern(m.serial_number))
+        self._frame_ids.append(sys.intern(m.frame_id))
+        self._locations.append(sys.intern(m.location))
 
     def log(self, name: str, sign: float, notes: list[str], warnings: list[str]) -> Log:
         """Make the log, and name the faults that drivers are known for."""
@@ -135,6 +139,8 @@ class Track:
             cell_temperatures_c=self._cells_c.table(),
             present=None if unset else present > 0.0,
             serials=self._serials,
+            frame_ids=self._frame_ids,
+            locations=self._locations,
             notes=notes,
             warnings=warnings,
         )
