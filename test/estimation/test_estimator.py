@@ -79,6 +79,16 @@ def test_an_outside_measurement_may_come_before_any_voltage(bench):
     assert first.max_discharge_a == 10.0
 
 
+@pytest.mark.parametrize(("guess", "start"), [(0.4, 0.4), (None, 0.8)])
+def test_without_voltage_charge_is_only_counted(bench, guess, start):
+    rig = bench(soc=0.8)
+    rig.estimator = Estimator(EstimatorSettings(initial_soc=guess, use_voltage=False), rig.pack)
+    first = rig.hold(0.0, 10.0)[-1]
+    assert first.soc == pytest.approx(start, abs=0.015)
+    rig.offset = -0.1
+    assert first.soc - rig.hold(0.0, 3600.0, 10.0)[-1].soc == pytest.approx(0.1, abs=0.002)
+
+
 def test_the_current_sensors_offset_is_found(bench):
     rig = bench(soc=0.95)
     rig.offset = 0.03

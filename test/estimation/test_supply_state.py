@@ -13,7 +13,7 @@ HALF = Estimate(1.0, 0.5, 0.01, soh=0.8)
 
 def test_the_fields_follow_the_message_definition(pack):
     state = SupplyState(pack).update(REST, HALF)
-    assert state[8:] == (0.5, 4.0, 8.0, 10.0, SupplyStatus.NOT_CHARGING, SupplyHealth.GOOD, 2)
+    assert state[8:15] == (0.5, 4.0, 8.0, 10.0, SupplyStatus.NOT_CHARGING, SupplyHealth.GOOD, 2)
     assert [isnan(v) for v in state.cell_voltages_v] == [True] * 4
 
 
@@ -58,3 +58,11 @@ def test_without_readings_nav2_sees_no_charging_and_still_a_low_battery(docked, 
     assert (states[40].status, states[40].current_a > 0.5) == (SupplyStatus.CHARGING, True)
     assert (states[-1].status, states[-1].current_a > 0.5) == (SupplyStatus.UNKNOWN, False)
     assert states[-1].soc <= 0.2
+    assert states[-1].voltage_v == pytest.approx(states[49].voltage_v, abs=0.05)
+
+
+def test_the_drivers_frame_and_location_are_kept(pack):
+    supply = SupplyState(pack)
+    live = supply.update(REST._replace(frame_id="base_link", location="slot 2"), HALF)
+    for state in (live, supply.silence(2.0)):
+        assert (state.frame_id, state.location) == ("base_link", "slot 2")

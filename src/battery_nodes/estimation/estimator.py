@@ -17,7 +17,7 @@ from battery_nodes.estimation.cell_spread import CellSpread
 from battery_nodes.estimation.sample_window import Reading, SampleWindow
 from battery_nodes.estimation.soc_filter import OFFSET, SOC, SocFilter
 from battery_nodes.estimation.soc_tuning import LEAST_STD
-from battery_nodes.estimation.starting import Paused, Phase, Unplaced
+from battery_nodes.estimation.starting import Paused, Phase, Told, Unplaced
 from battery_nodes.estimation.stored import Stored
 from power_common.cell import Pack
 from power_common.settings import Settings, setting
@@ -40,6 +40,9 @@ class EstimatorSettings(Settings):
     capacity_std: float = setting(0.02, "Likely error of the capacity, as a part of it", 0.0, 0.3)
     assumed_temperature_c: float = setting(25.0, "Used until one is measured", -40.0, 80.0)
     correction_period_s: float = setting(5.0, "Time between corrections from voltage", 0.5, 60.0)
+    use_voltage: bool = setting(
+        True, "False only counts charge, from initial_soc or else from the first voltage"
+    )
 
 
 class Estimator:
@@ -62,7 +65,7 @@ class Estimator:
             self._model, settings.current_offset_std_rate, settings.capacity_std
         )
         self._spread: CellSpread | None = None
-        self._phase: Phase = Unplaced(guess)
+        self._phase: Phase = Unplaced(guess) if settings.use_voltage or guess is None else Told()
         self._easing = 0.0
         self._mean_current = 0.0
         self._idle_s = 0.0
@@ -205,7 +208,10 @@ class Estimator:
         reading, phase = self._window.take_reading(), self._phase
         if reading and not phase.awaits_voltage:
             self._phase = phase.on_average(self._filter, reading, of_many=reading.span_s > step_s)
-            self._filter.correct(reading)
+            if self._settings.use_voltage:
+                self._filter.correct(reading)
+            else:
+                self._filter.linearise(reading)
             self._zero_sensor(reading)
             self._look_at_cells(sample)
         self._summarise()

@@ -22,6 +22,7 @@ class EstimationSettings(EstimatorSettings):
 
     pack: Pack = setting(Pack(), "The pack")
     probe: ProbeSettings | None = setting(None, "Regress voltage on current in a manager's probes")
+    use_probe: bool = setting(True, "False answers the manager's probes, but ignores their SOC")
     plate: PlateSettings = setting(PlateSettings(), "For a cell file with positive-plate tables")
 
 
@@ -52,7 +53,8 @@ class SocEstimation(Component[EstimationSettings]):
             self.health = Health(Level.STALE, f"no data on {self._measured.topic}")
             self._state.value = self._supply.silence(time_s)
             return
-        if self._probing and (found := self._probing.follow(sample)) and not found.problem:
+        found = self._probing.follow(sample) if self._probing else None
+        if found and not found.problem and self.settings.use_probe:
             self._estimator.observe_soc(found.soc, found.soc_std)
         if self._plate and self._potential:
             plate_v = self._potential.value.potential_v if self._potential.value else nan

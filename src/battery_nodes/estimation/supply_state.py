@@ -15,7 +15,11 @@ _FULL_SOC = 0.99
 
 
 class SupplyState:
-    """Completes samples with the estimate, a status and a health."""
+    """Completes samples with the estimate, a status and a health.
+
+    To Nav2 a NaN is never low. So the last voltage and charge stand while there are no new ones,
+    and the health says that they are old.
+    """
 
     def __init__(self, pack: Pack) -> None:
         self._pack = pack
@@ -32,9 +36,10 @@ class SupplyState:
         current_a = sample.current_a - estimate.current_offset_a
         self._status = self._next_status(current_a / design_ah, soc)
         unmeasured = (nan,) * self._pack.series
+        is_held = isnan(sample.voltage_v) and sample.present
         self._last = Battery(
             sample.time_s,
-            sample.voltage_v,
+            self._last.voltage_v if is_held and self._last else sample.voltage_v,
             sample.current_a,
             sample.temperature_c,
             sample.cell_voltages_v or unmeasured,
@@ -48,20 +53,25 @@ class SupplyState:
             self._status,
             self._health(sample, permit),
             self._technology,
+            sample.frame_id,
+            sample.location,
         )
         return self._last
 
     def silence(self, time_s: float) -> Battery | None:
-        """Say that the samples have stopped, or a listener would go on believing the last one.
-
-        The charge is kept: to Nav2 a percentage of NaN is never low.
-        """
+        """Say that the samples have stopped, or a listener would go on believing the last one."""
         if self._last is None:
             return None
         self._status = SupplyStatus.UNKNOWN
         unmeasured = (nan,) * self._pack.series
-        return Battery(time_s, nan, nan, nan, unmeasured, unmeasured, *self._last[6:])._replace(
-            status=self._status, health=SupplyHealth.WATCHDOG_TIMER_EXPIRE
+        return self._last._replace(
+            time_s=time_s,
+            current_a=nan,
+            temperature_c=nan,
+            cell_voltages_v=unmeasured,
+            cell_temperatures_c=unmeasured,
+            status=self._status,
+            health=SupplyHealth.WATCHDOG_TIMER_EXPIRE,
         )
 
     def _next_status(self, rate: float, soc: float) -> SupplyStatus:
