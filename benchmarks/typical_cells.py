@@ -1,0 +1,92 @@
+"""Make the typical cells in config/cells from the measured ones.
+
+python benchmarks/typical_cells.py
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ampgraph.fitting.ratings import rated_limits
+from measured_cells import CELLS
+from power_common.cell import Cell, CellLabel, load_cell, save_cell
+from power_common.circuit import Array, Circuit
+from power_common.limits import default_limits
+
+FOLDER = Path(__file__).resolve().parents[1] / "config" / "cells"
+SOC = np.r_[0, 0.01, 0.025:0.16:0.025, 0.2:0.91:0.05, 0.925, 0.95, 0.975, 0.99, 1].round(3)
+SIZING = "Give the capacity of one cell as --capacity, or as a pack's cell_capacity_ah."
+# The rest voltages that hobbyists tabulate for cobalt-oxide pouch cells, at SOC 0, 0.05, 0.1 to 1.
+POUCH_SOC = np.r_[0, 0.05, 0.1:1.01:0.1]
+POUCH_V = (3.27, 3.61, 3.69, 3.73, 3.77, 3.80, 3.84, 3.87, 3.95, 4.02, 4.11, 4.19)
+
+
+def rounded(values: Array, digits: int = 3) -> tuple:
+    """Give nested tuples of short numbers."""
+    return tuple(rounded(v, digits) if np.ndim(v) else float(f"{v:.{digits}g}") for v in values)
+
+
+def blend(cells: Sequence[Cell]) -> Cell:
+    """Give the mean of some fitted cells, as a cell of 1 Ah."""
+    circuits = [cell.resized(1.0).circuit for cell in cells]
+
+    def mean(name: str) -> Array:
+        tables = [
+            np.apply_along_axis(lambda row, c=c: np.interp(SOC, c.soc, row), -1, getattr(c, name))
+            for c in circuits
+        ]
+        return np.mean(tables, axis=0)
+
+    first = circuits[0]
+    circuit = replace(
+        first,
+        soc=tuple(SOC.tolist()),
+        ocv_v=rounded(mean("ocv_v"), 5),
+        hysteresis_v=rounded(mean("hysteresis_v"), 2),
+        knees_a=rounded(first.knees_a),
+        depletion_per_a=rounded(first.depletion_per_a),
+        resistances_ohm=rounded(mean("resistances_ohm")),
+        ocv_shift_v=rounded(mean("ocv_shift_v").round(4) + 0.0),
+        error_v=rounded(np.hypot(mean("error_v"), 0.02), 2),
+    )
+    label = CellLabel(chemistry=cells[0].chemistry, capacity_ah=1.0)
+    return Cell(**vars(label), limits=default_limits(label.chemistry, 1.0), circuit=circuit)
+
+
+def pouch(li_ion: Cell) -> Cell:
+    """Give a LiPo cell: the tabulated curve, with half the resistance of the round cells."""
+    circuit = replace(
+        li_ion.circuit,
+        ocv_v=rounded(np.interp(SOC, POUCH_SOC, POUCH_V), 4),
+        resistances_ohm=rounded(0.5 * np.array(li_ion.circuit.resistances_ohm)),
+    )
+    limits = rated_limits(li_ion, {"empty_v": 3.0, "max_discharge_a": 10.0})
+    return replace(li_ion, circuit=circuit, limits=limits)
+
+
+def shrunk(name: str) -> Cell:
+    """Give a shipped cell at 1 Ah."""
+    cell = load_cell(name)
+    circuit: Circuit = cell.resized(1.0).circuit
+    circuit = replace(circuit, resistances_ohm=rounded(circuit.resistances_ohm))
+    limits = default_limits(cell.chemistry, 1.0)
+    return replace(cell, capacity_ah=1.0, limits=limits, circuit=circuit)
+
+
+def main() -> None:
+    """Write the five files."""
+    cells = {}
+    for chemistry in ("li_ion", "lfp"):
+        known = {name: m for name, m in CELLS.items() if m.chemistry == chemistry}
+        source = "The mean of " + "; ".join(f"{name} ({m.source})" for name, m in known.items())
+        cells[chemistry] = replace(blend([m.fitted() for m in known.values()]), source=source)
+    cells["lipo"] = pouch(cells["li_ion"])
+    cells["lead_acid"], cells["nimh"] = shrunk("lead_acid_500ah"), shrunk("nimh_5ah")
+    for name, cell in cells.items():
+        save_cell(replace(cell, name=name, notes=(SIZING,)), FOLDER / f"{name}.yaml")
+
+
+if __name__ == "__main__":
+    main()
