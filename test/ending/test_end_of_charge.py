@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
 
-from charger_nodes.honda.end_of_charge import (
+from charger_nodes.ending.nickel import (
     DROP,
     PLATEAU,
     WARMING,
     EndOfCharge,
     EndOfChargeSettings,
-    WarmingRate,
     full_at_s,
 )
 from driver_nodes.logs import LogOptions, read_log
@@ -126,8 +125,3 @@ def test_a_discharge_makes_the_detector_forget_the_charge_before_it():
     current_a = np.repeat((1.0, -1.0, 1.0), (2900, 700, 3600))
     at_s = full_at_s(2.0 * np.arange(7200), voltage_v, current_a, None, 1)
     assert 7200 + 5900 < at_s < 7200 + 6350
-
-
-def test_one_step_of_a_coarse_thermometer_is_not_a_degree_a_minute():
-    rate = WarmingRate()
-    assert np.nanmax([rate.update(t, 25.0 + (t > 300)) for t in range(600)]) == pytest.approx(0.5)

@@ -1,0 +1,87 @@
+"""The end of a charge at constant voltage, for lithium, lead-acid and capacitors."""
+
+from collections import deque
+from typing import NamedTuple
+
+TAPERED = "the current has tapered off"
+CEILING = "the charger reaches no higher"
+STALLED = "the current has stopped falling"
+
+_AT_TARGET_V = 0.015
+_NEARLY_FULL = 0.97  # of the target voltage
+_FLAT_V, _FLAT_S = 0.002, 600.0
+_STALL_S, _STALL_SHARE = 3600.0, 0.97
+
+
+class Ending(NamedTuple):
+    """Why a charge is over. One that leaves the pack short of `full` should be reported."""
+
+    reason: str
+    full: bool = True
+
+
+class _Mean(NamedTuple):
+    clock_s: float
+    cell_v: float
+    current_a: float
+    asked_a: float
+
+
+class Taper:
+    """Judges the means of the highest cell's voltage and of the current, window by window.
+
+    A small current alone ends nothing, since a weak charger or a load gives one too. The voltage
+    must be at the target, or else stand still although more current was asked for.
+    """
+
+    def __init__(self, target_v: float, tail_a: float, window_s: float = 30.0) -> None:
+        self._target_v = target_v
+        self._tail_a = tail_a
+        self._window_s = window_s
+        self._means: deque[_Mean] = deque()
+        self._clock_s = 0.0
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        """Forget what was seen, because the current was off."""
+        self._means.clear()
+        self._open_window()
+
+    def update(self, dt_s: float, cell_v: float, current_a: float, asked_a: float) -> Ending | None:
+        """Take the highest cell, and the current that flowed and was asked for over a step."""
+        self._clock_s += dt_s
+        self._open_s += dt_s
+        self._volt_s += cell_v * dt_s
+        self._charge_as += current_a * dt_s
+        self._asked_as += asked_a * dt_s
+        if self._open_s < self._window_s or not self._open_s:
+            return None
+        sums = (self._volt_s, self._charge_as, self._asked_as)
+        self._means.append(_Mean(self._clock_s, *(total / self._open_s for total in sums)))
+        self._open_window()
+        while len(self._means) > 1 and self._means[1].clock_s <= self._clock_s - _STALL_S:
+            self._means.popleft()
+        return self._verdict(self._means[-1])
+
+    def _open_window(self) -> None:
+        self._open_s = self._volt_s = self._charge_as = self._asked_as = 0.0
+
+    def _verdict(self, now: _Mean) -> Ending | None:
+        if now.cell_v >= self._target_v - _AT_TARGET_V:
+            if now.current_a < self._tail_a:
+                return Ending(TAPERED)
+            then = self._before(_STALL_S)
+            held = then is not None and then.cell_v >= self._target_v - _AT_TARGET_V
+            stalled = then is not None and held and now.current_a > _STALL_SHARE * then.current_a
+            return Ending(STALLED) if stalled else None
+        if now.current_a >= min(self._tail_a, now.asked_a / 2.0):
+            return None
+        if (then := self._before(_FLAT_S)) is None or abs(now.cell_v - then.cell_v) > _FLAT_V:
+            return None
+        full = now.cell_v >= _NEARLY_FULL * self._target_v
+        fell = then.current_a > self._tail_a / 2.0 and now.current_a < 0.7 * then.current_a
+        return Ending(f"{CEILING} than {now.cell_v:.2f} V a cell", full) if full or fell else None
+
+    def _before(self, ago_s: float) -> _Mean | None:
+        earlier = (mean for mean in reversed(self._means) if mean.clock_s <= self._clock_s - ago_s)
+        return next(earlier, None)
