@@ -33,7 +33,10 @@ class Span(NamedTuple):
 
 @dataclass
 class Run:
-    """`topics` has one entry a tick for each topic, which is None where the topic was silent."""
+    """`topics` has one entry a tick for each topic, which is None where the topic was silent.
+
+    A long replay is thinned: its ticks are then whole but unevenly spaced, and favour extremes.
+    """
 
     rig: Rig
     engine: str
@@ -44,6 +47,10 @@ class Run:
     last_words: dict[str, Signal] = field(default_factory=dict)
     wall_time_s: float = 0.0
     ended_by: str = "scenario"
+    dropped_ticks: int = 0
+    """How many ticks thinning has taken out of `times_s` and `topics`."""
+    unlisted_faults: int = 0
+    """How many repeats of a fault that comes and goes are not in `faults`."""
 
     @property
     def finished(self) -> bool:
@@ -54,6 +61,11 @@ class Run:
     def duration_s(self) -> float:
         """The time from the first tick to the last."""
         return self.times_s[-1] - self.times_s[0] if self.times_s else 0.0
+
+    def since(self, tick: int) -> "Run":
+        """Give the ticks from one on, as a run of their own."""
+        topics = {topic: values[tick:] for topic, values in self.topics.items()}
+        return Run(self.rig, self.engine, self.times_s[tick:], topics)
 
     def signals(self, topic: str, kind: type[M]) -> list[M]:
         """List what was published on a topic."""

@@ -19,8 +19,11 @@ from power_common.component import Source
 from power_common.errors import InputError
 from power_common.runtime import RuntimeSettings
 from power_common.settings import as_data
+from power_common.tables.table import MAX_ROWS
 
-MAX_SAMPLES = 3_000_000  # a run keeps every message, which is about 2.5 kB a sample
+MAX_SAMPLES = MAX_ROWS
+_LONG_LOG = 500_000
+_LAST_STAMP_S = 2.0**31 - 1.0
 _FROM_A_RIG = ("pack", "packs", "topic")
 
 
@@ -45,12 +48,10 @@ def execute(arguments: argparse.Namespace) -> int:
         raise InputError("give --cell, or a --rig that names one; see 'ampgraph replay --help'")
     log = None
     if not (rig := _whole_run(arguments)):
-        log = log_from(arguments, arguments.log)
-        if len(log) > MAX_SAMPLES:
-            raise InputError(
-                f"{arguments.log}: {len(log):,} samples, and a replay holds {MAX_SAMPLES:,}; "
-                "cut the log, or use 'ampgraph estimate'"
-            )
+        log = _stampable(log_from(arguments, arguments.log))
+        if len(log) > _LONG_LOG and not (arguments.engine or arguments.speed):
+            print("A long log, so using the direct engine, which is faster.", file=sys.stderr)
+            arguments.engine = "direct"
         rig = _one_pack(arguments, log)
     stateless = (
         dataclasses.replace(node, runtime=dataclasses.replace(node.runtime, state_dir=""))
@@ -59,6 +60,20 @@ def execute(arguments: argparse.Namespace) -> int:
     description = f"Replay of {arguments.log.resolve().name}"
     rig = dataclasses.replace(rig, description=description, nodes=tuple(stateless))
     return run_to_folder(rig, lockstep(rig, partial=True), arguments, log)
+
+
+def _stampable(log: Log) -> Log:
+    """Count from the first sample, where the log's own times do not fit a ROS stamp."""
+    first_s, last_s = log.time_s.min(), log.time_s.max()
+    if max(-first_s, last_s) <= _LAST_STAMP_S:
+        return log
+    if last_s - first_s > _LAST_STAMP_S:
+        raise InputError(
+            f"{log.name}: its times run from {first_s:.6g} to {last_s:.6g} s, more than a ROS "
+            "stamp holds; correct them, or give --time-column or --time-unit"
+        )
+    log.notes.append(f"time counts from {first_s:.12g} s, so that it fits a ROS stamp")
+    return dataclasses.replace(log, time_s=log.time_s - first_s)
 
 
 def _whole_run(arguments: argparse.Namespace) -> Rig | None:
@@ -114,7 +129,7 @@ def _rig_nodes(arguments: argparse.Namespace) -> dict[str, Any]:
 
     The pack is the one that `--topic` names, or else the first.
     """
-    rig = load_rig(arguments.rig)
+    rig = load_rig(arguments.rig, simulator=False)
     named = set((arguments.topic or "").split("/"))
     pack = next((p for p in rig.packs.values() if p.name in named), next(iter(rig.packs.values())))
     if not arguments.cell:

@@ -1,6 +1,7 @@
 """What `run` and `replay` share: their options, and taking an engine to a folder of results."""
 
 import argparse
+import contextlib
 import importlib.util
 import math
 import signal
@@ -15,18 +16,22 @@ from ampgraph.engines.direct import DirectEngine
 from ampgraph.engines.isolation import NAMESPACE
 from ampgraph.engines.record import Engine, record
 from ampgraph.output.folder import ResultFolder
-from ampgraph.output.tables import summarise, to_json, write_trace
+from ampgraph.output.streaming import TraceStream
+from ampgraph.output.tables import summarise, to_json
+from ampgraph.output.thinning import Thinner
 from ampgraph.report.page import render
 from ampgraph.rig import NodeSpec, Rig
 from driver_nodes.log_player.node import LogPlayer
 from driver_nodes.logs import Log
 from driver_nodes.run_player.bag import BagWriter
+from driver_nodes.run_player.node import RunPlayer
+from driver_nodes.run_player.stores import STORES
 from power_common.component import Health
 from power_common.errors import InputError, RunError
 from power_common.stopping import caught_signals
 
 NAP_S = 0.05
-BAR = "{percentage:3.0f}% {bar:30} {elapsed}  {desc}"
+BAR = "{percentage:3.0f}% {bar:30} {elapsed}, {remaining} left  {desc}"
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,6 +51,12 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--speed", type=float, metavar="X", help="times real time (default 0: as fast as possible)"
     )
+    parser.add_argument(
+        "--bag",
+        choices=(*STORES, "none"),
+        default="jazzy",
+        help="the oldest ROS 2 that must play the bag, or none for no bag (default: jazzy)",
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="results folder (default out/NAME)")
 
 
@@ -61,12 +72,20 @@ def run_to_folder(
         engine = _engine(arguments.engine, nodes)
         if log is not None and isinstance(engine.source, LogPlayer):
             engine.source.log = log
-        bag = BagWriter(folder.draft / "bag", arguments.set)
-        with bag, tqdm(total=1.0, bar_format=BAR) as bar:
-            run = record(rig, engine, _Watcher(engine, bag, bar, speed, caught))
-            for topic, last_word in run.last_words.items():
-                bag.write(topic, last_word)
-        write_trace(run, folder.draft / "trace.csv")
+        with contextlib.ExitStack() as stack:
+            bag = None
+            if (distribution := getattr(arguments, "bag", "jazzy")) != "none":
+                writer = BagWriter(folder.draft / "bag", arguments.set, distribution)
+                bag = stack.enter_context(writer)
+            trace = (folder.draft / "trace.csv").open("w", encoding="utf-8", newline="")
+            # A simulation is not thinned, since its report works figures out from every tick.
+            thinner = Thinner() if isinstance(engine.source, LogPlayer | RunPlayer) else None
+            stream = TraceStream(stack.enter_context(trace), thinner)
+            bar = stack.enter_context(tqdm(total=1.0, bar_format=BAR))
+            run = record(rig, engine, _Watcher(engine, bag, bar, speed, caught), stream)
+            if bag:
+                for topic, last_word in run.last_words.items():
+                    bag.write(topic, last_word)
         (folder.draft / "summary.json").write_text(to_json(summarise(run)) + "\n", "utf-8")
         page, headlines = render(run)
         (folder.draft / "report.html").write_text(page, "utf-8")
@@ -100,7 +119,12 @@ class _Watcher:
     """After each tick: records the bag, moves the progress bar, keeps the pace, heeds signals."""
 
     def __init__(
-        self, engine: Engine, bag: BagWriter, bar: tqdm, speed: float, caught: list[signal.Signals]
+        self,
+        engine: Engine,
+        bag: BagWriter | None,
+        bar: tqdm,
+        speed: float,
+        caught: list[signal.Signals],
     ) -> None:
         self._engine = engine
         self._bag = bag
@@ -113,12 +137,8 @@ class _Watcher:
 
     def __call__(self, time_s: float) -> str:
         engine = self._engine
-        for topic, port in engine.topics.items():
-            if port.value is not None:
-                self._bag.write(topic, port.value)
-        if (healths := [runtime.health for runtime in engine.runtimes]) != self._healths:
-            self._healths = healths
-            self._bag.write_health(time_s, {r.name: r.health for r in engine.runtimes})
+        if self._bag:
+            self._record(self._bag, time_s)
         now = time.monotonic()
         if now >= self._bar_due or engine.source.finished:
             self._bar_due = now + (0.1 if sys.stderr.isatty() else 2.0)
@@ -129,6 +149,14 @@ class _Watcher:
                 break
             engine.idle(min(ahead_s, NAP_S))
         return self._caught[0].name if self._caught else ""
+
+    def _record(self, bag: BagWriter, time_s: float) -> None:
+        for topic, port in self._engine.topics.items():
+            if port.value is not None:
+                bag.write(topic, port.value)
+        if (healths := [runtime.health for runtime in self._engine.runtimes]) != self._healths:
+            self._healths = healths
+            bag.write_health(time_s, {r.name: r.health for r in self._engine.runtimes})
 
     def _show(self, time_s: float) -> None:
         source, port = self._engine.source, self._engine.topics.get("charge/request")

@@ -12,6 +12,9 @@ from power_common.component import HEALTHY, Output, Source
 from power_common.errors import RunError
 from power_common.runtime import Runtime
 
+_DRAIN_TICKS = 2000
+_PLENTY_OF_FAULTS = 5000
+
 
 class Engine(Protocol):
     """Runs a rig in lockstep."""
@@ -31,14 +34,23 @@ class Engine(Protocol):
         """Send the safe commands, store state and release everything."""
 
 
-def record(rig: Rig, engine: Engine, after_tick: Callable[[float], str] = lambda _: "") -> Run:
-    """Run to the end, or until `after_tick` gives a reason to stop or a node fails."""
+def record(
+    rig: Rig,
+    engine: Engine,
+    after_tick: Callable[[float], str] = lambda _: "",
+    drain: Callable[[Run], None] = lambda _: None,
+) -> Run:
+    """Run to the end, or until `after_tick` gives a reason to stop or a node fails.
+
+    `drain` sees the run now and then, and at the end. It may take ticks out of the run's lists.
+    """
     run = Run(rig, engine.name)
     started = time.monotonic()
     taps = [(port, run.topics[topic].append) for topic, port in engine.topics.items()]
     healths = dict.fromkeys(engine.runtimes, HEALTHY)
+    listed: dict[tuple[str, str], int] = {}
     try:
-        for time_s in engine.ticks():
+        for tick, time_s in enumerate(engine.ticks(), 1):
             run.times_s.append(time_s)
             for port, keep in taps:
                 keep(port.value)
@@ -47,7 +59,9 @@ def record(rig: Rig, engine: Engine, after_tick: Callable[[float], str] = lambda
                     healths[runtime] = health
                     if health.level:
                         level = health.level.name.lower()
-                        run.faults.append(Fault(time_s, runtime.name, level, health.message))
+                        _list(run, Fault(time_s, runtime.name, level, health.message), tick, listed)
+            if tick % _DRAIN_TICKS == 0:
+                drain(run)
             if reason := after_tick(time_s):
                 run.ended_by = reason
                 break
@@ -55,10 +69,21 @@ def record(rig: Rig, engine: Engine, after_tick: Callable[[float], str] = lambda
         run.ended_by = f"a failure: {error}"
     finally:
         engine.close()
+    drain(run)
     run.last_words = {topic: p.value for topic, p in engine.topics.items() if p.value is not None}
     run.results = {r.name: result for r in engine.runtimes if (result := r.component.summary())}
     run.wall_time_s = time.monotonic() - started
     return run
+
+
+def _list(run: Run, fault: Fault, tick: int, listed: dict[tuple[str, str], int]) -> None:
+    """List a fault. Once there are very many, a repeat must be 0.1 % further into the run."""
+    kind = (fault.node, fault.message)
+    if len(run.faults) < _PLENTY_OF_FAULTS or tick > 1.001 * listed.get(kind, 0):
+        listed[kind] = tick
+        run.faults.append(fault)
+    else:
+        run.unlisted_faults += 1
 
 
 def simulate(rig: str, changes: Mapping[str, Any] | None = None) -> Run:

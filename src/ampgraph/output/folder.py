@@ -45,7 +45,8 @@ class ResultFolder:
             if (target / name).exists():
                 (target / name).rename(old / name)
         for name in reversed(NAMES):
-            (self.draft / name).rename(target / name)
+            if (self.draft / name).exists():  # a bag may have been declined
+                (self.draft / name).rename(target / name)
         shutil.rmtree(old)
         return target
 

@@ -4,7 +4,7 @@ import csv
 import json
 import math
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from ampgraph.run import Run
 
@@ -43,7 +43,7 @@ def trace_columns(run: Run) -> dict[str, list[Any]]:
         columns |= {f"{pack}.{name}": values for name, values in pack_columns(run, pack).items()}
     columns["reason"] = [request.reason if request else "" for request in requests]
     for pack in run.rig.packs:
-        if permits := run.topics.get(f"{pack}/permit"):
+        if (permits := run.topics.get(f"{pack}/permit")) is not None:
             for name, blank in _PERMIT.items():
                 columns[f"{pack}.permit_{name}"] = [getattr(p, name, blank) for p in permits]
     return columns
@@ -51,13 +51,23 @@ def trace_columns(run: Run) -> dict[str, list[Any]]:
 
 def write_trace(run: Run, path: Path) -> None:
     """Write one row for each tick."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        write_rows(run, file)
+
+
+def write_rows(run: Run, file: IO[str], *, header: bool = True) -> None:
+    """Add a row for each tick to an open trace."""
     columns = trace_columns(run)
     for name, values in list(columns.items())[1:]:
-        columns[name] = [as_text(v) if isinstance(v, str) else f"{v:.7g}" for v in values]
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
+        if values and isinstance(values[0], str):
+            safe = {text: as_text(text) for text in set(values)}
+            columns[name] = [safe[text] for text in values]
+        else:
+            columns[name] = [f"{value:.7g}" for value in values]
+    writer = csv.writer(file)
+    if header:
         writer.writerow(columns)
-        writer.writerows(zip(*columns.values(), strict=True))
+    writer.writerows(zip(*columns.values(), strict=True))
 
 
 def as_text(text: str) -> str:
@@ -73,10 +83,11 @@ def summarise(run: Run) -> dict[str, Any]:
         "engine": run.engine,
         "nodes": [node.name for node in run.rig.nodes],
         "ended_by": run.ended_by,
-        "ticks": len(run.times_s),
+        "ticks": len(run.times_s) + run.dropped_ticks,
         "sim_time_s": run.duration_s,
         "wall_time_s": run.wall_time_s,
         "faults": [fault._asdict() for fault in run.faults],
+        "unlisted_faults": run.unlisted_faults,
         "stages": [span._asdict() for span in run.spans()],
         "packs": {
             pack: {name: values[-1] for name, values in pack_columns(run, pack).items() if values}

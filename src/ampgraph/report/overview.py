@@ -39,24 +39,41 @@ def section(run: Run) -> Section:
         if any(topic.endswith("/truth") for topic in run.topics):
             soc_axes.plot([], color=COLOURS[-1], linestyle=DOTTED, label="true")
         soc_axes.legend(ncols=8, loc="lower left", bbox_to_anchor=(0.0, 0.95), fontsize=8)
+    _mark_faults(axes[-1], run, time)
     axes[-1].set_xlabel(label)
     result.parts += [
         figure,
         "The band around an estimate is two standard deviations. Charging current is positive.",
     ]
+    if run.faults:
+        result.parts.append("The red marks on the time axis are faults.")
+    if run.dropped_ticks:
+        result.parts.append(
+            f"This report rests on {len(time):,} of the run's {len(time) + run.dropped_ticks:,} "
+            "ticks: the highest and lowest readings of each stretch, its gaps and faults, and "
+            "every change of stage. Sums over them are rough. trace.csv has every tick."
+        )
     return result
 
 
 def faults(run: Run) -> Section:
-    """List what the nodes reported."""
-    rows = [(f"{f.time_s:.1f}", f.node, f.level, f.message) for f in run.faults[:MAX_FAULT_ROWS]]
+    """List what the nodes reported: the earliest faults, and the first of each later kind."""
+    firsts = {(f.node, f.message): n for n, f in reversed(list(enumerate(run.faults)))}
+    shown = sorted({*range(len(run.faults))[:MAX_FAULT_ROWS], *firsts.values()})
+    chosen = (run.faults[n] for n in shown[: 2 * MAX_FAULT_ROWS])
+    rows = [(f"{f.time_s:.1f}", f.node, f.level, f.message) for f in chosen]
     if not rows:
         return Section("Faults", ["No node reported a fault."], ["No faults."])
     worst = next((f for f in run.faults if f.level == "error"), run.faults[0])
+    repeats = f", except {run.unlisted_faults:,} close repeats" if run.unlisted_faults else ""
+    count = len(run.faults) + run.unlisted_faults
     return Section(
         "Faults",
-        [Table(("Time (s)", "Node", "Level", "Message"), rows), "summary.json lists them all."],
-        [f"Faults: {len(run.faults)}. At {worst.time_s:.0f} s, {worst.node}: {worst.message}"],
+        [
+            Table(("Time (s)", "Node", "Level", "Message"), rows),
+            f"summary.json lists them all{repeats}.",
+        ],
+        [f"Faults: {count}. At {worst.time_s:.0f} s, {worst.node}: {worst.message}"],
     )
 
 
@@ -103,6 +120,12 @@ def _draw_stages(axes: Axes, run: Run, time: Array) -> None:
     axes.set_yticks(list(rows.values()), list(rows))
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.set_ylabel("Stage")
+
+
+def _mark_faults(axes: Axes, run: Run, time: Array) -> None:
+    at = time[np.isin(run.times_s, [fault.time_s for fault in run.faults])]
+    foot = axes.get_xaxis_transform()
+    axes.plot(at, np.zeros(len(at)), "|", color="#d00000", transform=foot, clip_on=False)
 
 
 def _draw_soc(axes: Axes, run: Run, pack: str, time: Array, colour: str) -> None:

@@ -7,8 +7,10 @@ import pkgutil
 from html import escape
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.figure import Figure
 
+from ampgraph.output.thinning import extremes
 from ampgraph.report import overview, sections
 from ampgraph.report.parts import STYLE, Section, Table
 from ampgraph.run import Run
@@ -23,6 +25,8 @@ img { width: 100% } .table { overflow-x: auto; overflow-wrap: normal }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem 1.2rem .25rem 0; text-align: left; border-bottom: 1px solid #e8ebee }
 """
+_COLUMNS = 1500
+"""More than a plot has pixels across."""
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _METHODS = [
     importlib.import_module(f"{sections.__name__}.{module.name}")
@@ -68,7 +72,27 @@ def _section(section: Section) -> str:
 
 def _image(figure: Figure, fallback: str) -> str:
     titles = (axes.get_title("left") or axes.get_ylabel() for axes in figure.axes)
+    _lighten(figure)
     picture = io.BytesIO()
-    figure.savefig(picture, format="svg", metadata={"Date": None})
+    figure.savefig(picture, format="svg", dpi=150, metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
     return f'<img alt="{escape(", ".join(filter(None, titles)) or fallback)}" src="{source}">'
+
+
+def _lighten(figure: Figure) -> None:
+    """Bound a figure's size: a long curve keeps its outline, and a long area becomes pixels."""
+    for axes in figure.axes:
+        for line in axes.lines:
+            x, y = np.asarray(line.get_xydata()).T
+            if len(x) <= 4 * _COLUMNS:
+                continue
+            if line.get_linestyle() == "None" or not (np.diff(x) >= 0.0).all() or x[0] == x[-1]:
+                line.set_rasterized(True)
+                continue
+            columns = ((x - x[0]) / (x[-1] - x[0]) * _COLUMNS).astype(np.intp)
+            edges = np.diff(columns) > 0
+            kept = extremes(y, columns) | np.append(edges, True) | np.insert(edges, 0, True)
+            line.set_data(x[kept], y[kept])
+        for area in axes.collections:
+            if sum(map(len, area.get_paths())) > 4 * _COLUMNS:
+                area.set_rasterized(True)

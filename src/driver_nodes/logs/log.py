@@ -1,18 +1,21 @@
 """A battery log, whatever kind of file it came from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from power_common.circuit import Array
 from power_common.signals.battery import Battery
 from power_common.signals.bms import BmsLimits
+from power_common.tables.spool import let_go
 from power_common.tables.table import Mask
 
 _BATCH = 10_000
+_ENOUGH = 250_000
 _LONG_GAP_S = 900.0
 _DERIVED = [repeat(default) for default in Battery(0.0)[8:15]]  # from `soc` to `technology`
 
@@ -36,11 +39,11 @@ class Log:
     """What the user should check."""
     cell_temperatures_c: Array | None = None
     present: Mask | None = None
-    serials: list[str] | None = None
-    bms: list[BmsLimits | None] | None = None
+    serials: Sequence[str] | None = None
+    bms: Sequence[BmsLimits | None] | None = None
     """What the pack's own BMS allowed at each sample."""
-    frame_ids: list[str] | None = None
-    locations: list[str] | None = None
+    frame_ids: Sequence[str] | None = None
+    locations: Sequence[str] | None = None
 
     def __len__(self) -> int:
         """Count the samples."""
@@ -61,7 +64,12 @@ class Log:
                 repeat("") if texts is None else texts[part]
                 for texts in (self.serials, self.frame_ids, self.locations)
             )
+            self.let_go()
             yield from map(Battery, *columns, serials, *_DERIVED, frame_ids, locations)
+
+    def let_go(self) -> None:
+        """Give back the memory that the columns of a long log have taken since the last time."""
+        let_go(*vars(self).values())
 
 
 def charge_steps_ah(time_s: Array, current_a: Array) -> Array:
@@ -70,16 +78,35 @@ def charge_steps_ah(time_s: Array, current_a: Array) -> Array:
     Samples are taken in order of time, so a late one counts nothing twice. Across a long gap
     only the smaller of the currents at its two ends counts.
     """
-    order = np.argsort(time_s, kind="stable")
-    steps_s = np.diff(time_s[order], prepend=time_s.min())
-    now_a = np.nan_to_num(current_a[order], posinf=0.0, neginf=0.0)
-    before_a = np.roll(now_a, 1)
-    now_a = np.where((steps_s > _LONG_GAP_S) & (abs(before_a) < abs(now_a)), before_a, now_a)
-    steps_ah = np.empty(len(order))
-    steps_ah[order] = now_a * steps_s / 3600.0
+    in_order = (time_s[1:] >= time_s[:-1]).all()
+    order = None if in_order else np.argsort(time_s, kind="stable")
+    steps_ah = np.zeros(len(time_s))
+    for start in range(0, len(time_s) - 1, _BATCH):
+        span = np.arange(start, min(start + _BATCH + 1, len(time_s)))
+        rows = span if order is None else order[span]
+        steps_s = np.diff(time_s[rows])
+        known_a = np.nan_to_num(current_a[rows], posinf=0.0, neginf=0.0)
+        before_a, now_a = known_a[:-1], known_a[1:]
+        now_a = np.where((steps_s > _LONG_GAP_S) & (abs(before_a) < abs(now_a)), before_a, now_a)
+        steps_ah[rows[1:]] = now_a * steps_s / 3600.0
     return steps_ah
+
+
+def spread(values: NDArray[Any]) -> NDArray[Any]:
+    """Give enough of the values, from end to end, to take a median or a percentile of."""
+    return values[:: len(values) // _ENOUGH | 1]
+
+
+def median(values: Array) -> float:
+    """Give the usual value, leaving out NaN."""
+    known = spread(values)[~np.isnan(spread(values))]
+    return float(np.median(known)) if len(known) else np.nan
 
 
 def hold(values: Array, missing: Mask) -> Array:
     """Replace what is missing by the latest value that is not."""
-    return values[np.maximum.accumulate(np.where(missing, 0, np.arange(len(values))))]
+    if not missing.any():
+        return values
+    latest = np.arange(len(values), dtype=np.int32)
+    latest[missing] = 0
+    return values[np.maximum.accumulate(latest, out=latest)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from driver_nodes.logs.log import Log, charge_steps_ah
+from driver_nodes.logs.log import Log, charge_steps_ah, median, spread
 from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.limits import Limits
@@ -12,29 +12,45 @@ _TEMPERATURE_RANGE_C = (-60.0, 120.0)
 _WILD_CURRENT_RATIO = 100.0
 _SURE = 0.5
 _YEAR_S = 365 * 86400.0
+_EXCERPTS, _EXCERPT_SAMPLES = 25, 20_000
 _MOST_CAPACITIES = 3.0
 
 
 def plausible_voltages(log: Log) -> Mask:
     """Tell the voltages that are within a factor of four of the log's usual one."""
-    positive_v = log.voltage_v[log.voltage_v > 0.0]
+    positive_v = spread(log.voltage_v[log.voltage_v > 0.0])
     usual_v = np.median(positive_v) if len(positive_v) else np.nan
     return (log.voltage_v > usual_v / 4.0) & (log.voltage_v < 4.0 * usual_v)
 
 
 def wild_currents(log: Log) -> Mask:
     """Tell the lone currents that are far beyond all others of the log, as 'unknown' codes are."""
-    sizes_a = np.nan_to_num(abs(log.current_a))
-    flowing_a = sizes_a[sizes_a > 0.0]
+    flowing_a = abs(spread(log.current_a[(log.current_a > 0.0) | (log.current_a < 0.0)]))
     usual_a = np.percentile(flowing_a, 99, method="lower") if len(flowing_a) else np.inf
-    neighbours_a = np.maximum(np.roll(sizes_a, 1), np.roll(sizes_a, -1))
-    wild: Mask = sizes_a > _WILD_CURRENT_RATIO * np.maximum(max(usual_a, 0.5), neighbours_a)
+    bound_a = _WILD_CURRENT_RATIO * max(usual_a, 0.5)
+    wild: Mask = (log.current_a > bound_a) | (log.current_a < -bound_a)
+    at = np.flatnonzero(wild)
+    beside_a = np.nan_to_num(abs(log.current_a[[at - 1, (at + 1) % len(log)]])).max(axis=0)
+    wild[at] = abs(log.current_a[at]) > _WILD_CURRENT_RATIO * beside_a
     return wild
 
 
 def sound_steps_ah(log: Log) -> Array:
     """Give the charge that came in with each sample, leaving out wild currents."""
-    return charge_steps_ah(log.time_s, np.where(wild_currents(log), 0.0, log.current_a))
+    log.let_go()
+    wild = wild_currents(log)
+    return charge_steps_ah(
+        log.time_s, np.where(wild, 0.0, log.current_a) if wild.any() else log.current_a
+    )
+
+
+def _excerpts(log: Log) -> Log:
+    """Give a long log's voltage and current in unbroken pieces, from its start to its end."""
+    if len(log) <= _EXCERPTS * _EXCERPT_SAMPLES:
+        return log
+    starts = np.linspace(0, len(log) - _EXCERPT_SAMPLES, _EXCERPTS).astype(int)
+    rows = (starts[:, None] + np.arange(_EXCERPT_SAMPLES)).ravel()
+    return Log(log.name, log.time_s[rows], log.voltage_v[rows], log.current_a[rows], rows * np.nan)
 
 
 def sign_evidence(log: Log) -> float:
@@ -43,6 +59,7 @@ def sign_evidence(log: Log) -> float:
     Steps of current have one vote, and the drift under a current of one sign has another.
     Near 0 means that the log does not tell.
     """
+    log = _excerpts(log)
     usable = plausible_voltages(log) & ~np.isnan(log.current_a) & ~wild_currents(log)
     voltage_v, current_a = log.voltage_v[usable], log.current_a[usable]
     if len(voltage_v) < 3:
@@ -78,6 +95,7 @@ def review(log: Log, discharge_positive: bool) -> None:
             "the current never changes sign, yet the voltage both rises and falls under it; "
             "if a column says charge or discharge, name it with --mode-column"
         )
+    log.let_go()
     low_c, high_c = _TEMPERATURE_RANGE_C
     faults: dict[str, tuple[Array, Mask]] = {
         "voltage": (log.voltage_v, ~plausible_voltages(log) & ~np.isnan(log.voltage_v)),
@@ -97,28 +115,38 @@ def review(log: Log, discharge_positive: bool) -> None:
         if 0 < (absent := int(np.isnan(values).sum())) < len(log):
             report = log.notes if name == "temperature" else log.warnings
             report.append(f"no {name} in {counted(absent, 'sample')}")
+    log.let_go()
     _review_time(log)
 
 
 def _looks_unsigned(log: Log) -> bool:
     """Look for a long rise and a long fall of voltage, both under a strong current of one sign."""
     usable = plausible_voltages(log) & ~np.isnan(log.current_a)
-    voltage_v, current_a = log.voltage_v[usable], log.current_a[usable]
-    if len(voltage_v) < 20:
+    if usable.sum() < 20:
         return False
-    peak_a = abs(current_a).max()
-    if min(current_a.max(), -current_a.min()) > 0.02 * peak_a:
+    most_a, least_a = np.nanmax(log.current_a), np.nanmin(log.current_a)
+    if min(most_a, -least_a) > 0.02 * max(most_a, -least_a):
         return False
-    parts = np.array_split(np.arange(len(voltage_v)), min(len(voltage_v) // 5, 40))
+    usable = spread(usable)
+    voltage_v, sizes_a = spread(log.voltage_v)[usable], abs(spread(log.current_a)[usable])
+    strong_a = 0.2 * sizes_a.max(initial=0.0)
     drifts_v = np.array(
         [
-            voltage_v[part[-1]] - voltage_v[part[0]]
-            for part in parts
-            if abs(current_a[part]).min() > max(0.2 * peak_a, 0.9 * abs(current_a[part]).max())
+            _drift_v(voltage_v[part])
+            for part in np.array_split(np.arange(len(sizes_a)), np.clip(len(sizes_a) // 5, 1, 40))
+            if len(part) >= 5 and sizes_a[part].min() > max(strong_a, 0.9 * sizes_a[part].max())
         ]
     )
     rise_v, fall_v = drifts_v[drifts_v > 0.0].sum(), -drifts_v[drifts_v < 0.0].sum()
-    return bool(min(rise_v, fall_v) > 0.05 * np.median(voltage_v))
+    return bool(min(rise_v, fall_v) > 0.05 * median(voltage_v))
+
+
+def _drift_v(voltage_v: Array) -> float:
+    """Give the change along a straight line through the voltages, or 0 if it may be noise."""
+    along = np.linspace(-0.5, 0.5, len(voltage_v))
+    drift_v = float(along @ voltage_v / (along @ along))
+    scatter_v = np.std(voltage_v - drift_v * along, ddof=2)
+    return drift_v if abs(drift_v) > 4.0 * scatter_v / np.sqrt(along @ along) else 0.0
 
 
 def _review_time(log: Log) -> None:
@@ -139,7 +167,8 @@ def _review_time(log: Log) -> None:
 
 def too_much_charge(log: Log, capacity_ah: float) -> str:
     """Say so if the log moves far more charge than the pack holds, as a wrong unit makes it."""
-    swing_ah = np.ptp(np.cumsum(sound_steps_ah(log)))
+    steps_ah = sound_steps_ah(log)
+    swing_ah = np.ptp(np.cumsum(steps_ah, out=steps_ah))
     if not swing_ah > _MOST_CAPACITIES * capacity_ah:
         return ""
     return (
@@ -179,7 +208,7 @@ def check_series(log: Log, series: int, limits: Limits) -> None:
     voltage_v = log.voltage_v[plausible_voltages(log)]
     if len(voltage_v) <= 0.5 * np.isfinite(log.voltage_v).sum():  # too faulty to judge by
         return
-    usual_v = float(np.median(voltage_v))
+    usual_v = median(voltage_v)
     if _fits(usual_v / series, limits):
         return
     counts = possible_series(log, limits)

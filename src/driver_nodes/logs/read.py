@@ -32,6 +32,7 @@ def read_log(path: str | Path, options: LogOptions = _NO_OPTIONS) -> Log:
         if np.isnan(log.voltage_v).all() and np.isnan(log.current_a).all():
             raise InputError(f"{path}: no sample has a voltage or a current; check the recording")
         review(log, options.discharge_positive)
+    log.let_go()
     return log
 
 

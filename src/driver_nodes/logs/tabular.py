@@ -6,13 +6,14 @@ import numpy as np
 
 from driver_nodes.logs import counter
 from driver_nodes.logs.instances import one_battery
-from driver_nodes.logs.log import Log, charge_steps_ah, hold
+from driver_nodes.logs.log import Log, charge_steps_ah, hold, median
 from driver_nodes.logs.options import LogOptions
 from driver_nodes.logs.roles import choose_columns
 from driver_nodes.logs.timeline import Timeline, best_timeline
 from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.tables.read import Column, Request, read_columns
+from power_common.tables.spool import let_go, spooled
 from power_common.tables.table import Mask, Table, counted
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
@@ -59,10 +60,14 @@ class _Assembly:
         readings += [] if "voltage" in columns else self._cell_keys
         filled = ~np.all([columns[key].blank for key in readings], axis=0)
         try:
-            self._rows, self._time_s = timeline.samples(filled, self._notes, self._warnings)
+            rows, time_s = timeline.samples(filled, self._notes, self._warnings)
         except InputError as error:
             raise InputError(f"{table.name}: {error}") from None
-        self._lines = timeline.lines[self._rows]
+        every = len(rows) == len(filled) and rows[0] == 0
+        self._rows = slice(None) if every else spooled(rows)
+        self._time_s = spooled(time_s)
+        self._lines = spooled(timeline.lines[self._rows])
+        let_go(timeline.lines, *(column.values for column in columns.values()))
 
     def log(self) -> Log:
         cells_v = self._cells_v()
@@ -98,7 +103,8 @@ class _Assembly:
                 ", held between its readings" if held and column.blank[self._rows].any() else ""
             )
             self._notes.append(f"{key}: {self._labels[key]}, {unit}{sparse}")
-        return values
+        let_go(column.values, column.blank, self._rows)
+        return spooled(values)
 
     def _cells_v(self) -> Array | None:
         if not self._cell_keys:
@@ -109,7 +115,7 @@ class _Assembly:
             return None
         cells_v = cells_v[:, : fitted[-1] + 1]  # a BMS reports its spare inputs as zero
         first = self._cell_keys[0]
-        in_mv = not self._columns[first].unit and _median(cells_v) > 100.0
+        in_mv = not self._columns[first].unit and median(cells_v) > 100.0
         self._notes.append(
             f"{counted(cells_v.shape[1], 'cell voltage')} from {self._labels[first]} on"
             + (", taken as mV from their size" if in_mv else "")
@@ -121,10 +127,10 @@ class _Assembly:
             self._notes.append("voltage: the sum of the cells")
             return self._unmeasured() if cells_v is None else cells_v.sum(axis=1)
         voltage_v = self._values("voltage")
-        if not self._options.voltage_unit and _median(voltage_v) > _HIGHEST_PACK_V:
+        if not self._options.voltage_unit and median(voltage_v) > _HIGHEST_PACK_V:
             raise InputError(
                 f"{self._table.name}: {self._labels['voltage']} would be about "
-                f"{_median(voltage_v):.0f} V; give --voltage-unit mV (or V), and --current-unit "
+                f"{median(voltage_v):.0f} V; give --voltage-unit mV (or V), and --current-unit "
                 "if the current is not in A, or else --decimal"
             )
         return voltage_v
@@ -141,7 +147,7 @@ class _Assembly:
                 )
             return self._unmeasured()
         current_a = self._values("current")
-        usual_a = _median(abs(current_a[current_a != 0.0]))
+        usual_a = median(abs(current_a[current_a != 0.0]))
         if not self._columns["current"].unit and usual_a > _HIGHEST_USUAL_A:
             self._warnings.append(
                 f"{self._labels['current']} has no unit, and would be about {usual_a:.0f} A; "
@@ -184,10 +190,10 @@ class _Assembly:
             return self._unmeasured()
         temperature_c = self._values("temperature", held=True)
         low, high = _KELVIN_RANGE
-        if not self._columns["temperature"].unit and low < _median(temperature_c) < high:
+        if not self._columns["temperature"].unit and low < median(temperature_c) < high:
             self._warnings.append(
                 f"{self._labels['temperature']} has no unit, and is about "
-                f"{_median(temperature_c):.0f}, so it was left out; if it is in kelvin, "
+                f"{median(temperature_c):.0f}, so it was left out; if it is in kelvin, "
                 "give --temperature-unit K"
             )
             return self._unmeasured()
@@ -225,8 +231,3 @@ class _Assembly:
 
     def _unmeasured(self) -> Array:
         return np.full(len(self._time_s), np.nan)
-
-
-def _median(values: Array) -> float:
-    known = values[~np.isnan(values)]
-    return float(np.median(known)) if len(known) else np.nan

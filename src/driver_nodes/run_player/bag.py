@@ -1,23 +1,17 @@
-"""A run's signals in a rosbag2 bag: MCAP, as ROS 2 Jazzy records it."""
+"""A run's signals in a rosbag2 bag."""
 
 import json
-from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import yaml
-from rosbags.rosbag2 import (
-    CompressionFormat,
-    CompressionMode,
-    Reader,
-    ReaderError,
-    StoragePlugin,
-    Writer,
-)
+from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_typestore
 
+from driver_nodes.run_player import cdr
+from driver_nodes.run_player.stores import STORES
+from power_common.errors import RunError
 from power_common.signals.battery import Battery
 from power_common.wire import decode, split_stamp, to_pairs
 
@@ -29,99 +23,60 @@ _CHANGES = "ampgraph.set"
 class BagWriter:
     """Writes as the run goes, so that stopping takes no time. Use it as a context manager.
 
-    `changes` are the run's KEY=VALUE words, which a replay needs to repeat it.
+    `changes` are the run's KEY=VALUE words, which a replay needs to repeat it. `distribution` is
+    the oldest ROS 2 that must play the bag.
     """
 
-    def __init__(self, path: Path, changes: Sequence[str] = ()) -> None:
-        self._store = get_typestore(Stores.ROS2_JAZZY)
-        self._types: dict[str, Any] = {
-            name.rpartition("/")[2]: self._store.types[name]
-            for name in (
-                BATTERY_STATE,
-                DIAGNOSTIC_ARRAY,
-                "builtin_interfaces/msg/Time",
-                "diagnostic_msgs/msg/DiagnosticStatus",
-                "diagnostic_msgs/msg/KeyValue",
-                "std_msgs/msg/Header",
-            )
-        }
-        self._writer = Writer(path, version=9, storage_plugin=StoragePlugin.MCAP)
-        self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
-        self._writer.set_custom_data(_CHANGES, json.dumps(list(changes)))
-        self._connections: dict[str, Any] = {}
+    def __init__(
+        self, path: Path, changes: Sequence[str] = (), distribution: str = "jazzy"
+    ) -> None:
+        self._path, self._kind = path, STORES[distribution]
+        self._custom_data = {_CHANGES: json.dumps(list(changes))}
+        self._topics: dict[str, Any] = {}
         self._received_ns = 0
 
     def __enter__(self) -> "BagWriter":
-        self._writer.open()
+        self._store = self._kind(self._path, self._custom_data)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._writer.close()
+        self._store.close()
 
     def write(self, topic: str, signal: Any) -> None:
         """Add a signal."""
+        stamp = split_stamp(signal.time_s)
         if isinstance(signal, Battery):
-            header = self._header(signal.time_s, signal.frame_id)
-            self._add(topic, BATTERY_STATE, self._battery_state(header, signal))
+            self._add(topic, BATTERY_STATE, stamp, cdr.battery_state(stamp, signal))
         else:
-            header = self._header(signal.time_s)
-            values = [self._types["KeyValue"](*pair) for pair in to_pairs(signal)]
-            status = self._types["DiagnosticStatus"](0, type(signal).__name__, "", "", values)
-            self._add(topic, DIAGNOSTIC_ARRAY, self._types["DiagnosticArray"](header, [status]))
+            status = cdr.status(0, type(signal).__name__, "", "", to_pairs(signal))
+            self._add(topic, DIAGNOSTIC_ARRAY, stamp, cdr.diagnostic_array(stamp, [status]))
 
     def write_health(self, time_s: float, healths: dict[str, Any]) -> None:
         """Add the health of nodes, by name, to /diagnostics."""
-        statuses = [
-            self._types["DiagnosticStatus"](int(health.level), f"/{name}", health.message, name, [])
-            for name, health in healths.items()
-        ]
-        message = self._types["DiagnosticArray"](self._header(time_s), statuses)
-        self._add("diagnostics", DIAGNOSTIC_ARRAY, message)
+        stamp = split_stamp(time_s)
+        statuses = [cdr.status(h.level, f"/{name}", h.message, name) for name, h in healths.items()]
+        self._add("diagnostics", DIAGNOSTIC_ARRAY, stamp, cdr.diagnostic_array(stamp, statuses))
 
-    def _add(self, topic: str, kind: str, message: Any) -> None:
-        if topic not in self._connections:
-            name = "/" + topic.lstrip("/")
-            self._connections[topic] = self._writer.add_connection(
-                name, kind, typestore=self._store
-            )
+    def _add(self, topic: str, kind: str, stamp: tuple[int, int], data: bytes) -> None:
+        if topic not in self._topics:
+            self._topics[topic] = self._store.add_topic("/" + topic.lstrip("/"), kind)
         # A reader sorts by the time of receipt, which must keep the order of writing.
-        stamp = message.header.stamp
-        self._received_ns = max(self._received_ns + 1, stamp.sec * 10**9 + stamp.nanosec)
-        data = self._store.serialize_cdr(message, kind)
-        self._writer.write(self._connections[topic], self._received_ns, data)
+        self._received_ns = max(self._received_ns + 1, stamp[0] * 10**9 + stamp[1])
+        self._store.write(self._topics[topic], self._received_ns, data)
 
-    def _header(self, time_s: float, frame_id: str = "") -> Any:
-        return self._types["Header"](self._types["Time"](*split_stamp(time_s)), frame_id)
 
-    def _battery_state(self, header: Any, sample: Battery) -> Any:
-        voltage_v, current_a, temperature_c = array("f", sample[1:4])  # overflow is infinity
-        return self._types["BatteryState"](
-            header=header,
-            voltage=voltage_v,
-            temperature=temperature_c,
-            current=current_a,
-            charge=sample.charge_ah,
-            capacity=sample.capacity_ah,
-            design_capacity=sample.design_capacity_ah,
-            percentage=sample.soc,
-            power_supply_status=int(sample.status),
-            power_supply_health=int(sample.health),
-            power_supply_technology=int(sample.technology),
-            present=bool(sample.present),
-            cell_voltage=np.array(sample.cell_voltages_v, np.float32),
-            cell_temperature=np.array(sample.cell_temperatures_c, np.float32),
-            location=sample.location,
-            serial_number=sample.serial,
-        )
+def recorded_counts(path: Path) -> dict[str, int]:
+    """Count the messages of each topic that has any in a whole bag. Anything else has none."""
+    try:
+        with Reader(path) as reader:
+            return {c.topic.lstrip("/"): c.msgcount for c in reader.connections if c.msgcount}
+    except Exception:  # rosbags passes on whatever YAML, SQLite and its own parser raise
+        return {}
 
 
 def recorded_topics(path: Path) -> set[str]:
-    """Name the topics that have messages in a whole bag. Anything else has none."""
-    try:
-        with Reader(path) as reader:
-            return {c.topic.lstrip("/") for c in reader.connections if c.msgcount}
-    except (OSError, ReaderError):
-        return set()
+    """Name the topics that have messages in a whole bag."""
+    return set(recorded_counts(path))
 
 
 def recorded_changes(path: Path) -> list[str]:
@@ -137,8 +92,14 @@ def recorded_changes(path: Path) -> list[str]:
 def read_signals(path: Path, kinds: Mapping[str, type]) -> Iterator[tuple[str, Any]]:
     """Give back the signals on some topics, in the order in which they were written."""
     store = get_typestore(Stores.ROS2_JAZZY)
-    with Reader(path) as reader:
-        wanted = [c for c in reader.connections if c.topic.lstrip("/") in kinds]
-        for connection, _, data in reader.messages(wanted):
-            topic = connection.topic.lstrip("/")
-            yield topic, decode(kinds[topic], store.deserialize_cdr(data, connection.msgtype))[1]
+    try:
+        with Reader(path) as reader:
+            wanted = [c for c in reader.connections if c.topic.lstrip("/") in kinds]
+            for connection, _, data in reader.messages(wanted):
+                topic = connection.topic.lstrip("/")
+                message = store.deserialize_cdr(data, connection.msgtype)
+                yield topic, decode(kinds[topic], message)[1]
+    except Exception as error:  # as above, and whatever zstd raises
+        raise RunError(
+            f"{path} is damaged ({error}); give --topic to replay what is left of one pack"
+        ) from None

@@ -1,6 +1,5 @@
 """The run player node, which stands in for the simulator of a recorded run."""
 
-import functools
 import importlib
 import pkgutil
 from collections.abc import Iterator
@@ -8,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from driver_nodes.run_player.bag import read_signals, recorded_topics
+from driver_nodes.run_player.bag import read_signals, recorded_counts
 from power_common import signals
 from power_common.component import Source
 from power_common.entry import run_node
@@ -44,31 +43,45 @@ class RunPlayer(Source[RunPlayerSettings]):
         super().__init__(settings)
         pairs = (topic.rpartition(":") for topic in settings.topics)
         self._ports = {topic: self.publish(topic, _KINDS[kind]) for topic, _, kind in pairs}
-        if not self._ports.keys() & recorded_topics(Path(settings.bag_file)):
+        counts = recorded_counts(Path(settings.bag_file))
+        self._messages = sum(counts.get(topic, 0) for topic in self._ports)
+        if not self._messages:
             raise InputError(f"{settings.bag_file}: has none of these topics; give a run's bag")
         self._played = 0
+        self._ticks = self._read_ticks()
+        self._next: dict[str, Any] = {}
 
-    @functools.cached_property
-    def _ticks(self) -> list[tuple[float, dict[str, Any]]]:
-        ticks: dict[float, dict[str, Any]] = {}
+    def _read_ticks(self) -> Iterator[dict[str, Any]]:
+        """Group the messages, which were written tick by tick."""
         kinds = {topic: port.kind for topic, port in self._ports.items()}
+        tick: dict[str, Any] = {}
         for topic, signal in read_signals(Path(self.settings.bag_file), kinds):
-            ticks.setdefault(signal.time_s, {})[topic] = signal
-        return list(ticks.items())
+            if signal is None:
+                continue
+            if tick and (topic in tick or signal.time_s != _time_s(tick)):
+                yield tick
+                tick = {}
+            tick[topic] = signal
+        yield tick
 
     def next_time_s(self) -> float:
         """Give the next recorded tick's time."""
-        return self._ticks[self._played][0]
+        self._next = self._next or next(self._ticks, {})
+        return _time_s(self._next)
 
     def step(self, time_s: float) -> None:
         """Publish the next recorded tick."""
-        if self.finished:
-            return
-        for topic, signal in self._ticks[self._played][1].items():
+        tick = self._next or next(self._ticks, {})
+        for topic, signal in tick.items():
             self._ports[topic].value = signal
-        self._played += 1
-        self.progress = self._played / len(self._ticks)
-        self.finished = self._played == len(self._ticks)
+        self._played += len(tick)
+        self._next = next(self._ticks, {})
+        self.progress = self._played / self._messages
+        self.finished = not self._next
+
+
+def _time_s(tick: dict[str, Any]) -> float:
+    return next((float(signal.time_s) for signal in tick.values()), 0.0)
 
 
 def main() -> int:

@@ -11,6 +11,7 @@ import numpy as np
 from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.tables.numbers import is_missing, tidy
+from power_common.tables.spool import Spool
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _DAY_S = 86400.0
@@ -74,7 +75,7 @@ class Clock:
         self._date_order = date_order
         self._period_s = _DAY_S
         self._dates: dict[str | None, int] = {None: 0}
-        self._parts: list[Array] = []
+        self._rows = Spool()
 
     def add(self, cells: Sequence[str]) -> list[int]:
         """Take more cells, and give the positions of those that cannot be read."""
@@ -88,12 +89,12 @@ class Clock:
                 rows.append((nan, 0))
                 if not is_missing(cell):
                     unreadable.append(index)
-        self._parts.append(np.array(rows).reshape(-1, 2))
+        self._rows.add(rows)
         return unreadable
 
     def values(self) -> Array:
         """Give the whole column. With dates, it counts from the first row."""
-        seconds, which = np.concatenate(self._parts).T
+        seconds, which = self._rows.array().reshape(-1, 2).T
         if len(self._dates) > 1:
             seconds = seconds + _DAY_S * np.array([nan, *self._days()])[which.astype(int)]
             elapsed_s: Array = np.round(seconds - seconds[np.isfinite(seconds).argmax()], 9)

@@ -9,6 +9,7 @@ import numpy as np
 
 from power_common.circuit import Array
 from power_common.errors import InputError
+from power_common.tables.spool import Spool
 from power_common.tables.table import Cells, Mask
 from power_common.tables.units import Unit, Units, spelling
 
@@ -93,14 +94,16 @@ class Numbers:
         self.unit = unit
         """That of the heading, or else the first that a cell gives."""
         self._units = units
-        self._parts: list[Array] = []
-        self._blanks: list[Mask] = []
+        self._values, self._blanks = Spool(), Spool(np.bool_)
 
     def add(self, cells: Cells, decimal: str) -> list[int]:
-        """Take more cells, and give the positions of those that cannot be read."""
-        self._blanks.append(blank := np.zeros(len(cells), dtype=bool))
+        """Take more cells, and give the positions of those that cannot be read.
+
+        The masked cells of an array are blank.
+        """
+        blank = np.zeros(len(cells), dtype=bool)
         if isinstance(cells, np.ndarray):
-            self._parts.append(cells)
+            self._keep(np.ma.filled(cells, nan), np.ma.getmaskarray(cells))
             return []
         text = "\n".join(cells)
         if decimal == _BY_COLUMN:
@@ -121,18 +124,20 @@ class Numbers:
                     values[index] = value = self._spelled(cells[index], decimal)
                     if isnan(value) and not is_missing(cells[index]):
                         unreadable.append(index)
-        self._parts.append(values)
+        self._keep(values, blank)
         return unreadable
 
     def values(self) -> Array:
         """Give the whole column, in its own unit."""
-        self._parts = [values := np.concatenate(self._parts)]
-        values[np.isinf(values)] = nan
-        return values
+        return self._values.array()
 
     def blank(self) -> Mask:
         """Tell which cells were empty, as against holding NaN or a word."""
-        return np.concatenate(self._blanks)
+        return self._blanks.array()
+
+    def _keep(self, values: Array, blank: Mask) -> None:
+        self._values.add(np.where(np.isinf(values), nan, values))
+        self._blanks.add(blank)
 
     def _spelled(self, cell: str, decimal: str) -> float:
         found = _NUMBER.fullmatch(tidy(cell)) if len(cell) < 64 else None

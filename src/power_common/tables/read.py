@@ -14,6 +14,7 @@ from power_common.tables import units
 from power_common.tables.clocks import Clock, is_clock, is_date
 from power_common.tables.headings import Glossary, Match, Role, words
 from power_common.tables.numbers import Numbers, decimal_mark, tidy
+from power_common.tables.spool import Spool, spooled
 from power_common.tables.table import (
     MAX_BYTES,
     MAX_ROWS,
@@ -126,10 +127,11 @@ class _Reader:
         if self.unreadable > 1:
             unreadable += f" (nor {counted(self.unreadable - 1, 'more cell')})"
         if isinstance(self.parser, Clock):
-            return Column(values, np.isnan(values), Unit("clock"), unreadable, self.parser.guess)
-        if unit := self.parser.unit:
+            blank = np.isnan(values)
+            return Column(spooled(values), blank, Unit("clock"), unreadable, self.parser.guess)
+        if (unit := self.parser.unit) and (unit.scale, unit.offset) != (1.0, 0.0):
             with np.errstate(over="ignore"):
-                values = values * unit.scale + unit.offset
+                values = spooled(values * unit.scale + unit.offset)
         return Column(values, self.parser.blank(), unit, unreadable)
 
 
@@ -178,16 +180,16 @@ def read_columns(
     wanted = sorted(
         {c for r in requests.values() for c in (r.column, r.date_column) if c is not None}
     )
-    lines, rows = [], 0
+    lines, rows = Spool(np.int32), 0
     for block in table.blocks(wanted):
         if (rows := rows + len(block.lines)) > MAX_ROWS:
             raise too_large(table.name)
-        lines.append(np.asarray(block.lines, dtype=np.int32))
+        lines.add(numbers := np.asarray(block.lines, dtype=np.int32))
         cells = dict(zip(wanted, block.columns, strict=True))
         try:
             decimal = decimal or decimal_mark([cells[column] for column in numeric])
             for reader in readers.values():
-                reader.add(cells, lines[-1], decimal or ".")
+                reader.add(cells, numbers, decimal or ".")
         except InputError as error:
             raise InputError(f"{table.name}: {error}") from None
     if decimal == "," and "decimal commas" not in table.notes:
@@ -196,4 +198,4 @@ def read_columns(
         columns = {k: r.column(table.label(r.request.column)) for k, r in readers.items()}
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
-    return columns, np.concatenate(lines)
+    return columns, lines.array()
