@@ -78,3 +78,46 @@ def can_rig(devices):
         return load_rig("robot_pack_can", {"runtime.state_dir": "", **dotted})
 
     return load
+
+
+class Bench:
+    """One bridge of a rig, stepped by hand."""
+
+    def __init__(self, rig, name):
+        self.node = next(node for node in rig.nodes if node.name == name).build()
+        self.step(-10.0)  # opens the bus
+
+    def step(self, time_s, topics=None):
+        for port in self.node.inputs:
+            port.value = (topics or {}).get(port.topic)
+        self.node.step(time_s)
+        return {port.topic: port.value for port in self.node.outputs}
+
+
+@pytest.fixture
+def bench_of():
+    benches = []
+    yield lambda rig, name: benches.append(Bench(rig, name)) or benches[-1]
+    for bench in benches:
+        bench.node.close()
+
+
+@pytest.fixture
+def buses():
+    """The far ends of the two virtual buses of the presets' rig."""
+    ends = {
+        name: can.Bus(uuid.uuid4().hex, "virtual", ignore_config=True)
+        for name in ("bms", "charger")
+    }
+    yield ends
+    for bus in ends.values():
+        bus.shutdown()
+
+
+@pytest.fixture
+def preset_rig(buses):
+    def load(**changes):
+        channels = {f"{name}.channel": bus.channel_id for name, bus in buses.items()}
+        return load_rig("robot_pack_can_presets", {"runtime.state_dir": "", **channels, **changes})
+
+    return load

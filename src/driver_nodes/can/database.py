@@ -17,6 +17,9 @@ _NO_READING = re.compile(
 _MAX_DBC_BYTES = 32 << 20
 _PLAIN = Unit("")
 
+Address = tuple[int, bool]
+"""A frame's identifier, and whether that is an extended one."""
+
 
 class Frame(NamedTuple):
     """A CAN data frame."""
@@ -41,6 +44,7 @@ class Field:
     def __init__(self, message: Any, signal: Any, unit: Unit = _PLAIN) -> None:
         self.message, self.signal = message, signal
         self.name = f"{message.name}.{signal.name}"
+        self.address: Address = (message.frame_id, message.is_extended_frame)
         self._scale = signal.scale * unit.scale
         self._offset = signal.offset * unit.scale + unit.offset
         labels = (signal.choices or {}).items()
@@ -92,6 +96,10 @@ class Database:
         except Exception as error:  # cantools passes on whatever its parser raises
             raise InputError(f"{path}: {str(error)[:200]}; correct the DBC file") from None
         self._signals = [(m, signal) for m in database.messages for signal in m.signals]
+
+    def all_fields(self) -> list[Field]:
+        """List every signal, unchecked and in the file's own unit."""
+        return [Field(message, signal) for message, signal in self._signals]
 
     def field(self, key: str, name: str, units: Units | None = None) -> Field:
         """Find the signal that the setting `key` names."""

@@ -1,17 +1,24 @@
 """A python-can bus that opens when first used, and opens again after a failure."""
 
 import contextlib
+import errno
+import re
 from math import inf
 from typing import Any
 
 from driver_nodes.can.database import Frame
-from driver_nodes.can.settings import CanSettings
+from driver_nodes.can.settings import BITRATE, CanSettings
 from power_common.errors import InputError, unknown
 from power_common.libraries import needing
 
 _RETRY_S = 1.0
 _MOST_FRAMES_A_POLL = 5000
 _SEND_TIMEOUT_S = 0.01
+# SocketCAN puts these classes of linux/can/error.h in an error frame's identifier.
+_BUS_OFF, _RESTARTED = 0x40, 0x100
+_CLASSED_INTERFACES = ("socketcan", "virtual")
+_SAYS_BUS_OFF = re.compile(r"bus.?off", re.I)
+_SAYS_FULL = re.compile(r"(buffer|queue) (is )?full", re.I)
 
 
 class Port:
@@ -26,7 +33,11 @@ class Port:
         if settings.interface not in can.VALID_INTERFACES:
             raise InputError(unknown("interface", settings.interface, can.VALID_INTERFACES))
         self.problem = ""
+        self.unanswered = False
+        """The problem is only that no device takes the frames."""
         self.error_frames = 0
+        self._bus_off = False
+        self._bitrate = settings.bitrate or BITRATE
         self._settings = settings
         self._name = f"{settings.interface} {settings.channel}"
         self._can = can
@@ -43,19 +54,22 @@ class Port:
         frames: list[Frame] = []
         if self._bus is None:
             return frames
-        self.problem = ""
+        self.problem, self.unanswered = "", False
         try:
             for _ in range(_MOST_FRAMES_A_POLL):
                 if (message := self._bus.recv(0.0)) is None:
                     break
                 if message.is_error_frame:
-                    self.error_frames += 1
+                    self._note_error_frame(message.arbitration_id)
                 elif not message.is_remote_frame:
+                    self._bus_off = False
                     data = bytes(message.data)
                     frames.append(Frame(message.arbitration_id, data, message.is_extended_id))
         except Exception as error:
-            self.problem = f"cannot read from {self._name}: {error}"
+            self._fail("read from", error)
             self._broken = True
+        if self._bus_off:
+            self.problem = self._bus_off_problem()
         return frames
 
     def send(self, frames: list[Frame]) -> None:
@@ -72,7 +86,7 @@ class Port:
             try:
                 self._bus.send(message, _SEND_TIMEOUT_S)
             except Exception as error:
-                self.problem = f"cannot send on {self._name}: {error}"
+                self._fail("send on", error)
 
     def close(self) -> None:
         """Release the bus."""
@@ -85,7 +99,34 @@ class Port:
         s, self._tried_s = self._settings, time_s
         try:
             self._bus = self._can.Bus(
-                s.channel, s.interface, ignore_config=True, bitrate=s.bitrate, fd=s.fd
+                s.channel, s.interface, ignore_config=True, bitrate=self._bitrate, fd=s.fd
             )
         except Exception as error:
-            self.problem = f"cannot open {self._name}: {error}"
+            self._fail("open", error)
+
+    def _note_error_frame(self, classes: int) -> None:
+        self.error_frames += 1
+        if self._settings.interface in _CLASSED_INTERFACES and classes & (_BUS_OFF | _RESTARTED):
+            self._bus_off = bool(classes & _BUS_OFF)
+
+    def _bus_off_problem(self) -> str:
+        return (
+            f"{self._name} is bus-off; check the wiring, the two terminators, and that every "
+            f"device runs at {self._bitrate} bit/s"
+        )
+
+    def _fail(self, action: str, error: Exception) -> None:
+        """Word a driver's error, with the cure where it is known."""
+        code = getattr(error, "error_code", None) or getattr(error, "errno", None)
+        problem, is_full = f"cannot {action} {self._name}: {error}", False
+        if self._bus_off or _SAYS_BUS_OFF.search(str(error)):
+            problem = self._bus_off_problem()
+        elif code == errno.ENETDOWN:
+            problem += (
+                f"; run 'sudo ip link set {self._settings.channel} up type can "
+                f"bitrate {self._bitrate} restart-ms 100'"
+            )
+        elif is_full := code == errno.ENOBUFS or bool(_SAYS_FULL.search(str(error))):
+            problem += "; no device acknowledges, so check its power, the cable and the bit rate"
+        self.unanswered = is_full and (self.unanswered or not self.problem)
+        self.problem = problem

@@ -1,89 +1,81 @@
-"""From CAN frames to samples."""
+"""From CAN frames to samples, a BMS's limits and a charger's state."""
 
-from math import inf, nan
-from typing import Any
+from math import inf, isnan, nan
 
-from driver_nodes.can.database import Database, Field, Frame, decode
-from driver_nodes.can.settings import CanSettings
+from driver_nodes.can.database import Database, Frame
+from driver_nodes.can.readings import Reading, Readings, first_stale, is_set, latest, raised
+from driver_nodes.can.settings import SLOW_TIMEOUT_S, TIMEOUT_S, CanSettings, named
+from driver_nodes.can.topics import read_topics
 from power_common.errors import InputError
 from power_common.signals.battery import Battery, Link
+from power_common.signals.bms import BmsLimits
 from power_common.signals.charging import ChargerState
 from power_common.tables.units import CURRENT, TEMPERATURE, VOLTAGE, Unit, Units
 
 _FRACTION = {"%": Unit("%", 0.01), "percent": Unit("%", 0.01)}
 
 
-class _Reading:
-    """The latest value of a signal, and its mean since the last sample."""
-
-    def __init__(self, field: Field, timeout_s: float) -> None:
-        self.field = field
-        self.value = nan
-        self.count = 0
-        self._timeout_s = timeout_s
-        self._time_s = -inf
-        self._total = 0.0
-
-    def put(self, time_s: float, raw: float) -> None:
-        self.value, self._time_s = self.field.value(raw), time_s
-        self._total += self.value
-        self.count += 1
-
-    def is_fresh(self, time_s: float) -> bool:
-        return 0.0 <= time_s - self._time_s <= self._timeout_s
-
-    def take_mean(self) -> float:
-        mean = self._total / self.count if self.count else self.value
-        self._total, self.count = 0.0, 0
-        return mean
-
-
-def _value(readings: list[_Reading], default: float = nan) -> float:
-    return readings[0].value if readings else default
-
-
-def _first_stale(readings: list[_Reading], time_s: float) -> str:
-    return next((r.field.name for r in readings if not r.is_fresh(time_s)), "")
-
-
 class Receiver:
     """Keeps the latest readings, and gives a sample only while all of them are fresh."""
 
     def __init__(self, settings: CanSettings, database: Database) -> None:
-        self._frames: dict[tuple[int, bool], tuple[Any, list[_Reading]]] = {}
+        self._readings = Readings(database)
+        fast_s = settings.timeout_s or TIMEOUT_S
+        slow_s = self._slow_s = settings.slow_timeout_s or SLOW_TIMEOUT_S
 
-        def watch(key: str, units: Units | None, timeout_s: float) -> list[_Reading]:
+        def watch(key: str, units: Units | None = None, timeout_s: float = slow_s) -> list[Reading]:
             names = getattr(settings.read, key)
-            if isinstance(names, str):
-                fields = [database.field(f"read.{key}", names, units)] if names else []
-            else:
-                fields = database.fields(f"read.{key}", names, units)
-            readings = [_Reading(field, timeout_s) for field in fields]
-            for reading in readings:
-                message = reading.field.message
-                address = (message.frame_id, message.is_extended_frame)
-                self._frames.setdefault(address, (message, []))[1].append(reading)
-            return readings
+            return self._readings.watch(f"read.{key}", names, units, timeout_s)
 
-        fast_s, slow_s = settings.timeout_s, settings.slow_timeout_s
         self._voltage = watch("voltage", VOLTAGE, fast_s)
         self._current = watch("current", CURRENT, fast_s)
         self._present = watch("present", None, fast_s)
         self._link = watch("link_voltage", VOLTAGE, fast_s)
-        self._temperature = watch("temperature", TEMPERATURE, slow_s)
-        self._cells_v = watch("cell_voltages", VOLTAGE, slow_s)
-        self._cells_c = watch("cell_temperatures", TEMPERATURE, slow_s)
-        self._soc = watch("soc", _FRACTION, slow_s)
-        self._mains = watch("mains", None, slow_s)
-        self._ambient = watch("ambient", TEMPERATURE, slow_s)
-        self._available = watch("available_current", CURRENT, slow_s)
-        self._load = watch("load_current", CURRENT, slow_s)
-        self._pacing = self._voltage + self._current or self._cells_v
-        self._pack = (
-            self._pacing + self._present + self._temperature + self._cells_v + self._cells_c
-        )
-        self._charger = self._mains + self._ambient + self._available + self._load
-        if len(self._cells_v) not in (0, series := settings.pack.series):
+        self._temperature = watch("temperature", TEMPERATURE)
+        self._cells_v = watch("cell_voltages", VOLTAGE)
+        self._cells_c = watch("cell_temperatures", TEMPERATURE)
+        self._soc = watch("soc", _FRACTION)
+        self.pacing = self._voltage + self._current or self._cells_v
+        self._pack = self.pacing + self._present + self._temperature + self._cells_v + self._cells_c
+
+        self._charge_a = watch("charge_limit", CURRENT)
+        self._discharge_a = watch("discharge_limit", CURRENT)
+        self._charge_v = watch("charge_voltage", VOLTAGE)
+        self._discharge_v = watch("discharge_voltage", VOLTAGE)
+        self._may_charge, self._may_discharge = watch("charge_enable"), watch("discharge_enable")
+        self._charge_alarms = watch("charge_alarms")
+        self._discharge_alarms = watch("discharge_alarms")
+        self._limits = [
+            *(self._charge_a + self._charge_v + self._may_charge + self._charge_alarms),
+            *(self._discharge_a + self._discharge_v + self._may_discharge + self._discharge_alarms),
+        ]
+        self._first_sample_s = inf
+
+        self._mains, self._no_mains = watch("mains"), watch("no_mains")
+        self._ambient = watch("ambient", TEMPERATURE)
+        self._available = watch("available_current", CURRENT)
+        self._load = watch("load_current", CURRENT)
+        self._faults = watch("charger_faults")
+        self._charger = [
+            *(self._mains + self._no_mains + self._faults),
+            *(self._ambient + self._available + self._load),
+        ]
+        self._warnings = watch("warnings")
+        self.topics = read_topics(settings, self._readings, fast_s)
+
+        self.has_pack, self.has_link = bool(self._pack), bool(self._link)
+        self.has_limits = bool(self._limits)
+        # With no word on mains it is taken to be there, unless `read.mains` is 'none'.
+        write = settings.write
+        commands = bool(named((write.current, write.enable, write.disable)))
+        assumes_mains = not settings.read.mains and (self.has_pack or commands)
+        self.has_charger = bool(self._charger) or assumes_mains
+        self._check(settings.pack.series)
+
+    def _check(self, series: int) -> None:
+        if (self._pack or self._soc) and not (self._voltage or self._cells_v):
+            raise InputError("read: name the 'voltage' signal, or the 'cell_voltages'")
+        if len(self._cells_v) not in (0, series):
             raise InputError(
                 f"read.cell_voltages names {len(self._cells_v)} signals for {series} cells in "
                 "series; name one for each, or correct the pack's 'series'"
@@ -92,54 +84,93 @@ class Receiver:
     @property
     def messages(self) -> set[str]:
         """The names of the messages that are read."""
-        return {message.name for message, _ in self._frames.values()}
+        return self._readings.messages
 
     def take(self, time_s: float, frame: Frame) -> str:
         """Take in a frame. Give its message's name if it cannot be decoded."""
-        if (known := self._frames.get((frame.identifier, frame.extended))) is None:
-            return ""
-        message, readings = known
-        if (raw := decode(message, frame)) is None:
-            return str(message.name)
-        for reading in readings:
-            if (name := reading.field.signal.name) in raw:  # else another page of a multiplex
-                reading.put(time_s, raw[name])
-        return ""
+        return self._readings.take(time_s, frame)
 
     def stale_pack_signal(self, time_s: float) -> str:
         """Name a signal of the pack that has not come in time, or give ''."""
-        return _first_stale(self._pack, time_s)
+        return first_stale(self._pack, time_s) or first_stale(self._limits, time_s)
 
     def stale_charger_signal(self, time_s: float) -> str:
         """Name a signal of the charger that has not come in time, or give ''."""
-        return _first_stale(self._charger, time_s)
+        return first_stale(self._charger, time_s)
+
+    def is_unplugged(self, time_s: float) -> bool:
+        """Tell whether a charger that lives on its mains has fallen silent."""
+        return bool(self._no_mains) and not any(r.is_fresh(time_s) for r in self._charger)
+
+    def charger_faults(self, time_s: float) -> list[str]:
+        """Name the faults that the charger reports."""
+        return raised(r for r in self._faults if r.is_fresh(time_s))
+
+    def warnings(self, time_s: float) -> list[str]:
+        """Name the warnings that any device reports."""
+        return raised(r for r in self._warnings if r.is_fresh(time_s))
 
     def battery(self, time_s: float) -> Battery | None:
-        """Give a sample if there is a new one. Its current is the mean since the one before."""
-        new = any(reading.count for reading in self._pacing)
-        means = {reading: reading.take_mean() for reading in self._pacing}
-        if not new or self.stale_pack_signal(time_s):
+        """Give a sample if there is a new one. Its current is the mean since the one before.
+
+        The first samples wait for the BMS's limits, so that no permit is given without them.
+        """
+        new = any(reading.count for reading in self.pacing)
+        means = {reading: reading.take_mean() for reading in self.pacing}
+        if not new or first_stale(self._pack, time_s):
+            return None
+        self._first_sample_s = min(self._first_sample_s, time_s)
+        if time_s < self._first_sample_s + self._slow_s and any(
+            reading.raw is None for reading in self._limits
+        ):
             return None
         return Battery(
             time_s,
-            _value(self._voltage),
+            latest(self._voltage),
             means[self._current[0]] if self._current else nan,
-            _value(self._temperature),
+            latest(self._temperature),
             tuple(reading.value for reading in self._cells_v),
             tuple(reading.value for reading in self._cells_c),
-            present=abs(_value(self._present, 1.0)) > 0.0,
-            soc=nan if _first_stale(self._soc, time_s) else _value(self._soc),
+            present=is_set(self._present),
+            soc=nan if first_stale(self._soc, time_s) else latest(self._soc),
+        )
+
+    def limits(self, time_s: float) -> BmsLimits | None:
+        """Give the BMS's limits while anything is heard of it.
+
+        Where only some of its frames are missing, their last word stands, and charge is barred.
+        """
+        if not any(reading.is_fresh(time_s) for reading in (*self._limits, *self.pacing)):
+            return None
+        doubts = [f"no fresh {name}" for name in [first_stale(self._limits, time_s)] if name]
+        ceilings = self._charge_a + self._charge_v
+        doubts = doubts or [f"no value of {r.field.name}" for r in ceilings if isnan(r.value)]
+        forbids_discharge = any(r.raw is not None and not is_set([r]) for r in self._may_discharge)
+        return BmsLimits(
+            time_s,
+            abs(latest(self._charge_a)),
+            abs(latest(self._discharge_a)),
+            latest(self._charge_v),
+            latest(self._discharge_v),
+            is_set(self._may_charge) and not (doubts or raised(self._charge_alarms)),
+            not (forbids_discharge or raised(self._discharge_alarms)),
+            (*raised(self._charge_alarms + self._discharge_alarms), *doubts),
         )
 
     def link(self, time_s: float) -> Link | None:
         """Give the link's voltage, while it is fresh."""
-        return None if _first_stale(self._link, time_s) else Link(time_s, _value(self._link))
+        return None if first_stale(self._link, time_s) else Link(time_s, latest(self._link))
 
     def charger(self, time_s: float) -> ChargerState | None:
-        """Give the charger's state, while it is fresh."""
+        """Give the charger's state, while it is fresh. A faulty one has no current to offer."""
+        if self.is_unplugged(time_s):
+            return ChargerState(time_s, mains=False)
         if self.stale_charger_signal(time_s):
             return None
-        mains = abs(_value(self._mains, 1.0)) > 0.0
         return ChargerState(
-            time_s, mains, _value(self._ambient), _value(self._available), _value(self._load)
+            time_s,
+            is_set(self._mains) and not raised(self._no_mains),
+            latest(self._ambient),
+            0.0 if self.charger_faults(time_s) else latest(self._available),
+            latest(self._load),
         )

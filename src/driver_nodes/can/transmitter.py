@@ -1,10 +1,14 @@
-"""From a charger command and a permit to CAN frames."""
+"""From commands and a permit to CAN frames."""
 
 from collections import Counter
+from collections.abc import Iterable
+from itertools import zip_longest
 from math import isfinite
 
 from driver_nodes.can.database import Database, Field, Frame
-from driver_nodes.can.settings import CanSettings
+from driver_nodes.can.settings import CanSettings, named
+from driver_nodes.can.topics import sent_topics
+from power_common.component import Signal
 from power_common.errors import InputError
 from power_common.signals.battery import Permit
 from power_common.signals.charging import ChargerCommand
@@ -36,13 +40,22 @@ class Transmitter:
         self._fields = {
             key: database.field(f"write.{key}", name, units)
             for key, units in _UNITS.items()
-            if (name := getattr(write, key))
+            for name in named(getattr(write, key))
         }
-        self._bleed = database.fields("write.bleed", write.bleed)
-        self._counters = database.fields("write.counters", write.counters)
-        self._constants = [self._constant(database, text) for text in write.constants]
+        if "voltage" in self._fields and not self._fields.keys() & {"current", "enable", "disable"}:
+            raise InputError(
+                "write: name 'current', 'enable' or 'disable' too, so that the charger can be "
+                "stopped"
+            )
+        self._bleed = database.fields("write.bleed", named(write.bleed))
+        self._counters = database.fields("write.counters", named(write.counters))
+        self._constants = [self._constant(database, text) for text in named(write.constants)]
         self._sent = 0
-        commanded = [*self._fields.values(), *self._bleed]
+        self.topics = sent_topics(settings, database)
+        self.needs_permit = bool(self._fields or self._bleed)
+        self.needs_command = bool(self._fields.keys() & {"current", "voltage", "enable", "disable"})
+        carried = (field for topic in self.topics for field in topic.fields)
+        commanded = [*self._fields.values(), *self._bleed, *carried]
         fields = [*commanded, *self._counters, *(field for field, _ in self._constants)]
         self._messages = {field.message.name: field.message for field in fields}
         self._check(fields, commanded)
@@ -52,8 +65,16 @@ class Transmitter:
         """The names of the messages that are sent."""
         return set(self._messages)
 
-    def frames(self, command: ChargerCommand | None, permit: Permit | None) -> list[Frame]:
-        """Encode a command, cut down once more by the permit. Either may be missing."""
+    def frames(
+        self,
+        command: ChargerCommand | None,
+        permit: Permit | None,
+        others: Iterable[Signal | None] = (),
+    ) -> list[Frame]:
+        """Encode a command, cut down once more by the permit, and one for each of `topics`.
+
+        Any of them may be missing.
+        """
         permit = permit or Permit(0.0)
         raw = {
             name: {signal.name: signal.raw_initial or 0 for signal in message.signals}
@@ -61,6 +82,8 @@ class Transmitter:
         }
         values = self._values(command or ChargerCommand(0.0), permit)
         pairs = [(field, values[key]) for key, field in self._fields.items()]
+        for topic, other in zip_longest(self.topics, others):
+            pairs += topic.values(other)
         for field, value in (*self._constants, *pairs):
             raw[field.message.name][field.signal.name] = field.raw(value)
         bleeding = [cell in permit.bleed_cells for cell in range(self._series)]
