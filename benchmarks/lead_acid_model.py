@@ -32,8 +32,9 @@ STEP_S = 240.0
 FITTED_CYCLES = 3
 # Hours, share of the 20-hour capacity (NREL SAM's AGM defaults), and the usual end voltage.
 PUBLISHED = ((20.0, 1.0, 1.75), (10.0, 0.932, 1.75), (1.0, 0.5812, 1.6))
-FIRST_GUESS = Constants(0.085, 1.5, 1.3, 0.04, 0.013, 0.3, 0.02, 0.001, 0.04, 3.0)
-NOMINAL = CellCondition(soc=1.0, capacity_scale=1.0, resistance_scale=1.0)
+FIRST_GUESS = Constants(0.085, 1.5, 1.3, 0.04, 0.013, 0.3, 0.02, 0.00015, 0.04, 3.0, 6.0)
+FITTED = [name for name in Constants._fields if name != "gas_rate"]
+LOGGED = CellCondition(soc=1.0, capacity_scale=1.0, resistance_scale=1.0, wear=1.0)
 
 
 class Trace(NamedTuple):
@@ -80,7 +81,7 @@ def capacity_ah(cycle: Trace, k: Constants) -> float:
 
 
 def _cells(cell: Cell, k: Constants, size_ah: float, start_c: float) -> LeadAcidCells:
-    condition = dataclasses.replace(NOMINAL, capacity_scale=size_ah / cell.capacity_ah)
+    condition = dataclasses.replace(LOGGED, capacity_scale=size_ah / cell.capacity_ah)
     cells = LeadAcidCells(cell, 1, condition, start_c, np.random.default_rng(0))
     cells.constants = k
     return cells
@@ -137,7 +138,8 @@ def fit(cycles: list[Trace], cell: Cell) -> tuple[Cell, Constants]:
         circuit = Circuit(
             soc=tuple(soc), ocv_v=tuple(ocv_v.tolist()), resistances_ohm=(((ohm,) * len(soc),),)
         )
-        return dataclasses.replace(cell, circuit=circuit), Constants(*constants)
+        found = Constants(**dict(zip(FITTED, constants, strict=True)))
+        return dataclasses.replace(cell, circuit=circuit), found
 
     def residuals(x: Array) -> Array:
         trial, k = unpack(x)
@@ -147,7 +149,7 @@ def fit(cycles: list[Trace], cell: Cell) -> tuple[Cell, Constants]:
             parts += [voltage_v / 0.1, current_a / 0.1, temperature_c / 1.0]
         return np.concatenate(parts)
 
-    start = np.log([*FIRST_GUESS, 0.18, 0.2, 0.08, 0.0002])
+    start = np.log([*(getattr(FIRST_GUESS, name) for name in FITTED), 0.18, 0.2, 0.08, 0.0002])
     bounds = (start - 2.5, start + 2.5)
     found = least_squares(
         residuals, start, bounds=bounds, loss="soft_l1", x_scale="jac", ftol=1e-3, max_nfev=25

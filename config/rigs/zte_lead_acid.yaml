@@ -4,7 +4,7 @@ packs:
   pack1: {cell: lead_acid_500ah, series: 24}
 nodes:
   simulator:
-    ambient_c: 21.0
+    ambient_c: 22.0
     truth:
       pack1:
         soc: 1.0
@@ -21,5 +21,7 @@ nodes:
   estimation: {type: soc_estimation}
   protection: {}
   # The manager's defaults are the patent's worked example.
-  charge_manager: {type: zte_manager, new_battery: false}
+  charge_manager: {type: zte_manager}
   charger_control: {}
+simulation:
+  charge_manager.new_battery: false

@@ -77,6 +77,17 @@ def test_charge_is_stored_or_gassed_and_acceptance_falls_towards_full():
     assert 0.99 < cells.soc[0] <= 1.0
 
 
+@pytest.mark.parametrize("cell_v", [2.23, 2.35, 2.45])
+@pytest.mark.parametrize("temperature_c", [10.0, 25.0, 40.0])
+def test_a_new_cell_gasses_within_a_factor_of_two_of_the_published_figure(cell_v, temperature_c):
+    published_a = 0.010 * 500 / 100 * np.exp(11 * (cell_v - 2.23) + 0.06 * (temperature_c - 25))
+    cells = make(1.0, ambient_c=temperature_c, cooling_time_s=1.0)
+    charge(cells, cell_v, 3600, 600.0, temperature_c)
+    before_ah = cells.gassed_ah
+    charge(cells, cell_v, 3600, 600.0, temperature_c)
+    assert 0.5 < (cells.gassed_ah - before_ah) / published_a < 2.0
+
+
 def test_gassing_grows_with_temperature_as_published():
     cool, warm = (
         charge(make(1.0, ambient_c=c, cooling_time_s=1.0), 2.35, 7200, 60.0, c)[-1]
@@ -86,7 +97,7 @@ def test_gassing_grows_with_temperature_as_published():
 
 
 def test_all_the_power_of_overcharge_becomes_heat():
-    cells = make(1.0, cooling_time_s=1e9)
+    cells = make(1.0, cooling_time_s=1e9, wear=1.0)
     charge(cells, 2.4, 3600, 60.0)
     before_c = cells.temperature_c[0]
     energy_j = 2.4 * charge(cells, 2.4, 3600, 60.0).sum() * 60.0

@@ -269,6 +269,51 @@ def test_a_current_offset_neither_invents_a_discharge_nor_hides_one():
     assert script.machine.history.dod == pytest.approx(0.3, abs=0.001)
 
 
+def test_an_offset_at_rest_is_counted_no_further_than_the_voltage_allows():
+    script = Script()
+    script.feed(20 * DAY, 24 * 2.181, -6.0, step_s=600, wanted=False)
+    assert script.machine.history.dod == pytest.approx(0.1, abs=0.005)  # 20 mV of the cell's curve
+
+
+def test_a_small_load_is_counted_where_the_voltage_falls_with_it():
+    script = Script()
+    for cell_v in (2.16, 2.14, 2.11):
+        script.feed(10 * HOUR, 24 * cell_v, -5.0, step_s=600, wanted=False)
+    assert script.machine.history.dod == pytest.approx(0.3)
+
+
+def test_a_low_soc_estimate_that_the_voltage_contradicts_equalises_nothing():
+    script = Script()
+    script.machine.interrupt()
+    assert script.feed(10, 53.5, 0.0, soc=0.5) == "float"
+
+
+def test_a_charger_2_percent_low_goes_through_every_stage():
+    script = Script().reach("bulk")
+    assert script.feed(100, 0.98 * 56.4, 50.0) == "absorb"
+    assert script.feed(700, 0.98 * 56.4, 7.0) == "hold"
+
+
+def test_a_charger_with_a_low_ceiling_is_given_until_the_current_stops_falling():
+    script = Script().reach("bulk")
+    for current_a in (40, 30, 20, 12, 7, 4, 2):
+        assert script.feed(HOUR, 54.0, current_a, step_s=60) == "bulk"
+    assert script.feed(2 * HOUR, 54.0, 1.8, step_s=60) == "float"
+    assert "never reached" in script.machine.history.warning
+
+
+def test_a_weak_charger_is_given_the_time_that_its_current_needs():
+    script = Script().reach("bulk")
+    assert script.feed(49 * HOUR, 52.0, 15.0, step_s=600) == "bulk"  # 750 Ah take 50 hours
+
+
+@pytest.mark.parametrize("stage", ["absorb", "hold"])
+def test_the_timers_wait_for_a_dead_charger(stage):
+    script = Script().reach(stage)
+    assert script.feed(2 * DAY, 51.5, 1.0, step_s=600) == stage
+    assert not script.machine.history.warning
+
+
 def test_the_soc_estimate_overrules_the_count_only_when_far_under_it():
     for soc, stage in ((0.85, "float"), (0.6, "soft_start")):
         script = Script()

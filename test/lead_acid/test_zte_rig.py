@@ -150,12 +150,31 @@ def test_protection_stops_an_overheating_battery_that_the_floor_would_not():
     assert "hold" not in order(run)
 
 
-def test_absorb_ends_on_time_in_a_room_so_hot_that_the_tail_never_comes():
-    run = site(**{"simulator.ambient_c": 44, "duration_s": 22 * HOUR})
+def test_an_old_battery_in_a_room_so_hot_that_the_tail_never_comes_is_not_cooked():
+    old = {"simulator.ambient_c": 44, "simulator.truth.pack1.wear": 1}
+    run = site(**old, duration_s=22 * HOUR)
     absorb, last = run.spans()[-2:]
     assert (absorb.stage, last.stage) == ("absorb", "float")
-    assert absorb.end_s - absorb.start_s == pytest.approx(10 * HOUR, rel=0.05)
-    assert any("time limit" in fault.message for fault in run.faults)
+    assert absorb.end_s - absorb.start_s < 6 * HOUR
+    assert truth(run, "temperature_c").max() < 55.0
+    assert truth(run, "soc")[-1] > 0.99
+
+
+@pytest.mark.parametrize("offset_rate", [-0.012, -0.04])
+def test_an_offset_that_reads_as_a_discharge_equalises_no_full_battery(offset_rate):
+    sensors = {"simulator.truth.pack1.sensors.current_offset_rate": offset_rate}
+    run = site(**sensors, outages={"first": {"for_s": 0}}, duration_s=72 * HOUR, step_s=600)
+    assert order(run) == ["float"]
+    assert run.results["charge_manager"]["dod"] < 0.01
+
+
+def test_an_offset_that_hides_the_tail_does_not_keep_absorb_to_its_time_limit():
+    run = site(**{"simulator.truth.pack1.sensors.current_offset_rate": 0.02}, duration_s=20 * HOUR)
+    absorb, last = run.spans()[-2:]
+    assert (absorb.stage, last.stage) == ("absorb", "float")
+    assert absorb.end_s - absorb.start_s < 9.5 * HOUR
+    assert truth(run, "soc")[-1] > 0.99
+    assert any("levelled off" in fault.message for fault in run.faults)
 
 
 def test_a_long_outage_sheds_the_load_and_the_battery_recovers():

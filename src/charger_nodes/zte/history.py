@@ -25,7 +25,7 @@ class History:
     deepest_dod: float = 0.0
     shallowest_dod: float = 0.0
     offered_ah: float = 0.0
-    """What soft start and bulk have let the charger give."""
+    """The charge that went in during soft start and bulk."""
     absorb_s: float = 0.0
     hold_s: float = 0.0
     float_s: float = 0.0

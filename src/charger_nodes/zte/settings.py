@@ -51,9 +51,12 @@ class StagedSettings(Settings):
     idle_days: float = setting(30.0, "Equalise after this long off charge; 0 is never", 0.0)
     float_days: float = setting(90.0, "Equalise after this long on float; 0 is never", 0.0)
 
-    tolerance_cell_v: float = setting(0.02, "A reading this far under a target is on it", 0, 0.1)
+    tolerance_cell_v: float = setting(0.05, "A reading this far under a target is on it", 0, 0.1)
     confirm_s: float = setting(60.0, "How long a voltage threshold must stay met", 0.0, 3600.0)
     tail_window_s: float = setting(300.0, "The tail current is a mean over this time", 1.0, 3600.0)
+    level_window_s: float = setting(
+        3600.0, "A charge ends when one such time shows no gain on the last; 0 is never", 0.0
+    )
     charge_efficiency: float = setting(0.95, "Share of the charge that lowers the DOD", 0.5, 1.0)
 
     def problems(self) -> Iterator[str]:

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from math import inf, nan
 from typing import NamedTuple
 
+from charger_nodes.zte.depth import AGREES_CELL_V, believed_a, deepen, rest_v
 from charger_nodes.zte.history import History
 from charger_nodes.zte.settings import StagedSettings
+from charger_nodes.zte.trends import Levelling, Streak
 from power_common.signals.charging import ChargeRequest
 
 DAY_S = 86_400.0
@@ -32,32 +34,6 @@ class Sample(NamedTuple):
     serial: str = ""
 
 
-class _Streak:
-    """How long a condition has held without a break, and the mean current meanwhile."""
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._begun = False
-        self._length_s = self._charge_as = 0.0
-
-    def lasted(self, condition: bool, needed_s: float, dt_s: float, current_a: float = 0.0) -> bool:
-        """Time runs from the first sample that meets the condition, however long its step was."""
-        if not condition:
-            self.reset()
-            return False
-        if self._begun:
-            self._length_s += dt_s
-            self._charge_as += current_a * dt_s
-        self._begun = True
-        return self._length_s >= needed_s
-
-    @property
-    def mean_a(self) -> float:
-        return self._charge_as / self._length_s
-
-
 class StagedCharge:
     """Takes samples, and gives the current and the voltage ceiling to ask for."""
 
@@ -67,7 +43,9 @@ class StagedCharge:
         self._asked = False
         self._gap = True
         self._was_wanted = False
-        self._streak = _Streak()
+        self._streak = Streak()
+        self._levelling = Levelling()
+        self._believed_a = 0.0
 
     def ask(self) -> None:
         """Have an equalising charge begin as soon as charging is wanted."""
@@ -121,23 +99,21 @@ class StagedCharge:
         return dt_s
 
     def _count(self, history: History, sample: Sample, dt_s: float) -> None:
-        """Count the DOD, in such a way that a current sensor's offset cannot run away with it."""
-        change = -sample.current_a * dt_s / 3600.0 / self.settings.pack.capacity_ah
-        at_rest = abs(sample.current_a) < self._rest_a
-        if change < 0.0:
-            change *= self.settings.charge_efficiency
-        if at_rest and (change > 0.0) == self._supplied(sample):
-            return
-        history.dod = min(max(history.dod + change, 0.0), 1.0)
-        history.deepest_dod = max(history.deepest_dod, history.dod)
-        history.shallowest_dod = min(history.shallowest_dod, history.dod)
+        s = self.settings
+        self._believed_a = believed_a(
+            s.pack, history.dod, sample.voltage_v, sample.current_a, sample.wanted
+        )
+        stored_a = self._believed_a * (s.charge_efficiency if self._believed_a > 0.0 else 1.0)
+        deepen(history, -stored_a * dt_s / 3600.0 / s.pack.capacity_ah)
 
     # Beginning a charge
 
     def _resume(self, history: History, sample: Sample) -> None:
         """Choose the stage after an outage, a stop, a gap or a restart."""
         self._streak.reset()
-        if 0.0 <= sample.soc < 1.0 - history.dod - UNSEEN_DOD:
+        self._levelling.reset()
+        unseen = 0.0 <= sample.soc < 1.0 - history.dod - UNSEEN_DOD
+        if unseen and sample.voltage_v < rest_v(self.settings.pack, history.dod):
             history.dod = 1.0 - sample.soc
         if history.dod >= self.settings.equalise_dod:
             self._begin(history, history.cause or "deep discharge")
@@ -166,6 +142,7 @@ class StagedCharge:
     def _enter(self, history: History, stage: str) -> None:
         history.stage = stage
         self._streak.reset()
+        self._levelling.reset()
         if stage == "float":
             history.cause = ""
             history.shallowest_dod = history.dod
@@ -205,34 +182,39 @@ class StagedCharge:
         return self._give_up(history, sample, dt_s)
 
     def _give_up(self, history: History, sample: Sample, dt_s: float) -> str:
-        """End a constant current that never brings the voltage up, as with a shorted cell."""
+        """End a charge that never brings the voltage up: a shorted cell, or a low charger."""
         s = self.settings
-        if self._supplied(sample):
-            limit_a = min(self._current_a(history, sample), sample.limit_a)
-            history.offered_ah += max(limit_a, 0.0) * dt_s / 3600.0
-        if history.offered_ah < s.bulk_limit_capacities * s.pack.capacity_ah:
+        taken_a = min(max(self._believed_a, 0.0), self._current_a(history, sample))
+        history.offered_ah += taken_a * dt_s / 3600.0
+        spent = history.offered_ah >= s.bulk_limit_capacities * s.pack.capacity_ah
+        if not (spent or self._levelled(history, sample, dt_s)):
             return ""
         history.warning = "the equalising voltage was never reached; check the cells and charger"
         return "float"
 
     def _absorb(self, history: History, sample: Sample, dt_s: float) -> str:
         s = self.settings
-        history.absorb_s += dt_s  # also while protection holds back a hot battery
+        history.absorb_s += dt_s * self._timed(sample)
         on_target = self._on_target(sample) and self._free(sample)
-        if self._streak.lasted(on_target, s.tail_window_s, dt_s, sample.current_a):
-            if self._streak.mean_a < self._tail_a:
-                history.warning = ""
-                history.dod = history.shallowest_dod = 0.0
-                return "hold"
-            self._streak.reset()
-            self._streak.lasted(True, s.tail_window_s, dt_s)
+        measured = self._streak.lasted(on_target, s.tail_window_s, dt_s, sample.current_a)
+        if measured and self._streak.take_mean() < self._tail_a:
+            history.warning = ""
+            history.dod = history.shallowest_dod = 0.0
+            return "hold"
+        if self._levelled(history, sample, dt_s):
+            history.warning = (
+                "the current levelled off above the tail current; "
+                "check the current sensor's offset, and the battery's age and temperature"
+            )
+            history.dod = 0.0
+            return "float"
         if history.absorb_s < s.absorb_limit_s:
             return ""
         history.warning = "absorb reached its time limit before the tail current"
         return "float"
 
     def _hold(self, history: History, sample: Sample, dt_s: float) -> str:
-        history.hold_s += dt_s
+        history.hold_s += dt_s * self._timed(sample)
         return "float" if history.hold_s >= self.settings.hold_s else ""
 
     def _float(self, history: History, sample: Sample, dt_s: float) -> str:
@@ -265,8 +247,24 @@ class StagedCharge:
 
     def _supplied(self, sample: Sample) -> bool:
         """Tell whether the battery itself shows that a charger is working."""
-        floating = sample.voltage_v >= self._float_v(sample) - self._tolerance_v
-        return sample.wanted and (floating or sample.current_a > self._rest_a)
+        slack_v = AGREES_CELL_V * self.settings.pack.series
+        floating = sample.voltage_v >= self._float_v(sample) - slack_v
+        return sample.wanted and (floating or self._believed_a > self._rest_a)
+
+    def _timed(self, sample: Sample) -> bool:
+        """Timers wait for a dead charger, but not for protection that holds back a hot battery."""
+        return self._supplied(sample) or not self._free(sample)
+
+    def _levelled(self, history: History, sample: Sample, dt_s: float) -> bool:
+        """Tell whether the battery has taken all that this charger can give it."""
+        s, pack = self.settings, self.settings.pack
+        limit_a = min(self._current_a(history, sample), sample.limit_a)
+        held = sample.current_a < BACKED_OFF * limit_a and sample.voltage_v > rest_v(pack, 0.0)
+        if not (held and s.level_window_s and self._free(sample)):
+            self._levelling.reset()
+            return False
+        cell_v, rate = sample.voltage_v / pack.series, sample.current_a / pack.capacity_ah
+        return self._levelling.update(cell_v, rate, dt_s, s.level_window_s)
 
     def _free(self, sample: Sample) -> bool:
         """Tell whether the battery could take more than the tail current if it wanted to."""

@@ -43,12 +43,15 @@ class Constants(NamedTuple):
     """Overpotential for each C of charge, times the share of the plates that is still sulphate."""
     surface_per_v: float = 0.0191
     """Surface charge, as a share of the capacity."""
-    gas_rate: float = 0.00093
-    """Gassing current at the reference voltage and 25 °C."""
+    gas_rate: float = 0.00015
+    """Scale of a new cell's gassing; not fitted. Less its part at rest, it gives about SLIDE's
+    10 mA for 100 Ah at the reference voltage and 25 °C."""
     entropic_v: float = 0.0437
     """Reversible heat for each ampere: given off on charge, and taken up on discharge."""
     cooling_h: float = 2.72
     """Thermal lag of a small battery in open air."""
+    worn_gas_ratio: float = 6.2
+    """Gassing at a `wear` of 1, which is the logged battery's, over a new cell's."""
 
 
 class _Outcome(NamedTuple):
@@ -140,7 +143,8 @@ class LeadAcidCells(Cells):
             overpotential_v = -_solve(-drive, surface_rate_per_v, exchange, 1.0 / k.tafel_v)
             main_rate, gas_rate = drive - surface_rate_per_v * overpotential_v, 0.0
         else:
-            gas_scale = k.gas_rate * exp(
+            gas_scale = k.gas_rate * (1.0 + (k.worn_gas_ratio - 1.0) * self.condition.wear)
+            gas_scale *= exp(
                 GAS_PER_V * (rest_v - GAS_REFERENCE_V) + GAS_PER_C * self._excess_c
             )
             # The sulphate that counts is what the step leaves, so no step can overfill a cell.
