@@ -1,0 +1,10 @@
+"""Honda's Ni-MH charging, beside a real pack."""
+
+from launch import LaunchDescription
+
+from ampgraph.launching import rig_description
+
+
+def generate_launch_description() -> LaunchDescription:
+    """Start a process for each node of the rig."""
+    return rig_description("honda_live")

@@ -1,0 +1,10 @@
+"""ZTE's staged charging, beside a real lead-acid battery."""
+
+from launch import LaunchDescription
+
+from ampgraph.launching import rig_description
+
+
+def generate_launch_description() -> LaunchDescription:
+    """Start a process for each node of the rig."""
+    return rig_description("zte_live")
