@@ -144,9 +144,7 @@ class LeadAcidCells(Cells):
             main_rate, gas_rate = drive - surface_rate_per_v * overpotential_v, 0.0
         else:
             gas_scale = k.gas_rate * (1.0 + (k.worn_gas_ratio - 1.0) * self.condition.wear)
-            gas_scale *= exp(
-                GAS_PER_V * (rest_v - GAS_REFERENCE_V) + GAS_PER_C * self._excess_c
-            )
+            gas_scale *= exp(GAS_PER_V * (rest_v - GAS_REFERENCE_V) + GAS_PER_C * self._excess_c)
             # The sulphate that counts is what the step leaves, so no step can overfill a cell.
             acceptance = k.acceptance_v_h / activity
             overpotential_v = _solve(

@@ -5,9 +5,11 @@ from math import inf
 from typing import Any
 
 from power_common.component import Component, Health, Level, Timing
-from power_common.settings import Settings, setting
+from power_common.settings import setting
 from power_common.signals.charging import ChargeRequest, ChargerState
+from power_common.signals.motor import Motor
 from vehicle_sim.charger import battery_current_a
+from vehicle_sim.light_drive import DriveSettings, LightDrive
 from vehicle_sim.pack import SimulatedPack
 from vehicle_sim.road_load import RoadLoad
 from vehicle_sim.vehicle.audit import ALLOWED_ERROR
@@ -30,19 +32,16 @@ _LAP = (  # speed at the end of each leg in m/s, and its grade; the lap ends whe
 _FIRST_STEP_S = 1.0
 _WAITING_STAGES = ("wait_cool", "wait_settle", "hold", "idle")
 _LAST_STAGES = ("done", "alarm")
-_EMPTY_RATIO = 1.1  # the motor cuts out this far over the cell file's empty voltage
 
 
 @dataclass(frozen=True, kw_only=True)
-class LightVehicleSettings(Settings):
+class LightVehicleSettings(DriveSettings):
     """The vehicle, its rides and the simulation's steps."""
 
     cycles: int = setting(2, "Times that it is ridden and then charged", 1, 100_000)
     ride_km: float = setting(15.0, "Length of a ride; 0 goes straight to the charger", 0.0, 1000.0)
     body: RoadLoad = setting(_BICYCLE, "The vehicle with its rider")
     rider_w: float = setting(0.0, "What the rider pedals before the motor helps", 0.0, 500.0)
-    motor_w: float = setting(350.0, "Most power at the wheel; the rider adds the rest", 1.0, 1e4)
-    efficiency: float = setting(0.8, "From the pack to the wheel; nothing is regenerated", 0.1, 1.0)
     stay_s: float = setting(60.0, "Time left on the charger after a charge has ended", 0.0)
     max_plugged_s: float = setting(43200.0, "Longest wait for a charge to end", 1.0)
     ride_step_s: float = setting(10.0, "Step while riding", 0.01, _LEG_S)
@@ -65,9 +64,13 @@ class LightVehicle(ChargerWorld[LightVehicleSettings]):
     ) -> None:
         super().__init__(settings, packs, ambient_c, node)
         self._request = node.subscribe("charge/request", ChargeRequest, Timing.FEEDBACK)
+        self._motor = node.publish("vehicle/motor", Motor)
+        self._drive = LightDrive(settings, settings.body.wheel_radius_m, self._pack)
+        self._motion = Motor(0.0)
         self._cycle = 0
         self._distance_m = 0.0
-        self._wheel_j = self._pedalled_j = self._unassisted_j = self._charged_j = 0.0
+        self._pedalled_j = self._unassisted_j = self._braked_j = 0.0
+        self._charged_j = self._motor_j = self._regenerated_j = 0.0
         self._set_off()
 
     def step_s(self, time_s: float) -> float:
@@ -86,6 +89,7 @@ class LightVehicle(ChargerWorld[LightVehicleSettings]):
         if self._plugged_s is None:
             self._ride(dt_s)
             return
+        self._motion = Motor(0.0)
         pack.step(battery_current_a(self._command.value, pack, dt_s), dt_s, self.ambient_c)
         self._charged_j += pack.current_a * pack.voltage_v * dt_s
 
@@ -107,6 +111,7 @@ class LightVehicle(ChargerWorld[LightVehicleSettings]):
                     self.node.health = Health(Level.ERROR, "the energy balance does not close")
         plugged = self._plugged_s is not None
         self._charger.value = ChargerState(time_s, plugged, self.ambient_c)
+        self._motor.value = self._motion._replace(time_s=time_s)
         reached = (self._cycle + (0.2 + 0.7 * self._pack.soc if plugged else 0.0)) / s.cycles
         self.progress = min(max(self.progress, reached), 1.0)
 
@@ -117,6 +122,7 @@ class LightVehicle(ChargerWorld[LightVehicleSettings]):
             "distance_km": self._distance_m / 1000.0,
             "pedalled_wh": self._pedalled_j / 3600.0,
             "unassisted_wh": self._unassisted_j / 3600.0,
+            "friction_brake_wh": self._braked_j / 3600.0,
         }
         return {"rides": rides, "energy": self._energy()}
 
@@ -124,46 +130,42 @@ class LightVehicle(ChargerWorld[LightVehicleSettings]):
         self._plugged_s = None
         self._ended_s = inf
         self._ridden_s = self._ridden_m = 0.0
-        self._cut_out = False
+        self._drive.cut_out = False
 
     def _stage(self) -> str:
         return self._request.value.stage if self._request.value else ""
 
     def _ride(self, dt_s: float) -> None:
-        s, pack = self.settings, self._pack
+        s, drive = self.settings, self._drive
         start_mps, end_mps = (_speed_mps(self._ridden_s + after_s) for after_s in (0.0, dt_s))
         grade = _LAP[int((self._ridden_s + 0.5 * dt_s) / _LEG_S) % len(_LAP)][1]
-        wheel_w = max(0.0, s.body.power_w(start_mps, end_mps, grade, dt_s))
-        asked_w = min(max(0.0, wheel_w - s.rider_w), s.motor_w)
-        motor_w = 0.0
-        if asked_w and pack.connected and not self._cut_out:
-            lowest_v = _EMPTY_RATIO * pack.pack.series * pack.pack.model.limits.empty_v
-            most_a = pack.permit.clamp(-asked_w / s.efficiency / lowest_v)
-            allowed_a = pack.current_at_voltage(lowest_v, dt_s, most_a, 0.0)
-            current_a = pack.current_at_power(-asked_w / s.efficiency, dt_s, allowed_a, 0.0)
-            self._cut_out = allowed_a > most_a
-            motor_w = -s.efficiency * current_a * pack.voltage_after(current_a, dt_s)
-        else:
-            current_a = 0.0
-        pack.step(current_a, dt_s, self.ambient_c)
-        moved_m = 0.5 * (start_mps + end_mps) * dt_s
+        speed_mps = 0.5 * (start_mps + end_mps)
+        wheel_w = s.body.power_w(start_mps, end_mps, grade, dt_s)
+        asked_w = min(max(0.0, wheel_w - s.rider_w), s.motor_w) + s.regeneration * min(wheel_w, 0.0)
+        motor_w = drive.advance(asked_w, speed_mps, dt_s, self.ambient_c)
+        self._motion = drive.state._replace(brake_w=max(motor_w - wheel_w, 0.0))
         self._ridden_s += dt_s
-        self._ridden_m += moved_m
-        self._distance_m += moved_m
-        self._wheel_j += wheel_w * dt_s
-        self._pedalled_j += (wheel_w - motor_w) * dt_s
-        self._unassisted_j += (asked_w - motor_w) * dt_s
-        if self._cut_out:
+        self._ridden_m += speed_mps * dt_s
+        self._distance_m += speed_mps * dt_s
+        self._pedalled_j += max(wheel_w - motor_w, 0.0) * dt_s
+        self._braked_j += self._motion.brake_w * dt_s
+        drawn_j = (motor_w + drive.loss_w(motor_w)) * dt_s
+        if asked_w > 0.0:
+            self._unassisted_j += (asked_w - motor_w) * dt_s
+            self._motor_j += drawn_j
+        else:
+            self._regenerated_j -= drawn_j
+        if drive.cut_out:
             self.node.health = Health(Level.WARN, "the pack ran flat, and the rider pedalled home")
 
     def _energy(self) -> dict[str, Any]:
         """Set the pack's own count of energy against the charger's and the road's."""
-        motor_j = (self._wheel_j - self._pedalled_j) / self.settings.efficiency
-        moved_j = abs(self._charged_j) + motor_j + 1.0
-        error = (self._charged_j - motor_j - self._pack.energy_in_j) / moved_j
+        gained_j = self._charged_j + self._regenerated_j - self._motor_j
+        error = (gained_j - self._pack.energy_in_j) / (abs(self._charged_j) + self._motor_j + 1.0)
         return {
             "charger_wh": self._charged_j / 3600.0,
-            "motor_wh": motor_j / 3600.0,
+            "motor_wh": self._motor_j / 3600.0,
+            "regenerated_wh": self._regenerated_j / 3600.0,
             "error": error,
             "closes": abs(error) <= ALLOWED_ERROR,
         }
