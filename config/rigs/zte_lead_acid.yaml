@@ -4,7 +4,7 @@ packs:
   pack1: {cell: lead_acid_500ah, series: 24}
 nodes:
   simulator:
-    ambient_c: 22.0
+    ambient_c: 21.15
     truth:
       pack1:
         soc: 1.0

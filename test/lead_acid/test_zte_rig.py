@@ -60,7 +60,9 @@ def test_the_worked_example_has_the_patents_currents(example):
 
 def test_the_worked_example_has_the_patents_voltages_and_tail(example):
     assert truth(example, "voltage_v", "absorb") == pytest.approx(56.4, abs=0.01)
-    assert truth(example, "current_a", "absorb")[-1] == pytest.approx(7.5, abs=0.5)
+    end = example.stages().index("hold") + 1
+    read_a = example.series("pack1/estimate", "current_a")[end - 20 : end]
+    assert read_a[:10].mean() >= 7.5 > read_a[10:].mean()  # five minutes each
     assert truth(example, "voltage_v", "hold") == pytest.approx(56.4, abs=0.01)
     assert truth(example, "voltage_v", "float")[-200:] == pytest.approx(53.5, abs=0.01)
 

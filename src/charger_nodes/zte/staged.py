@@ -158,7 +158,11 @@ class StagedCharge:
             "hold": self._hold,
             "float": self._float,
         }
-        if following := stages[history.stage](history, sample, dt_s):
+        hot_c = self.settings.pack.model.limits.charge_hot_c.derate
+        if history.stage in ("absorb", "hold") and sample.temperature_c >= hot_c:
+            history.warning = "the battery got too hot to equalise; set compensation_v_per_c"
+            self._enter(history, "float")
+        elif following := stages[history.stage](history, sample, dt_s):
             self._enter(history, following)
 
     def _soft_start(self, history: History, sample: Sample, dt_s: float) -> str:

@@ -56,7 +56,7 @@ def _stage_table(run: Run, voltage_v: Array, current_a: Array, temperature_c: Ar
                 stage,
                 f"{(start_s - times_s[0]) / 3600.0:.2f}",
                 f"{(end_s - start_s) / 60.0:.0f}",
-                f"{np.nansum(charge_ah[ticks]):+.1f}",
+                "–" if run.dropped_ticks else f"{np.nansum(charge_ah[ticks]):+.1f}",
                 *(_ends(values[ticks]) for values in (current_a, voltage_v, temperature_c)),
             )
         )
