@@ -13,7 +13,7 @@ nodes:
   protection: {}
   gauge: {}
   # The manager's defaults are the patent's figures.
-  charge_manager:
-    type: honda_manager
-    refresh: {first_count: 9}   # these are the pack's ninth and tenth charges since a refresh
+  charge_manager: {type: honda_manager}
   charger_control: {}
+simulation:
+  charge_manager.refresh.first_count: 9   # the pack's ninth and tenth charges since a refresh

@@ -29,6 +29,60 @@ def test_the_rig_comes_home_warm_for_an_ordinary_charge_and_then_a_refresh(shipp
     assert shipped.results["simulator"]["rides"]["unassisted_wh"] == pytest.approx(0, abs=0.01)
 
 
+def test_braking_regenerates_and_the_motor_reports_it(shipped):
+    motor_w, torque_nm = (shipped.series("vehicle/motor", f) for f in ("electrical_w", "torque_nm"))
+    pack_w = shipped.series("pack1/truth", "current_a") * shipped.series("pack1/truth", "voltage_v")
+    riding = shipped.series("vehicle/motor", "speed_mps") > 0.0
+    assert motor_w[riding] == pytest.approx(-pack_w[riding], abs=0.5)
+    assert (np.sign(torque_nm) == np.sign(motor_w)).all()
+    assert motor_w.min() < -10.0
+    assert shipped.results["simulator"]["rides"]["friction_brake_wh"] == pytest.approx(0, abs=0.01)
+
+
+def ride(**changes):
+    vehicle = {"simulator.light_vehicle": changes.pop("vehicle", {}), "simulator.max_time_s": 300}
+    return simulate("honda_nimh", vehicle | changes)
+
+
+def test_the_drive_loses_what_its_gear_machine_and_inverter_do():
+    cruise = ride().topics["vehicle/motor"][6]
+    # At 6 m/s, 10.8 N of drag and 6.86 N of rolling are 111.6 W at the shaft, 28 % of 400 W.
+    assert (cruise.speed_mps, cruise.speed_rad_s) == pytest.approx((6.0, 6.0 * 5 / 0.33))
+    assert cruise.shaft_w == pytest.approx(111.6, abs=0.1)
+    assert cruise.electrical_w == pytest.approx(111.6 / 0.894 / 0.96, abs=0.2)
+
+
+@pytest.mark.parametrize("vehicle", [{"regeneration": 0}, {"efficiency": 0.8}])
+def test_without_regeneration_friction_brakes(vehicle):
+    results = ride(vehicle=vehicle).results["simulator"]
+    assert results["energy"]["regenerated_wh"] == 0.0
+    assert results["rides"]["friction_brake_wh"] > 0.1
+
+
+def test_the_drive_obeys_the_permit_both_ways():
+    small = {"pack1.cell_capacity_ah": 1.2, "simulator.truth.pack1.soc": 0.8}
+    run = ride(vehicle={"body": {"mass_kg": 200}}, **small)
+    current_a = run.series("pack1/truth", "current_a")[1:]
+    assert (current_a <= run.series("pack1/permit", "charge_a")[:-1] + 1e-9).all()
+    assert (-current_a <= run.series("pack1/permit", "discharge_a")[:-1] + 1e-9).all()
+    held = [motor for motor in run.topics["vehicle/motor"] if motor.limited_by == "permit"]
+    assert any(motor.shaft_w < 0.0 < motor.brake_w for motor in held)
+    assert any(motor.shaft_w > 0.0 for motor in held)
+    assert run.results["simulator"]["energy"]["closes"]
+
+
+def test_a_cold_worn_pack_is_not_left_a_quarter_empty():
+    worn = {"simulator.ambient_c": 0, "simulator.truth.pack1.wear": 2}
+    assert 0.90 <= end_of(simulate("honda_nimh", TOP_UP | worn), "ordinary")[0].soc <= 0.985
+
+
+def test_a_worn_packs_refresh_in_a_hot_room_ends_without_an_alarm():
+    hot = {"simulator.ambient_c": 40, "simulator.truth.pack1.wear": 2}
+    run = simulate("honda_nimh", TOP_UP | hot | {"charge_manager.refresh.every": 1})
+    assert (run.stages()[-1], end_of(run, "refresh_slow")[0].soc > 0.93) == ("done", True)
+    assert run.series("pack1/truth", "temperature_c").max() < 52.0
+
+
 def test_an_ordinary_charge_stops_short_of_full_and_a_refresh_fills_the_pack(shipped):
     assert 0.95 <= end_of(shipped, "ordinary")[0].soc <= 0.985
     truth, reason = end_of(shipped, "refresh_slow")

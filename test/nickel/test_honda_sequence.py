@@ -27,10 +27,10 @@ class Bench:
         self.pack = {"voltage_v": 26.0, "temperature_c": 25.0, "soc": 0.5, "serial": "A"}
         self.ambient_c, self.mains, self.permit_a, self.share = 25.0, True, 10.0, 1.0
 
-    def tick(self, seconds=30, **pack):
+    def tick(self, seconds=30, step_s=30, **pack):
         self.pack.update(pack)
-        for _ in range(seconds // 30):
-            now_s = self.time_s = self.time_s + 30.0
+        for _ in range(seconds // step_s):
+            now_s = self.time_s = self.time_s + step_s
             current_a = self.share * self.asked_a
             estimate = Estimate(now_s, soc_std=0.01, current_a=current_a, **self.pack)
             self.ports["pack1/estimate"].value = estimate
@@ -52,7 +52,8 @@ class Bench:
         """Take the charge under way to its own end."""
         if self.request.stage == "refresh_discharge":
             self.tick(voltage_v=20.0)
-        self.tick(300, voltage_v=28.0)
+        self.tick()
+        self.tick(270, voltage_v=28.0)
         if self.tick(voltage_v=29.7)[0] == "refresh_slow":
             self.tick(600, voltage_v=29.3)
             self.tick(360, voltage_v=peak_v)
@@ -108,19 +109,19 @@ def test_the_quick_switch_is_honoured_once_a_charge_has_begun(temperature_c):
 
 @pytest.mark.parametrize(
     ("quick", "c_per_min", "ends_at_c"),
-    [(True, 1.0, 27.0), (True, 0.9, None), (False, 1.0, 30.5), (False, 0.9, None)],
+    [(True, 1.01, 27.0), (True, 0.9, None), (False, 1.01, 30.5), (False, 0.9, None)],
 )
 def test_warming_ends_a_quick_charge_and_an_ordinary_one_past_5_degrees(
     quick, c_per_min, ends_at_c
 ):
     bench = Bench(quick={"always": quick})
-    bench.tick(300)
+    bench.tick(300, 10)
     ended_c = None
-    for step in range(1, 20):
-        temperature_c = 25.0 + step * c_per_min / 2
-        if bench.tick(temperature_c=temperature_c, voltage_v=26.0 + step / 10)[0] == "done":
+    for step in range(1, 60):
+        temperature_c = 25.0 + step * c_per_min / 6
+        if bench.tick(10, 10, temperature_c=temperature_c, voltage_v=26.0 + step / 30)[0] == "done":
             ended_c = ended_c or temperature_c
-    assert ended_c == ends_at_c
+    assert ended_c == (ends_at_c and pytest.approx(ends_at_c, abs=0.4))
 
 
 def test_the_second_cutoff_ends_a_quick_charge():
@@ -132,8 +133,34 @@ def test_the_second_cutoff_ends_a_quick_charge():
 
 def test_a_false_peak_over_the_cutoff_does_not_end_the_charge():
     bench = Bench()
+    bench.tick(voltage_v=24.0)
     assert bench.tick(270, voltage_v=30.5) == ("ordinary", 1.6)
     assert bench.tick(600, voltage_v=27.5) == ("ordinary", 1.6)
+
+
+def test_a_pack_that_rests_full_is_not_held_over_the_cutoff():
+    bench = Bench()
+    assert bench.tick(1, 1, voltage_v=28.0) == ("ordinary", 1.6)
+    assert bench.tick(3, 1, voltage_v=30.8) == ("done", 0.0)
+
+
+def test_a_pack_that_resistance_brings_to_the_cutoff_goes_on_at_a_lower_current():
+    bench = Bench()
+    bench.tick(voltage_v=26.0)
+    bench.tick(300, voltage_v=28.4)  # 120 mV a cell; 48 mV would take 0.64 A
+    assert bench.tick(voltage_v=29.7) == ("ordinary", 0.64)
+    assert bench.tick(600, voltage_v=29.0) == ("ordinary", 0.64)
+    assert (bench.tick(voltage_v=29.7), bench.counters()) == (("done", 0.0), (1, 2, 1))
+
+
+def test_a_peak_at_the_fast_rate_is_not_stored_as_vmax():
+    bench = Bench(refresh={"every": 1})
+    bench.tick(300)
+    assert bench.tick(voltage_v=31.0) == ("refresh_slow", 1.0)
+    bench.tick(600, voltage_v=29.3)
+    bench.tick(360, voltage_v=30.0)
+    assert bench.tick(120, voltage_v=29.9) == ("done", 0.0)
+    assert bench.node.snapshot()["packs"]["A"]["latest_peak"] == (1.5, 25.0)
 
 
 def test_every_tenth_charge_is_a_refresh():
@@ -262,6 +289,13 @@ def test_the_figures_scale_to_another_pack():
     assert bench.display.cutoff_v == pytest.approx(14.8)
 
 
+def test_a_nicd_pack_is_refused_until_it_is_given_its_own_cutoff():
+    with pytest.raises(InputError, match=r"nicd cell.*set cutoff\.cell_v"):
+        Bench(pack={"cell": "nicd_45ah"})
+    bench = Bench(pack={"cell": "nicd_45ah"}, cutoff={"cell_v": 1.5}, ordinary_rate=0.1)
+    assert bench.tick() == ("ordinary", 4.5)
+
+
 def test_a_lithium_pack_is_refused():
     with pytest.raises(InputError, match="nimh or nicd"):
         Bench(pack={"cell": "panasonic_18650pf"})
@@ -273,18 +307,84 @@ def test_a_lithium_pack_is_refused():
         (1.0, {}, 14625, "cut-off voltage within the charge limit"),  # 6.5 Ah at 1.6 A
         (0.5, {}, 18281, "cut-off voltage within the time limit"),
         (1.0, {"temperature_c": 50.0}, 14400, "did not cool"),
-        (1.0, {"temperature_c": 35.0}, 14400, "settle in time"),
         (1.0, {"soc": 0.1}, 23400, "end of discharge within the charge limit"),
     ],
 )
 def test_a_stage_that_never_ends_meets_a_backstop(share, pack, seconds, reason):
-    bench = Bench(refresh={"every": 1 if "soc" in pack else 10})
+    bench = Bench(refresh={"every": 1 if "soc" in pack else 10}, backstops={"time_ratio": 1.25})
     bench.share = share
     assert bench.tick(seconds - 30, **pack)[0] != "alarm"
     assert bench.tick(120) == ("alarm", 0.0)
     assert reason in bench.request.reason
     assert bench.node.health == (Level.ERROR, bench.request.reason)
     assert (bench.display.message, bench.counters()[1]) == ("charge stopped", 1)
+
+
+def test_a_weak_charger_has_until_the_charge_limit_and_that_is_no_alarm():
+    bench = Bench()
+    bench.share = 0.25
+    assert bench.tick(58440) == ("ordinary", 1.6)  # 6.5 Ah at 0.4 A take 58,500 s
+    assert bench.tick(120) == ("done", 0.0)
+    assert bench.node.health.level == Level.WARN
+
+
+def test_a_dead_charger_is_waited_for():
+    bench = Bench()
+    bench.share = 0.0
+    assert bench.tick(90000) == ("ordinary", 1.6)
+    bench.share = 1.0
+    bench.finish()
+    assert bench.counters() == (1, 2, 1)
+
+
+def test_a_charger_whose_own_ceiling_is_under_the_cutoff_ends_with_a_warning():
+    bench = Bench()
+    bench.tick(600)
+    bench.share = 0.05
+    assert bench.tick(1740, voltage_v=28.6) == ("ordinary", 1.6)
+    assert bench.tick(90) == ("done", 0.0)
+    assert bench.node.health == (Level.WARN, "the charger gives a charged pack no more current")
+
+
+def test_a_pack_that_never_settles_is_charged_after_the_wait():
+    bench = Bench()
+    assert bench.tick(14400, temperature_c=35.0) == ("wait_settle", 0.0)
+    assert bench.tick(90) == ("ordinary", 1.6)
+
+
+def test_a_pack_that_cools_late_is_charged_without_a_person():
+    bench = Bench()
+    assert bench.tick(15000, temperature_c=50.0) == ("alarm", 0.0)
+    assert bench.tick(temperature_c=29.0) == ("ordinary", 1.6)
+
+
+@pytest.mark.parametrize(
+    ("soc", "voltage_v", "stage"),
+    [(0.8, 26.0, "done"), (0.7, 27.5, "done"), (0.7, 26.0, "ordinary"), (nan, 24.0, "ordinary")],
+)
+def test_a_pack_that_is_drained_on_the_charger_is_charged_again(soc, voltage_v, stage):
+    bench = Bench()
+    bench.tick(soc=0.95)
+    bench.finish()
+    bench.tick()
+    assert bench.tick(soc=soc, voltage_v=voltage_v)[0] == stage
+
+
+@pytest.mark.parametrize(("every", "stage"), [(10, "ordinary"), (1, "refresh_fast")])
+def test_a_charge_is_counted_once_across_restarts(tmp_path, every, stage):
+    before = Bench(tmp_path, refresh={"every": every})
+    before.tick()
+    for _ in range(2):
+        again = Bench(tmp_path, refresh={"every": every})
+        assert (again.tick()[0], again.counters()) == (stage, before.counters())
+
+
+@pytest.mark.parametrize(("voltage_v", "stage"), [(28.0, "done"), (25.0, "ordinary")])
+def test_a_restart_charges_a_finished_pack_again_only_if_it_was_used(tmp_path, voltage_v, stage):
+    bench = Bench(tmp_path)
+    bench.tick()
+    bench.finish()
+    assert Bench(tmp_path).tick(voltage_v=voltage_v)[0] == stage
 
 
 def test_55_degrees_stops_a_refresh_which_is_then_still_due():

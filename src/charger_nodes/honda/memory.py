@@ -1,10 +1,11 @@
-"""The counters and peaks that belong to one pack."""
+"""The counters and peaks that belong to one pack, and what follows from them."""
 
+import random
 from dataclasses import asdict, dataclass
 from math import isfinite
 from typing import Any
 
-from charger_nodes.honda.settings import Peak
+from charger_nodes.honda.settings import HondaSettings, Peak
 
 
 @dataclass
@@ -42,3 +43,21 @@ def _peak(data: Any) -> Peak | None:
     if not isfinite(sum(peak)):
         raise ValueError("a peak is not finite")
     return peak
+
+
+def refresh_due(settings: HondaSettings, memory: PackMemory, ahead: int = 0) -> bool:
+    """Tell whether the charge last counted, or one `ahead` of it, is to be a refresh."""
+    refresh = settings.refresh
+    if memory.refresh_owed or refresh.choose_by == "never":
+        return memory.refresh_owed
+    if refresh.choose_by == "random":  # seeded by the count, so a restart does not repeat a digit
+        digits = random.Random(f"{refresh.seed} {memory.charges + ahead}")
+        return digits.randrange(refresh.every) == 0
+    return memory.charges_since_refresh >= refresh.every
+
+
+def beta(settings: HondaSettings, memory: PackMemory) -> float:
+    """Give a pack's ageing coefficient, which is 0 until its second refresh."""
+    if memory.first_peak and memory.latest_peak:
+        return settings.cutoff.beta(memory.first_peak, memory.latest_peak)
+    return 0.0

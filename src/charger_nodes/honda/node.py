@@ -3,9 +3,10 @@
 from math import isfinite, nan
 from typing import Any
 
-from charger_nodes.honda.memory import PackMemory
-from charger_nodes.honda.sequence import ChargeSequence, Sample, Stage, beta, refresh_due
+from charger_nodes.honda.memory import PackMemory, beta, refresh_due
+from charger_nodes.honda.sequence import PROGRESS, ChargeSequence, Stage
 from charger_nodes.honda.settings import HondaSettings
+from charger_nodes.honda.watch import Sample
 from charger_nodes.manager import ChargeManager, PackInputs, Reading
 from power_common.component import HEALTHY, Health, Level, Reply
 from power_common.entry import run_node
@@ -30,6 +31,7 @@ class HondaManager(ChargeManager[HondaSettings]):
         self._memories: dict[str, PackMemory] = {}
         self._serial: str | None = None
         self._sequence: ChargeSequence | None = None
+        self._interrupted: dict[str, str] = {}  # a charge from before a restart, by serial number
         self._removed = False
         self._quick_asked = False
         self._refresh_asked = False
@@ -38,6 +40,7 @@ class HondaManager(ChargeManager[HondaSettings]):
         """Start charging as soon as there is mains; after a charge has ended, start another."""
         if self._sequence and self._sequence.ended:
             self._sequence = None
+        self._interrupted = {k: v for k, v in self._interrupted.items() if v != "done"}
         return super().start()
 
     def quick_charge(self) -> Reply:
@@ -61,7 +64,7 @@ class HondaManager(ChargeManager[HondaSettings]):
         else:
             self._memories[self._serial].refresh_owed = True
         if sequence is None or sequence.current_a:
-            self._sequence = None
+            self._sequence, self._interrupted = None, {}
         return Reply(True, "refreshing" if self.wanted else "the next charge will be a refresh")
 
     def decide(self, time_s: float) -> ChargeRequest:
@@ -78,7 +81,7 @@ class HondaManager(ChargeManager[HondaSettings]):
             request = self._charge(time_s, reading)
         else:
             self._quick_asked &= self._running() is None
-            self._sequence, self.health = None, HEALTHY
+            self._sequence, self._interrupted, self.health = None, {}, HEALTHY
             request = ChargeRequest(time_s, "idle", "no mains" if self.started else "not started")
         self._display.value = self._shown(time_s, request.stage)
         return request
@@ -94,14 +97,18 @@ class HondaManager(ChargeManager[HondaSettings]):
         self._sequence = None
 
     def snapshot(self) -> dict[str, Any]:
-        """Give every pack's memory, by serial number."""
+        """Give every pack's memory by serial number, and how far the charge has got."""
         packs = {serial: memory.as_data() for serial, memory in self._memories.items()}
-        return super().snapshot() | {"packs": packs}
+        under_way = {self._serial: self._sequence.progress} if self._sequence else self._interrupted
+        return super().snapshot() | {"packs": packs, "progress": under_way}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take back every pack's memory."""
-        packs = dict(state["packs"])
+        """Take them back."""
+        packs, under_way = dict(state["packs"]), dict(state.get("progress", {}))
+        if not all(progress in PROGRESS for progress in under_way.values()):
+            raise ValueError("the progress of a charge is unknown")
         self._memories = {serial: PackMemory.from_data(data) for serial, data in packs.items()}
+        self._interrupted = under_way
         super().restore(state)
 
     def summary(self) -> dict[str, Any]:
@@ -135,6 +142,13 @@ class HondaManager(ChargeManager[HondaSettings]):
 
     def _charge(self, time_s: float, reading: Reading | str) -> ChargeRequest:
         sequence = self._sequence
+        if (
+            sequence
+            and sequence.ended
+            and isinstance(reading, Reading)
+            and sequence.calls_for_another(self._sample(time_s, reading))
+        ):
+            sequence = self._sequence = None
         if sequence is None or not sequence.ended:
             if isinstance(reading, str):
                 return self._hold(time_s, reading, Level.STALE)
@@ -143,12 +157,15 @@ class HondaManager(ChargeManager[HondaSettings]):
                 return self._hold(time_s, "the pack's temperature sensor gives no reading")
             if sequence and sequence.current_a > 0.0 and not permit.clamp(sequence.current_a):
                 return self._hold(time_s, permit.reason or "protection permits no charge", Level.OK)
-            sequence = self._sequence = sequence or ChargeSequence(
-                self.settings, self._memories[estimate.serial]
-            )
+            sample = self._sample(time_s, reading)
+            if sequence is None:
+                memory = self._memories[estimate.serial]
+                sequence = self._sequence = ChargeSequence(self.settings, memory)
+                sequence.resume(self._interrupted.get(estimate.serial, ""), sample)
+                self._interrupted = {}
             before = (sequence.stage, sequence.counted)
             sequence.quick |= self._quick_asked
-            sequence.update(self._sample(time_s, reading))
+            sequence.update(sample)
             self._quick_asked &= not sequence.ended
             self.save_now |= (sequence.stage, sequence.counted) != before
         if sequence.stage is Stage.ALARM:

@@ -1,18 +1,28 @@
 """One charge of one pack, from "charging" to "charge finished"."""
 
-import random
 from enum import Enum
 from math import inf, isfinite, nan
-from typing import NamedTuple
 
-from charger_nodes.honda.end_of_charge import PLATEAU, EndOfCharge, WarmingRate
-from charger_nodes.honda.memory import PackMemory
-from charger_nodes.honda.settings import HondaSettings, Peak
+from charger_nodes.ending.nickel import PLATEAU
+from charger_nodes.honda.memory import PackMemory, beta, refresh_due
+from charger_nodes.honda.settings import HondaSettings
+from charger_nodes.honda.watch import CHARGED_CELL_V, ChargeWatch, Sample
 from power_common.signals.nickel import EMPTY, FULL
+
+__all__ = ["PROGRESS", "ChargeSequence", "Sample", "Stage", "beta", "refresh_due"]
+
+PROGRESS = ("", "counted", "refreshing", "done")
+"""How far a charge has got, as far as a restart must know."""
 
 _CONFIRM_S = 2.0  # a threshold must be passed for this long, so that one spike ends nothing
 _DISCHARGER_ANSWERS_S = 120.0
 _FLOWING_SHARE = 0.25  # of the current asked for
+_WEAK_SHARE = 0.5
+_EASED_SHARE = 0.6  # of the rise that is still sound
+_LEAST_EASED_RATE = 0.08
+_HOT_MARGIN_C = 5.0  # under the backstop
+_DRAINED_CELL_V = 1.22
+_NOT_COOLED = "the pack did not cool in time"
 
 
 class Stage(str, Enum):
@@ -29,18 +39,6 @@ class Stage(str, Enum):
     ALARM = "alarm"
 
 
-class Sample(NamedTuple):
-    """A pack's reading. The SOC, the lowest cell and the ambient temperature may be NaN."""
-
-    time_s: float
-    voltage_v: float
-    current_a: float
-    temperature_c: float
-    soc: float = nan
-    ambient_c: float = nan
-    lowest_cell_v: float = nan
-
-
 class ChargeSequence:
     """The state machine. After each `update`, `current_a` is what the charger should give."""
 
@@ -51,16 +49,17 @@ class ChargeSequence:
         self.refresh = False
         """Whether this charge has been chosen to be a refresh."""
         self.missed_cutoff = False
+        """Whether the charge ended in a way that should be reported."""
         self.mark = ""
         self.cutoff_v = nan
         self.counted = False
         self._time_s = nan
         self._ambient_c = nan
-        self._charging_s = 0.0
         self._plateau_from_s = inf
-        self._peak = Peak(0.0, -inf)
-        self._warming = WarmingRate()
-        self._detector = EndOfCharge(settings.end_of_charge, settings.pack.series)
+        self._moved_ah = 0.0
+        self._eased = False
+        self._highest_soc = -inf
+        self._watch = ChargeWatch(settings)
         self._enter(Stage.WAIT_COOL, "the pack is too hot to charge")
 
     @property
@@ -75,6 +74,31 @@ class ChargeSequence:
             return "charge finished" if self.stage is Stage.DONE else "charge stopped"
         return "quick charge prohibited" if self.quick and self.refresh else "charging"
 
+    @property
+    def progress(self) -> str:
+        """One of PROGRESS."""
+        if self.stage is Stage.DONE:
+            return "done"
+        if self.refresh and self.stage not in (Stage.REFRESH_DISCHARGE, Stage.ALARM):
+            return "refreshing"
+        return "counted" if self.counted else ""
+
+    def resume(self, progress: str, sample: Sample) -> None:
+        """Go on from before a restart, so that one charge is counted once."""
+        if progress != "done":
+            self.counted, self.refresh = bool(progress), progress == "refreshing"
+        elif sample.voltage_v >= CHARGED_CELL_V * self.settings.pack.series:
+            self._enter(Stage.DONE, "the pack was charged before the restart")
+
+    def calls_for_another(self, sample: Sample) -> bool:
+        """Tell whether a charge that has ended should be followed by another, unasked."""
+        s = self.settings
+        if self.stage is Stage.ALARM:
+            return self.reason == _NOT_COOLED and sample.temperature_c <= s.max_start_c
+        self._highest_soc = max(self._highest_soc, sample.soc)
+        drawn = sample.soc <= self._highest_soc - s.recharge_after
+        return sample.voltage_v < s.pack.series * (CHARGED_CELL_V if drawn else _DRAINED_CELL_V)
+
     def update(self, sample: Sample) -> None:
         """Take a sample, and move on to the next stage if this one is over."""
         dt_s = sample.time_s - self._time_s if sample.time_s > self._time_s else 0.0
@@ -82,10 +106,12 @@ class ChargeSequence:
         if self.ended:
             return
         self._stage_s += dt_s
-        self._moved_ah += abs(sample.current_a) * dt_s / 3600.0
+        along_a = -sample.current_a if self.current_a < 0.0 else sample.current_a
+        self._moved_ah = max(self._moved_ah + along_a * dt_s / 3600.0, 0.0)
         if isfinite(sample.ambient_c):
             self._ambient_c = sample.ambient_c
-        if self.current_a and sample.temperature_c >= self.settings.backstops.temperature_c:
+        self._watch.update(sample, dt_s, self.current_a, self.stage is Stage.REFRESH_SLOW)
+        if self.current_a and self._watch.temperature_c >= self.settings.backstops.temperature_c:
             self.abort("the pack got too hot")
         elif self.current_a > 0.0:
             self._charge(sample, dt_s)
@@ -93,14 +119,14 @@ class ChargeSequence:
             self._discharge(sample, dt_s)
         else:
             self._wait(sample)
-        if reason := self._overrun():
-            self.abort(reason)
+        if self.current_a:
+            self._check_backstops()
 
     def pause(self) -> None:
         """Note that the current is off for want of a sample. The stage's clocks stand still."""
         self._time_s = nan
         self._passed_s = 0.0
-        self._detector.interrupt()
+        self._watch.interrupt()
 
     def abort(self, reason: str) -> None:
         """End the charge without counting it as complete."""
@@ -111,39 +137,43 @@ class ChargeSequence:
         self.current_a = rate * self.settings.pack.capacity_ah
         self._stage_s = self._moved_ah = self._passed_s = self._starved_s = 0.0
 
-    def _overrun(self) -> str:
+    def _check_backstops(self) -> None:
+        """The limit is on the charge that really flows, so a weak charger gets its time."""
         limits = self.settings.backstops
-        if self.ended:
-            return ""
-        if not self.current_a:
-            late = self._stage_s > limits.wait_s
-            return "the pack did not cool or settle in time" if late else ""
         share = limits.slow_charge if self.stage is Stage.REFRESH_SLOW else limits.charge
         most_ah = share * self.settings.pack.capacity_ah
+        offered_ah = abs(self.current_a) * self._stage_s / 3600.0
         goals = {Stage.REFRESH_SLOW: "its peak", Stage.REFRESH_DISCHARGE: "the end of discharge"}
         missed = f"the pack did not reach {goals.get(self.stage, 'the cut-off voltage')}"
         if self._moved_ah >= most_ah:
-            return f"{missed} within the charge limit"
-        if self._stage_s >= limits.time_ratio * 3600.0 * most_ah / abs(self.current_a):
-            return f"{missed} within the time limit"
-        return ""
+            gentle = self._eased or most_ah < _WEAK_SHARE * offered_ah
+            if gentle and self.current_a > 0.0:  # a full pack need show no sign at such a current
+                self._finish(f"{missed} at so low a current", reported=True)
+            else:
+                self.abort(f"{missed} within the charge limit")
+        elif limits.time_ratio and offered_ah >= limits.time_ratio * most_ah:
+            self.abort(f"{missed} within the time limit")
 
     def _confirmed(self, passed: bool, dt_s: float) -> bool:
         self._passed_s = self._passed_s + dt_s if passed else 0.0
         return self._passed_s >= _CONFIRM_S
 
-    def _unsettled(self, sample: Sample) -> bool:
-        return abs(sample.temperature_c - self._ambient_c) > self.settings.settled_within_c
+    def _unsettled(self) -> bool:
+        return abs(self._watch.temperature_c - self._ambient_c) > self.settings.settled_within_c
 
     def _wait(self, sample: Sample) -> None:
-        if sample.temperature_c > self.settings.max_start_c:
+        """A pack beside warm electronics may never settle, and is charged all the same."""
+        late = self._stage_s > self.settings.backstops.wait_s
+        if self._watch.temperature_c > self.settings.max_start_c:
+            if late:
+                self.abort(_NOT_COOLED)
             return
         if not self.counted:
             self.counted = True
             self.memory.charges += 1
         if self.refresh:  # this was the wait after the discharge
             self._begin_refresh(sample)
-        elif self.quick or not self._unsettled(sample):
+        elif self.quick or late or not self._unsettled():
             self._choose(sample)
         elif self.stage is not Stage.WAIT_SETTLE:
             self._enter(Stage.WAIT_SETTLE, "the pack is far from the ambient temperature")
@@ -199,67 +229,65 @@ class ChargeSequence:
         self._enter(Stage.REFRESH_FAST, "refreshing", self.settings.refresh.fast_rate)
 
     def _charge(self, sample: Sample, dt_s: float) -> None:
-        s = self.settings
-        self._charging_s += dt_s
-        trusted = self._charging_s >= s.end_of_charge.hold_off_s  # of a false peak
-        at_cutoff = self._confirmed(trusted and sample.voltage_v >= self.cutoff_v, dt_s)
-        full = self._detector.update(*sample[:4])
-        warming = self._warming.update(sample.time_s, sample.temperature_c) >= s.warming_c_per_min
-        self._peak = Peak(
-            max(self._peak.cell_v, sample.voltage_v / s.pack.series if trusted else 0.0),
-            max(self._peak.temperature_c, sample.temperature_c),
-        )
-        if self.stage is Stage.REFRESH_SLOW:
-            if full and not self._awaits_drop(full, sample):
-                self.memory.first_peak = self.memory.first_peak or self._peak
-                self.memory.latest_peak = self._peak
-                self._finish(full)
+        s, watch = self.settings, self._watch
+        at_cutoff = self._confirmed(watch.trusted and sample.voltage_v >= self.cutoff_v, dt_s)
+        past_cutoff = self._eased or self.stage is Stage.REFRESH_SLOW
+        if watch.stalled:
+            self._finish("the charger gives a charged pack no more current", reported=True)
+        elif past_cutoff and watch.temperature_c >= s.backstops.temperature_c - _HOT_MARGIN_C:
+            self._finish("the pack is past the cut-off voltage, and too warm to go on")
+        elif self.stage is Stage.REFRESH_SLOW:
+            self._fill()
+        elif at_cutoff and (eased_rate := self._eased_rate()):
+            self._eased = True
+            self._enter(self.stage, "easing the current for a cold or worn pack", eased_rate)
         elif at_cutoff and self.refresh:
             self._enter(Stage.REFRESH_SLOW, "refreshing past full", s.refresh.slow_rate)
         elif at_cutoff:
             self._finish("the cut-off voltage was reached")
-        elif warming and self._ends_on_warming(sample):
+        elif watch.warming and self._ends_on_warming():
             self._finish("the pack began to warm quickly")
-        elif full:
-            self.missed_cutoff = True
-            self._finish(f"the pack never reached the cut-off voltage: {full}")
-        elif self.quick and self.stage is Stage.ORDINARY:
+        elif watch.full and self._eased:
+            self._finish(watch.full)
+        elif watch.full:
+            self._finish(f"the pack never reached the cut-off voltage: {watch.full}", reported=True)
+        elif self.quick and self.stage is Stage.ORDINARY and not self._eased:
             self._enter_partial_charge()
 
-    def _awaits_drop(self, sign: str, sample: Sample) -> bool:
-        """A refresh is meant to end on -dV, so a plateau gives that a little time to come."""
-        self._plateau_from_s = min(self._plateau_from_s, self._stage_s)
-        patient = self._stage_s - self._plateau_from_s < self.settings.refresh.plateau_wait_s
-        return sign == PLATEAU and patient and sample.temperature_c <= self.settings.max_start_c
+    def _eased_rate(self) -> float:
+        """Give the rate at which to go on from Vc, if resistance brought the pack there early."""
+        s, rise_ohm = self.settings, self._watch.rise_ohm
+        sound_v = s.cutoff.sound_rise_cell_v
+        if self._eased or self.refresh or not rise_ohm * self.current_a > sound_v:
+            return 0.0
+        rate = max(_EASED_SHARE * sound_v / rise_ohm / s.pack.capacity_ah, _LEAST_EASED_RATE)
+        return rate if rate * s.pack.capacity_ah < self.current_a else 0.0
 
-    def _ends_on_warming(self, sample: Sample) -> bool:
+    def _fill(self) -> None:
+        watch, memory = self._watch, self.memory
+        if watch.full and not self._awaits_drop():
+            memory.first_peak = memory.first_peak or watch.peak
+            memory.latest_peak = watch.peak or memory.latest_peak
+            self._finish(watch.full)
+
+    def _awaits_drop(self) -> bool:
+        """A refresh is meant to end on -dV, so a plateau gives that a little time to come."""
+        s, watch = self.settings, self._watch
+        self._plateau_from_s = min(self._plateau_from_s, self._stage_s)
+        patient = self._stage_s - self._plateau_from_s < s.refresh.plateau_wait_s
+        return watch.full == PLATEAU and patient and watch.temperature_c <= s.max_start_c
+
+    def _ends_on_warming(self) -> bool:
         if self.stage is Stage.QUICK:
             return self.settings.quick.end_by == "warming"
-        return self.stage is Stage.ORDINARY and self._unsettled(sample)
+        return self.stage is Stage.ORDINARY and self._unsettled()
 
-    def _finish(self, reason: str) -> None:
+    def _finish(self, reason: str, reported: bool = False) -> None:
+        self.missed_cutoff = reported
         if self.refresh:
-            self.mark = FULL
+            self.mark = "" if self._watch.stalled else FULL
             self.memory.refresh_owed = False
             self.memory.charges_since_refresh = 1
         else:
             self.memory.charges_since_refresh += 1
         self._enter(Stage.DONE, reason)
-
-
-def refresh_due(settings: HondaSettings, memory: PackMemory, ahead: int = 0) -> bool:
-    """Tell whether the charge last counted, or one `ahead` of it, is to be a refresh."""
-    refresh = settings.refresh
-    if memory.refresh_owed or refresh.choose_by == "never":
-        return memory.refresh_owed
-    if refresh.choose_by == "random":  # seeded by the count, so a restart does not repeat a digit
-        digits = random.Random(f"{refresh.seed} {memory.charges + ahead}")
-        return digits.randrange(refresh.every) == 0
-    return memory.charges_since_refresh >= refresh.every
-
-
-def beta(settings: HondaSettings, memory: PackMemory) -> float:
-    """Give a pack's ageing coefficient, which is 0 until its second refresh."""
-    if memory.first_peak and memory.latest_peak:
-        return settings.cutoff.beta(memory.first_peak, memory.latest_peak)
-    return 0.0

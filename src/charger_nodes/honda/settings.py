@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from charger_nodes.honda.end_of_charge import EndOfChargeSettings
+from charger_nodes.ending.nickel import EndOfChargeSettings
 from charger_nodes.manager import ManagerSettings
 from power_common.cell import Pack
 from power_common.limits import NICKEL
@@ -34,6 +34,9 @@ class CutoffSettings(Settings):
     reference_peak_cell_v: float = setting(1.5, "Vmax(R), a new cell's peak at 25 C", 1.3, 1.8)
     beta_scale_cell_v: float = setting(0.05, "Volts for a beta of 1; 1 V for 20 cells", 0.0, 5.0)
     beta_limit_cell_v: float = setting(0.02, "The most that beta may move Vc", 0.0, 0.1)
+    sound_rise_cell_v: float = setting(
+        0.08, "A pack that the current lifts by more than this finishes at a lower one", 0.01, 1.0
+    )
 
     def beta(self, first: Peak, latest: Peak) -> float:
         """Give the ageing coefficient, which grows as the pack peaks lower and hotter."""
@@ -88,7 +91,9 @@ class BackstopSettings(Settings):
     temperature_c: float = setting(55.0, "Hottest that a pack may get under current", 30.0, 70.0)
     charge: float = setting(1.3, "Most charge that a stage may move", 0.01, 2.0)
     slow_charge: float = setting(0.5, "The same for the refresh's slow stage", 0.01, 2.0)
-    time_ratio: float = setting(1.25, "Longest stage, over the time that charge takes", 0.01, 10.0)
+    time_ratio: float | None = setting(
+        None, "Longest stage, over the time that charge takes at the current asked for", 0.01, 10.0
+    )
     wait_s: float = setting(14400.0, "Longest wait for the pack to cool or settle", 1.0)
 
 
@@ -101,6 +106,7 @@ class HondaSettings(ManagerSettings):
     max_start_c: float = setting(45.0, "Tmax: wait until the pack is this cool", 40.0, 50.0)
     settled_within_c: float = setting(5.0, "Delta Tok, between pack and ambient", 0.0, 10.0)
     warming_c_per_min: float = setting(1.0, "The warming rate that ends a charge", 0.05, 10.0)
+    recharge_after: float = setting(0.2, "Charge anew once the SOC has fallen this far", 0.05, 1.0)
     cutoff: CutoffSettings = setting(CutoffSettings(), "The cut-off voltage")
     quick: QuickSettings = setting(QuickSettings(), "The quick charge")
     refresh: RefreshSettings = setting(RefreshSettings(), "The refresh")
@@ -114,6 +120,11 @@ class HondaSettings(ManagerSettings):
             yield (
                 f"this method overcharges on purpose, which a {cell.chemistry} cell cannot take; "
                 "give the pack a nimh or nicd cell, such as nimh_5ah, or choose another manager"
+            )
+        elif cell.chemistry == "nicd" and self.cutoff.cell_v == CutoffSettings().cell_v:
+            yield (
+                "the patent's cut-off voltage is a Ni-MH cell's, and can leave a nicd cell half "
+                "empty; set cutoff.cell_v and the rates from its data sheet, or use toyota_manager"
             )
         elif self.cutoff.cell_v >= cell.limits.full_v:
             yield f"keep cutoff.cell_v under the cell's limits.full_v of {cell.limits.full_v:g} V"

@@ -1,0 +1,97 @@
+"""What the samples of one charge show. The sequence decides what follows from it."""
+
+from math import inf, isfinite, nan
+from typing import NamedTuple
+
+from charger_nodes.ending.nickel import EndOfCharge
+from charger_nodes.ending.warming import WarmingRate
+from charger_nodes.honda.settings import HondaSettings, Peak
+
+CHARGED_CELL_V = 1.35
+"""A pack that rests above this is nearly full. One that will show a false peak rests far lower."""
+
+_THERMOMETER_LAG_S = 20.0
+_RISE_AFTER_S = 20.0
+_RELAXED_S = 120.0  # after the step down from the fast rate
+_SLOW_RATE_TOLERANCE = 0.2
+_TRICKLE_RATE = 0.03
+_TRICKLE_S = 1800.0
+
+
+class Sample(NamedTuple):
+    """A pack's reading. The SOC, the lowest cell and the ambient temperature may be NaN."""
+
+    time_s: float
+    voltage_v: float
+    current_a: float
+    temperature_c: float
+    soc: float = nan
+    ambient_c: float = nan
+    lowest_cell_v: float = nan
+
+
+class ChargeWatch:
+    """Follows one charge of one pack."""
+
+    def __init__(self, settings: HondaSettings) -> None:
+        self._settings = settings
+        self._trickle_a = _TRICKLE_RATE * settings.pack.capacity_ah
+        self._detector = EndOfCharge(settings.end_of_charge, settings.pack.series)
+        self._warming = WarmingRate()
+        self._rest_cell_v = nan
+        self._charging_s = self._slow_s = self._trickled_s = 0.0
+        self._highest_cell_v = self._hottest_c = -inf
+        self.temperature_c = nan
+        """Filtered, so that no threshold is passed by noise."""
+        self.rise_ohm = nan
+        """How far the first current lifted one cell off its rest, over that current."""
+        self.full = ""
+        """The detector's verdict on the latest sample."""
+        self.warming = False
+
+    @property
+    def trusted(self) -> bool:
+        """Whether a high voltage can no longer be a false peak."""
+        held_off = self._charging_s >= self._settings.end_of_charge.hold_off_s
+        return held_off or self._rest_cell_v >= CHARGED_CELL_V
+
+    @property
+    def stalled(self) -> bool:
+        """Whether a charged pack has long had only a trickle, as under a charger's own ceiling."""
+        return self._trickled_s >= _TRICKLE_S
+
+    @property
+    def peak(self) -> Peak | None:
+        """Vmax and Tmax. Vmax counts only at the slow rate, so beta compares like with like."""
+        return Peak(self._highest_cell_v, self._hottest_c) if self._highest_cell_v > 0.0 else None
+
+    def update(self, sample: Sample, dt_s: float, asked_a: float, slow: bool) -> None:
+        """Take a sample, the current that was asked for, and whether that is the slow stage's."""
+        s, cell_v = self._settings, sample.voltage_v / self._settings.pack.series
+        weight = dt_s / _THERMOMETER_LAG_S
+        if weight < 1.0 and isfinite(self.temperature_c):
+            self.temperature_c += weight * (sample.temperature_c - self.temperature_c)
+        else:
+            self.temperature_c = sample.temperature_c
+        flowing = sample.current_a > self._trickle_a
+        if not (flowing or self._charging_s):
+            self._rest_cell_v = cell_v if sample.current_a > -self._trickle_a else nan
+        if asked_a <= 0.0:
+            return
+        self._charging_s += dt_s * flowing
+        if flowing and self._charging_s - dt_s < _RISE_AFTER_S <= self._charging_s:
+            self.rise_ohm = (cell_v - self._rest_cell_v) / sample.current_a
+        trickle = not flowing and cell_v >= s.end_of_charge.min_peak_v
+        self._trickled_s = self._trickled_s + dt_s if trickle else max(self._trickled_s - dt_s, 0.0)
+        self.full = self._detector.update(*sample[:4])
+        warming_c_per_min = self._warming.update(sample.time_s, sample.temperature_c)
+        self.warming = warming_c_per_min >= s.warming_c_per_min
+        self._hottest_c = max(self._hottest_c, self.temperature_c)
+        self._slow_s += dt_s * slow
+        slow_a = s.refresh.slow_rate * s.pack.capacity_ah
+        if self._slow_s >= _RELAXED_S and abs(sample.current_a / slow_a - 1) < _SLOW_RATE_TOLERANCE:
+            self._highest_cell_v = max(self._highest_cell_v, cell_v)
+
+    def interrupt(self) -> None:
+        """Note that the current was off, or unknown, since the last sample."""
+        self._detector.interrupt()
