@@ -29,6 +29,9 @@ class RuntimeSettings(Settings):
     rate_hz: float = setting(10.0, "Steps a second of a simulator or driver, live", 0.01, 1e4)
     watchdog_s: float = setting(1.0, "Live: inputs expire after half of this time", 0.05, 3600.0)
     restamp: bool = setting(False, "Live: ignore the stamps of samples, and use their arrival")
+    settable_clock: bool = setting(
+        False, "Lockstep: take a leap of the stamps for a clock being set, as live nodes do"
+    )
     stall_s: float = setting(20.0, "Lockstep: end the run if a tick takes this long", 0.1)
     autostart: bool = setting(True, "Configure and activate a lifecycle node at its start")
     state_dir: str = setting("", "Folder for stored state; unused if empty or with use_sim_time")
