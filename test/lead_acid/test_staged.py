@@ -222,6 +222,12 @@ def test_a_deep_second_outage_starts_over(stage):
     assert script.request.current_a == pytest.approx(40 if stage in STAGES[:2] else 50)
 
 
+def test_a_gap_in_the_samples_does_not_start_a_deep_charge_over():
+    script = Script().reach("bulk")
+    script.machine.interrupt()
+    assert script.feed(10, 52.0, 0.0) == "bulk"
+
+
 def test_hold_goes_on_where_an_outage_broke_it_off():
     script = Script().reach("hold")
     script.feed(1.5 * HOUR, 56.4, 5.0)
@@ -332,7 +338,7 @@ def test_nothing_is_counted_across_a_gap():
     [(25, 56.4, 53.5), (35, 55.68, 52.78), (70, 54.6, 51.7), (-30, 58.2, 55.3)],
 )
 def test_compensation_moves_both_voltages_between_0_and_50_c(temperature_c, equalise_v, float_v):
-    for stage, voltage_v in (("absorb", equalise_v), ("float", float_v)):
+    for stage, voltage_v in (("bulk", equalise_v), ("float", float_v)):
         script = Script(compensation_v_per_c=-0.003).reach(stage)
         script.feed(10, 54.0, 20.0, temperature_c)
         assert script.request.voltage_v == pytest.approx(voltage_v, abs=1e-3)

@@ -14,6 +14,7 @@ DAY_S = 86_400.0
 LONGEST_STEP_S = 3600.0  # more than this between samples is a gap, in which nothing is counted
 REST_RATE = 0.01  # a smaller current may be only the sensor's error
 BACKED_OFF = 0.9  # a charger that gives less than this share of its limit is holding a voltage
+DRAWN_DOD = 0.01  # a break that draws less than this does not start a charge over
 UNSEEN_DOD = 0.2  # an SOC estimate this far under the count means that the count missed something
 
 
@@ -115,7 +116,8 @@ class StagedCharge:
         unseen = 0.0 <= sample.soc < 1.0 - history.dod - UNSEEN_DOD
         if unseen and sample.voltage_v < rest_v(self.settings.pack, history.dod):
             history.dod = 1.0 - sample.soc
-        if history.dod >= self.settings.equalise_dod:
+        drawn = history.stage == "float" or history.dod > history.shallowest_dod + DRAWN_DOD
+        if drawn and history.dod >= self.settings.equalise_dod:
             self._begin(history, history.cause or "deep discharge")
         elif cause := self._due(history):
             self._begin(history, cause)
