@@ -25,6 +25,5 @@ nodes:
   sensing: {type: cell_sensing}
   estimation: {type: soc_estimation}
   protection: {}
-  # Over a year the estimates stray by almost 4 points, which the default margin does not cover.
-  charge_manager: {type: nec_manager, charge_on_mains: false, margin_soc: 0.035}
+  charge_manager: {type: nec_manager, charge_on_mains: false}
   bank_control: {}

@@ -17,6 +17,7 @@ HANDOVER_S = 35.0  # several may join in turn, as the current between them dies 
 
 
 def rig_data(names, socs, stretches, manager):
+    manager = {"margin_soc": 0.02, **manager}  # fixed, so that a test knows the parking places
     house = {
         "script": {
             "minutes": [s[0] for s in stretches],

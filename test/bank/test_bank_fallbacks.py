@@ -96,6 +96,25 @@ def test_with_no_fallback_to_be_had_that_is_reported(bank):
     assert run.current_a == pytest.approx(0.0, abs=1e-9)
 
 
+def test_a_long_rest_is_reported_even_with_the_fallbacks_off(bank):
+    (warning,) = bank([0.4, 0.7], [(30, 0.0)], fallbacks="none").warnings()
+    assert warning.endswith("past grace_s: a")
+
+
+def test_a_noisy_current_does_not_put_off_the_fallback(bank):
+    sensors = {"current_noise_rate": 0.008, "current_offset_rate": 0.01}
+    cheap = {"simulator.truth.a.sensors": sensors, "simulator.house.max_step_s": 1}
+    assert bank([0.4], [(12, 0.0)], cheap).bank["longest_rest_in_band_s"] < 610.0
+
+
+@pytest.mark.parametrize("detector", ["per_battery", "shared"])
+@pytest.mark.parametrize("minutes", [12, 16, 20, 24])
+def test_a_bank_worn_by_40_percent_does_not_rest_in_the_band(bank, detector, minutes):
+    worn = {f"simulator.truth.{name}.capacity_scale": 0.6 for name in "ab"}
+    run = bank([0.15, 0.2], [(minutes, 0.5), (90, 0.0)], worn, detector=detector, margin_soc=None)
+    assert run.bank["longest_rest_in_band_s"] <= 720.0
+
+
 def test_stop_keeps_the_grid_and_the_sun_off_the_bank(bank):
     stop = {"charge_manager.runtime.events.stop": {"at_s": 60, "call": "stop"}}
     run = bank([0.4], [(1, 0.5), (1, 0.5), (30, 0.5)], stop, fallbacks=["finish_from_grid"])

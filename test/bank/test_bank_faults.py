@@ -23,12 +23,14 @@ def fault(name, kind, at_s, for_s=1e9):
     return {f"simulator.truth.{name}.faults.{kind}": {"kind": kind, "at_s": at_s, "for_s": for_s}}
 
 
-def feed(node, time_s, request=None, *, serial="1", current_a=0.0, soc=0.6, **permits):
+def feed(
+    node, time_s, request=None, *, serial="1", current_a=0.0, soc=0.6, soc_std=0.01, **permits
+):
     """Step a node with two batteries at 3.96 V; a permit is (charge, discharge) amperes."""
     values = {"bank/request": request}
     for name in PACKS:
         values[f"{name}/estimate"] = Estimate(
-            time_s, soc, 0.01, 3.96, current_a, 25.0, serial=serial
+            time_s, soc, soc_std, 3.96, current_a, 25.0, serial=serial
         )
         if limits := permits.get(name, (30.0, 90.0)):
             values[f"{name}/permit"] = Permit(time_s, *limits, 4.2, "closed", "", True, False, True)
@@ -70,6 +72,30 @@ def test_a_frozen_battery_is_never_charged_and_the_other_is(bank):
     run = bank([0.6, 0.6], [(20, 0.5)], cold)
     assert run.current_a[:, 0].max() <= 0.01 * run.capacity_ah
     assert run.soc[-1, 1] > 0.7
+
+
+def test_a_frozen_battery_under_the_band_does_not_hold_up_the_others_charge(bank):
+    cold = {"simulator.truth.a": {"temperature_c": -10, "cooling_time_s": 1e6}}
+    run = bank([0.2, 0.6], [(30, 0.5)], cold)
+    assert run.soc[-1] == pytest.approx([0.2, 0.8], abs=0.04)
+
+
+def test_a_charge_ends_on_the_taper_where_the_soc_reads_low(bank):
+    counting = {"estimation.use_voltage": False, "estimation.initial_soc": 0.6}
+    run = bank([0.85, 0.85], [(180, 1.0)], counting)
+    assert run.stages()[-1] == "done"
+    assert run.soc[-1] == pytest.approx(1.0, abs=0.03)
+
+
+@pytest.mark.parametrize(("ceiling_v", "warned"), [(4.1, False)])
+def test_a_charge_ends_under_a_converters_own_ceiling(bank, monkeypatch, ceiling_v, warned):
+    def drive(*arguments, drive=House._drive):
+        return drive(*arguments)._replace(max_voltage_v=ceiling_v)
+
+    monkeypatch.setattr(House, "_drive", drive)
+    run = bank([0.6, 0.6], [(240, 1.0)], {"simulator.house.max_step_s": 60})
+    assert "done" in run.stages()
+    assert any("reaches no higher" in warning for warning in run.warnings()) == warned
 
 
 def test_a_vehicle_drives_on_while_a_module_is_swapped_then_fills_up_on_mains(bank):
@@ -171,6 +197,21 @@ def test_age_and_cycles_survive_a_restart_but_not_a_swap():
     }
 
 
+@pytest.mark.parametrize(
+    ("soc_std", "margin_soc", "stage"),
+    [(0.01, None, "idle"), (0.04, None, "return_from_grid"), (0.04, 0.02, "idle")],
+)
+def test_the_margin_follows_the_deviation_unless_it_is_given(soc_std, margin_soc, stage):
+    manager = NecManager(NecSettings(packs=PACKS, charge_on_mains=False, margin_soc=margin_soc))
+    manager.start()
+    for time_s in (0.0, 601.0):
+        feed(manager, time_s, soc=0.29, soc_std=soc_std)
+    assert manager.request.value.stage == stage
+    if margin_soc:
+        feed(manager, 800.0, soc=0.29, soc_std=soc_std)
+        assert "too near to tell" in manager.health.message
+
+
 def test_a_stamp_that_falls_back_does_not_shorten_the_grace_time():
     manager = NecManager(NecSettings(packs=PACKS, charge_on_mains=False))
     manager.start()
@@ -191,6 +232,10 @@ def test_a_stamp_that_falls_back_does_not_shorten_the_grace_time():
         ({"band_rate": 0.1}, "charge_rate or more"),
         ({"packs": {f"p{k}": {} for k in range(17)}}, "1 to 16 packs"),
         ({"packs": {"a": {"series": 2}, "b": {"series": 3}}}, "the same 'series'"),
+        ({"packs": {"a": {"cell": "nimh_5ah"}}}, "only lithium, and a is nimh"),
+        ({"packs": {"a": {"cell": "lead_acid_500ah"}}}, "only lithium, and a is lead_acid"),
+        ({"packs": {"a": {"cell": "a123_lfp"}}, "detector": "shared"}, "a is lfp"),
+        ({"packs": {"a": {"cell": "a123_lfp"}, "b": {}}}, "lfp and li_ion cells differ"),
     ],
 )
 def test_settings_that_cannot_work_are_refused(data, message):

@@ -11,7 +11,6 @@ from power_common.cell import load_cell
 LIMITS = load_cell("leaf_lmo").limits
 FALLBACKS = ("finish_from_grid", "heater", "outside_battery", "return_from_grid")
 OVERLAP_S, LOAD_HOLD_S, GRACE_S = 0.5, 30.0, 600.0
-MARGIN_SOC = 0.03  # the error of estimation that the manager allows for
 
 batteries = st.lists(
     st.tuples(
@@ -38,7 +37,7 @@ def check_one_at_a_time(run, parallel, stretches):
     inside = (run.soc > 0.35) & (run.soc < 0.45)
     crowded = np.flatnonzero((moving[1:] & (inside[1:] | inside[:-1])).sum(axis=1) > 1)
     ends_s = 60.0 * np.cumsum([minutes for minutes, _ in stretches])
-    stages, estimated = run.run.stages(), run.table("estimate", "soc")
+    stages = run.run.stages()
     for row in crowded:
         start_s, end_s = run.times_s[row], run.times_s[row + 1]
         if stages[row] in FALLBACKS or end_s - start_s <= OVERLAP_S + 1e-6:
@@ -46,8 +45,7 @@ def check_one_at_a_time(run, parallel, stretches):
         first, last = np.searchsorted(ends_s, (start_s - LOAD_HOLD_S - 1.0, start_s + 1e-3))
         load_a = max(-rate for _, rate in stretches[first : last + 1]) * run.capacity_ah
         assert load_a > 0.7 * LIMITS.max_discharge_a, f"two in the band at {start_s} s"
-        if ((estimated[row] > 0.35) & (estimated[row] < 0.45)).any():
-            assert "the load needs more" in run.run.topics["charge/request"][row].reason
+        assert "the load needs more" in run.run.topics["charge/request"][row].reason
 
 
 def check_bus_never_open(run):
@@ -60,6 +58,7 @@ def check_bus_never_open(run):
 def check_limits(run, parallel):
     for totals, cells in zip(run.bank["packs"].values(), parallel, strict=True):
         assert totals["peak_charge_a"] <= LIMITS.max_charge_a * cells
+        assert totals["worst_exchange_a"] <= LIMITS.max_charge_a * cells
         assert totals["peak_discharge_a"] <= LIMITS.max_discharge_a * cells
     assert (run.current_a[1:] <= run.table("permit", "charge_a")[:-1] + 1e-6).all()
     assert (-run.current_a[1:] <= run.table("permit", "discharge_a")[:-1] + 1e-6).all()
@@ -75,14 +74,6 @@ def check_no_chatter(run, stretches):
         stretch = np.searchsorted(ends_s, times_s + 1e-3)
         assert np.bincount(stretch, minlength=1).max() <= 7
         assert not ((times_s[3:] - times_s[:-3] < 30.0) & (stretch[3:] == stretch[:-3])).any()
-
-
-def check_rest_is_bounded(run):
-    """A worn battery can be misjudged by more than the margin, and then rests unnoticed."""
-    inside = (run.soc > 0.35) & (run.soc < 0.45)
-    misjudged = inside & (np.abs(run.table("estimate", "soc") - run.soc) > MARGIN_SOC)
-    for totals, unnoticed in zip(run.bank["packs"].values(), misjudged.any(axis=0), strict=True):
-        assert unnoticed or totals["longest_rest_in_band_s"] <= GRACE_S + 120.0
 
 
 @settings(
@@ -116,15 +107,16 @@ def check_rest_is_bounded(run):
     "shared",
 )
 def test_any_bank_crosses_singly_and_safely(bank, batteries, stretches, detector):
-    changes = {"estimation.capacity_std": 0.1}  # as some have lost a fifth
+    changes = {}
     for name, (_, parallel, health, cable_ohm) in zip("abcdefghijklmnop", batteries, strict=False):
         changes[f"{name}.parallel"] = parallel
         changes[f"simulator.truth.{name}.capacity_scale"] = health
         changes[f"simulator.house.cables_ohm.{name}"] = cable_ohm / parallel
-    run = bank([battery[0] for battery in batteries], stretches, changes, detector=detector)
+    socs = [battery[0] for battery in batteries]
+    run = bank(socs, stretches, changes, detector=detector, margin_soc=None)
     parallel = np.array([battery[1] for battery in batteries])
     check_one_at_a_time(run, parallel, stretches)
     check_bus_never_open(run)
     check_limits(run, parallel)
     check_no_chatter(run, stretches)
-    check_rest_is_bounded(run)
+    assert run.bank["longest_rest_in_band_s"] <= GRACE_S + 120.0

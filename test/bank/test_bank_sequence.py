@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ampgraph.engines.record import simulate
+from vehicle_sim.worlds.house import House
 
 PARKED_BELOW, PARKED_ABOVE = 0.32, 0.48
 
@@ -23,6 +24,29 @@ def test_discharge_mirrors_charge(bank):
 @pytest.mark.parametrize(("socs", "rate"), [([0.25, 0.6, 0.3], 0.5), ([0.55, 0.2, 0.5], -0.4)])
 def test_a_shared_detector_takes_them_by_name_and_skips_those_past_the_band(bank, socs, rate):
     assert bank(socs, [(70, rate)], detector="shared").sets() == ["a", "c", "abc"]
+
+
+@pytest.mark.parametrize("meter", [True, False])
+def test_a_shared_detector_reads_no_batterys_own_estimate(bank, monkeypatch, meter):
+    def publish(house, time_s, publish=House.publish):
+        publish(house, time_s)
+        house._state.value = house._state.value._replace(current_a=np.nan)
+
+    if not meter:
+        monkeypatch.setattr(House, "publish", publish)
+    wrong = {"estimation.use_voltage": False, "estimation.initial_soc": 0.7}
+    run = bank([0.25, 0.6, 0.3], [(70, 0.5)], wrong, detector="shared")
+    assert run.table("estimate", "soc").min() > 0.65
+    assert run.sets() == ["a", "c", "abc"]
+    assert run.soc[run.switches[:, 0] == "open", 0].max() == pytest.approx(PARKED_ABOVE, abs=0.02)
+
+
+def test_a_shared_detector_looks_again_at_a_battery_that_comes_back(bank):
+    away = {"simulator.truth.b.faults.away": {"kind": "removed", "at_s": 60, "for_s": 300}}
+    run = bank([0.7, 0.4], [(40, 0.0)], away, detector="shared")
+    looks = [span for span in run.run.spans() if span.stage == "survey"]
+    assert [round(span.start_s / 60.0) for span in looks] == [0, 6]
+    assert run.soc[-1, 1] > 0.45
 
 
 def test_without_a_detector_they_stay_in_parallel(bank):

@@ -1,24 +1,25 @@
 """The method: direction, sequence, fallbacks and the load, put together into one plan."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from math import inf
 from typing import NamedTuple
 
 from charger_nodes.manager import Reading
-from charger_nodes.nec.fallback import FROM_GRID, Fallbacks, FallbackSettings, Site
-from charger_nodes.nec.inputs import bank_problems
-from charger_nodes.nec.member import CHARGE, DISCHARGE, INSIDE, Member, MemberSettings
-from charger_nodes.nec.sequence import Detector, Sequencer
+from charger_nodes.nec.fallback import FROM_GRID, Fallbacks, Site
+from charger_nodes.nec.filling import END_HYSTERESIS_SOC, Filling
+from charger_nodes.nec.member import CHARGE, DISCHARGE, INSIDE, Member
+from charger_nodes.nec.sequence import Sequencer
+from charger_nodes.nec.settings import BankSettings
 from charger_nodes.nec.sharing import Branch, branch_of, can_share, window_a
-from power_common.settings import setting
 
-_END_HYSTERESIS_SOC = 0.02
+__all__ = ["Bank", "BankSettings", "Plan"]
+
 _OVERSHOOT_SOC = 0.002
 _UNEQUAL_SHARING = 1.5
 _LEAST_LOAD_A = 1e-3
 _WELL_BEHIND_SOC = 0.05
 _JOINING_SHARE, _STAYING_SHARE = 0.6, 1.0
+_REFUSED_S = 60.0
 _WORTH_JOINING = 1.05
 _FALLBACK_REASONS = {
     "finish_from_grid": "the source stopped in the band; finishing from the grid",
@@ -26,43 +27,6 @@ _FALLBACK_REASONS = {
     "outside_battery": "at rest in the band; charging the outside battery",
     "return_from_grid": "the load stopped in the band; charging back out from the grid",
 }
-
-
-@dataclass(frozen=True, kw_only=True)
-class BankSettings(MemberSettings, FallbackSettings):
-    """The method's settings. Rates are in C of the batteries that are connected."""
-
-    detector: Detector = setting("per_battery", "The sequence; 'none' is plain parallel")
-    charge_on_mains: bool = setting(True, "Fill up from mains, as a vehicle does; a house does not")
-    charge_rate: float = setting(0.5, "The most charge current outside the band", 0.05, 20.0)
-    band_rate: float | None = setting(
-        None, "Hurry through the band: charge at this, and discharge with the heater on", 0.05, 20.0
-    )
-    full_soc: float = setting(0.95, "Charging ends here", 0.1, 1.0)
-    empty_soc: float = setting(0.1, "Discharging ends here", 0.0, 0.9)
-    reversal_soc: float = setting(0.005, "Charge moved the other way that is a reversal", 1e-4, 0.1)
-    load_share: float = setting(0.8, "Share of the permits above which more connect", 0.05, 1.0)
-    load_hold_s: float = setting(30.0, "How long they stay after they were last needed", 0.0)
-
-    def problems(self) -> Iterator[str]:
-        """Every band can be left on both sides, and a reversal is seen before it is re-entered."""
-        yield from MemberSettings.problems(self)
-        yield from FallbackSettings.problems(self)
-        yield from bank_problems(self.packs)
-        beyond_soc = self.margin_soc + self.hysteresis_soc
-        for band in (self.band, *self.bands.values()):
-            if (
-                not self.empty_soc + beyond_soc
-                < band.low_soc
-                < band.high_soc
-                < self.full_soc - beyond_soc
-            ):
-                yield "keep each band, its margin and hysteresis between empty_soc and full_soc"
-                break
-        if self.reversal_soc >= self.hysteresis_soc:
-            yield "set reversal_soc below hysteresis_soc"
-        if self.band_rate is not None and self.band_rate < self.charge_rate:
-            yield "band_rate raises the current; set it to charge_rate or more"
 
 
 class Plan(NamedTuple):
@@ -96,7 +60,9 @@ class Bank:
         self._finished: set[Member] = set()
         self._helpers: list[Member] = []
         self._helpers_left_s = 0.0
-        self._full = self._empty = False
+        self._empty = False
+        full_cell_v = min(pack.model.limits.full_v for pack in settings.packs.values())
+        self._filling = Filling(settings.full_soc, full_cell_v)
 
     def update(self, readings: Mapping[str, Reading], site: Site, dt_s: float) -> Plan:
         """Take one sample of each usable battery."""
@@ -116,9 +82,12 @@ class Bank:
         self._fallbacks.update(members, self._direction, site, dt_s)
         if self._fallbacks.running:
             chosen = [member for member in members if member.side == INSIDE]
-        return self._plan(self._with_helpers(chosen, members, dt_s), site)
+        return self._plan(self._with_helpers(chosen, members, dt_s), site, dt_s)
 
     def _choose(self, members: list[Member]) -> list[Member]:
+        """A battery that may not be charged, as when it is frozen, does not hold up the others."""
+        if self._direction == CHARGE:
+            members = [member for member in members if member.refused_s < _REFUSED_S] or members
         return self._without_finished(self._sequencer.choose(members, self._direction))
 
     def _turn(self, direction: int) -> None:
@@ -170,7 +139,7 @@ class Bank:
         return [member for member in chosen if member not in self._finished] or chosen
 
     def _is_empty(self, group: list[Member]) -> bool:
-        return _mean_soc(group) <= self.settings.empty_soc + self._empty * _END_HYSTERESIS_SOC
+        return _mean_soc(group) <= self.settings.empty_soc + self._empty * END_HYSTERESIS_SOC
 
     def _with_helpers(
         self, chosen: list[Member], members: list[Member], dt_s: float
@@ -181,8 +150,7 @@ class Bank:
         spare = [
             m
             for m in members
-            if m not in chosen
-            and m.soc > settings.empty_soc + _END_HYSTERESIS_SOC * (m not in held)
+            if m not in chosen and m.soc > settings.empty_soc + END_HYSTERESIS_SOC * (m not in held)
         ]
         self._helpers_left_s -= dt_s
         if spare and self._overloaded(chosen):
@@ -203,17 +171,16 @@ class Bank:
                     carried_a = more_a
         return chosen + self._helpers
 
-    def _plan(self, group: list[Member], site: Site) -> Plan:
+    def _plan(self, group: list[Member], site: Site, dt_s: float) -> Plan:
         settings, fallback = self.settings, self._fallbacks.running
         soc, capacity_ah = _mean_soc(group), _capacity_ah(group)
-        self._full = soc >= settings.full_soc - self._full * _END_HYSTERESIS_SOC
+        self._filling.update(group, soc, dt_s)
         self._empty = self._is_empty(group)
         moves = self._demand_a * self._direction > sum(member.moving_a for member in group)
         in_band = any(member.side == INSIDE for member in group)
         hurry = settings.band_rate if in_band and (moves or fallback) else None
-        high_a = (
-            (hurry or settings.charge_rate) * capacity_ah * (site.may_charge and not self._full)
-        )
+        takes_charge = site.may_charge and not self._filling.full
+        high_a = (hurry or settings.charge_rate) * capacity_ah * takes_charge
         low_a = 0.0 if self._empty else -inf
         hurry_up = hurry and not fallback and self._direction == CHARGE and site.mains
         if fallback in FROM_GRID or hurry_up or self._fills_from_mains(site):
@@ -222,12 +189,8 @@ class Bank:
         heater = fallback == "heater" or (hurry_down and site.heater_a > 0.0 and not self._helpers)
         outside = fallback == "outside_battery"
         demand_a = self._demand_a - heater * site.heater_a - outside * site.outside_a
-        expected_a = max(low_a, min(high_a, demand_a))
-        warning = ""
-        if self._helpers:
-            warning = "the load needs more batteries than the sequence would connect"
-        elif self._fallbacks.stuck:
-            warning = "a battery rests in the band, and no fallback can move it"
+        expected_a = self._filling.asked_a = max(low_a, min(high_a, demand_a))
+        warning = self._warning()
         stage, reason = self._stage(group, expected_a, in_band)
         return Plan(
             stage,
@@ -242,10 +205,25 @@ class Bank:
             warning,
         )
 
+    def _warning(self) -> str:
+        if self._helpers:
+            return "the load needs more batteries than the sequence would connect"
+        if self._fallbacks.stuck:
+            return "a battery rests in the band, and no fallback can move it"
+        if overdue := [name for name, member in self.members.items() if self._overdue(member)]:
+            names = ", ".join(overdue)
+            return f"in the band, or too near to tell, and at rest past grace_s: {names}"
+        return self._filling.warning
+
+    def _overdue(self, member: Member) -> bool:
+        """Allow the time for each fallback to be tried."""
+        s = self.settings
+        return member.suspect_s > s.grace_s + (len(s.fallbacks) + 1) * s.fallback_timeout_s
+
     def _stage(self, group: list[Member], expected_a: float, in_band: bool) -> tuple[str, str]:
         if fallback := self._fallbacks.running:
             return fallback, _FALLBACK_REASONS[fallback]
-        if self._full and self._demand_a >= 0.0:
+        if self._filling.full and self._demand_a >= 0.0:
             return "done", "the bank is full"
         if self._empty and self._demand_a <= 0.0:
             return "empty", "the bank is empty"

@@ -9,6 +9,7 @@ from power_common.cell import Pack
 from power_common.component import Component
 
 _MOST_BATTERIES = 16
+_ALIKE = 1.05
 _CLOSING_STATES = ("weld_check", "precharge")
 
 
@@ -18,6 +19,9 @@ def bank_problems(packs: Mapping[str, Pack]) -> Iterator[str]:
         yield f"a bank has 1 to {_MOST_BATTERIES} packs, not {len(packs)}"
     if len({pack.series for pack in packs.values()}) > 1:
         yield "packs in parallel need the same voltage; give them all the same 'series'"
+    full_v = {pack.model.chemistry: pack.model.limits.full_v for pack in packs.values()}
+    if full_v and max(full_v.values()) > _ALIKE * min(full_v.values()):
+        yield f"{' and '.join(sorted(full_v))} cells differ in voltage; put only one kind in a bank"
 
 
 class BankInputs:

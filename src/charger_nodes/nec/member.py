@@ -15,6 +15,10 @@ BELOW, INSIDE, ABOVE = -1, 0, 1
 CHARGE, DISCHARGE = ABOVE, BELOW
 """A direction has the sign of its current, and of the side of the band that it leads to."""
 
+LEAST_MARGIN_SOC, MOST_MARGIN_SOC = 0.02, 0.1
+
+_DEVIATIONS = 2.0
+_NOISE_S = 3.0
 _YEAR_S = 365.25 * 86400.0
 _ROOM_C = 25.0
 _NEAREST_END_SOC = 0.05
@@ -45,7 +49,9 @@ class MemberSettings(Settings):
     band: Band = setting(Band(), "The band of every pack that has none of its own")
     bands: dict[str, Band] = setting({}, "Bands of single packs, by name")
     indicator: Literal["soc", "voltage"] = setting("soc", "What places a battery against its band")
-    margin_soc: float = setting(0.02, "Widens the band each way, for estimation error", 0.0, 0.1)
+    margin_soc: float | None = setting(
+        None, "Widens the band each way; unset follows the estimate's deviation", 0.0, 0.1
+    )
     hysteresis_soc: float = setting(0.01, "How much further a battery must go to leave", 1e-3, 0.1)
     rest_rate: float = setting(0.01, "A battery rests below this current, in C", 1e-4, 1.0)
     current_error_rate: float = setting(0.01, "Allowance for the current sensor, in C", 0.0, 1.0)
@@ -54,6 +60,11 @@ class MemberSettings(Settings):
         """Each band belongs to a pack."""
         for name in sorted(self.bands.keys() - self.packs.keys()):
             yield f"bands: {unknown('pack', name, self.packs)}"
+
+    @property
+    def room_soc(self) -> float:
+        """The widest margin that there is room for."""
+        return inf
 
 
 class Member:
@@ -69,16 +80,22 @@ class Member:
         self._band = settings.bands.get(name, settings.band)
         self._serial = ""
         self._age_years, self._cycles = self._band.age_years, self._band.cycles
+        self._most_margin_soc = min(MOST_MARGIN_SOC, 0.9 * settings.room_soc)
         self.soc = self.low_soc = self.high_soc = 0.0
         self.forget()
 
     def forget(self) -> None:
         """Drop what is true only of a battery that has been watched without a break."""
         self.side: int | None = None
+        self._moving = False
         self.rested_s = 0.0
+        self.suspect_s = 0.0
+        """How long it has rested where it may be in the band, however narrow the margin."""
+        self.refused_s = 0.0
+        """How long protection has permitted it no charge."""
         self.inside_s = 0.0
         self._lagged_a = [0.0] * len(self.pack.model.circuit.time_constants_s)
-        self._hysteresis = 0.0
+        self._hysteresis = self._excess_as = 0.0
 
     def update(self, reading: Reading, dt_s: float) -> None:
         """Take a sample."""
@@ -90,12 +107,15 @@ class Member:
             self._serial = estimate.serial
         moved_soc = estimate.current_a * dt_s / 3600.0 / self.pack.capacity_ah
         self._age_years += dt_s / _YEAR_S
-        moving = abs(estimate.current_a) >= self.moving_a
+        moving = self._moves(estimate.current_a, dt_s)
         self._cycles += abs(moved_soc) / 2.0 if moving else 0.0
+        self.refused_s = 0.0 if reading.permit.charge_a > 0.0 else self.refused_s + dt_s
         by_voltage = self._settings.indicator == "voltage"
         self.soc = self._from_voltage(estimate, moved_soc, dt_s) if by_voltage else estimate.soc
         was_inside = self.side == INSIDE
-        self._place()
+        doubt_soc = _DEVIATIONS * estimate.soc_std if 0.0 <= estimate.soc_std <= 1.0 else 0.0
+        suspect = self._place(0.0 if by_voltage else doubt_soc)
+        self.suspect_s = self.suspect_s + dt_s if suspect and not moving else 0.0
         stayed = was_inside and self.side == INSIDE
         self.inside_s = self.inside_s + dt_s if stayed else 0.0
         self.rested_s = self.rested_s + dt_s if stayed and not moving else 0.0
@@ -124,8 +144,20 @@ class Member:
             raise ValueError(f"{self.name} has an impossible age")
         self._serial, self._age_years, self._cycles = str(state["serial"]), age_years, cycles
 
-    def _place(self) -> None:
+    def _moves(self, current_a: float, dt_s: float) -> bool:
+        """One noisy sample ends no rest: the current must be well over the limit, or stay over."""
+        enough_as = self.moving_a * max(dt_s, _NOISE_S)
+        excess_as = self._excess_as + (abs(current_a) - self.moving_a) * dt_s
+        self._excess_as = min(max(excess_as, 0.0), enough_as)
+        moved = excess_as >= enough_as or self._moving
+        self._moving = moved and abs(current_a) >= self.moving_a
+        return self._moving
+
+    def _place(self, doubt_soc: float) -> bool:
+        """Find its side of the band, and tell whether it may be inside."""
         band, margin = self._band, self._settings.margin_soc
+        if margin is None:
+            margin = max(min(doubt_soc, self._most_margin_soc), LEAST_MARGIN_SOC)
         shift = band.shift_per_year * self._age_years
         shift += band.shift_per_1000_cycles * self._cycles / 1000.0
         shift = min(
@@ -137,6 +169,10 @@ class Member:
             self.side = INSIDE
         else:
             self.side = BELOW if self.soc <= self.low_soc else ABOVE
+        beyond_soc = doubt_soc - margin
+        return (
+            self.side == INSIDE or self.low_soc - beyond_soc < self.soc < self.high_soc + beyond_soc
+        )
 
     def _from_voltage(self, estimate: Estimate, moved_soc: float, dt_s: float) -> float:
         """Take the circuit's drop off the voltage, and read the rest on the OCV curve."""

@@ -2,17 +2,21 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from math import isfinite
+from math import isfinite, nan
 from typing import Any
 
 from charger_nodes.manager import ChargeManager, ManagerSettings
-from charger_nodes.nec.bank import Bank, BankSettings, Plan
+from charger_nodes.nec.bank import Bank, Plan
+from charger_nodes.nec.detector import SharedDetector
 from charger_nodes.nec.fallback import Site
 from charger_nodes.nec.inputs import BankInputs
+from charger_nodes.nec.settings import BankSettings
 from power_common.component import HEALTHY, Health, Level, Timing
 from power_common.entry import run_node
-from power_common.signals.bank import BankRequest, BankState
+from power_common.signals.bank import CLOSED, OPEN, BankCommand, BankRequest, BankState
 from power_common.signals.charging import ChargeRequest
+
+_MOST_A = 1e5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +33,11 @@ class NecManager(ChargeManager[NecSettings]):
         self._state = self.subscribe("bank/state", BankState, Timing.OPTIONAL)
         self._wishes = self.publish("bank/request", BankRequest)
         self._bank = Bank(settings)
+        self._detector: SharedDetector | None = None
+        if settings.detector == "shared" and len(settings.packs) > 1:
+            self._command = self.subscribe("bank/command", BankCommand, Timing.FEEDBACK)
+            self._detector = SharedDetector(settings.packs, settings.look_s)
+        self._surveyed = False
         self._full_v = min(p.model.limits.full_v * p.series for p in settings.packs.values())
         self._stage = ""
         self._entered = Counter[str]()
@@ -36,7 +45,10 @@ class NecManager(ChargeManager[NecSettings]):
     def decide(self, time_s: float) -> ChargeRequest:
         """Plan for the batteries that can be used, and report the others."""
         dt_s = self._inputs.update(time_s)
-        plan = self._bank.update(self._inputs.readings, self._site(), dt_s)
+        if self._detector:
+            plan = self._plan_by_detector(self._detector, dt_s)
+        else:
+            plan = self._bank.update(self._inputs.readings, self._site(), dt_s)
         left_out = self._inputs.left_out
         warning = "; ".join(filter(None, [*left_out, plan.warning]))
         level = Level.WARN if plan.connect else Level.STALE
@@ -56,6 +68,9 @@ class NecManager(ChargeManager[NecSettings]):
         """Start over."""
         self._inputs.rewind()
         self._bank = Bank(self.settings)
+        if self._detector:
+            self._detector = SharedDetector(self.settings.packs, self.settings.look_s)
+            self._surveyed = False
 
     def snapshot(self) -> dict[str, Any]:
         """Give each battery's age and cycles."""
@@ -74,6 +89,32 @@ class NecManager(ChargeManager[NecSettings]):
         """Count how often each stage began."""
         return {"stages_entered": dict(self._entered)}
 
+    def _plan_by_detector(self, detector: SharedDetector, dt_s: float) -> Plan:
+        """Put each unseen battery on the bus alone: at first with no current, later in passing."""
+        switches = self._command.value.switches if self._command.value else ()
+        seen = detector.update(self._inputs.readings, switches, *self._bus(switches), dt_s)
+        self._surveyed = bool(seen) and (self._surveyed or not detector.unseen)
+        plan = self._bank.update(seen if self._surveyed else {}, self._site(), dt_s)
+        if not detector.unseen or (plan.warning and len(plan.connect) > 1):  # the load comes first
+            return plan
+        name, look_s = detector.unseen[0], self.settings.look_s
+        return plan._replace(
+            stage="survey", reason=f"reading {name}", connect=(name,), steady_for_s=look_s
+        )
+
+    def _bus(self, switches: tuple[str, ...]) -> tuple[float, float]:
+        """Give the detector's reading. Without one, the terminals on the bus stand in for it."""
+        state, readings = self._state.value, self._inputs.readings
+        if state and self._plausible(state.voltage_v) and abs(state.current_a) < _MOST_A:
+            return state.voltage_v, state.current_a
+        positions = zip(self._bank.members, switches, strict=False)
+        on_bus = [(readings[n].estimate, at) for n, at in positions if n in readings and at != OPEN]
+        voltage_v = next((estimate.voltage_v for estimate, at in on_bus if at == CLOSED), nan)
+        return voltage_v, sum(estimate.current_a for estimate, _ in on_bus)
+
+    def _plausible(self, bus_v: float) -> bool:
+        return 0.25 * self._full_v < bus_v < 2.0 * self._full_v
+
     def _site(self) -> Site:
         # Without mains there is nothing to start, and sun or braking is always taken.
         site = Site(mains=self.wanted, may_charge=self.started or not self.mains)
@@ -81,7 +122,7 @@ class NecManager(ChargeManager[NecSettings]):
         if state is None or not readings:
             return site
         bus_v = state.voltage_v
-        if not 0.25 * self._full_v < bus_v < 2.0 * self._full_v:
+        if not self._plausible(bus_v):
             bus_v = max(0.25 * self._full_v, *(r.estimate.voltage_v for r in readings))
         heater_w, outside_w = (
             max(0.0, power_w) if isfinite(power_w) else 0.0

@@ -1,7 +1,7 @@
 """How parallel batteries share a current, each taken as a voltage behind a resistance."""
 
 from collections.abc import Sequence
-from math import inf, isfinite
+from math import inf, isfinite, nan
 from typing import Literal, NamedTuple
 
 from charger_nodes.manager import Reading
@@ -22,6 +22,8 @@ class Branch(NamedTuple):
     tolerated: tuple[float, float]
     rated: tuple[float, float]
     path_a: float = inf
+    own_emf_v: float = nan
+    """By the battery's own terminals, which see past its cable but have their own offset."""
 
     def current_a(self, bus_v: float) -> float:
         """Give the current just after the bus takes a voltage."""
@@ -39,7 +41,8 @@ def branch_of(pack: Pack, reading: Reading, voltage_v: float) -> Branch:
     charge_a, discharge_a = permit.clamp(rated[0]), -permit.clamp(-rated[1])
     tolerated = max(charge_a, slack_a), max(discharge_a, slack_a)
     emf_v = voltage_v - ohm * estimate.current_a
-    return Branch(emf_v, ohm, (charge_a, discharge_a), tolerated, rated)
+    own_emf_v = estimate.voltage_v - ohm * estimate.current_a
+    return Branch(emf_v, ohm, (charge_a, discharge_a), tolerated, rated, own_emf_v=own_emf_v)
 
 
 def window_a(
@@ -71,5 +74,8 @@ def can_share(branches: Sequence[Branch], expected_a: float, share: float) -> bo
 
 def can_idle(branches: Sequence[Branch], share: float) -> bool:
     """Tell whether what they would exchange if the current suddenly stopped suits their ratings."""
-    low_a, high_a = window_a(branches, "rated", share)
-    return low_a <= 0.0 <= high_a
+    if len(branches) < 2:
+        return True
+    own = [b._replace(emf_v=b.own_emf_v) if isfinite(b.own_emf_v) else b for b in branches]
+    windows_a = (window_a(view, "rated", share) for view in (branches, own))
+    return all(low_a <= 0.0 <= high_a for low_a, high_a in windows_a)

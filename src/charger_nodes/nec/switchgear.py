@@ -92,7 +92,7 @@ class Switchgear:
             if unwanted or name not in branches:
                 switch.move(OPEN)
         share = self._settings.closing_share if falling else 1.0
-        if not can_share(self.on_bus(branches), expected_a, share):
+        if not self._bearable(self.on_bus(branches), expected_a, share):
             self._relieve(branches, expected_a, share)
         leaving = [name for name in self.at(CLOSED) if name not in wanted]
         if any(self.switches[name].position != OPEN and self.settled(name) for name in wanted):
@@ -105,6 +105,11 @@ class Switchgear:
             if all(self.switches[name].position == OPEN for name in wanted):
                 self._open(names)
                 self._join(branches, wanted, expected_a)
+
+    def _bearable(self, on_bus: list[Branch], expected_a: float, share: float) -> bool:
+        """A load can stop between two samples, so the ratings must hold without it too."""
+        idle_share = self._settings.current_share
+        return can_share(on_bus, expected_a, share) and can_idle(on_bus, idle_share)
 
     def _open(self, names: list[str]) -> None:
         for name in names:
@@ -122,9 +127,10 @@ class Switchgear:
                 continue
             others = self.on_bus(branches, but=name)
             needed = window_a(others, "permitted", self._settings.current_share)[0] > expected_a
+            idle_share = (share + self._settings.current_share) / 2.0 if needed else share
             for position in (CLOSED, PRECHARGE):
                 trial = [*others, self._through(name, position, branches)]
-                if can_share(trial, expected_a, share) and (needed or can_idle(trial, share)):
+                if can_share(trial, expected_a, share) and can_idle(trial, idle_share):
                     switch.move(position)
                     break
             if alone and switch.position != CLOSED:
@@ -137,7 +143,7 @@ class Switchgear:
         for position in (CLOSED, PRECHARGE):
             for name in _most_useful_first(self.at(position), branches, expected_a):
                 branch = self._through(name, position, branches)
-                if can_share([*kept, branch], expected_a, share):
+                if self._bearable([*kept, branch], expected_a, share):
                     kept.append(branch)
                 else:
                     self.switches[name].move(OPEN)

@@ -12,6 +12,7 @@ class BankState(NamedTuple):
 
     `surplus_w` is generation less the load, without what a fallback has switched on. `heater_w`
     and `outside_w` are what those two would draw if switched on, and zero when they cannot.
+    `voltage_v` and `current_a` are the bus's own meter, which is the shared detector.
     """
 
     time_s: float
@@ -19,6 +20,7 @@ class BankState(NamedTuple):
     surplus_w: float = nan
     heater_w: float = 0.0
     outside_w: float = 0.0
+    current_a: float = nan
 
 
 class BankRequest(NamedTuple):

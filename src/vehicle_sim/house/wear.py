@@ -41,13 +41,17 @@ class Wear:
         self._soc = pack.soc
         self._rest_s = self._aged = 0.0
         self._in_band_s = self._rested_s = self._longest_rest_s = 0.0
-        self._lowest_a = self._highest_a = 0.0
+        self._lowest_a = self._highest_a = self._exchange_a = 0.0
         self.switch_operations = 0
 
     def see_current(self, current_a: float) -> None:
         """Keep the peaks."""
         self._lowest_a = min(self._lowest_a, current_a)
         self._highest_a = max(self._highest_a, current_a)
+
+    def see_exchange(self, current_a: float) -> None:
+        """Keep the most that it would have taken from the others, had the converter stopped."""
+        self._exchange_a = max(self._exchange_a, current_a)
 
     def advance(self, dt_s: float) -> None:
         """Account for the step that the pack has just taken."""
@@ -78,5 +82,6 @@ class Wear:
             "switch_operations": self.switch_operations,
             "peak_charge_a": self._highest_a,
             "peak_discharge_a": -self._lowest_a,
+            "worst_exchange_a": self._exchange_a,
             "assumed_capacity_loss": self._aged**_TIME_EXPONENT,
         }

@@ -21,6 +21,8 @@ _LEAST_STEP_S = 0.05
 _LINK_LOST_STEP_S = 10.0
 _STEP_AT_1C_S = 200.0  # the cells' resistances stand still in a step, so it must not heat them much
 _LIGHT_RATE = 0.25  # above it, or on switching, the peak at the start of a step is solved for too
+_METER_GAINS = (1.0005, 1.005)  # of the bus's voltage and current
+_STOPPED = Drive(0.0, 0.0, 0.0, 0.0, 1e6)
 _SOURCES = ("solar", "grid_import")
 _SINKS = ("load", "commanded", "grid_export", "spilled", "converter_loss", "path_loss", "batteries")
 _OTHERS = ("grid_to_batteries", "unserved")
@@ -70,7 +72,7 @@ class House(World[HouseSettings]):
         faults = [fault for pack in packs for fault in pack.condition.faults.values()]
         self._fault_times_s = [at_s for f in faults for at_s in (f.at_s, f.at_s + f.for_s)]
         self._switches = (OPEN,) * len(packs)
-        self._bus_v = nan
+        self._bus_v, self._bus_a = nan, 0.0
         self._open_s = 0.0
         self._energy_j = defaultdict[str, float](float)
 
@@ -131,10 +133,11 @@ class House(World[HouseSettings]):
         )
         self._state.value = BankState(
             time_s,
-            self._bus_v,
+            self._bus_v * _METER_GAINS[0],
             surplus_w,
             heater.offered_w / efficiency,
             outside.offered_w / efficiency,
+            self._bus_a * _METER_GAINS[1],
         )
         self._charger.value = ChargerState(time_s, now.grid, self.ambient_c)
         self.progress = time_s / self._profile.end_s
@@ -211,8 +214,11 @@ class House(World[HouseSettings]):
             if switched or (len(paths) > 1 and max(map(abs, currents_a)) > light_a):
                 for path, inrush_a in zip(paths, solve_bus(paths, drive, 0.0)[1], strict=True):
                     self._wear[path.pack].see_current(inrush_a)
+                for path, exchange_a in zip(paths, solve_bus(paths, _STOPPED, 0.0)[1], strict=True):
+                    self._wear[path.pack].see_exchange(exchange_a)
         elif any(pack.connected for pack in self.packs):
             self._open_s += dt_s
+        self._bus_a = sum(currents_a)
         flowing_a = {path.pack: i for path, i in zip(paths, currents_a, strict=True)}
         for pack, wear in self._wear.items():
             pack.step(flowing_a.get(pack, 0.0), dt_s, self.ambient_c)
@@ -221,7 +227,7 @@ class House(World[HouseSettings]):
             limiting = abs(current_a) >= path.limit_a
             drop_v = self._bus_v - path.pack.voltage_v if limiting else path.cable_ohm * current_a
             self._energy_j["path_loss"] += drop_v * current_a * dt_s
-        return self._bus_v * sum(currents_a) if paths else 0.0
+        return self._bus_v * self._bus_a if paths else 0.0
 
     def _switch(self, switches: tuple[str, ...]) -> list[Path]:
         """Count the operations, and give the paths that conduct."""
