@@ -1,0 +1,18 @@
+"""A slice of benchmarks/charger_sweep.py."""
+
+import pytest
+
+import charger_sweep
+
+
+@pytest.mark.parametrize("name", charger_sweep.METHODS)
+@pytest.mark.parametrize("seed", range(4, 8))
+def test_no_charge_harms_a_cell_or_ends_early_in_silence(name, seed):
+    outcome = charger_sweep.run(name, seed, hz=0.025)
+    assert not charger_sweep.failure(name, outcome), outcome
+
+
+@pytest.mark.parametrize(("name", "seed", "hz"), [("honda", 0, 10.0), ("nec", 1, 1.0)])
+def test_nor_at_a_drivers_own_rate(name, seed, hz):
+    outcome = charger_sweep.run(name, seed, hz)
+    assert not charger_sweep.failure(name, outcome), outcome
