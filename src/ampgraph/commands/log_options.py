@@ -38,10 +38,13 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
         "Needed only where the file does not say. COLUMN is a heading, a number from 1, or none.",
     ).add_argument
     add("--discharge-positive", action="store_true", help="the log counts discharge as positive")
-    add("--topic", metavar="NAME", help="which BatteryState topic of a bag")
+    add("--charge-positive", action="store_true", help="it does not, whatever tool wrote it")
+    add("--topic", metavar="NAME", help="which BatteryState topic of a bag, or namespace")
+    for role in ("voltage", "current", "temperature"):
+        add(f"--{role}-topic", metavar="NAME", help=f"the Float32 or Float64 topic of the {role}")
     add("--dbc", metavar="FILE", help="the log holds CAN frames, which this describes")
-    add("--sheet", metavar="NAME", help="which sheet of a workbook")
-    add("--instance", metavar="ID", help="which battery of a table that holds several")
+    add("--sheet", metavar="NAME", help="which sheet of a workbook, or struct of a MAT file")
+    add("--instance", metavar="ID", help="which battery of a log that holds several")
     for role, meaning in _COLUMNS.items():
         add(f"--{role}-column", metavar="COLUMN", help=meaning)
     for role, symbols in _UNITS.items():
@@ -53,7 +56,8 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
 def log_from(arguments: argparse.Namespace, path: str | Path) -> Log:
     """Read a log as the options say, and print its warnings."""
     names = (field.name for field in dataclasses.fields(LogOptions))
-    log = read_log(path, LogOptions(**{name: getattr(arguments, name) for name in names}))
+    given = {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
+    log = read_log(path, LogOptions(**given))
     _warn(log, log.warnings)
     return log
 

@@ -1,9 +1,66 @@
 """A tester's Ah count, made net and continuous."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
-from driver_nodes.logs.log import hold
+from driver_nodes.logs.log import charge_steps_ah, hold
 from power_common.circuit import Array
+from power_common.tables.spool import let_go, spooled
+
+
+class Count(NamedTuple):
+    """A column that could be the count. Its `way` is 'in', 'out', 'net' or else unknown."""
+
+    label: str
+    way: str
+    values_ah: Array
+
+
+def choose(
+    counts: list[Count], time_s: Array, current_a: Array, notes: list[str], warnings: list[str]
+) -> Array | None:
+    """Give the first count, or pair of counts, that follows the current."""
+    moving = [np.fmax.reduce(c.values_ah) > np.fmin.reduce(c.values_ah) for c in counts]
+    # One half of a pair stands still through a log that goes one way only.
+    counts = [
+        count
+        for count, moves in zip(counts, moving, strict=True)
+        if moves or (count.way in ("in", "out") and not np.isnan(count.values_ah).all())
+    ]
+    if not counts or np.isnan(current_a).all():
+        return None
+    flow_ah = spooled(charge_steps_ah(time_s, current_a))
+    let_go(time_s, current_a, *(count.values_ah for count in counts))
+    misfits = []
+    for labels, net_ah in _readings(counts, flow_ah):
+        ratio = agreement(net_ah, flow_ah)
+        if 0.7 < abs(ratio) < 1.4:
+            notes.append(f"the tester's Ah count: {labels}")
+            return spooled(net_ah if ratio > 0.0 else -net_ah)
+        misfits.append((labels, abs(ratio)))
+    labels, ratio = next((misfit for misfit in misfits if misfit[1]), misfits[0])
+    if ratio > 30.0 or 1e-4 < ratio < 0.03:
+        warnings.append(
+            f"the count in {labels} is {ratio:.2g} times the integral of the current; "
+            "check --current-unit and --time-unit"
+        )
+    else:
+        notes.append(f"left out {labels}, which does not follow the current")
+    return None
+
+
+def _readings(counts: list[Count], flow_ah: Array) -> Iterator[tuple[str, Array]]:
+    """Read the counts in each way, the likeliest first: net, in pairs, and alone."""
+    nets, ins, outs = ([c for c in counts if c.way == way] for way in ("net", "in", "out"))
+    for count in nets:
+        yield count.label, from_single(count.values_ah, flow_ah)
+    for charged, drawn in zip(ins, outs, strict=False):
+        yield f"{charged.label} and {drawn.label}", from_pair(charged.values_ah, drawn.values_ah)
+    for count in counts:
+        if count.way != "net":
+            yield count.label, from_single(count.values_ah, flow_ah)
 
 
 def _filled(count_ah: Array) -> Array:

@@ -1,16 +1,18 @@
 """Tables that hold several batteries, as flight controllers and fleet databases export them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from power_common.circuit import Array
 from power_common.errors import InputError
-from power_common.tables.table import Block, Cells, Table
+from power_common.tables.table import Block, Cells, Table, table_of
 
 _HEADING = re.compile(r"(bat\W)?inst(ance)?|(bat|batt|battery|pack|bms|channel)[\W_]?id")
 _MOST_LISTED = 10
+_UNUSED_V = 0.5
 
 
 def one_battery(table: Table, instance: str | None) -> Table:
@@ -47,6 +49,19 @@ def one_battery(table: Table, instance: str | None) -> Table:
     if instance is not None:
         table.notes.append(f"only the rows that have {instance!r} in {table.label(column)}")
     return replace(table, blocks=blocks)
+
+
+def stacked(name: str, batteries: Mapping[int, Mapping[str, Array]], voltage: str) -> Table:
+    """Make one table of the columns of several batteries, leaving out unused inputs."""
+    used = {n: each for n, each in batteries.items() if (each[voltage] > _UNUSED_V).any()}
+    used = used or dict(batteries)
+    blanks = {n: np.zeros(len(each[voltage])) for n, each in used.items()}
+    columns = {"instance": np.concatenate([blank + n for n, blank in blanks.items()])}
+    for heading in dict.fromkeys(heading for each in used.values() for heading in each):
+        columns[heading] = np.concatenate(
+            [each.get(heading, blanks[n]) for n, each in used.items()]
+        )
+    return table_of(name, list(columns.items()))
 
 
 def _name(cell: object) -> str:

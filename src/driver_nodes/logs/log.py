@@ -44,6 +44,12 @@ class Log:
     """What the pack's own BMS allowed at each sample."""
     frame_ids: Sequence[str] | None = None
     locations: Sequence[str] | None = None
+    headings: dict[str, str] = field(default_factory=dict)
+    """A table's columns that were taken as the voltage, the current and the temperature."""
+    topics: dict[str, str] = field(default_factory=dict)
+    """A bag's topics that were read, by the setting of `sensing` that would name each."""
+    last_message: Battery | None = None
+    """A bag's last BatteryState, as the driver sent it."""
 
     def __len__(self) -> int:
         """Count the samples."""

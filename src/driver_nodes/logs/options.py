@@ -31,3 +31,14 @@ class LogOptions:
     """'dmy', 'mdy' or 'ymd'."""
     dbc: str | None = None
     """The log holds CAN frames, and this describes them."""
+    charge_positive: bool = False
+    """Overrules a known source that counts discharge as positive."""
+    voltage_topic: str | None = None
+    """This and the next two name a bag's plain topics."""
+    current_topic: str | None = None
+    temperature_topic: str | None = None
+
+    @property
+    def decimal_mark(self) -> str | None:
+        """The character that `decimal` names."""
+        return {"point": ".", "comma": ",", None: None}[self.decimal]

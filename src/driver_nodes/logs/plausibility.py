@@ -8,9 +8,9 @@ from power_common.errors import InputError
 from power_common.limits import Limits
 from power_common.tables.table import Mask, counted
 
-_TEMPERATURE_RANGE_C = (-60.0, 120.0)
+TEMPERATURE_RANGE_C = (-60.0, 120.0)
 _WILD_CURRENT_RATIO = 100.0
-_SURE = 0.5
+SURE = 0.5
 _YEAR_S = 365 * 86400.0
 _EXCERPTS, _EXCERPT_SAMPLES = 25, 20_000
 _MOST_CAPACITIES = 3.0
@@ -84,7 +84,7 @@ def sign_evidence(log: Log) -> float:
 def review(log: Log, discharge_positive: bool) -> None:
     """Add to a log's warnings what looks wrong in it. No value is changed."""
     evidence = sign_evidence(log)
-    if evidence < -_SURE:
+    if evidence < -SURE:
         cure = "leave out" if discharge_positive else "give"
         log.warnings.append(
             "the current's sign looks reversed: the voltage falls when it says charging, or "
@@ -96,7 +96,7 @@ def review(log: Log, discharge_positive: bool) -> None:
             "if a column says charge or discharge, name it with --mode-column"
         )
     log.let_go()
-    low_c, high_c = _TEMPERATURE_RANGE_C
+    low_c, high_c = TEMPERATURE_RANGE_C
     faults: dict[str, tuple[Array, Mask]] = {
         "voltage": (log.voltage_v, ~plausible_voltages(log) & ~np.isnan(log.voltage_v)),
         "current": (log.current_a, wild_currents(log)),
@@ -153,6 +153,8 @@ def _review_time(log: Log) -> None:
     steps_s = np.diff(log.time_s)
     if len(steps_s) and not steps_s.any():
         log.warnings.append("every sample has the same time; check --time-column")
+    elif np.count_nonzero(steps_s) < len(steps_s) / 2:
+        log.notes.append("the clock is coarser than the samples, so most repeat a stamp")
     if (back := steps_s < 0.0).any():
         worst = steps_s.argmin()
         report = log.warnings if steps_s[worst] < -60.0 else log.notes

@@ -1,15 +1,18 @@
 """A table's time column: its unit, its direction and its restarts."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
+from driver_nodes.logs.clock_choice import EPOCH_RANGE_S, Candidate, choose, epoch_unit
+from driver_nodes.logs.log import median
 from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.tables.read import Column, Request, read_columns
+from power_common.tables.spool import let_go
 from power_common.tables.table import Lines, Mask, Table, counted
 
-_EPOCH_UNITS = (("ns", 1e-9), ("us", 1e-6), ("ms", 1e-3))
-_EPOCH_RANGE_S = (6e8, 4e9)  # 1989 to 2096
 _SPREADSHEET_DAYS = (3e4, 6e4)  # 1982 to 2064
 _USUAL_STEPS_S = (0.005, 90.0)  # 100 Hz to once a minute, with a margin
 _SLOWEST_STEP_S = 950.0  # a step of 1000 is more likely in ms
@@ -19,20 +22,15 @@ class Timeline:
     """One candidate for a log's clock."""
 
     def __init__(self, column: Column, label: str, lines: Lines) -> None:
-        self._column, self._label, self.lines = column, label, lines
-        known = column.values[~np.isnan(column.values)]
-        self.sound = (
-            len(known) > 0.5 * (~column.blank).sum()
-            and known[-1] != known[0]
-            and not len(_restarts(known))
-        )
+        self.column, self.label, self.lines = column, label, lines
+        self.sound = is_sound(column)
         """False for a clock that is unreadable, stands still, or restarts with each step."""
 
     def samples(
         self, filled: Mask, notes: list[str], warnings: list[str]
     ) -> tuple[NDArray[np.intp], Array]:
         """Give the rows that are samples, and their times. `filled` rows have a reading."""
-        column = self._column
+        column = self.column
         timed = ~np.isnan(column.values)
         rows = np.flatnonzero(filled & timed)
         lost = filled & ~timed
@@ -46,7 +44,7 @@ class Timeline:
         if column.warning:
             warnings.append(f"{column.warning}; if that is wrong, give --date-order")
         time_s, unit = self._in_seconds(column.values[rows], warnings)
-        notes.append(f"time: {self._label}, {unit}")
+        notes.append(f"time: {self.label}, {unit}")
         steps_s = np.diff(time_s)
         if (steps_s < 0.0).sum() > max(1, 9 * (steps_s > 0.0).sum()):
             notes.append("the newest row comes first, so the rows were reversed")
@@ -67,32 +65,40 @@ class Timeline:
         return rows, time_s
 
     def _in_seconds(self, values: Array, warnings: list[str]) -> tuple[Array, str]:
-        if unit := self._column.unit:
+        if unit := self.column.unit:
             return values, "as a clock" if unit.symbol == "clock" else f"in {unit.symbol}"
-        middle, step = float(np.median(values)), _usual_step(abs(np.diff(values)))
-        for symbol, scale in _EPOCH_UNITS:
-            if _EPOCH_RANGE_S[0] < middle * scale < _EPOCH_RANGE_S[1]:
-                return values * scale, f"taken as Unix time in {symbol}"
+        middle, step = median(values), _usual_step(abs(np.diff(values)))
+        if (unit := epoch_unit(values)) and unit.scale != 1.0:
+            return values * unit.scale, f"taken as Unix time in {unit.symbol}"
         low, high = _SPREADSHEET_DAYS
         if low < values.min() < values.max() < high and step < 0.002:
-            if "date" in self._label.lower():
+            if "date" in self.label.lower():
                 return np.round((values - values[0]) * 86400.0, 3), "as a spreadsheet's dates"
             raise InputError(
-                f"{self._label} looks like a spreadsheet's count of days; "
+                f"{self.label} looks like a spreadsheet's count of days; "
                 "give --time-unit d if it is, or else --time-unit s"
             )
-        doubt = f"{self._label} has no unit, and steps by {step:.6g}; give --time-unit"
+        doubt = f"{self.label} has no unit, and steps by {step:.6g}; give --time-unit"
         if step > _SLOWEST_STEP_S:
             raise InputError(f"{doubt} s, ms, us or ns")
-        if step < _USUAL_STEPS_S[0] or (step > _USUAL_STEPS_S[1] and middle < _EPOCH_RANGE_S[0]):
+        if step < _USUAL_STEPS_S[0] or (step > _USUAL_STEPS_S[1] and middle < EPOCH_RANGE_S[0]):
             warnings.append(f"{doubt} if that is not in s")
         return values, "with no unit stated, so in s"
 
 
 def _usual_step(steps: Array) -> float:
     """Give the median of the steps forward, or NaN."""
-    forward = steps[steps > 0.0]
-    return float(np.median(forward)) if len(forward) else np.nan
+    return median(steps[steps > 0.0])
+
+
+def is_sound(clock: Column) -> bool:
+    """Tell a clock that is readable, moves one way, and does not restart with each step."""
+    known = clock.values[~np.isnan(clock.values)]
+    let_go(clock.values)
+    if len(known) <= 0.5 * (~clock.blank).sum() or known[-1] == known[0]:
+        return False
+    ways = np.count_nonzero(known[1:] > known[:-1]), np.count_nonzero(known[1:] < known[:-1])
+    return bool(min(ways) <= max(1, 0.25 * max(ways))) and not len(_restarts(known))
 
 
 def _restarts(time_s: Array) -> NDArray[np.intp]:
@@ -114,15 +120,13 @@ def best_timeline(
     decimal: str | None,
     date_order: str | None,
 ) -> Timeline:
-    """Look among a table's other clocks for a sound one."""
-    told = list(table.warnings)
-    for key, request in others.items():
-        try:
-            columns, lines = read_columns(table, {key: request}, decimal, date_order)
-        except InputError:
-            continue
-        finally:
-            table.warnings[:] = told
-        if (other := Timeline(columns[key], table.label(request.column), lines)).sound:
-            return other
-    return first
+    """Read a table's other clocks, and give the best of them all."""
+    spares = {key: request._replace(spare=True) for key, request in others.items()}
+    columns, lines = read_columns(replace(table, notes=[]), spares, decimal, date_order)
+    own = Candidate(first.label, first.column, eligible=True, sound=first.sound)
+    rivals = [
+        Candidate(table.label(others[key].column), column, eligible=True, sound=is_sound(column))
+        for key, column in columns.items()
+    ]
+    chosen = choose([own, *rivals], table.warnings)
+    return Timeline(chosen.column, chosen.label, lines)

@@ -33,6 +33,8 @@ _SYNONYMS = {
 _ENGLISH = {word: english for english, words in _SYNONYMS.items() for word in words.split()}
 _FOREIGN = re.compile("|".join(sorted(_ENGLISH, key=len, reverse=True)))
 _BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]\W*$")
+_DELTA = re.compile(r"[δ∆△]|(?<![^\W_])[?\ufffd]+(?=[tvu](?![^\W_]))")  # or what is left of one
+_LEADING_UNITS = ("ms", "us", "millis", "micros", "mv", "ma")
 _AFTER_MARK = re.compile(r"(?:[/,]| in )(?=(.*))")
 
 
@@ -57,6 +59,8 @@ class Role:
     """Words that set it below rivals that are otherwise as good."""
     neutral: frozenset[str] = frozenset()
     never: frozenset[str] = frozenset()
+    numbered: bool = False
+    """Whether a number in the heading, as in 'T1', is only to be expected."""
 
 
 class Match(NamedTuple):
@@ -68,6 +72,11 @@ class Match(NamedTuple):
     unit: Unit | None
     strange_unit: str
     """Text that stands where a unit would, and is none that the role knows."""
+
+    @property
+    def named(self) -> bool:
+        """Whether the heading names the quantity, and does not merely have its unit."""
+        return bool(self.rank and self.rank[0])
 
 
 class Glossary:
@@ -105,7 +114,9 @@ class Glossary:
         for start in range(max(0, len(found) - 3), len(found)):
             if not unit and (unit := role.units.get("".join(found[start:]))):
                 found = found[:start]
-        said = frozenset(found)
+        if not unit and len(found) > 1 and found[0] in _LEADING_UNITS and found[0] in role.units:
+            unit, found = role.units[found[0]], found[1:]
+        said = frozenset(word for word in found if not (role.numbered and word.isdigit()))
         plain = said <= role.names | role.symbols | role.better | role.neutral
         named = named or (plain and bool(said & role.symbols or unit))
         if said & role.never or not (named or stated) or (other_quantity and ":" not in marked):
@@ -131,6 +142,7 @@ class Glossary:
 
     def _words(self, text: str) -> tuple[str, ...]:
         text = text.casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
+        text = _DELTA.sub(" delta ", text)
         text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
         text = _FOREIGN.sub(lambda m: f" {_ENGLISH[m[0]]} ", unicodedata.normalize("NFC", text))
         found = re.findall(r"\d+|[^\W\d_]+|(?<=.)%", text)

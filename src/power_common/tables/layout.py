@@ -19,6 +19,7 @@ _ENOUGH_CELLS = 64
 _ASIDE = re.compile(
     r"\s*(#(?![A-Z/0]+[!?]?$)|//|```|(total|sum|summe|average|mean)\W*$)", re.IGNORECASE
 )
+_ANNOTATIONS = ("#group", "#datatype", "#default")  # InfluxDB's
 
 Row = list[str]
 
@@ -89,7 +90,7 @@ def find_layout(rows: Sequence[Row], glossary: Glossary) -> Layout | None:
         score = glossary.score(row) if sum(map(bool, row)) - values >= max(2, values) else 0
         if values >= 2 and score < 2 and not is_aside(row[0]):
             data.append(index)
-        elif _width(row) >= 2:
+        elif _width(row) >= 2 and row[0] not in _ANNOTATIONS:
             if _only_units(row) and texts.get(index - 1, (0, 0))[0] >= 2:
                 continue  # 'V,A,C' could be a header, but not under one
             texts[index] = (score - values, _width(row))
@@ -102,7 +103,13 @@ def find_layout(rows: Sequence[Row], glossary: Glossary) -> Layout | None:
     if header is None or texts[header][0] < 2:  # no known names: go by position
         full = _width(rows[data[-1]])
         start = next(index for index in data if _width(rows[index]) >= full - 1)
-        near = [i for i in above if 0 < start - i <= 3 and texts[i][1] >= full and texts[i][0] >= 0]
+        top = start  # rows above it may be data too, with a word for their value
+        while top and _width(rows[top - 1]) == full and count_values(rows[top - 1]):
+            top -= 1
+        near = [
+            i for i in above if top - 3 <= i < start and texts[i][1] >= full and texts[i][0] >= 0
+        ]
+        near = [i for i in near if i < top] or near
         if not near:
             blanks = [""] * max(len(rows[index]) for index in data)
             return Layout(blanks, (rows[start] + blanks)[: len(blanks)], start, 0)

@@ -14,7 +14,9 @@ from power_common.tables.table import Cells, Mask
 from power_common.tables.units import Unit, Units, spelling
 
 _BY_COLUMN = "either"  # some exports mix the two decimal marks
-_MISSING = re.compile(r"|[-–—?.]+|[-+]?nan|n/?a|nat|null|none|#\S+", re.IGNORECASE)
+_MISSING = re.compile(
+    r"|[-–—?.]+|[-+]?nan|n/?a|nat|null|none|unavailable|unknown|#\S+", re.IGNORECASE
+)
 _NUMBER = re.compile(
     r"(\(?)([-+]?) ?([.,]?\d[\d.,' ]*(?:e[-+]?\d+)?)(-?)\)? ?([^\d:]*)", re.IGNORECASE
 )

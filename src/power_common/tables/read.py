@@ -1,7 +1,8 @@
 """From a path to a table, and from its columns to numbers in standard units."""
 
+import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -36,7 +37,7 @@ TIME = Role(
     symbols=words("t ts"),
     better=words("test total run prog program elapsed cumulative"),
     worse=words("timestamp stamp datetime date epoch clock"),
-    neutral=words("cyc log in"),
+    neutral=words("cyc log in today since boot"),
     never=words(
         "step cycle phase remaining left empty full to delta dt interval zone start end limit "
         "nanosec nsecs set charge discharge"
@@ -77,6 +78,12 @@ class Request(NamedTuple):
     """For a column of words: the number of the first of these patterns that a cell has."""
     date_column: int | None = None
     """For a time of day: the column that has its date."""
+    rank: tuple[int, ...] = ()
+    """How well its heading fits, beside others of the same role."""
+    spare: bool = False
+    """One that the log can do without. If it is ambiguous, only its `refusal` says so."""
+    most_rows: int = MAX_ROWS
+    """The rows after these are left blank, unread."""
 
 
 class Column(NamedTuple):
@@ -88,6 +95,7 @@ class Column(NamedTuple):
     unreadable: str
     """In words, the cells that held something other than a value."""
     warning: str = ""
+    refusal: str = ""
 
 
 def _label_value(labels: Mapping[str, float], text: str) -> float:
@@ -102,24 +110,58 @@ class _Reader:
     parser: Numbers | Clock
     unreadable: int = 0
     first_unreadable: tuple[int, str] = (0, "")
+    refusal: str = ""
+    rows: int = 0
+
+    @contextlib.contextmanager
+    def _sparing(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if not self.request.spare:
+                raise
+            self.refusal = str(error)
 
     def add(self, cells: Mapping[int, Cells], lines: Lines, decimal: str) -> None:
+        room = self.request.most_rows - self.rows
+        if room > 0 and not self.refusal:
+            if room < len(lines):
+                cells = {column: values[:room] for column, values in cells.items()}
+            self.rows += min(room, len(lines))
+            with self._sparing():
+                self._parse(cells, lines, decimal)
+
+    def column(self, label: str, rows: int) -> Column:
+        column = Column(np.zeros(0), np.zeros(0, dtype=bool), None, "")
+        if not self.refusal:
+            with self._sparing():
+                column = self._parsed(label)
+        if unread := rows - len(column.values):
+            values = spooled(np.pad(column.values, (0, unread), constant_values=np.nan))
+            blank = spooled(np.pad(column.blank, (0, unread), constant_values=True))
+            return column._replace(values=values, blank=blank, refusal=self.refusal)
+        return column
+
+    def _parse(self, cells: Mapping[int, Cells], lines: Lines, decimal: str) -> None:
         own, labels = cells[self.request.column], self.request.labels
         if labels is not None:
-            known = {text: _label_value(labels, tidy(str(text)).lower()) for text in set(own)}
-            own = np.array([known[text] for text in own], dtype=np.float64)
+            texts = list(map(str, own)) if isinstance(own, np.ndarray) else own
+            known = {text: _label_value(labels, tidy(text).lower()) for text in set(texts)}
+            own = np.array([known[text] for text in texts], dtype=np.float64)
         if isinstance(self.parser, Numbers):
             failed = self.parser.add(own, decimal)
         elif self.request.date_column is None:
             failed = self.parser.add([str(cell) for cell in own])
         else:
             pairs = zip(cells[self.request.date_column], own, strict=True)
-            failed = self.parser.add([f"{day.strip()} {time.strip()}" for day, time in pairs])
+            failed = self.parser.add(
+                [f"{str(day).strip()} {str(time).strip()}" for day, time in pairs]
+            )
         if failed and not self.unreadable:
             self.first_unreadable = int(lines[failed[0]]), str(own[failed[0]]).strip()[:40]
         self.unreadable += len(failed)
 
-    def column(self, label: str) -> Column:
+    def _parsed(self, label: str) -> Column:
         values = self.parser.values()
         line, cell = self.first_unreadable
         what = "a value" if isinstance(self.parser, Numbers) else "a time"
@@ -157,9 +199,13 @@ def time_request(table: Table, match: Match, unit: Unit | None = None) -> Reques
     )
 
 
-def _reader(table: Table, request: Request, date_order: str | None) -> _Reader:
+def _is_a_clock(table: Table, request: Request) -> bool:
     first = table.first_row[request.column]
-    if request.units is not units.TIME or not (is_clock(first) or is_date(first)):
+    return request.units is units.TIME and (is_clock(first) or is_date(first))
+
+
+def _reader(table: Table, request: Request, date_order: str | None) -> _Reader:
+    if not _is_a_clock(table, request):
         return _Reader(request, Numbers(request.units, request.unit))
     heading = table.headings[request.column].lower()
     last_field_s = request.unit.scale if request.unit else None
@@ -176,7 +222,9 @@ def read_columns(
 ) -> tuple[dict[str, Column], Lines]:
     """Read some columns in one pass. Also give the line that each row is on."""
     readers = {key: _reader(table, request, date_order) for key, request in requests.items()}
-    numeric = {r.column for r in requests.values() if r.labels is None}
+    numeric = {
+        r.column for r in requests.values() if r.labels is None and not _is_a_clock(table, r)
+    }
     wanted = sorted(
         {c for r in requests.values() for c in (r.column, r.date_column) if c is not None}
     )
@@ -195,7 +243,7 @@ def read_columns(
     if decimal == "," and "decimal commas" not in table.notes:
         table.notes.append("decimal commas")
     try:
-        columns = {k: r.column(table.label(r.request.column)) for k, r in readers.items()}
+        columns = {k: r.column(table.label(r.request.column), rows) for k, r in readers.items()}
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
     return columns, lines.array()

@@ -4,6 +4,8 @@ import contextlib
 import io
 import mmap
 import tempfile
+from bisect import bisect_right
+from collections.abc import Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -37,6 +39,39 @@ class Spool:
         """Close the file. Its arrays stay valid."""
         with contextlib.suppress(OSError):
             self._file.close()
+
+
+class Repeats(Sequence[str]):
+    """A long list of texts that seldom change."""
+
+    def __init__(self) -> None:
+        self._starts: list[int] = []
+        self._texts: list[str] = []
+        self._length = 0
+
+    def append(self, text: str) -> None:
+        """Add a text at the end."""
+        if not self._texts or text != self._texts[-1]:
+            self._starts.append(self._length)
+            self._texts.append(text)
+        self._length += 1
+
+    def __len__(self) -> int:
+        """Count the texts."""
+        return self._length
+
+    def __getitem__(self, index: Any) -> Any:
+        """Give a text, or a list of some."""
+        places = range(self._length)[index]
+        if isinstance(places, range):
+            return [self._texts[bisect_right(self._starts, place) - 1] for place in places]
+        return self._texts[bisect_right(self._starts, places) - 1]
+
+    def __eq__(self, other: object) -> bool:
+        """Compare as a list does."""
+        return isinstance(other, list | Repeats) and list(self) == list(other)
+
+    __hash__ = None  # type: ignore[assignment]
 
 
 def _mapping(values: object) -> mmap.mmap | None:

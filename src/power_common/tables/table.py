@@ -49,6 +49,16 @@ class Table:
         return f"{what} {', '.join(shown[:30])}{', ...' if len(shown) > 30 else ''}"
 
 
+def table_of(name: str, columns: Sequence[tuple[str, Cells]]) -> Table:
+    """Make a table of headed columns that are in memory."""
+
+    def blocks(wanted: Sequence[int]) -> Iterator[Block]:
+        yield Block(range(1, len(columns[0][1]) + 1), [columns[n][1] for n in wanted])
+
+    first_row = [str(cells[0]) for _, cells in columns]
+    return Table(name, [heading for heading, _ in columns], first_row, blocks)
+
+
 def too_large(name: object) -> InputError:
     """Word the refusal of a file that is past the limits."""
     return InputError(

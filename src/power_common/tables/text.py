@@ -1,5 +1,6 @@
 """CSV and its kin, read in blocks so that time is linear and the text is never held whole."""
 
+import contextlib
 import csv
 import gzip
 import re
@@ -19,6 +20,7 @@ BLOCK_CHARS = 1 << 20
 """Also the longest line."""
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _OTHER_CODE_PAGES = ("gbk", "cp932", "cp1251", "cp949")
+_WRAPPED = re.compile(r'^"([^"\n]*(?:""[^"\n]*)*)"[,;\t ]*$', re.MULTILINE)
 _SPACES = re.compile(r"\s+(?![\s(\[])")
 
 
@@ -56,7 +58,10 @@ def _open(path: Path, mode: str, **options: str) -> IO[Any]:
 def _refuse_if_too_long(path: Path) -> None:
     """Judge the number of rows from a few places, without reading the file."""
     size = path.stat().st_size
-    if size < MAX_ROWS or _is_gzip(path):
+    if _is_gzip(path):
+        _count_unpacked(path, size)
+        return
+    if size < MAX_ROWS:
         return
     with path.open("rb") as file:
         probes = []
@@ -68,9 +73,22 @@ def _refuse_if_too_long(path: Path) -> None:
         raise too_large(path)
 
 
+def _count_unpacked(path: Path, size: int) -> None:
+    """Count the rows of a gzipped file, for as long as its start promises too many."""
+    rows = unpacked = 0
+    damage = contextlib.suppress(EOFError, zlib.error, gzip.BadGzipFile)  # is told when it is read
+    with damage, path.open("rb") as packed, gzip.open(packed) as file:
+        while data := file.read(8 << 20):
+            rows, unpacked = rows + data.count(b"\n"), unpacked + len(data)
+            if (share := max(rows / MAX_ROWS, unpacked / MAX_BYTES)) > 1.0:
+                raise too_large(path)
+            if share * size / packed.tell() < 0.3:
+                return
+
+
 def _texts(path: Path, encoding: str) -> Iterator[str]:
     """Give the file in pieces of whole lines, without the last line end of each."""
-    total = 0
+    total, wrapped = 0, None
     try:
         with _open(path, "rt", encoding=encoding, errors="replace") as file:
             while text := file.read(BLOCK_CHARS):
@@ -85,9 +103,18 @@ def _texts(path: Path, encoding: str) -> Iterator[str]:
                 text += rest
                 for stray in "\0\x1a\ufeff":
                     text = text.replace(stray, "")
-                yield text.removesuffix("\n")
+                text = text.removesuffix("\n")
+                wrapped = _is_wrapped(text) if wrapped is None else wrapped
+                yield _WRAPPED.sub(lambda row: row[1].replace('""', '"'), text) if wrapped else text
     except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError):
         raise InputError(f"{path}: the file is damaged; export or compress it again") from None
+
+
+def _is_wrapped(text: str) -> bool:
+    """Tell rows that are each in one pair of quotes, as a spreadsheet saves what it never split."""
+    lines = [line for line in text.split("\n", HEAD_ROWS)[:HEAD_ROWS] if line.strip(",;\t ")][-30:]
+    rows = filter(None, map(_WRAPPED.fullmatch, lines))
+    return 2 * sum(bool(re.search(r"[,;\t| ]", row[1])) for row in rows) > len(lines)
 
 
 def _rows(lines: list[str], separator: str) -> list[Row]:

@@ -43,13 +43,13 @@ TIME = _units(
 )
 VOLTAGE = _units(
     (Unit("V"), "volt volts vdc в"),
-    (Unit("mV", 1e-3), "millivolt millivolts мв"),
+    (Unit("mV", 1e-3), "mvolt mvolts millivolt millivolts мв"),
     (Unit("uV", 1e-6), "microvolt microvolts"),
     (Unit("kV", 1e3), ""),
 )
 CURRENT = _units(
     (Unit("A"), "amp amps ampere amperes а"),  # noqa: RUF001
-    (Unit("mA", 1e-3), "milliamp milliamps milliampere milliamperes ма"),
+    (Unit("mA", 1e-3), "mamp mamps milliamp milliamps milliampere milliamperes ма"),
     (Unit("uA", 1e-6), "microamp microamps"),
     (Unit("kA", 1e3), ""),
 )
@@ -60,7 +60,7 @@ TEMPERATURE = _units(
 )
 CHARGE = _units(
     (Unit("Ah"), "ahr amphr amphour amphours ahaccu"),
-    (Unit("mAh", 1e-3), "mahr"),
+    (Unit("mAh", 1e-3), "mahr mamphr"),
 )
 SPEED = _units(
     (Unit("m/s"), "mps ms ms1 m/sec meterspersecond metrespersecond mpers"),

@@ -2,8 +2,6 @@
 
 import functools
 import struct
-import sys
-from array import array
 from collections import Counter
 from typing import Any
 
@@ -12,8 +10,10 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from driver_nodes.logs.bags.storage import ZSTD_MAGIC, DamageError, decompress
-from driver_nodes.logs.log import Log, hold
+from driver_nodes.logs.log import Log, hold, spread
 from power_common.circuit import Array
+from power_common.signals.battery import Battery
+from power_common.tables.spool import Repeats, Spool, let_go, spooled
 from power_common.tables.table import counted
 
 _FIELDS = (
@@ -38,6 +38,7 @@ _FIELDS = (
     "string serial_number",
 )
 _FIRST_UNIX_S = 1e8
+_BATCH = 5000
 
 
 @functools.cache
@@ -56,23 +57,39 @@ class _Arrays:
     """One array field of every message."""
 
     def __init__(self) -> None:
-        self._values = array("f")
-        self._lengths = array("i")
+        self._waiting: list[Any] = []
+        self._values, self._lengths = Spool(np.float32), Spool(np.int32)
+        self._counts: Counter[int] = Counter()
+        self._measured = False
 
     def add(self, values: Any) -> None:
-        self._lengths.append(len(values))
-        if len(values):
-            self._values.frombytes(values.astype(np.float32, copy=False).tobytes())
+        self._waiting.append(values)
+        if len(self._waiting) >= _BATCH:
+            self._flush()
+
+    def _flush(self) -> None:
+        lengths = list(map(len, self._waiting))
+        values = np.concatenate([np.zeros(0), *filter(len, self._waiting)])
+        self._waiting.clear()
+        self._values.add(values)
+        self._lengths.add(lengths)
+        self._counts.update(filter(None, lengths))
+        self._measured |= bool(np.nan_to_num(values).any())
 
     def table(self) -> Array | None:
         """Give a row for each message, NaN if its length is unusual; None if unmeasured."""
-        values, lengths = np.array(self._values, dtype=np.float64), np.array(self._lengths)
-        if not np.nan_to_num(values).any():
+        self._flush()
+        if not self._measured:
             return None
-        usual = Counter(lengths[lengths > 0].tolist()).most_common(1)[0][0]
-        table = np.full((len(lengths), usual), np.nan)
-        table[lengths == usual] = values[np.repeat(lengths == usual, lengths)].reshape(-1, usual)
-        return table
+        usual = self._counts.most_common(1)[0][0]
+        values, all_lengths, table, done = self._values.array(), self._lengths.array(), Spool(), 0
+        for lengths in np.array_split(all_lengths, len(all_lengths) // _BATCH + 1):
+            own = values[done : (done := done + int(lengths.sum()))]
+            rows = np.full((len(lengths), usual), np.nan)
+            rows[lengths == usual] = own[np.repeat(lengths == usual, lengths)].reshape(-1, usual)
+            table.add(rows)
+            let_go(values)
+        return table.array().reshape(-1, usual)
 
 
 class Track:
@@ -80,11 +97,11 @@ class Track:
 
     def __init__(self) -> None:
         self.undecodable = 0
-        self._numbers = array("d")
+        self._last: Any = None
+        self._waiting: list[tuple[float, ...]] = []
+        self._numbers = [Spool() for _ in range(7)]
         self._cells_v, self._cells_c = _Arrays(), _Arrays()
-        self._serials: list[str] = []
-        self._frame_ids: list[str] = []
-        self._locations: list[str] = []
+        self._serials, self._frame_ids, self._locations = Repeats(), Repeats(), Repeats()
 
     def __len__(self) -> int:
         """Count the samples."""
@@ -102,26 +119,38 @@ class Track:
         else:
             self.undecodable += 1
             return
+        self._last = m
         temperature_c = getattr(m, "temperature", np.nan)
         stamp_s, received_s = m.sec + m.nanosec / 1e9, received_ns / 1e9
-        self._numbers.extend(
+        self._waiting.append(
             (stamp_s, received_s, m.voltage, m.current, temperature_c, m.percentage, m.present)
         )
+        if len(self._waiting) >= _BATCH:
+            self._flush()
         self._cells_v.add(m.cell_voltage)
         self._cells_c.add(getattr(m, "cell_temperature", ()))
-        self._serials.append(sys.intern(m.serial_number))
-        self._frame_ids.append(sys.intern(m.frame_id))
-        self._locations.append(sys.intern(m.location))
+        self._serials.append(m.serial_number)
+        self._frame_ids.append(m.frame_id)
+        self._locations.append(m.location)
+
+    def _flush(self) -> None:
+        rows = np.array(self._waiting).reshape(-1, len(self._numbers))
+        self._waiting.clear()
+        rows[np.isinf(rows)] = np.nan
+        for spool, column in zip(self._numbers, rows.T, strict=True):
+            spool.add(column)
 
     def log(self, name: str, sign: float, notes: list[str], warnings: list[str]) -> Log:
         """Make the log, and name the faults that drivers are known for."""
-        numbers = np.array(self._numbers).reshape(len(self), -1).T.copy()
-        numbers[np.isinf(numbers)] = np.nan
+        self._flush()
+        numbers = [spool.array() for spool in self._numbers]
         stamp_s, received_s, voltage_v, current_a, temperature_c, percentage, present = numbers
         if (temperature_c == 0.0).all():
             warnings.append("the temperature is exactly 0 throughout; read as unmeasured")
             temperature_c[:] = np.nan
-        known_v = voltage_v[voltage_v > 0.0]
+        known_v = spread(voltage_v[voltage_v > 0.0]).copy()
+        current_a *= sign
+        let_go(*numbers)
         if not current_a.any() and len(known_v) and np.ptp(known_v) > 0.02 * known_v.max():
             warnings.append("the current is exactly 0 while the voltage moves; read as unmeasured")
             current_a[:] = np.nan
@@ -129,21 +158,41 @@ class Track:
             notes.append("the driver's percentage runs to 100, not to 1; it is not used")
         if unset := not present.any() and len(known_v) > 0:
             notes.append("the driver never sets 'present'; taken as present, as it has a voltage")
+        is_present = None if unset else present > 0.0
+        let_go(*numbers)
+        time_s = spooled(_time_s(stamp_s, received_s, notes))
+        let_go(*numbers)
         return Log(
             name,
-            _time_s(stamp_s, received_s, notes),
+            time_s,
             voltage_v,
-            sign * current_a,
+            current_a,
             temperature_c,
             cell_voltages_v=self._cells_v.table(),
             cell_temperatures_c=self._cells_c.table(),
-            present=None if unset else present > 0.0,
+            present=is_present,
             serials=self._serials,
             frame_ids=self._frame_ids,
             locations=self._locations,
             notes=notes,
             warnings=warnings,
+            last_message=_as_sent(self._last),
         )
+
+
+def _as_sent(m: Any) -> Battery:
+    return Battery(
+        m.sec + m.nanosec / 1e9,
+        m.voltage,
+        m.current,
+        getattr(m, "temperature", np.nan),
+        tuple(map(float, m.cell_voltage)),
+        tuple(map(float, getattr(m, "cell_temperature", ()))),
+        m.present,
+        m.serial_number,
+        *(m.percentage, m.charge, m.capacity, m.design_capacity),
+        *(m.status, m.health, m.technology, m.frame_id, m.location),
+    )
 
 
 def _time_s(stamp_s: Array, received_s: Array, notes: list[str]) -> Array:

@@ -7,6 +7,7 @@ from pathlib import Path
 import yaml
 
 from driver_nodes.logs.bags.battery_state import Track
+from driver_nodes.logs.bags.floats import Floats, is_float
 from driver_nodes.logs.bags.storage import DamageError, Topic, messages
 from driver_nodes.logs.log import Log
 from driver_nodes.logs.options import LogOptions
@@ -20,11 +21,12 @@ _MOST_LISTED = 40
 
 
 def read_bag(path: Path, options: LogOptions) -> Log:
-    """Read the BatteryState topic of a bag."""
+    """Read the BatteryState topic of a bag, or else its plain topics."""
     warnings: list[str] = []
     files = _storage_files(path) if path.is_dir() else [path]
     listed, flaw = _read_metadata(path, options.topic) if path.is_dir() else (0, "")
-    counts, tracks = _scan(files, options.topic, warnings)
+    floats = Floats(options)
+    counts, tracks = _scan(files, options.topic, floats, warnings)
     if counts.total() < listed:
         flaw = (
             f"metadata.yaml lists {listed:,} messages, but the files hold {counts.total():,}; "
@@ -33,6 +35,9 @@ def read_bag(path: Path, options: LogOptions) -> Log:
     if flaw and not warnings:
         warnings.append(flaw)
     notes = [f"a bag of {counted(len(files), 'file')} and {counted(counts.total(), 'message')}"]
+    plain = not any(map(len, tracks.values())) or (floats.asked_for() and not options.topic)
+    if plain and (log := floats.log(path, notes, warnings)):
+        return log
     try:
         name = _choose(counts, options.topic, notes)
     except InputError as error:
@@ -43,7 +48,9 @@ def read_bag(path: Path, options: LogOptions) -> Log:
     if track.undecodable:
         warnings.append(f"left out {counted(track.undecodable, 'message')} that did not decode")
     sign = -1.0 if options.discharge_positive else 1.0
-    return track.log(path.resolve().name, sign, notes, warnings)
+    log = track.log(path.resolve().name, sign, notes, warnings)
+    log.topics["topic"] = name
+    return log
 
 
 def _storage_files(folder: Path) -> list[Path]:
@@ -59,7 +66,7 @@ def _storage_files(folder: Path) -> list[Path]:
 
 
 def _scan(
-    files: list[Path], wanted: str | None, warnings: list[str]
+    files: list[Path], wanted: str | None, floats: Floats, warnings: list[str]
 ) -> tuple[Counter[Topic], dict[str, Track]]:
     """Count the messages of every topic, and decode those of each that could be chosen."""
     counts: Counter[Topic] = Counter()
@@ -71,8 +78,11 @@ def _scan(
                     counts[topic] += 0
                     if topic.type in _BATTERY_TYPES and _may_be_chosen(topic.name, wanted):
                         tracks.setdefault(topic.name, Track())
+                    elif is_float(topic):
+                        floats.announce(topic)
                     continue
                 counts[topic] += 1
+                floats.add(topic, received_ns, payload)
                 if topic.type in _BATTERY_TYPES and topic.name in tracks:
                     if counts[topic] > MAX_ROWS:
                         raise too_large(file)
@@ -111,12 +121,17 @@ def _choose(counts: Counter[Topic], wanted: str | None, notes: list[str]) -> str
     if len(listing) > _MOST_LISTED:
         listing[_MOST_LISTED:] = [f"  and {len(listing) - _MOST_LISTED} more"]
     if not batteries:
-        problem = "no sensor_msgs/BatteryState messages; record such a topic, or export a table"
+        problem = (
+            "no sensor_msgs/BatteryState messages, nor a Float32 topic that is named as a voltage; "
+            "choose one with --voltage-topic, or record one"
+        )
     elif names:
         problem = "several BatteryState topics; choose one with --topic"
     else:
         problem = f"no BatteryState messages on {wanted!r}; choose another --topic"
-    raise InputError("\n".join([f"{problem}. Its topics:", *listing] if listing else [problem]))
+    if not listing:
+        raise InputError("no topics, so no bag; unpack it, or export its table as CSV")
+    raise InputError("\n".join([f"{problem}. Its topics:", *listing]))
 
 
 def _read_metadata(folder: Path, wanted: str | None) -> tuple[int, str]:

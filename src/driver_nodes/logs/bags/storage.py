@@ -6,6 +6,7 @@ leaves no index and half a chunk, and the usual readers then give up that chunk 
 
 import bz2
 import contextlib
+import io
 import mmap
 import shutil
 import sqlite3
@@ -19,6 +20,9 @@ from typing import Any, NamedTuple
 import lz4.frame
 import zstandard
 
+from power_common.errors import InputError
+from power_common.tables.spool import let_go
+
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _ROS1_MAGIC = b"#ROSBAG V2.0\n"
@@ -30,11 +34,12 @@ _MCAP_MESSAGE = struct.Struct("<H4xQ8x")
 _MCAP_CHUNK = struct.Struct("<24xI")
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 2, 3, 4, 5, 6
 _ROS1_MESSAGE, _ROS1_HEADER, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\3", b"\5", b"\7"
-_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
-    "zstd": lambda: zstandard.ZstdDecompressor().decompressobj(),
-    "lz4": lz4.frame.LZ4FrameDecompressor,
-    "bz2": bz2.BZ2Decompressor,
+_UNPACKERS: dict[str, Callable[[io.BytesIO], Any]] = {
+    "zstd": lambda file: zstandard.ZstdDecompressor().stream_reader(file),
+    "lz4": lz4.frame.LZ4FrameFile,
+    "bz2": bz2.BZ2File,
 }
+MAX_CHUNK_BYTES = 256 << 20
 
 _Buffer = bytes | mmap.mmap
 
@@ -69,6 +74,8 @@ def messages(path: Path) -> Iterator[Message]:
                     yield from _mcap(data) if start.startswith(_MCAP_MAGIC) else _ros1(data)
             else:
                 raise DamageError
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (struct.error, sqlite3.DatabaseError, LookupError, ValueError, OverflowError) as error:
         raise DamageError from error
 
@@ -77,10 +84,19 @@ def decompress(kind: str, data: bytes) -> bytes:
     """Unpack data, or as much of it as there is."""
     if kind in ("", "none"):
         return data
+    content = io.BytesIO()
     try:
-        return bytes(_DECOMPRESSORS[kind]().decompress(data))
+        with _UNPACKERS[kind](io.BytesIO(data)) as file, contextlib.suppress(EOFError):
+            while content.tell() <= MAX_CHUNK_BYTES and (part := file.read1(1 << 16)):
+                content.write(part)
     except (zstandard.ZstdError, RuntimeError, OSError) as error:
         raise DamageError from error
+    if content.tell() > MAX_CHUNK_BYTES:
+        raise InputError(
+            f"a chunk unpacks to over the limit of {MAX_CHUNK_BYTES >> 20} MiB; "
+            "copy the battery's topic to a bag of its own with 'ros2 bag convert'"
+        )
+    return content.getvalue()
 
 
 def _compressed(path: Path) -> Iterator[Message]:
@@ -135,6 +151,7 @@ def _mcap_records(data: _Buffer, at: int) -> Iterator[tuple[int, bytes]]:
             if checksum and at <= len(data) and zlib.crc32(content) != checksum:
                 raise DamageError
             yield from _mcap_records(content, 0)
+            let_go(data)
         if at > len(data) or not kind:
             raise DamageError
         if kind < _CHUNK:
@@ -178,6 +195,7 @@ def _ros1_records(data: _Buffer, at: int) -> Iterator[tuple[dict[bytes, bytes], 
             if not body:  # an open chunk, whose length was never filled in
                 body, at = data[at:], len(data) + 1
             yield from _ros1_records(decompress(fields[b"compression"].decode(), body), 0)
+            let_go(data)
         if at > len(data):
             raise DamageError
         yield fields, body

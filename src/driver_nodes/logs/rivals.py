@@ -1,0 +1,138 @@
+"""Choosing among the columns whose headings fit one role, by what they hold."""
+
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from driver_nodes.logs.log import Log, hold, median
+from driver_nodes.logs.plausibility import TEMPERATURE_RANGE_C, sign_evidence
+from power_common.circuit import Array
+from power_common.errors import InputError
+from power_common.tables.read import Column, Request
+from power_common.tables.spool import let_go
+from power_common.tables.table import Table
+
+_SAME_SHARE = 0.01
+_APART_C = 12.0
+_JUDGED_ROWS = 200_000
+
+
+class Rivals:
+    """Leaves one column under each of the keys 'voltage', 'current' and 'temperature'.
+
+    The candidates come as 'voltage 0', 'voltage 1' and so on, the likeliest heading first.
+    """
+
+    def __init__(
+        self, table: Table, requests: dict[str, Request], columns: dict[str, Column]
+    ) -> None:
+        self._table, self._requests, self._columns = table, requests, columns
+
+    def settle(self) -> None:
+        """Choose for each role, and name the columns that remain likely."""
+        choosers = {"voltage": self._reading, "current": self._reading}
+        for role, choose in (choosers | {"temperature": self._temperature}).items():
+            if keys := self._keys(role):
+                chosen = choose(role, keys) if keys[1:] else keys[0]
+                self._requests[role] = self._requests[chosen]
+                self._columns[role] = self._columns[chosen]
+                for key in keys:
+                    del self._requests[key]
+                    let_go(self._columns.pop(key).values)
+
+    def _keys(self, role: str) -> list[str]:
+        return [key for key in self._columns if re.fullmatch(rf"{role} \d+", key)]
+
+    def _label(self, *keys: str) -> str:
+        return " and ".join(self._table.label(self._requests[key].column) for key in keys)
+
+    def _held(self, key: str) -> Array:
+        column = self._columns[key]
+        return hold(column.values[:_JUDGED_ROWS], column.blank[:_JUDGED_ROWS])
+
+    def _extent(self, key: str) -> tuple[float, float]:
+        values = self._columns[key].values
+        return float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+
+    def _best(self, keys: list[str]) -> list[str]:
+        return [key for key in keys if self._requests[key].rank == self._requests[keys[0]].rank]
+
+    def _reading(self, role: str, keys: list[str]) -> str:
+        filled = [key for key in keys if not np.isnan(self._extent(key)[0])]
+        if role == "voltage":  # but a current may well be 0 throughout
+            filled = [key for key in filled if any(self._extent(key))]
+        tied = self._best(filled or keys[:1])
+        if tied[0] not in self._best(keys):
+            self._table.warnings.append(
+                f"{self._label(keys[0])} holds no {role}, so took {self._label(tied[0])}; "
+                f"confirm that with --{role}-column"
+            )
+        likely, why = tied, ""
+        for reason, test in self._tests(role, tied):
+            passed = list(filter(test, likely)) if likely[1:] else []
+            if 0 < len(passed) < len(likely):
+                likely, why = passed, reason
+        if likely[1:] and self._are_one_reading(likely):
+            likely, why = likely[:1], "as they agree"
+        if likely[1:]:
+            raise InputError(
+                f"{self._label(*likely)} could each be the {role}; choose with --{role}-column"
+            )
+        if why:
+            self._table.notes.append(f"of {self._label(*tied)}, took {self._label(*likely)}, {why}")
+        return likely[0]
+
+    def _tests(self, role: str, tied: list[str]) -> Iterator[tuple[str, Callable[[str], bool]]]:
+        if any(map(self._differ_by_number, tied, tied[1:])):  # several batteries, all of them real
+            yield "as the rest are 0", lambda key: any(self._extent(key))
+            return
+        yield "which alone moves", lambda key: len(set(self._extent(key))) > 1
+        if role == "voltage" and (cells := self._keys("cell")):
+            sum_v = sum(np.nan_to_num(median(self._held(key))) for key in cells)
+            yield (
+                "which is the sum of the cells",
+                lambda key: any(
+                    abs(k * median(self._held(key)) - sum_v) < 0.03 * sum_v for k in (1, 1e3)
+                ),
+            )
+        if role == "voltage" and (currents := self._keys("current")):
+            yield "which answers the current", lambda key: self._answers(key, currents[0])
+        elif role == "current" and "voltage" in self._columns:
+            yield "which the voltage answers", lambda key: self._answers("voltage", key)
+
+    def _answers(self, voltage: str, current: str) -> bool:
+        voltage_v = self._held(voltage)
+        log = Log("", np.zeros(len(voltage_v)), voltage_v, self._held(current), voltage_v * np.nan)
+        return abs(sign_evidence(log)) > 0.4
+
+    def _differ_by_number(self, *keys: str) -> bool:
+        headings = (self._table.headings[self._requests[key].column] for key in keys)
+        return len({re.sub(r"\d+", "", heading) for heading in headings}) == 1
+
+    def _are_one_reading(self, keys: list[str]) -> bool:
+        """Tell a reading that is there twice, as when it is also filtered or in another unit."""
+        first = self._held(keys[0])
+        room = _SAME_SHARE * np.fmax.reduce(abs(first))
+        return not any(map(self._differ_by_number, keys, keys[1:])) and all(
+            np.nan_to_num(abs(self._held(key) - first)).mean() <= room for key in keys[1:]
+        )
+
+    def _temperature(self, _: str, keys: list[str]) -> str:
+        low_c, high_c = TEMPERATURE_RANGE_C
+        usual_c = {key: median(self._columns[key].values) for key in keys}
+        live = [k for k in keys if low_c < usual_c[k] < high_c and any(self._extent(k))]
+        if len(live) > 2:  # one that is far from all the others is a spread, or in another unit
+            middle_c = median(np.array([usual_c[key] for key in self._best(live)]))
+            if len(self._best(live)) > 2:
+                live = [key for key in live if abs(usual_c[key] - middle_c) < _APART_C] or live
+        if not live:
+            return next((key for key in keys if not np.isnan(usual_c[key])), keys[0])
+        chosen, *tied = self._best(live)
+        if far := [key for key in tied if abs(usual_c[key] - usual_c[chosen]) > _APART_C]:
+            self._table.warnings.append(
+                f"{self._label(chosen, far[0])} could each be the temperature, and are about "
+                f"{usual_c[chosen]:.0f} and {usual_c[far[0]]:.0f}; took the first, so confirm "
+                "that with --temperature-column"
+            )
+        return chosen
