@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from battery_nodes.estimation.parts.chemistry import PARTS
 from power_common.cell import Pack
-from power_common.circuit import Array
+from power_common.circuit import Array, bracket
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery
 from power_common.signals.probe import Probe
@@ -31,6 +32,7 @@ _MAX_SAMPLES = 10_000
 _MIN_SAMPLES = 8
 _POINTS_SHOWN = 60
 _NOISE_FLOOR_V = 2e-4
+_READING_STD_V = 0.003
 _MISFIT = 0.1  # of the voltage's deviation: detail that no sum of lags should try to explain
 _BRANCH_STD = 0.25  # of one resistance, about the cell file's
 _SPARE_STD = 0.02  # and more for each, as a share of their sum
@@ -46,7 +48,9 @@ class ProbeSettings(Settings):
     """How a probe's points are judged."""
 
     pulse_s: float = setting(10.0, "Resistance is quoted for a pulse of this length", 0.0, 600.0)
-    voltage_std_v: float = setting(0.003, "Error of a cell's reading and OCV table", 1e-5, 1.0)
+    voltage_std_v: float | None = setting(
+        None, "Error of a cell's reading and OCV table; unset follows the cell file", 1e-5, 1.0
+    )
     min_span_rate: float = setting(0.04, "Least span of the current, in C, for a result", 1e-4)
 
 
@@ -176,6 +180,18 @@ class ProbeRegression:
         spare = [0.0] * len(_SPARE_LAGS_S)
         return np.array([*self._circuit.resistances(soc, temperature_c, self._lagged_a), *spare])
 
+    def _table_std_v(self, ocv_v: float, temperature_c: float) -> float:
+        """Give the error that the file's fit left there, or else what its chemistry's have."""
+        if self._settings.voltage_std_v is not None:
+            return self._settings.voltage_std_v
+        circuit, error_v = self._circuit, PARTS[self._pack.model.chemistry].error_v
+        if circuit.error_v:
+            soc = circuit.soc_at(ocv_v, temperature_c)
+            cold, warm, weight = bracket(circuit.temperatures_c, temperature_c)
+            cold_v, warm_v = (np.interp(soc, circuit.soc, circuit.error_v[k]) for k in (cold, warm))
+            error_v = cold_v + weight * (warm_v - cold_v)
+        return math.hypot(_READING_STD_V, error_v)
+
     def _soc_at(self, ocv_v: float, ocv_std_v: float, temperature_c: float) -> tuple[float, float]:
         """Read the OCV table on the side of the hysteresis that the store is on."""
         circuit, side = self._circuit, np.mean(self._hysteresis)
@@ -184,9 +200,11 @@ class ProbeRegression:
         rested_v = np.maximum.accumulate(rested_v)
         soc = float(np.interp(ocv_v, rested_v, circuit.soc))
         side_std = math.hypot(np.std(self._hysteresis), _HYSTERESIS_STD)
-        reach_v = 2.0 * math.hypot(ocv_std_v, side_std * circuit.hysteresis(soc))
+        # An OCV beyond the table does not prove a store full or empty, but the table that far off.
+        inside_v = min(max(ocv_v, rested_v[0]), rested_v[-1])
+        reach_v = 2.0 * math.hypot(ocv_std_v, side_std * circuit.hysteresis(soc), ocv_v - inside_v)
         # The wider side counts: beside a knee of the curve, the flat stretch is within reach.
-        ends = np.interp([ocv_v - reach_v, ocv_v + reach_v], rested_v, circuit.soc)
+        ends = np.interp([inside_v - reach_v, inside_v + reach_v], rested_v, circuit.soc)
         return soc, float(np.abs(ends - soc).max()) / 2.0
 
     def _interpret(
@@ -194,7 +212,7 @@ class ProbeRegression:
     ) -> Probe:
         circuit, series, parallel = self._circuit, self._pack.series, self._pack.parallel
         ocv_v = float(fit.mean[0])
-        ocv_std_v = math.hypot(math.sqrt(fit.covariance[0, 0]), self._settings.voltage_std_v)
+        ocv_std_v = math.hypot(math.sqrt(fit.covariance[0, 0]), self._table_std_v(ocv_v, table_c))
         soc, soc_std = self._soc_at(ocv_v, ocv_std_v, table_c)
         top_a = float(np.abs(current_a).max())
         lagged_a = self._lagged_after(self._at_rest_a, top_a, self._settings.pulse_s)

@@ -1,13 +1,33 @@
 """The estimation node's side of Toyota's probe."""
 
+from math import hypot
 from typing import Any
 
+from battery_nodes.estimation.estimator import Estimator
 from battery_nodes.estimation.probe import ProbeRegression, ProbeSettings
 from power_common.cell import Pack
 from power_common.component import Component, Timing
 from power_common.signals.battery import Battery
 from power_common.signals.charging import ChargeRequest
 from power_common.signals.probe import EVALUATING, PROBE_STAGES, Probe
+
+_MARGIN = 2.0  # deviations
+
+
+def weigh_in(found: Probe, estimator: Estimator, *, uses_voltage: bool) -> None:
+    """Correct an estimator with what a probe knows and it does not.
+
+    To a plain count, every probe is news. A filter has heard the same sensor against the same OCV
+    table, so the probe's error is its error too, and weighing both would count that twice. There
+    the probe counts only if it is far surer than the filter, or proves it wrong.
+    """
+    if found.problem:
+        return
+    own_std = estimator.mean_soc_std
+    surer = own_std > _MARGIN * found.soc_std
+    at_odds = abs(found.soc - estimator.mean_soc) > _MARGIN * hypot(own_std, found.soc_std)
+    if surer or at_odds or not uses_voltage:
+        estimator.observe_soc(found.soc, found.soc_std)
 
 
 class Probing:

@@ -1,5 +1,6 @@
 """The report's part on the Toyota method: what each probe found."""
 
+import dataclasses
 from math import isfinite, nan
 from typing import Any, NamedTuple
 
@@ -8,8 +9,16 @@ from matplotlib.figure import Figure
 
 from ampgraph.report.parts import COLOURS, Section, Table, new_figure
 from ampgraph.run import Run
-from power_common.signals.battery import Battery, Estimate
+from power_common.component import Timing
+from power_common.signals.battery import Battery
 from power_common.signals.probe import PROBE_STAGES, Probe
+
+WAYS = {  # whether each uses the voltage, and the probe
+    "Counting alone": (False, False),
+    "Counting and probe": (False, True),
+    "Filter alone": (True, False),
+    "Filter and probe": (True, True),
+}
 
 
 class Outcome(NamedTuple):
@@ -23,34 +32,44 @@ class Outcome(NamedTuple):
     soc: float
     true_soc: float
     counted_soc: float
+    ways: tuple[float, ...] = (nan,) * len(WAYS)
+    """The SOC by each of WAYS, from the same samples and the same first guess."""
 
 
 def outcomes(run: Run) -> list[Outcome]:
-    """Set each probe's result beside the estimate, the truth and plain charge counting."""
+    """Set each probe's result beside the truth, and the SOC as each way would have it."""
+    managers = (node for node in run.rig.nodes if node.kind == "toyota_manager")
+    entries = [entry for n in managers for entry in run.results.get(n.name, {}).get("probes", ())]
+    last = len(run.times_s) - 1
+    ticks = [min(int(np.searchsorted(run.times_s, entry["time_s"])), last) for entry in entries]
+    socs = {
+        pack: [_estimated_anew(run, pack, max(ticks), *way) for way in WAYS.values()]
+        for pack in {entry["pack"] for entry in entries}
+    }
     found = []
-    for node in (node for node in run.rig.nodes if node.kind == "toyota_manager"):
-        for entry in run.results.get(node.name, {}).get("probes", ()):
-            pack = entry["pack"]
-            tick = min(int(np.searchsorted(run.times_s, entry["time_s"])), len(run.times_s) - 1)
-            published = run.topics.get(f"{pack}/probe")
-            probe = (published and published[tick]) or Probe(entry["time_s"], entry["problem"])
-            soc, true_soc = entry["estimated_soc"], float(run.series(f"{pack}/truth", "soc")[tick])
-            counted = _counted_soc(run, pack, run.times_s[tick])
-            found.append(
-                Outcome(entry["stage"], pack, tick, probe, entry["alarm"], soc, true_soc, counted)
-            )
+    for entry, tick in zip(entries, ticks, strict=True):
+        pack = entry["pack"]
+        published = run.topics.get(f"{pack}/probe")
+        probe = (published and published[tick]) or Probe(entry["time_s"], entry["problem"])
+        soc, true_soc = entry["estimated_soc"], float(run.series(f"{pack}/truth", "soc")[tick])
+        ways = tuple(way[tick] for way in socs[pack])
+        found.append(
+            Outcome(entry["stage"], pack, tick, probe, entry["alarm"], soc, true_soc, ways[0], ways)
+        )
     return found
 
 
 def section(run: Run) -> Section | None:
     """Tabulate the probes and draw their regression lines."""
-    if len(run.rig.packs) < 2 or not (found := outcomes(run)):
+    probing = any(node.settings.probe for node in _estimators(run))
+    if not (probing and (found := outcomes(run))):
         return None
     parts: list[str | Table | Figure] = [
-        "SOC after each probe, in percent, with its error in points. Plain charge counting starts "
-        "from the same guess as the estimator, and reads the same current sensor.",
+        "SOC after each probe, in percent, with its error in points. All four ways start from the "
+        "same guess and read the same sensors. Counting and probe is the patent's way, and the "
+        "filter corrects the count from the voltage all the time.",
         Table(
-            ["Probe", "Store", "Truth", "Estimate", "Regression alone", "Charge counting"],
+            ["Probe", "Store", "Truth", "Regression alone", *WAYS],
             [_soc_row(outcome) for outcome in found],
         ),
         Table(
@@ -61,20 +80,31 @@ def section(run: Run) -> Section | None:
     if drawn := [outcome for outcome in found if outcome.probe.currents_a]:
         parts.append(_lines(run, drawn))
     headlines = [_headline(outcome) for outcome in found]
-    return Section("Probes: the stores measure each other", parts, headlines)
+    return Section("Probes: OCV and resistance by regression", parts, headlines)
 
 
-def _counted_soc(run: Run, pack: str, until_s: float) -> float:
-    samples = run.signals(f"{pack}/measured", Battery)
-    estimates = run.signals(f"{pack}/estimate", Estimate)
-    if not (samples and estimates):
-        return nan
-    settings: list[Any] = [n.settings for n in run.rig.nodes if n.kind == "soc_estimation"]
-    guess = next((s.initial_soc for s in settings if s.pack.name == pack), None)
-    time_s, current_a = np.array([(s.time_s, s.current_a) for s in samples]).T
-    charge_as = np.nansum((current_a[1:] * np.diff(time_s))[time_s[1:] <= until_s])
-    start = estimates[0].soc if guess is None else guess
-    return float(start + charge_as / 3600.0 / run.rig.packs[pack].capacity_ah)
+def _estimators(run: Run) -> list[Any]:
+    return [node for node in run.rig.nodes if node.kind == "soc_estimation"]
+
+
+def _estimated_anew(run: Run, pack: str, last: int, voltage: bool, probe: bool) -> list[float]:
+    """Give the SOC at each tick, as the pack's estimator finds it with or without corrections."""
+    node = next((node for node in _estimators(run) if node.settings.pack.name == pack), None)
+    if node is None or run.dropped_ticks:
+        return [nan] * (last + 1)
+    settings = dataclasses.replace(node.settings, use_voltage=voltage, use_probe=probe)
+    if settings == node.settings:
+        return list(run.series(f"{pack}/estimate", "soc"))
+    estimator = dataclasses.replace(node, settings=settings).build()
+    output = next(port for port in estimator.outputs if port.topic == f"{pack}/estimate")
+    socs = []
+    for tick, time_s in enumerate(run.times_s[: last + 1]):
+        for port in estimator.inputs:
+            heard, at = run.topics.get(port.topic), tick - (port.timing is Timing.FEEDBACK)
+            port.value = heard[at] if heard and at >= 0 else None
+        estimator.step(time_s)
+        socs.append(output.value.soc if output.value else nan)
+    return socs
 
 
 def _against(soc: float, true_soc: float) -> str:
@@ -85,7 +115,7 @@ def _against(soc: float, true_soc: float) -> str:
 
 
 def _soc_row(o: Outcome) -> list[str]:
-    socs = (_against(soc, o.true_soc) for soc in (o.soc, o.probe.soc, o.counted_soc))
+    socs = (_against(soc, o.true_soc) for soc in (o.probe.soc, *o.ways))
     return [o.stage, o.pack, _against(o.true_soc, nan), *socs]
 
 
@@ -110,8 +140,9 @@ def _resistance_row(o: Outcome) -> list[str]:
 def _headline(o: Outcome) -> str:
     line = f"{o.stage} {o.pack}: SOC {100.0 * o.soc:.1f} %"
     if isfinite(o.true_soc):
-        errors = (100.0 * (soc - o.true_soc) for soc in (o.soc, o.counted_soc))
-        line += ", {:+.2f} points from the truth (charge counting {:+.1f})".format(*errors)
+        errors = (100.0 * (soc - o.true_soc) for soc in (o.soc, *o.ways[:3]))
+        others = "charge counting {:+.1f}, with the probe {:+.2f}; the filter alone {:+.2f}"
+        line += f", {{:+.2f}} points from the truth ({others})".format(*errors)
     if isfinite(o.probe.resistance_ratio):
         line += f"; resistance {o.probe.resistance_ratio:.2f} of new"
     return f"{line}; {_verdict(o)}"
