@@ -1,3 +1,4 @@
+import json
 from math import inf, isfinite, nan
 
 import numpy as np
@@ -74,7 +75,7 @@ def test_the_charge_tapers_on_the_highest_cell_not_the_mean():
         (store(soc=1.0), 1, "reached the target SOC", True),
         (store(cell_v=4.19, soc=0.98, current_a=1.0), 10, "tapered to the tail current", True),
         (store(permit_a=0.0, reason="hot"), 1801, "was held by protection (hot)", False),
-        (store(current_a=14.5), 5800, "took more charge than it had room for", False),
+        (store(current_a=14.5), 6000, "took more charge than it had room for", False),
         (store(), 86401, "ran out of time", False),
     ],
 )
@@ -180,10 +181,85 @@ def test_estimators_that_do_not_answer_only_cost_the_probe():
     assert "no regression came" in request.reason
 
 
-def test_a_single_pack_skips_the_probes_and_asks_a_plain_charger():
-    request = Bench("a").run(1)
+@pytest.mark.parametrize(("against", "top_a"), [("charger", 0.7 * 20), ("load", -0.7 * 80)])
+def test_a_lone_store_is_probed_one_way_and_then_asks_a_plain_charger(against, top_a):
+    bench = Bench("a", probe=PlanSettings(alone=against, max_soc_swing=0.1))
+    currents_a = {round(bench.run(1).current_a, 3) for _ in range(126)}
+    assert sorted(currents_a, key=abs) == pytest.approx([0, 0.33 * top_a, 0.67 * top_a, top_a])
+    request = bench.run(10)
     assert (request.stage, request.current_a, request.voltage_v) == ("charge", 14.5, 420)
+
+
+def test_a_lone_store_is_charged_at_once_if_its_probe_is_to_be_skipped():
+    request = Bench("a", probe=PlanSettings(alone="skip")).run(1)
+    assert (request.stage, request.current_a) == ("charge", 14.5)
     assert "a single store" in request.reason
+
+
+def test_lead_acid_is_refused_a_probe_by_name():
+    lead = store("b", 2.05)._replace(pack=Pack(name="b", cell="lead_acid_500ah", series=100))
+    assert plan_probe(PlanSettings(), [store(), lead]).problem.startswith("b is lead_acid")
+
+
+@pytest.mark.parametrize(
+    ("target_soc", "ending", "complete"),
+    [(1.0, "", False), (0.6, "reached the target SOC by a vague estimate", False)],
+)
+def test_a_vague_estimate_does_not_call_a_store_complete(target_soc, ending, complete):
+    vague = store()._replace(estimate=store().estimate._replace(soc=1.0, soc_std=0.15))
+    charge = StoreCharge(ChargeSettings(target_soc=target_soc), store())
+    charge.current_a(vague, 1.0)
+    assert (charge.ending, charge.complete) == (ending, complete)
+
+
+def restarted(bench):
+    heir = Bench()
+    heir.stores = bench.stores
+    heir.node.restore(json.loads(json.dumps(bench.node.snapshot())))
+    return heir
+
+
+def test_a_restart_carries_a_charge_on_with_its_count():
+    """A store that lacks half its capacity, give or take 2 points, may take 82 % of it."""
+    bench = Bench()
+    bench.run(140)
+    bench.stores["a"] = store("a", current_a=29.0)
+    bench.run(1800)
+    heir = restarted(bench)
+    assert heir.run(1140)[1:3] == ("charge", "charging")
+    heir.run(20)
+    assert heir.node.health == (Level.WARN, "a took more charge than it had room for")
+
+
+def test_a_restart_neither_charges_full_stores_again_nor_forgets_an_alarm():
+    full, worn = Bench(), Bench()
+    full.stores = {name: store(name, soc=1.0) for name in "ab"}
+    full.run(300)
+    assert restarted(full).run(1)[1:3] == ("done", "all stores are complete")
+    worn.ratios["b"] = 2.0
+    worn.run(140)
+    heir = restarted(worn)
+    heir.mains = False
+    heir.run(1)
+    assert heir.node.health.level == Level.ERROR
+
+
+def test_a_store_that_protection_held_is_charged_once_it_lets_go():
+    bench = Bench(charge=ChargeSettings(max_wait_s=10))
+    bench.stores = {"a": store("a", soc=1.0), "b": store("b", permit_a=0.0, reason="cold")}
+    assert bench.run(100)[1:3] == ("done", "b was held by protection (cold)")
+    bench.stores["b"] = store("b")
+    assert bench.run(1).power_w == pytest.approx((0, 14.5 * 370))
+
+
+def test_a_store_that_has_run_down_on_the_mains_is_charged_again():
+    bench = Bench()
+    bench.stores = {name: store(name, soc=1.0) for name in "ab"}
+    bench.run(300)
+    bench.stores["b"] = store("b", soc=0.91)
+    assert bench.run(1).stage == "done"
+    bench.stores["b"] = store("b", soc=0.87)
+    assert bench.run(1).power_w == pytest.approx((0, 14.5 * 370))
 
 
 def test_nonsense_never_gives_a_power_beyond_the_permit():

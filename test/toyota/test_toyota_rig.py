@@ -56,6 +56,7 @@ def test_from_20_points_wrong_each_probe_leaves_the_soc_within_one_point(data, c
     assert worst_points(found) < 1
     for outcome in found:
         assert abs(outcome.probe.soc - outcome.true_soc) < 0.01  # the regression on its own
+    for outcome in found[:2]:  # in the charge, a count that is too high stops at 100 %
         assert abs(outcome.counted_soc - outcome.true_soc) == pytest.approx(0.2, abs=0.015)
 
 

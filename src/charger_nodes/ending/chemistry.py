@@ -1,12 +1,12 @@
-"""The signs that each chemistry gives when it is full."""
+"""The signs that each chemistry gives when it is full. Rates are in C."""
 
-from math import inf, isfinite, nan
+from math import exp, inf, isfinite, nan
+from typing import ClassVar
 
 from charger_nodes.ending.nickel import EndOfCharge, EndOfChargeSettings
 from charger_nodes.ending.taper import Ending, Taper
 from charger_nodes.ending.warming import WarmingRate
 from power_common.cell import Pack
-from power_common.limits import NICKEL
 from power_common.signals.battery import Estimate
 
 HEATING = "the charge is turning into heat"
@@ -15,6 +15,8 @@ HOT = "the pack got too hot"
 _LONGEST_STEP_S = 600.0  # a longer one is a gap, and not time spent charging
 _HEATING_C_PER_MIN_AT_1C = 1.2  # a third to a half of what a sealed cell makes in overcharge
 _LEAST_HEATING_C_PER_MIN = 0.35  # a room's air may do less than this
+_HEAT_LINGERS_S = 1800.0  # in the fitted rate, after the current has fallen
+_TOP_OFF_RATE = 0.15
 _HOT_MARGIN_C, _HOT_S = 5.0, 10.0
 
 
@@ -24,16 +26,26 @@ class ChargeEnd:
     This kind ends on the taper at `target_v`, the voltage that the highest cell is held to.
     """
 
-    def __init__(self, pack: Pack, target_v: float, tail_rate: float) -> None:
+    _TAIL_RATE: ClassVar[float] = 0.05
+    _LEAST_WINDOW_S: ClassVar[float] = 0.0
+
+    def __init__(
+        self, pack: Pack, target_v: float, tail_rate: float | None, window_s: float
+    ) -> None:
+        self.tail_a = (tail_rate or self._TAIL_RATE) * pack.capacity_ah
+        self.most_a = inf
+        """The most current that should flow from now on."""
         self._pack = pack
-        self._taper = Taper(target_v, tail_rate * pack.capacity_ah)
+        self._taper = Taper(target_v, self.tail_a, max(window_s, self._LEAST_WINDOW_S))
         self._time_s = nan
+        self._prepare()
 
     @staticmethod
-    def for_pack(pack: Pack, target_v: float, tail_rate: float) -> "ChargeEnd":
-        """Give the watcher that suits a pack's chemistry. The tail current is in C."""
-        kind = NickelEnd if pack.model.chemistry in NICKEL else ChargeEnd
-        return kind(pack, target_v, tail_rate)
+    def for_pack(
+        pack: Pack, target_v: float, tail_rate: float | None = None, window_s: float = 30.0
+    ) -> "ChargeEnd":
+        """Give the watcher that suits a pack's chemistry. No `tail_rate` is the chemistry's."""
+        return _KINDS.get(pack.model.chemistry, ChargeEnd)(pack, target_v, tail_rate, window_s)
 
     def update(self, time_s: float, cells: Estimate, asked_a: float) -> Ending | None:
         """Take a sample, and the current last asked for. The estimated SOC is not read."""
@@ -45,37 +57,65 @@ class ChargeEnd:
         self._time_s = nan
         self._taper.interrupt()
 
+    def _prepare(self) -> None:
+        """Set up what a kind keeps besides."""
+
     def _judge(self, time_s: float, dt_s: float, cells: Estimate, asked_a: float) -> Ending | None:
         mean_v = cells.voltage_v / self._pack.series
         cell_v = cells.highest_cell_v if cells.highest_cell_v > mean_v else mean_v
         return self._taper.update(dt_s, cell_v, cells.current_a, asked_a)
 
 
-class NickelEnd(ChargeEnd):
+class _GassingEnd(ChargeEnd):
+    """Heat makes such a cell gas sooner, which heats it more. It stops short of protection."""
+
+    _hot_s = 0.0
+
+    def _judge(self, time_s: float, dt_s: float, cells: Estimate, asked_a: float) -> Ending | None:
+        hot = cells.temperature_c >= self._pack.model.limits.charge_hot_c.warn - _HOT_MARGIN_C
+        self._hot_s = self._hot_s + dt_s if hot else 0.0
+        if self._hot_s >= _HOT_S:
+            return Ending(HOT, full=False)
+        return super()._judge(time_s, dt_s, cells, asked_a)
+
+
+class _LeadEnd(_GassingEnd):
+    """Lead-acid takes its last tenth slowly."""
+
+    _TAIL_RATE = 0.02
+    _LEAST_WINDOW_S = 300.0
+
+
+class _NimhEnd(_GassingEnd):
     """A full nickel cell goes on taking current, so it ends on its voltage's shape or its heat."""
 
-    def __init__(self, pack: Pack, target_v: float, tail_rate: float) -> None:
-        super().__init__(pack, target_v, tail_rate)
-        self._settings = EndOfChargeSettings(min_current_a=0.01 * pack.capacity_ah)
-        self._shape = EndOfCharge(self._settings, pack.series)
-        self._warming = WarmingRate()
+    _TOP_OFF: ClassVar[float] = 0.0  # of the capacity, after the voltage's sign
+
+    def _prepare(self) -> None:
+        self._settings = EndOfChargeSettings(min_current_a=0.01 * self._pack.capacity_ah)
+        self._shape = EndOfCharge(self._settings, self._pack.series)
+        self._warming = WarmingRate(within_c_per_min=_LEAST_HEATING_C_PER_MIN / 6.0)
         self._calmest_c_per_min = inf
-        self._hot_c = pack.model.limits.charge_hot_c.warn - _HOT_MARGIN_C
-        self._hot_s = 0.0
+        self._sign = ""
+        self._topped = self._recent_rate = 0.0
 
     def interrupt(self) -> None:
-        """Note that the current was off, or unknown, since the last sample."""
         super().interrupt()
         self._shape.interrupt()
 
     def _judge(self, time_s: float, dt_s: float, cells: Estimate, asked_a: float) -> Ending | None:
-        if sign := self._shape.update(time_s, cells.voltage_v, cells.current_a):
-            return Ending(sign)
+        rate = cells.current_a / self._pack.capacity_ah
+        self._recent_rate = max(rate, self._recent_rate * exp(-dt_s / _HEAT_LINGERS_S))
+        if self._sign:
+            self.most_a = _TOP_OFF_RATE * self._pack.capacity_ah
+            self._topped += max(rate, 0.0) * dt_s / 3600.0
+        else:
+            sample = cells.voltage_v, cells.current_a, cells.temperature_c
+            self._sign = self._shape.update(time_s, *sample)
+        if self._sign and self._topped >= self._TOP_OFF:
+            return Ending(self._sign)
         if self._is_heating(time_s, cells):
             return Ending(HEATING)
-        self._hot_s = self._hot_s + dt_s if cells.temperature_c >= self._hot_c else 0.0
-        if self._hot_s >= _HOT_S:
-            return Ending(HOT, full=False)
         return super()._judge(time_s, dt_s, cells, asked_a)
 
     def _is_heating(self, time_s: float, cells: Estimate) -> bool:
@@ -84,7 +124,15 @@ class NickelEnd(ChargeEnd):
         if not (isfinite(warming) and cells.current_a > self._settings.min_current_a):
             return False
         self._calmest_c_per_min = min(self._calmest_c_per_min, max(warming, 0.0))
-        rate = cells.current_a / self._pack.capacity_ah
-        enough = max(_HEATING_C_PER_MIN_AT_1C * rate, _LEAST_HEATING_C_PER_MIN)
+        enough = max(_HEATING_C_PER_MIN_AT_1C * self._recent_rate, _LEAST_HEATING_C_PER_MIN)
         charged = cells.voltage_v >= self._settings.min_peak_v * self._pack.series
         return charged and warming - self._calmest_c_per_min >= enough
+
+
+class _NicdEnd(_NimhEnd):
+    """A pocket plate gasses early, so its voltage levels off short of full. It is topped off."""
+
+    _TOP_OFF = 0.25
+
+
+_KINDS: dict[str, type[ChargeEnd]] = {"lead_acid": _LeadEnd, "nimh": _NimhEnd, "nicd": _NicdEnd}

@@ -2,15 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import expm1, isfinite
+from typing import Any
 
+from charger_nodes.ending.chemistry import ChargeEnd
+from charger_nodes.ending.taper import TAPERED
 from charger_nodes.toyota.store import Store
 from power_common.limits import NICKEL
 from power_common.settings import Settings, setting
 
 _LOOK_AHEAD_S = (60.0, 300.0)  # as long as the last step, unless that was a pause
-_NICKEL_FULL_SOC = 0.97  # no taper ends a nickel charge, and past here it mostly makes oxygen
+_NICKEL_FULL_SOC = 0.97  # past here a nickel cell mostly makes oxygen
 _TAIL_S = 10.0  # so that one noisy reading does not end a charge
 _SPARE_CHARGE = 0.3  # of the capacity: room for a wrong SOC and for charge that is not stored
+_SURE_STD, _VAGUE_STD = 0.02, 0.05
+_FLOWING_RATE, _LONGEST_STARVED_S = 0.005, 86_400.0
+_LEARNING_S, _UNLEARNING_S = 120.0, 10.0  # of the current that does not reach the store
+_HELD = "was held by protection"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,57 +29,144 @@ class ChargeSettings(Settings):
     max_power_w: float = setting(11_000.0, "The most for all the stores together", 0.0)
     current_fraction: float = setting(0.5, "Share of a store's rated current to use", 0.01, 1.0)
     voltage_margin_v: float = setting(0.01, "Taper this far under a cell's full voltage", 0.0, 1.0)
-    tail_rate: float = setting(0.05, "Complete when the taper is under this current, in C", 1e-3)
+    tail_rate: float | None = setting(
+        None, "Complete when the taper is under this, in C; unset is 0.05, or 0.02 for lead", 1e-3
+    )
     max_wait_s: float = setting(1800.0, "Give up a store that protection holds this long", 0.0)
-    max_time_s: float = setting(86_400.0, "Give up a charge that takes this long", 1.0)
+    max_time_s: float | None = setting(
+        None, "Give up a charge that takes this long; unset is a day in which none flows", 1.0
+    )
+    restart_drop: float = setting(0.1, "Charge again once the SOC has fallen this far", 0.01, 1.0)
+
+    def rated_a(self, store: Store) -> float:
+        """Give the most current that a store is charged with."""
+        return self.current_fraction * store.pack.model.limits.max_charge_a * store.pack.parallel
 
 
 class StoreCharge:
     """The charge of one store. `ending` is empty until it is over."""
 
+    _KEPT = ("charged_ah", "_allowance", "_elapsed_s", "_starved_s", "_top_soc", "_drawn_ah")
+
     def __init__(self, settings: ChargeSettings, store: Store) -> None:
         self._settings = settings
-        nickel = store.pack.model.chemistry in NICKEL
+        pack, estimate, _ = store
+        nickel = pack.model.chemistry in NICKEL
         self._target_soc = min(settings.target_soc, _NICKEL_FULL_SOC if nickel else 1.0)
-        self._allowance = max(0.0, self._target_soc - store.estimate.soc) + _SPARE_CHARGE
-        self._elapsed_s = self._held_s = self._tail_s = 0.0
+        self._target_v = pack.model.limits.full_v - settings.voltage_margin_v
+        least_soc = max(0.0, estimate.soc - 2.0 * store.soc_std)
+        self._allowance = max(0.0, self._target_soc - least_soc) + _SPARE_CHARGE
+        self._elapsed_s = self._starved_s = self._held_s = self._lost_a = 0.0
+        self._top_soc = self._drawn_ah = 0.0  # since the end
+        self._clock_s = 0.0
+        self._end = ChargeEnd.for_pack(pack, self._target_v, settings.tail_rate, _TAIL_S)
+        self._end.update(0.0, estimate, 0.0)
+        self.asked_a = 0.0
+        """What the store was last given of the charger."""
         self.charged_ah = 0.0
         self.ending = ""
         self.complete = False
 
     def current_a(self, store: Store, dt_s: float) -> float:
         """Count the last step, and give the current that the store can take in the next."""
+        settings, pack, estimate = self._settings, store.pack, store.estimate
+        moved_ah = estimate.current_a * dt_s / 3600.0
         if self.ending:
+            self._top_soc = max(self._top_soc, estimate.soc)
+            self._drawn_ah = max(0.0, self._drawn_ah - moved_ah)
             return 0.0
-        settings, pack = self._settings, store.pack
-        ahead_s = min(max(dt_s, _LOOK_AHEAD_S[0]), _LOOK_AHEAD_S[1])
-        taper_a = store.charge_room_a(ahead_s, settings.voltage_margin_v)
-        rated_a = settings.current_fraction * pack.model.limits.max_charge_a * pack.parallel
-        tail_a = settings.tail_rate * pack.capacity_ah
-        held = store.permitted_charge_a < min(tail_a, rated_a)
-        self.charged_ah += store.estimate.current_a * dt_s / 3600.0
+        held = self._is_held(store)
+        self.charged_ah += moved_ah
+        self._clock_s += dt_s
         self._elapsed_s += dt_s
         self._held_s = self._held_s + dt_s if held else 0.0
-        self._tail_s = self._tail_s + dt_s if taper_a < tail_a else 0.0
+        self._starved_s += dt_s if estimate.current_a < _FLOWING_RATE * pack.capacity_ah else 0.0
         self._judge(store)
         if self.ending:
+            self._top_soc = estimate.soc
             return 0.0
-        # A small store could shoot past its target within one step.
-        missing_ah = (self._target_soc - store.estimate.soc) * pack.capacity_ah
-        landing_a = max(tail_a, missing_ah * 3600.0 / ahead_s)
-        return min(rated_a, store.permitted_charge_a, taper_a, landing_a)
+        self._learn_loss(store, dt_s)
+        ahead_s = min(max(dt_s, _LOOK_AHEAD_S[0]), _LOOK_AHEAD_S[1])
+        wanted_a = store.charge_room_a(ahead_s, settings.voltage_margin_v)
+        if self._estimate_decides(store):  # a small store could shoot past it within one step
+            missing_ah = (self._target_soc - estimate.soc) * pack.capacity_ah
+            wanted_a = min(wanted_a, max(self._end.tail_a, missing_ah * 3600.0 / ahead_s))
+        wanted_a = min(wanted_a, self._end.most_a) + self._lost_a
+        return min(settings.rated_a(store), store.permitted_charge_a, wanted_a)
+
+    def interrupt(self) -> None:
+        """Note that a tick passed without power."""
+        self.asked_a = 0.0
+        self._end.interrupt()
+
+    def wants_more(self, store: Store) -> bool:
+        """Tell whether a charge that is over should start again."""
+        if self.ending.startswith(_HELD):
+            return not self._is_held(store)
+        drop = self._settings.restart_drop
+        fallen = min(self._top_soc, self._target_soc) - store.estimate.soc
+        # Either witness alone may be a sensor's offset, or a vague estimate that wanders.
+        drawn = self._drawn_ah > drop * store.pack.capacity_ah and fallen > drop / 2.0
+        return drawn or fallen > drop + 2.0 * store.soc_std
+
+    def snapshot(self) -> dict[str, Any]:
+        """Give the counts that guard against overcharge, and the ending."""
+        counts = {name.lstrip("_"): getattr(self, name) for name in self._KEPT}
+        return counts | {"ending": self.ending, "complete": self.complete}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take back a snapshot that `check` has passed."""
+        for name in self._KEPT:
+            setattr(self, name, state[name.lstrip("_")])
+        self.ending, self.complete = state["ending"], state["complete"] is True
+
+    @classmethod
+    def check(cls, state: dict[str, Any]) -> None:
+        """Raise KeyError, TypeError or ValueError for a damaged snapshot."""
+        whole = all(isfinite(state[name.lstrip("_")]) for name in cls._KEPT)
+        if not (whole and isinstance(state["ending"], str) and "complete" in state):
+            raise ValueError("a store's counts are damaged")
+
+    def _is_held(self, store: Store) -> bool:
+        return store.permitted_charge_a < min(self._end.tail_a, self._settings.rated_a(store))
+
+    def _estimate_decides(self, store: Store) -> bool:
+        """A target near full is missed by less if the store is filled than by a vague estimate."""
+        return store.soc_std <= max(_SURE_STD, 1.0 - self._settings.target_soc)
+
+    def _learn_loss(self, store: Store, dt_s: float) -> None:
+        """Find how much of what is asked goes to a load, so that the taper still ends full."""
+        if store.highest_cell_v > self._target_v or not self.asked_a:
+            self._lost_a += self._lost_a * expm1(-dt_s / _UNLEARNING_S)
+        else:
+            lost_a = self.asked_a - store.estimate.current_a
+            self._lost_a = max(
+                0.0, self._lost_a - (lost_a - self._lost_a) * expm1(-dt_s / _LEARNING_S)
+            )
 
     def _judge(self, store: Store) -> None:
-        settings = self._settings
-        if store.estimate.soc >= self._target_soc:
-            self.complete, self.ending = True, "reached the target SOC"
-        elif self._tail_s >= _TAIL_S:
+        settings, sign = (
+            self._settings,
+            self._end.update(self._clock_s, store.estimate, self.asked_a),
+        )
+        late = self._starved_s > _LONGEST_STARVED_S
+        if settings.max_time_s is not None:
+            late = self._elapsed_s > settings.max_time_s
+        if store.estimate.soc >= self._target_soc and self._estimate_decides(store):
+            self.complete = store.soc_std <= _VAGUE_STD
+            self.ending = "reached the target SOC" + (
+                "" if self.complete else " by a vague estimate"
+            )
+        elif sign and sign.reason == TAPERED:
             self.complete, self.ending = True, "tapered to the tail current"
+        elif sign:
+            self.complete = sign.full
+            self.ending = f"{'is full' if sign.full else 'stopped short'}: {sign.reason}"
         elif self._held_s > settings.max_wait_s:
-            self.ending = f"was held by protection ({store.permit.reason or store.permit.state})"
+            self.ending = f"{_HELD} ({store.permit.reason or store.permit.state})"
         elif self.charged_ah > self._allowance * store.pack.capacity_ah:
             self.ending = "took more charge than it had room for"
-        elif self._elapsed_s > settings.max_time_s:
+        elif late:
             self.ending = "ran out of time"
 
 

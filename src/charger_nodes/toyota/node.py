@@ -26,7 +26,7 @@ class ToyotaSettings(ManagerSettings, SequenceSettings):
 
 
 class ToyotaManager(ChargeManager[ToyotaSettings]):
-    """Probes the stores against each other, charges each at its own power, and probes again."""
+    """Probes the stores, charges each at its own power, and probes again."""
 
     def __init__(self, settings: ToyotaSettings) -> None:
         super().__init__(settings)
@@ -60,7 +60,9 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
             sequence.interrupt()
             self.health = Health(Level.STALE, stores)
             return ChargeRequest(time_s, sequence.stage, stores)
+        before = sequence.stage, sequence.endings
         decision = sequence.step(time_s, dt_s, stores, [port.value for port in self._probes])
+        self.save_now |= (sequence.stage, sequence.endings) != before
         self.health = self._verdict()
         return _request(time_s, sequence.stage, decision, stores)
 
@@ -73,6 +75,20 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
     def rewind(self) -> None:
         """Drop the sequence that was under way."""
         self._sequence = None
+
+    def snapshot(self) -> dict[str, Any]:
+        """Give the latest sequence, so that a restart neither recharges nor forgets an alarm."""
+        latest = self._history[-1].snapshot() if self._history else None
+        return super().snapshot() | {"sequence": latest, "running": self._sequence is not None}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take it back. After an alarm the stores are probed anew, since one may be new."""
+        if state.get("sequence") is not None:
+            sequence = ChargeSequence(self.settings)
+            sequence.restore(state["sequence"])
+            self._history.append(sequence)
+            self._sequence = sequence if state["running"] and sequence.stage != "alarm" else None
+        super().restore(state)
 
     def summary(self) -> dict[str, Any]:
         """Give what each probe found, and how the last charge ended for each store."""

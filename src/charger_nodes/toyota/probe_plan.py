@@ -1,8 +1,8 @@
-"""The probe: power that steps back and forth between the stores, inside all their limits."""
+"""The probe: power that steps between the stores, or to or from a lone one, inside all limits."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from charger_nodes.toyota.store import Store
 from power_common.settings import Settings, setting
@@ -23,6 +23,9 @@ class PlanSettings(Settings):
     max_soc_swing: float = setting(0.03, "Most SOC that one step may move", 1e-4, 0.5)
     min_rate: float = setting(0.03, "Least current, in C, that makes a useful probe", 1e-4)
     result_wait_s: float = setting(5.0, "How long to wait for the regressions", 0.1, 600.0)
+    alone: Literal["charger", "load", "skip"] = setting(
+        "charger", "What a lone store is probed against: steps of charge, of discharge, or nothing"
+    )
 
     def problems(self) -> Iterator[str]:
         """A probe has steps."""
@@ -31,7 +34,7 @@ class PlanSettings(Settings):
 
 
 class Plan(NamedTuple):
-    """Each store's power at the top level, which adds up to zero, or why there is none."""
+    """Each store's power at the top level, or why there is none. Several add up to zero."""
 
     power_w: tuple[float, ...] = ()
     problem: str = ""
@@ -63,6 +66,21 @@ def plan_probe(settings: PlanSettings, stores: Sequence[Store]) -> Plan:
     )
 
 
+def plan_lone_probe(settings: PlanSettings, store: Store, most_charge_a: float) -> Plan:
+    """Size the steps of a store that has no other to trade with. They all go one way."""
+    if settings.alone == "skip":
+        return Plan(problem="a single store is not probed while probe.alone is 'skip'")
+    steps = _SIGNS.count(1.0) * sum(settings.levels)
+    charging = settings.alone == "charger"
+    rooms = (_charge_rooms if charging else _discharge_rooms)(settings, store, steps)
+    if charging:
+        rooms.append((most_charge_a, "is charged too gently for a probe"))
+    room_a, why = _refusal(store) or min(rooms)
+    if room_a < 2.0 * _useful_a(settings, store):  # a trade spans twice its current
+        return Plan(problem=f"{store.pack.name} {why}")
+    return Plan((room_a * store.estimate.voltage_v * (1.0 if charging else -1.0),))
+
+
 def share_that_fits(power_w: Sequence[float], stores: Sequence[Store]) -> float:
     """Give the share of the powers, up to 1, that every store can carry right now."""
     share = 1.0
@@ -86,12 +104,36 @@ def _useful_a(settings: PlanSettings, store: Store) -> float:
 
 def _room(settings: PlanSettings, store: Store) -> tuple[float, str]:
     """Give the current that a store can carry both ways, and what limits it."""
-    held = f" ({store.permit.reason})" if store.permit.reason else ""
-    swing_a = settings.max_soc_swing * store.pack.capacity_ah * 3600.0 / settings.step_s
-    return min(
-        (settings.current_fraction * store.permitted_charge_a, f"may not be charged{held}"),
-        (settings.current_fraction * store.permitted_discharge_a, f"may not be discharged{held}"),
-        (store.charge_room_a(settings.step_s), "is full"),
-        (store.discharge_room_a(settings.step_s), "is empty"),
-        (swing_a, "would swing past max_soc_swing"),
-    )
+    rooms = _charge_rooms(settings, store, 1.0) + _discharge_rooms(settings, store, 1.0)
+    return _refusal(store) or min(rooms)
+
+
+def _refusal(store: Store) -> tuple[float, str] | None:
+    """Gassing bends lead-acid's line so far that a healthy store would raise the alarm."""
+    lead = store.pack.model.chemistry == "lead_acid"
+    return (0.0, "is lead_acid, which is too far from linear for a probe") if lead else None
+
+
+def _charge_rooms(settings: PlanSettings, store: Store, steps: float) -> list[tuple[float, str]]:
+    return [
+        (settings.current_fraction * store.permitted_charge_a, _forbidden("charged", store)),
+        (store.charge_room_a(steps * settings.step_s), "is full"),
+        _swing(settings, store, steps),
+    ]
+
+
+def _discharge_rooms(settings: PlanSettings, store: Store, steps: float) -> list[tuple[float, str]]:
+    return [
+        (settings.current_fraction * store.permitted_discharge_a, _forbidden("discharged", store)),
+        (store.discharge_room_a(steps * settings.step_s), "is empty"),
+        _swing(settings, store, steps),
+    ]
+
+
+def _forbidden(what: str, store: Store) -> str:
+    return f"may not be {what}" + (f" ({store.permit.reason})" if store.permit.reason else "")
+
+
+def _swing(settings: PlanSettings, store: Store, steps: float) -> tuple[float, str]:
+    swing_as = settings.max_soc_swing * store.pack.capacity_ah * 3600.0
+    return swing_as / (steps * settings.step_s), "would swing past max_soc_swing"

@@ -3,15 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from charger_nodes.toyota.charging import ChargeSettings, StoreCharge, share_power
-from charger_nodes.toyota.probe_plan import PlanSettings, level_at, plan_probe, share_that_fits
+from charger_nodes.toyota.probe_plan import (
+    Plan,
+    PlanSettings,
+    level_at,
+    plan_lone_probe,
+    plan_probe,
+    share_that_fits,
+)
 from charger_nodes.toyota.store import Store
 from power_common.settings import Settings, setting
 from power_common.signals.probe import EVALUATING, PROBE_STAGES, Probe
 
-ALONE = "a single store has no other to trade power with"
+_STAGES = (*PROBE_STAGES, "charge", "done", "alarm")
+_FINDINGS_KEPT = 100
 _MIN_RESULT_TICKS = 3  # a request reaches the estimators a tick late, however long a tick is
 
 
@@ -57,32 +65,60 @@ class ChargeSequence:
 
     def __init__(self, settings: SequenceSettings) -> None:
         self._settings = settings
-        self._charges: list[StoreCharge] = []
+        self._charges: dict[str, StoreCharge] = {}
+        self._stored: dict[str, dict[str, Any]] = {}  # until there is a store to restore it to
+        self._worn: set[str] = set()
+        self._skipped = ""
         self.findings: list[Finding] = []
-        self.endings: dict[str, str] = {}
         self._enter("probe_before")
 
     @property
     def alarm(self) -> str:
         """Which stores are degraded; empty when none is."""
-        worn = sorted({finding.pack for finding in self.findings if finding.alarm})
+        worn = sorted(self._worn)
         return f"degraded, with too high a resistance: {', '.join(worn)}" if worn else ""
+
+    @property
+    def endings(self) -> dict[str, str]:
+        """How each store's charge ended; empty for one that is under way."""
+        return {name: charge.ending for name, charge in self._charges.items()}
 
     @property
     def shortfall(self) -> str:
         """Which stores were given up before they were complete; empty when none was."""
-        charges = zip(self.endings.items(), self._charges, strict=True)
-        return "; ".join(f"{name} {why}" for (name, why), c in charges if why and not c.complete)
+        charges = self._charges.items()
+        return "; ".join(f"{name} {c.ending}" for name, c in charges if c.ending and not c.complete)
+
+    def snapshot(self) -> dict[str, Any]:
+        """Give the stage, the alarm, and each store's counts."""
+        charges = self._stored | {name: charge.snapshot() for name, charge in self._charges.items()}
+        return {"stage": self.stage, "worn": sorted(self._worn), "charges": charges}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take back a snapshot. A probe starts again, and a charge carries on."""
+        if state["stage"] not in _STAGES:
+            raise ValueError(f"{state['stage']!r} is no stage")
+        self._stored = dict(state["charges"])
+        for charge in self._stored.values():
+            StoreCharge.check(charge)
+        self._worn = set(map(str, state["worn"]))
+        self._enter(state["stage"])
 
     def interrupt(self) -> None:
         """Note that a tick passed without power. A probe with a hole in it starts again."""
         if self.stage in PROBE_STAGES:
             self._enter(self.stage)
+        for charge in self._charges.values():
+            charge.interrupt()
 
     def step(
         self, time_s: float, dt_s: float, stores: Sequence[Store], results: Sequence[Probe | None]
     ) -> Decision:
         """Decide one tick. `results` are the regressions that have just come, store by store."""
+        if self._stored:
+            self._begin_charges(stores)
+        if self.stage == "done":
+            self._top_up(dt_s, stores)
         if self.stage in PROBE_STAGES and (decision := self._probe(time_s, stores, results)):
             return decision
         if self.stage == "charge":
@@ -103,22 +139,23 @@ class ChargeSequence:
         settings = self._settings.probe
         if not self._since_s <= time_s:
             self._since_s = time_s
-        if len(stores) < 2:
-            self._conclude(time_s, stores, ALONE)
-            return None
+        alone = len(stores) == 1
         if not self._plan_w:
-            if time_s - self._since_s < settings.rest_s:
+            skipped = alone and settings.alone == "skip"
+            if time_s - self._since_s < settings.rest_s and not skipped:
                 return Decision("resting before the probe")
-            self._plan_w, problem = plan_probe(settings, stores)
+            self._plan_w, problem = self._plan(stores)
             self._since_s = time_s
             if problem:
                 self._conclude(time_s, stores, problem)
                 return None
         if not self._asked_ticks:
             if (level := level_at(settings, time_s - self._since_s)) is not None:
+                level = max(level, 0.0) if alone else level
                 level *= share_that_fits([level * power_w for power_w in self._plan_w], stores)
                 power_w = tuple(level * power_w for power_w in self._plan_w)
-                return Decision("trading power between the stores", power_w)
+                against = f"probing against the {settings.alone}"
+                return Decision(against if alone else "trading power between the stores", power_w)
             self._since_s = time_s
         for store, result in zip(stores, results, strict=True):
             if result is not None and self._asked_ticks:
@@ -130,34 +167,60 @@ class ChargeSequence:
         self._conclude(time_s, stores, "no regression came; give soc_estimation a 'probe' section")
         return None
 
+    def _plan(self, stores: Sequence[Store]) -> Plan:
+        probe, charge = self._settings.probe, self._settings.charge
+        if len(stores) != 1:
+            return plan_probe(probe, stores)
+        most_a = min(charge.rated_a(stores[0]), charge.max_power_w / stores[0].estimate.voltage_v)
+        return plan_lone_probe(probe, stores[0], most_a)
+
     def _conclude(self, time_s: float, stores: Sequence[Store], problem: str) -> None:
         for pack, estimate, _ in stores:
             result = self._results.get(pack.name, Probe(time_s, problem))
             worn = is_worn(self._settings, result)
+            self._worn |= {pack.name} if worn else set()
             self.findings.append(Finding(self.stage, pack.name, result, worn, estimate.soc))
+        problems = [finding.result.problem for finding in self.findings[-len(stores) :]]
+        self._skipped = f"{self.stage} was skipped: {problems[0]}" if all(problems) else ""
+        del self.findings[:-_FINDINGS_KEPT]
         if self.stage == "probe_after":
             self._enter("done")
         else:
             self._enter("alarm" if self.alarm and not self._settings.charge_on_alarm else "charge")
 
+    def _begin_charges(self, stores: Sequence[Store]) -> None:
+        self._charges = {s.pack.name: StoreCharge(self._settings.charge, s) for s in stores}
+        for name in self._charges.keys() & self._stored:
+            self._charges[name].restore(self._stored[name])
+        self._stored = {}
+
+    def _top_up(self, dt_s: float, stores: Sequence[Store]) -> None:
+        """Go back to charging the stores that a load has drawn on, or that protection let go."""
+        for store in stores:
+            if charge := self._charges.get(store.pack.name):
+                charge.current_a(store, dt_s)
+                if charge.wants_more(store):
+                    self._charges[store.pack.name] = StoreCharge(self._settings.charge, store)
+                    self._enter("charge")
+
     def _charge(self, dt_s: float, stores: Sequence[Store]) -> Decision:
         settings = self._settings.charge
         if not self._charges:
-            self._charges, dt_s = [StoreCharge(settings, store) for store in stores], 0.0
-        pairs = list(zip(self._charges, stores, strict=True))
+            self._begin_charges(stores)
+            dt_s = 0.0
+        pairs = list(zip(self._charges.values(), stores, strict=True))
         currents_a = [charge.current_a(store, dt_s) for charge, store in pairs]
-        self.endings = {store.pack.name: charge.ending for charge, store in pairs}
         if all(self.endings.values()):
             self._enter("probe_after")
             return Decision("the charge is over")
         waiting = (store for charge, store in pairs if not charge.ending)
         held = [f"{s.pack.name}: {s.permit.reason}" for s in waiting if s.permitted_charge_a <= 0.0]
         reason = f"waiting for protection ({'; '.join(held)})" if held else "charging"
-        return Decision(self._noted(reason), share_power(settings, stores, currents_a))
+        powers_w = share_power(settings, stores, currents_a)
+        for (charge, store), power_w in zip(pairs, powers_w, strict=True):
+            charge.asked_a = power_w / store.estimate.voltage_v
+        return Decision(self._noted(reason), powers_w)
 
     def _noted(self, reason: str) -> str:
         """Add why the latest probe was skipped, if it was."""
-        latest = [finding for finding in self.findings if finding.stage == self.findings[-1].stage]
-        if not all(finding.result.problem for finding in latest):
-            return reason
-        return f"{reason}; {latest[0].stage} was skipped: {latest[0].result.problem}"
+        return f"{reason}; {self._skipped}" if self._skipped else reason

@@ -17,6 +17,11 @@ class Store(NamedTuple):
     permit: Permit
 
     @property
+    def soc_std(self) -> float:
+        """The estimate's deviation, or 1 where it gives none."""
+        return self.estimate.soc_std if 0.0 <= self.estimate.soc_std < 1.0 else 1.0
+
+    @property
     def highest_cell_v(self) -> float:
         """The highest cell, or the mean where the cells are not measured."""
         mean_v, cell_v = self.estimate.voltage_v / self.pack.series, self.estimate.highest_cell_v
