@@ -7,7 +7,7 @@ from typing import Any
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings, with_plate
 from battery_nodes.estimation.probe import ProbeSettings
-from battery_nodes.estimation.probing import Probing
+from battery_nodes.estimation.probing import Probing, weigh_in
 from battery_nodes.estimation.supply_state import SupplyState
 from power_common.cell import Pack
 from power_common.component import HEALTHY, Component, Health, Level, Timing
@@ -54,8 +54,8 @@ class SocEstimation(Component[EstimationSettings]):
             self._state.value = self._supply.silence(time_s)
             return
         found = self._probing.follow(sample) if self._probing else None
-        if found and not found.problem and self.settings.use_probe:
-            self._estimator.observe_soc(found.soc, found.soc_std)
+        if found and self.settings.use_probe:
+            weigh_in(found, self._estimator, uses_voltage=self.settings.use_voltage)
         if self._plate and self._potential:
             plate_v = self._potential.value.potential_v if self._potential.value else nan
             estimate = with_plate(self._plate, self._estimator, sample, plate_v)
