@@ -168,7 +168,7 @@ def test_options_name_what_a_dbc_file_leaves_open(tmp_path):
         (b"(1.0) can0 355#3E006400\n", "no frame has the pack's voltage"),
         (b"(1.0) can0 356#5613\n", "Measurements does not fit the DBC file in 1 frame"),
         (b"LOGG" + struct.pack("<I", 144), "damaged"),
-        (gzip.compress(b"(1.0) can0 356#561300000000\n")[:-12], "damaged"),
+        (gzip.compress(b"(1.0) can0 356#561300000000\n", mtime=0)[:-12], "damaged"),
     ],
 )
 def test_what_cannot_be_decoded_is_refused_with_the_cure(tmp_path, content, message):

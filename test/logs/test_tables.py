@@ -196,7 +196,7 @@ def test_a_mat_file_of_vectors_or_of_a_struct(tmp_path, nested):
         (b"PK\x03\x04" + bytes(99), "not a readable xlsx"),
         (b"MATLAB 5.0 MAT-file" + bytes(30), "damaged"),
         (bytes(range(256)) * 9, "binary"),
-        (gzip.compress(PLAIN.encode())[:-9], "damaged"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "damaged"),
     ],
     ids=lambda value: repr(value)[:40],
 )
