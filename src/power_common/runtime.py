@@ -1,9 +1,10 @@
-"""What every engine does around a component's step: scripted events and stored state."""
+"""What every engine does around a component's step: steady time, scripted events, stored state."""
 
 import time
 from typing import Any
 
-from power_common.component import HEALTHY, Component, Health, Level, Reply
+from power_common.clock import SteadyTime
+from power_common.component import HEALTHY, Component, Health, Level, Reply, Source
 from power_common.errors import InputError, unknown
 from power_common.files import user_path
 from power_common.runtime_settings import Event, RuntimeSettings
@@ -31,8 +32,10 @@ class Runtime:
         self.component = component
         self.settings = settings
         self.time_s = 0.0
-        self._earliest_s = -float("inf")
-        self._shift_s, self._clock_set_back = 0.0, False
+        self._clock = SteadyTime()
+        self._watchful = not settings.lockstep or settings.settable_clock
+        if isinstance(component, Source) and component.simulated:
+            self._watchful = False  # it makes the time
         self._events = sorted(settings.events.values(), key=lambda event: -event.at_s)
         self._silent_until_s = -float("inf")
         self._storage = HEALTHY
@@ -50,10 +53,7 @@ class Runtime:
 
     def step(self, time_s: float) -> None:
         """Step the component, leaving on its outputs what is to be published."""
-        if self._clock_set_back:
-            self._shift_s += self.time_s - time_s
-            self._clock_set_back = False
-        self.time_s = self._earliest_s = time_s = max(time_s, self._earliest_s)
+        self.time_s = time_s = self._clock.follow(time_s, watchful=self._watchful)
         component = self.component
         while self._events and self._events[-1].at_s <= time_s:
             event = self._events.pop()
@@ -65,10 +65,10 @@ class Runtime:
         if time_s < self._silent_until_s:
             for port in component.inputs:
                 port.value = None
-            component.step(time_s + self._shift_s)
+            component.step(time_s + self._clock.shift_s)
             self.clear_outputs()
             return
-        if self._shift_s:
+        if self._clock.shift_s:
             self._step_shifted(time_s)
         else:
             component.step(time_s)
@@ -82,10 +82,10 @@ class Runtime:
         Its component goes on as it was, on a time of its own that carries on rising.
         """
         if self.settings.state_dir:
-            self._clock_set_back = True
+            self._clock.set_back()
         else:
+            self._clock.restart()
             self.component.rewind()
-        self._earliest_s = -float("inf")
 
     def clear_outputs(self) -> None:
         """Make every output silent."""
@@ -125,8 +125,8 @@ class Runtime:
         component = self.component
         heard = [(port, port.value) for port in component.inputs if port.value is not None]
         for port, value in heard:
-            port.value = value._replace(time_s=value.time_s + self._shift_s)
-        component.step(time_s + self._shift_s)
+            port.value = value._replace(time_s=self._clock.shifted(value.time_s))
+        component.step(time_s + self._clock.shift_s)
         for port, value in heard:
             port.value = value
         for output in component.outputs:
