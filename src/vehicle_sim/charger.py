@@ -20,8 +20,9 @@ def battery_current_a(
     The charger regulates the battery's own current and feeds the load besides, out of
     `available_a`, which is zero without mains. It backs off to hold the command's voltage, and
     cannot sink current; only a negative command runs the discharger. With no command, or one of
-    zero volts, its output is off and the pack carries the load.
+    zero volts, its output is off and the pack carries the load. `pack.charger` adds its flaws.
     """
+    command = pack.charger.obey(pack.time_s, command, load_a, pack.active_faults)
     if not pack.connected:
         return 0.0
     if command is None or not isfinite(command.current_a):

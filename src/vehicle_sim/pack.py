@@ -1,5 +1,6 @@
 """A simulated pack: its cells, sensors and contactors, and the topics that they use."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,14 +9,17 @@ import numpy as np
 
 from power_common.cell import Pack
 from power_common.component import Component, Timing
-from power_common.settings import setting
+from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Link, Permit, Plate, Truth
 from vehicle_sim.cells.base import CellCondition, Cells
 from vehicle_sim.cells.circuit_cells import CircuitCells
 from vehicle_sim.cells.lead_acid import LeadAcidCells
 from vehicle_sim.cells.nickel import NickelCells
+from vehicle_sim.charger_flaws import ChargerFlaws, ChargerSettings
 from vehicle_sim.contactors import LinkCircuit, LinkSettings
-from vehicle_sim.sensors import Fault, Sensors, SensorSettings
+from vehicle_sim.driver import Driver, DriverSettings
+from vehicle_sim.faults import Fault
+from vehicle_sim.sensors import Sensors, SensorSettings
 
 MODELS: dict[str, type[Cells]] = {
     "nimh": NickelCells,
@@ -24,8 +28,18 @@ MODELS: dict[str, type[Cells]] = {
 }
 HOT_FAULT_C = 80.0
 COLD_FAULT_C = -20.0
-LEAK_RATE = 0.5
+LEAK_RATE = Fault(kind="leaking_cell").amount
 _NO_PERMIT = Permit(0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RealPack(Settings):
+    """What the pack really is, where the rig is mistaken. What is unset is as the rig says."""
+
+    cell: str | None = setting(None, "A shipped cell, or the path of a cell file")
+    series: int | None = setting(None, "Cells in series", 1, 1000)
+    parallel: int | None = setting(None, "Cells in parallel", 1, 10_000)
+    cell_capacity_ah: float | None = setting(None, "The capacity of one cell", 1e-4, 1e5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +48,9 @@ class PackCondition(CellCondition):
 
     serial: str = setting("", "Serial number; empty is the pack's name")
     sensors: SensorSettings = setting(SensorSettings(), "Errors of the sensors")
+    driver: DriverSettings = setting(DriverSettings(), "Habits of the driver")
+    charger: ChargerSettings = setting(ChargerSettings(), "Flaws of a plain charger")
+    real: RealPack = setting(RealPack(), "A pack that is not what the rig says")
     contactors: bool = setting(False, "Simulate the link behind the contactors, and publish it")
     link: LinkSettings = setting(LinkSettings(), "That link")
     bleed_rate: float = setting(0.02, "Current of a balancing resistor, in C", 0.0, 1.0)
@@ -51,13 +68,19 @@ class SimulatedPack:
         random: np.random.Generator,
         node: Component[Any],
     ) -> None:
+        if mistakes := {key: value for key, value in vars(condition.real).items() if value}:
+            pack = dataclasses.replace(pack, **mistakes)
         model = MODELS.get(pack.model.chemistry, CircuitCells)
         self.pack = pack
         self.condition = condition
         self.cells = model(pack.model, pack.series, condition, ambient_c, random)
         self.current_a = 0.0
         self.energy_in_j = 0.0
+        self.time_s = 0.0
         self.faults: set[str] = set()
+        self.active_faults: dict[str, Fault] = {}
+        self.charger = ChargerFlaws(condition.charger, pack)
+        self._driver = Driver(condition.driver, pack)
         self._sensors = Sensors(condition.sensors, pack, random)
         self._permit = node.subscribe(pack.topic("permit"), Permit, Timing.FEEDBACK)
         self._raw = node.publish(pack.topic("raw"), Battery)
@@ -132,8 +155,12 @@ class SimulatedPack:
     def _suffer(self, current_a: float, dt_s: float, ambient_c: float) -> tuple[float, float]:
         """Give the current and the surroundings as the injected faults make them."""
         faults, limits = self.faults, self.pack.model.limits
-        if "leaking_cell" in faults and self.cells.soc[0] > 0.0:
-            self._bleed((0,), LEAK_RATE, dt_s)
+        for kind, fault in self.active_faults.items():
+            cell = fault.index(self.pack.series)
+            if kind in ("leaking_cell", "soft_short") and self.cells.soc[cell] > 0.0:
+                self._bleed((cell,), fault.amount, dt_s)
+            elif kind == "heating":
+                self.cells.temperature_c = self.cells.temperature_c + fault.amount * dt_s / 60.0
         if "runaway_charger" in faults:
             current_a = limits.max_charge_a * self.pack.parallel
         if "shorted" in faults:
@@ -148,16 +175,24 @@ class SimulatedPack:
 
     def publish(self, time_s: float) -> None:
         """Start and end the scenario's faults, then report readings and truth."""
+        self.time_s = time_s
         if faults := self.condition.faults.values():
-            self.faults = {f.kind for f in faults if f.at_s <= time_s < f.at_s + f.for_s}
+            active: dict[str, Fault] = {
+                f.kind: f for f in faults if f.at_s <= time_s < f.at_s + f.for_s
+            }
+            if "exchanged" in active.keys() - self.faults:
+                self.cells.soc += active["exchanged"].amount - self.soc
+            self.active_faults, self.faults = active, set(active)
         serial = self.condition.serial or self.pack.name
         if "swapped" in self.faults:
             serial += "-swapped"
         cells, voltages_v = self.cells, self.cells.voltage_v.tolist()
-        self._raw.value = self._sensors.read(time_s, cells, self.current_a, serial, self.faults)
+        soc, bled = self.soc, self.permit.bleed_cells
+        sample = self._sensors.read(time_s, cells, self.current_a, serial, self.faults)
+        self._raw.value = sample and self._driver.publish(sample, soc, bled, self.active_faults)
         self._truth.value = Truth(
             time_s,
-            self.soc,
+            soc,
             sum(voltages_v),
             self.current_a,
             max(cells.temperature_c.tolist()),

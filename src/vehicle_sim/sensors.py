@@ -1,16 +1,18 @@
-"""Sensors with noise, offset and quantisation, and the faults that a scenario injects."""
+"""Sensors with noise, offset and quantisation, and how they fail outright."""
 
 from array import array
 from dataclasses import dataclass
 from math import nan
-from typing import Literal
 
 import numpy as np
 
 from power_common.cell import Pack
-from power_common.settings import REQUIRED, Settings, setting
+from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery
 from vehicle_sim.cells.base import Cells
+from vehicle_sim.faults import Fault
+
+__all__ = ["UNPLUGGED_C", "Fault", "SensorSettings", "Sensors"]
 
 UNPLUGGED_C = -127.0  # what a one-wire thermometer's driver reports for an open lead
 
@@ -26,36 +28,13 @@ class SensorSettings(Settings):
     voltage_noise_v: float = setting(0.001, "Deviation of a cell reading", 0.0, 1.0)
     voltage_offset_v: float = setting(0.001, "Offset of every cell reading", -1.0, 1.0)
     voltage_step_v: float = setting(0.001, "Resolution of a voltage reading", 1e-9, 1.0)
+    pack_voltage_gain: float = setting(1.0, "Reported over true voltage of the pack", 0.5, 2.0)
     current_noise_rate: float = setting(0.002, "Deviation of the current", 0.0, 1.0)
     current_offset_rate: float = setting(0.002, "Offset of the current", -1.0, 1.0)
     current_gain: float = setting(1.003, "Reported over true current", -10.0, 10.0)
     current_step_rate: float = setting(0.0005, "Resolution of the current", 1e-9, 1.0)
     temperature_noise_c: float = setting(0.03, "Deviation of the temperature", 0.0, 10.0)
     temperature_step_c: float = setting(0.0625, "Resolution of the temperature", 1e-9, 10.0)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Fault(Settings):
-    """Something that goes wrong with a pack for a time."""
-
-    kind: Literal[
-        "frozen",
-        "silent",
-        "temperature_unplugged",
-        "voltage_unplugged",
-        "current_unplugged",
-        "removed",
-        "swapped",
-        "welded",
-        "welded_negative",
-        "shorted",
-        "runaway_charger",
-        "leaking_cell",
-        "hot",
-        "cold",
-    ] = setting(REQUIRED, "What goes wrong")
-    at_s: float = setting(0.0, "When it starts", 0.0)
-    for_s: float = setting(1e12, "How long it lasts", 0.0)
 
 
 class Sensors:
@@ -103,6 +82,7 @@ class Sensors:
         errors, series, capacity_ah = self._settings, self._pack.series, self._pack.capacity_ah
         on_voltage, on_current, on_temperature = self._random.standard_normal(3).tolist()
         voltage_v = sum(cells.voltage_v.tolist()) + series * errors.voltage_offset_v
+        voltage_v *= errors.pack_voltage_gain
         voltage_v += on_voltage * errors.voltage_noise_v * series**0.5
         error_rate = errors.current_offset_rate + on_current * errors.current_noise_rate
         read_a = current_a * errors.current_gain + error_rate * capacity_ah

@@ -42,6 +42,8 @@ class SimulatorSettings(Settings):
     seed: int = setting(1, "Seed of the cell spread and the sensor noise", 0, 2**31 - 1)
     ambient_c: float = setting(25.0, "Temperature of the surroundings", -50.0, 70.0)
     max_time_s: float = setting(1e9, "End the run here even if the scenario has not", 0.0, 2e9)
+    clock_set_at_s: float = setting(0.0, "Lockstep: when the stamps leap forward", 0.0)
+    clock_set_by_s: float = setting(0.0, "... by so much; needs runtime.settable_clock", 0.0, 1.9e9)
     car: CarSettings | None = setting(None, "A car with a converter for each store")
     bench: BenchSettings | None = setting(None, "Converters with inductor and bus dynamics")
     light_vehicle: LightVehicleSettings | None = setting(None, "A light vehicle and its charger")
@@ -78,16 +80,20 @@ class Simulator(Source[SimulatorSettings]):
         name = next(name for name in WORLDS if getattr(settings, name) is not None)
         self.world = WORLDS[name](getattr(settings, name), self.packs, settings.ambient_c, self)
         self._time_s: float | None = None
+        self._ahead_s = 0.0  # of the stamps, over the world's time
 
     def next_time_s(self) -> float:
         """Start at zero, then take the steps that the world asks for."""
         if self._time_s is None:
             return 0.0
-        return round(self._time_s + self.world.step_s(self._time_s), 9)
+        time_s = round(self._time_s + self.world.step_s(self._time_s), 9)
+        if time_s > self.settings.clock_set_at_s:
+            self._ahead_s = self.settings.clock_set_by_s
+        return time_s + self._ahead_s
 
     def step(self, time_s: float) -> None:
         """Advance the world to a time, and report on it."""
-        world = self.world
+        world, stamp_s, time_s = self.world, time_s, time_s - self._ahead_s
         now_s = time_s if self._time_s is None else self._time_s
         while time_s - now_s > 1e-7:
             dt_s = min(world.step_s(now_s), time_s - now_s)
@@ -97,6 +103,8 @@ class Simulator(Source[SimulatorSettings]):
         for pack in self.packs:
             pack.publish(time_s)
         world.publish(time_s)
+        for port in self.outputs if self._ahead_s else ():
+            port.value = port.value and port.value._replace(time_s=stamp_s)
         self.finished = world.finished or time_s >= self.settings.max_time_s
         self.progress = world.progress
 

@@ -1,5 +1,6 @@
 """A robot that works under a varying load, then docks on a plain charger."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -13,6 +14,7 @@ from vehicle_sim.worlds.base import ChargerWorld
 
 # One errand, in equal parts, over the mean load: set off, cruise, stand, lift, carry, stand.
 _ERRAND = (1.8, 1.1, 1.1, 0.9, 0.15, 0.15, 2.0, 1.4, 1.25, 0.15)
+_STOPS = (4, 9)  # the parts that begin with braking
 _LAST_STAGES = ("done", "float", "fault", "alarm")
 _SWITCHING_STEP_S = 0.1
 
@@ -24,16 +26,26 @@ class DockSettings(Settings):
     work_s: float = setting(1800.0, "How long the robot works first; 0 starts it docked", 0.0)
     work_rate: float = setting(0.8, "Mean load at work", 0.0, 50.0)
     errand_s: float = setting(200.0, "Period of the load's pattern", 0.1)
+    brake_rate: float = setting(0.0, "Braking before each stop; it ignores the permit", 0.0, 50.0)
+    brake_s: float = setting(3.0, "... for this long", 0.01)
+    shifts: int = setting(1, "How often it works and docks", 1)
+    shift_s: float = setting(86400.0, "From the start of one shift to the next", 1.0)
     docked_rate: float = setting(0.02, "Load on the dock", 0.0, 50.0)
     charger_rate: float = setting(1.0, "The most that the charger can give", 0.0, 50.0)
     obeys_permit: bool = setting(True, "The robot keeps its load within what protection permits")
     stay_s: float = setting(300.0, "How long the run goes on after the charge has ended", 0.0)
     max_docked_s: float = setting(43200.0, "End the run after this long on the dock", 0.0)
     step_s: float = setting(5.0, "Length of a step", 0.001, 600.0)
+    idle_step_s: float | None = setting(None, "... once the charge has ended", 0.001, 600.0)
+
+    def problems(self) -> Iterator[str]:
+        """A shift has time on the dock."""
+        if self.shifts > 1 and self.work_s >= self.shift_s:
+            yield "work_s must be under shift_s"
 
 
 class Dock(ChargerWorld[DockSettings]):
-    """On the dock the charger feeds the robot too. The run ends a while after the charge does."""
+    """On the dock the charger feeds the robot too. The run ends a while after the last charge."""
 
     def __init__(
         self,
@@ -46,18 +58,34 @@ class Dock(ChargerWorld[DockSettings]):
         self._request = node.subscribe("charge/request", ChargeRequest, Timing.FEEDBACK)
         self._available_a = settings.charger_rate * self._pack.pack.capacity_ah
         self._load_a = 0.0
+        self._last_start_s = (settings.shifts - 1) * settings.shift_s
         self._ended_s = inf
+        self._idle = False
         self._drawn_ah = self._charged_ah = self._unserved_ah = 0.0
 
     def step_s(self, time_s: float) -> float:
         """Take short steps while the contactors are being sequenced."""
-        step_s = self.settings.step_s
-        return min(step_s, _SWITCHING_STEP_S) if self._pack.switching else step_s
+        s = self.settings
+        if self._pack.switching:
+            return min(s.step_s, _SWITCHING_STEP_S)
+        return s.idle_step_s if s.idle_step_s and self._idle else s.step_s
+
+    def _is_docked(self, time_s: float) -> bool:
+        s = self.settings
+        last = time_s >= self._last_start_s
+        return (time_s - self._last_start_s if last else time_s % s.shift_s) >= s.work_s
+
+    def _braking_a(self, time_s: float, dt_s: float) -> float | None:
+        """Give the mean current of a step in which the robot brakes."""
+        s = self.settings
+        part, into_s = divmod(time_s, s.errand_s / len(_ERRAND))
+        if not (s.brake_rate and part % len(_ERRAND) in _STOPS and into_s < s.brake_s):
+            return None
+        return s.brake_rate * self._pack.pack.capacity_ah * min((s.brake_s - into_s) / dt_s, 1.0)
 
     def advance(self, time_s: float, dt_s: float) -> None:
         """Carry the robot's load, from the charger if it is docked."""
-        s, pack = self.settings, self._pack
-        docked = time_s >= s.work_s
+        s, pack, docked = self.settings, self._pack, self._is_docked(time_s)
         part = int(time_s / s.errand_s * len(_ERRAND)) % len(_ERRAND)
         wanted_a = pack.pack.capacity_ah * (
             s.docked_rate if docked else s.work_rate * _ERRAND[part]
@@ -69,6 +97,8 @@ class Dock(ChargerWorld[DockSettings]):
             self._load_a = -pack.permit.clamp(-self._load_a)
         available_a = self._available_a if docked else 0.0
         current_a = battery_current_a(command, pack, dt_s, self._load_a, available_a)
+        if not docked and (braking_a := self._braking_a(time_s, dt_s)):
+            current_a = braking_a
         pack.step(current_a, dt_s, self.ambient_c)
         hours = dt_s / 3600.0
         self._charged_ah += max(pack.current_a, 0.0) * hours
@@ -78,15 +108,18 @@ class Dock(ChargerWorld[DockSettings]):
     def publish(self, time_s: float) -> None:
         """Report the dock's mains, and see whether the scenario is over."""
         s, request = self.settings, self._request.value
-        docked = time_s >= s.work_s
+        docked, into_s = self._is_docked(time_s), time_s - self._last_start_s
         available_a = self._available_a if docked else 0.0
         self._charger.value = ChargerState(
             time_s, docked, self.ambient_c, available_a, self._load_a
         )
-        if docked and request is not None and request.stage in _LAST_STAGES:
-            self._ended_s = min(self._ended_s, time_s)
-        self.finished = time_s >= min(self._ended_s + s.stay_s, s.work_s + s.max_docked_s)
-        reached = 0.2 + 0.8 * self._pack.soc if docked else 0.2 * time_s / s.work_s
+        self._idle = docked and request is not None and request.stage in _LAST_STAGES
+        if self._idle and into_s >= 0.0:
+            self._ended_s = min(self._ended_s, into_s)
+        self.finished = into_s >= min(self._ended_s + s.stay_s, s.work_s + s.max_docked_s)
+        reached = 0.2 + 0.8 * self._pack.soc if docked else 0.2 * into_s / s.work_s
+        if s.shifts > 1:
+            reached = time_s / (self._last_start_s + s.work_s + s.max_docked_s)
         self.progress = max(self.progress, min(reached, 1.0))
 
     def summary(self) -> dict[str, Any]:

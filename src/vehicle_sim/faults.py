@@ -1,0 +1,71 @@
+"""The faults that a scenario injects."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from power_common.settings import REQUIRED, Settings, setting
+
+_USUAL_SIZES = {
+    "current_offset": 0.1,
+    "tap_loose": 1.0,
+    "taps_low": 0.04,
+    "voltage_code": 65.535,
+    "probe_missing": -39.0,
+    "second_battery": 0.25,
+    "soft_short": 0.01,
+    "leaking_cell": 0.5,
+    "heating": 4.0,
+    "exchanged": 0.9,
+    "unregulated_charger": 0.3,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fault(Settings):
+    """Something that goes wrong with a pack, its monitor or its charger for a time."""
+
+    kind: Literal[
+        "frozen",
+        "silent",
+        "temperature_unplugged",
+        "voltage_unplugged",
+        "current_unplugged",
+        "removed",
+        "swapped",
+        "welded",
+        "welded_negative",
+        "shorted",
+        "runaway_charger",
+        "leaking_cell",
+        "hot",
+        "cold",
+        "current_reversed",
+        "current_dead",
+        "current_offset",
+        "voltage_stuck",
+        "voltage_code",
+        "tap_stuck",
+        "tap_loose",
+        "tap_broken",
+        "taps_low",
+        "probe_missing",
+        "second_battery",
+        "soft_short",
+        "heating",
+        "exchanged",
+        "dead_charger",
+        "unregulated_charger",
+    ] = setting(REQUIRED, "What goes wrong")
+    at_s: float = setting(0.0, "When it starts", 0.0)
+    for_s: float = setting(1e12, "How long it lasts", 0.0)
+    position: int = setting(1, "Which cell, counted from 1, for a fault of one", 1, 1000)
+    size: float | None = setting(None, "How bad it is, for kinds that have a size", -1e5, 1e5)
+
+    @property
+    def amount(self) -> float:
+        """The size, or else the kind's usual one."""
+        return _USUAL_SIZES.get(self.kind, 0.0) if self.size is None else self.size
+
+    def index(self, series: int) -> int:
+        """Give the cell, counted from 0. A string that is too short has the fault in its last."""
+        return min(self.position, series) - 1
