@@ -17,7 +17,7 @@ class Tiers(Settings):
 
     warn: float = setting(REQUIRED, "Report from here")
     derate: float = setting(REQUIRED, "Reduce the current from here")
-    trip: float = setting(REQUIRED, "Cut the current here, and latch")
+    trip: float = setting(REQUIRED, "Cut the current here, and open if it flows on")
 
     def problems(self) -> Iterator[str]:
         """Derating lies between the other two."""

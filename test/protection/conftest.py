@@ -4,12 +4,14 @@ from battery_nodes.protection.node import Protection
 from battery_nodes.protection.protector import ProtectionSettings
 from power_common.settings import parse
 from power_common.signals.battery import Battery
+from power_common.signals.charging import ChargerState
 
 
 class Bench:
     """A protection node that is fed samples by hand."""
 
-    def __init__(self, pack, **settings):
+    def __init__(self, pack, mains=None, **settings):
+        self.mains, self.bms = mains, None
         self.node = Protection(parse(ProtectionSettings, {"pack": pack, **settings}))
         self.time_s = 0.0
 
@@ -18,7 +20,9 @@ class Bench:
         for _ in range(count):
             self.time_s += dt_s
             sample = Battery(self.time_s, cell_voltages_v=cells_v, **fields)
-            self.node.inputs[0].value = None if silent else sample
+            measured, charger, bms = self.node.inputs
+            measured.value, bms.value = None if silent else sample, self.bms
+            charger.value = None if self.mains is None else ChargerState(self.time_s, self.mains)
             self.node.step(self.time_s)
         return self.node.outputs[0].value
 

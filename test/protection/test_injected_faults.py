@@ -109,9 +109,10 @@ def test_a_runaway_charger_is_cut_off_at_the_voltage_limit(docked):
 
 
 def test_a_runaway_charger_cannot_charge_a_frozen_pack(docked):
-    run = docked(10.0, faults=[("runaway_charger", 3.0, FOREVER)], simulator__ambient_c=-10.0)
+    run = docked(45.0, faults=[("runaway_charger", 3.0, FOREVER)], simulator__ambient_c=-10.0)
     assert trips(run) == ["cold for charging"]
-    assert not current_a(run, 3.5).any()
+    assert not current_a(run, 3.5, 8.0).any()
+    assert 0.1 * np.count_nonzero(current_a(run, 0.0) > 0.0) <= 3 * 0.5  # three tries, in seconds
 
 
 def test_a_fire_nearby_derates_then_stops_then_trips(docked):
@@ -119,7 +120,9 @@ def test_a_fire_nearby_derates_then_stops_then_trips(docked):
     hot = run.series("pack1/truth", "temperature_c") > 50.0
     assert current_a(run, 0.0)[hot].max() <= 0.0
     said = [fault.message for fault in run.faults if fault.node == "pack1_protection"]
-    assert said[:3] == [f"hot for charging{end}" for end in ("", ": charge derated", ": no charge")]
+    said = list(dict.fromkeys(message.split("; ")[-1] for message in said))
+    said = [message for message in said if message.startswith("hot for charging")]
+    assert said == [f"hot for charging{end}" for end in ("", ": charge derated", ": no charge")]
     assert trips(run) == ["hot for discharging"]
 
 

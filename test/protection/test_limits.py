@@ -1,5 +1,6 @@
 import dataclasses
 import json
+from itertools import groupby
 from math import inf, nan
 
 import pytest
@@ -14,7 +15,7 @@ def one_cell(cell_v, others_v):
 
 
 ABUSES = {
-    "cell voltage high": one_cell(4.26, 4.15),
+    "cell voltage high": {**one_cell(4.26, 4.15), "current_a": 5.0},
     "cell voltage low": {**one_cell(2.39, 2.6), "current_a": -5.0},
     "charge current high": {"current_a": 15.1},
     "discharge current high": {"current_a": -45.1},
@@ -25,6 +26,12 @@ ABUSES = {
     "imbalanced for charging": {**one_cell(3.1, 3.7), "current_a": 5.0},
     "imbalanced for discharging": {**one_cell(2.7, 3.7), "current_a": -5.0},
 }
+DANGERS = {
+    "discharge current high": ABUSES["discharge current high"],
+    "hot for discharging": {"temperature_c": 76.0},
+}
+FORCED_CHARGES = [name for name in ABUSES if "for charging" in name or name.startswith("charge")]
+FORCED_DISCHARGES = ["cell voltage low", *(name for name in ABUSES if "for discharging" in name)]
 
 
 def test_a_healthy_pack_gets_its_ratings(bench):
@@ -34,11 +41,11 @@ def test_a_healthy_pack_gets_its_ratings(bench):
     assert permit.negative_closed
 
 
-@pytest.mark.parametrize("cause", ABUSES)
-def test_a_trip_latches_until_it_is_cleared(bench, cause):
+@pytest.mark.parametrize("cause", DANGERS)
+def test_a_danger_latches_until_it_is_cleared(bench, cause):
     rig = bench()
-    assert rig.feed(3, **ABUSES[cause]).state == "closed"  # 0.2 s from the first to the third
-    assert rig.feed(1, **ABUSES[cause]).reason == f"tripped: {cause}"
+    assert rig.feed(3, **DANGERS[cause]).state == "closed"  # 0.2 s from the first to the third
+    assert rig.feed(1, **DANGERS[cause]).reason == f"tripped: {cause}"
     assert rig.node.save_now
     permit = rig.feed(100)
     assert permit[1:5] == (0.0, 0.0, 0.0, "tripped")
@@ -46,6 +53,37 @@ def test_a_trip_latches_until_it_is_cleared(bench, cause):
     assert rig.node.health.level is Level.ERROR
     assert rig.node.clear().success
     assert rig.feed()[1:3] == (10.0, 30.0)
+
+
+@pytest.mark.parametrize("cause", ["cell voltage high", *FORCED_CHARGES])
+def test_a_charger_is_cut_off_at_a_trip_limit_and_its_third_try_latches(bench, cause):
+    rig, abuse = bench(mains=True), ABUSES[cause]
+    for wait_s in (5.0, 20.0):
+        assert rig.feed(3, **abuse).state == "closed"
+        assert rig.feed(1, **abuse)[4:6] == ("open", f"opened against a forced charge: {cause}")
+        assert rig.feed(round(10 * wait_s) - 2).state == "open"
+        assert rig.feed(4).state == "closed"
+    assert rig.feed(4, **abuse).reason == f"tripped: {cause}"
+    assert rig.feed(1000).state == "tripped"
+    assert rig.node.clear().success
+
+
+@pytest.mark.parametrize("cause", FORCED_CHARGES)
+def test_braking_is_borne_for_a_moment_and_never_latches(bench, cause):
+    rig, abuse = bench(mains=False), ABUSES[cause]
+    assert rig.feed(50, **abuse).state == "closed"
+    for _ in range(5):
+        # 0.3 % of 10 Ah is 108 As, and the slowest of these currents is 5 A.
+        assert "open" in {rig.feed(**abuse).state for _ in range(250)}
+        assert rig.feed(40, dt_s=50.0)[1:3] == (10.0, 30.0)
+
+
+@pytest.mark.parametrize("cause", FORCED_DISCHARGES)
+def test_a_load_past_a_trip_limit_opens_the_pack_until_the_cause_has_gone(bench, cause):
+    rig = bench(mains=False)
+    assert rig.feed(3, **ABUSES[cause]).state == "closed"
+    assert rig.feed(1, **ABUSES[cause])[4:6] == ("open", f"opened to spare the pack: {cause}")
+    assert rig.feed(100)[2:5:2] == (30.0, "closed")
 
 
 @pytest.mark.parametrize("cause", ABUSES)
@@ -58,7 +96,7 @@ def test_a_spike_shorter_than_the_debounce_trips_nothing(bench, cause):
 
 def test_clear_is_refused_while_the_cause_lasts_or_cannot_be_seen(bench):
     rig = bench()
-    rig.feed(5, temperature_c=70.0)
+    rig.feed(5, temperature_c=76.0)
     assert rig.node.clear() == (False, "not cleared: hot for discharging")
     rig.feed(temperature_c=nan)
     assert not rig.node.clear().success
@@ -69,10 +107,10 @@ def test_clear_is_refused_while_the_cause_lasts_or_cannot_be_seen(bench):
 
 def test_a_trip_survives_a_restart_and_a_rewind(bench):
     rig, again = bench(), bench()
-    rig.feed(5, current_a=20.0)
+    rig.feed(5, current_a=-50.0)
     again.node.restore(json.loads(json.dumps(rig.node.snapshot())))
     again.node.rewind()
-    assert again.feed(10).reason == "tripped: charge current high"
+    assert again.feed(10).reason == "tripped: discharge current high"
     with pytest.raises(ValueError, match="trips"):
         again.node.restore({"trips": "none"})
 
@@ -123,12 +161,12 @@ def test_no_temperature_means_no_charge_unless_there_is_no_sensor(bench):
     assert bench(temperature_sensor=False).feed(temperature_c=-5.0).charge_a == 0.0
 
 
-def test_an_empty_pack_can_be_charged_even_after_it_has_tripped(bench):
-    rig, empty_v = bench(), (2.3,) * 4
+def test_a_pack_that_was_run_flat_closes_for_its_charger(bench):
+    rig, empty_v = bench(mains=False), (2.3,) * 4
     assert rig.feed(100, cells_v=empty_v)[1:3] == (10.0, 0.0)
-    assert rig.feed(5, cells_v=empty_v, current_a=-5.0).state == "tripped"
-    rig.feed(cells_v=empty_v)
-    assert rig.node.clear().success
+    assert rig.feed(5, cells_v=empty_v, current_a=-5.0).state == "open"
+    assert rig.feed(100, dt_s=10.0, cells_v=empty_v).state == "open"
+    rig.mains = True
     assert rig.feed(100, cells_v=empty_v, current_a=1.0)[1:3] == (10.0, 0.0)
 
 
@@ -142,24 +180,34 @@ def test_an_empty_cell_that_springs_back_is_not_loaded_again(bench):
 def test_an_empty_pack_is_not_drained_by_a_load_too_small_to_measure(bench):
     rig = bench()
     states = [rig.feed(10, cells_v=(v,) * 4, current_a=-0.05).state for v in (2.39, 2.35, 2.3)]
-    assert states == ["closed", "closed", "tripped"]
+    assert states == ["closed", "closed", "open"]
 
 
-def test_at_long_steps_one_sample_stops_the_current_and_two_trip(bench):
-    rig = bench()
-    assert rig.feed(dt_s=120.0, **one_cell(4.3, 4.2))[1:5:3] == (0.0, "closed")
-    assert rig.feed(dt_s=120.0, **one_cell(4.3, 4.2)).state == "tripped"
+def test_at_long_steps_one_sample_stops_the_current_and_two_open(bench):
+    rig, abuse = bench(), ABUSES["cell voltage high"]
+    assert rig.feed(dt_s=120.0, **abuse)[1:5:3] == (0.0, "closed")
+    assert rig.feed(dt_s=120.0, **abuse).state == "open"
+
+
+def test_a_pack_that_is_too_full_may_still_be_driven(bench):
+    assert bench().feed(100, **one_cell(4.27, 4.2))[1:5] == (0.0, 30.0, 16.8, "closed")
 
 
 def test_a_stuck_stamp_stops_no_timer(bench):
-    assert bench().feed(40, dt_s=0.0, current_a=20.0).state == "tripped"
+    assert bench().feed(40, dt_s=0.0, current_a=-50.0).state == "tripped"
     assert bench().feed(5, dt_s=0.0, silent=True).state == "open"
+
+
+def test_silence_permits_nothing_at_once_but_opens_only_if_it_lasts(bench):
+    rig = bench()
+    assert rig.feed(silent=True)[1:6] == (0.0, 0.0, 0.0, "closed", "no data on pack1/measured")
+    assert rig.feed(21, silent=True).state == "open"
+    assert rig.feed()[1:3] == (10.0, 30.0)
 
 
 @pytest.mark.parametrize(
     "bad",
     [
-        {"silent": True},
         {"voltage_v": nan},
         {"voltage_v": inf},
         {"current_a": nan},
@@ -168,22 +216,36 @@ def test_a_stuck_stamp_stops_no_timer(bench):
         {"cells_v": (3.7, 3.7), "voltage_v": 14.8},
     ],
 )
-def test_bad_input_permits_nothing_at_once_but_opens_only_if_it_lasts(bench, bad):
+def test_a_missing_reading_takes_away_the_charge_at_once_and_leaves_the_discharge(bench, bad):
     rig = bench()
     permit = rig.feed(**bad)
-    assert permit[1:5] == (0.0, 0.0, 0.0, "closed")
+    assert permit[1:3] == (0.0, 30.0)
     assert permit.reason
-    assert rig.feed(21, **bad).state == "open"
+    assert rig.feed(600, **bad)[1:5:3] == (0.0, "closed")
     assert rig.feed()[1:3] == (10.0, 30.0)
+
+
+def test_with_no_voltage_a_part_of_the_charge_is_spent_and_no_more(bench):
+    rig, blind = bench(), {"voltage_v": nan, "current_a": -10.0, "dt_s": 10.0}
+    # At 3.7 V the cell is about half full, and 40 % of that lasts 12 minutes at 1C.
+    assert rig.feed(50, **blind).discharge_a == 30.0
+    assert rig.feed(40, **blind).state == "open"
+    assert bench(ride_through_s=2.0).feed(22, voltage_v=nan).state == "open"
 
 
 def test_an_absent_pack_opens_at_once(bench):
     assert bench().feed(present=False)[4:6] == ("open", "the pack is absent")
 
 
-def test_a_charger_that_ignores_a_reduced_permit_trips(bench):
+def test_a_charger_that_ignores_a_reduced_permit_is_cut_off(bench):
+    rig, warm = bench(mains=True), {"temperature_c": 47.5, "current_a": 9.0}
+    assert "against the permit" in rig.feed(50, **warm).reason
+    assert "open" in {rig.feed(**warm).state for _ in range(400)}  # 3.3 A too much for 33 s
+
+
+def test_with_overrun_s_it_trips(bench):
     warm = {"temperature_c": 47.5, "current_a": 9.0}
-    rig = bench()
+    rig = bench(overrun_s=5.0)
     assert rig.feed(50, **warm).state == "closed"
     assert rig.feed(10, **warm).reason == "tripped: current flows against the permit"
     assert not rig.node.clear().success
@@ -194,7 +256,8 @@ def test_high_cells_are_bled_near_full_with_hysteresis(bench):
     rig = bench()
     assert rig.feed(cells_v=(3.70, 3.75, 3.70, 3.70)).bleed_cells == ()
     assert rig.feed(cells_v=(4.10, 4.15, 4.11, 4.13)).bleed_cells == (1, 3)
-    assert rig.feed(cells_v=(4.10, 4.11, 4.11, 4.105)).bleed_cells == (1,)
+    seen = [rig.feed(dt_s=1.0, cells_v=(4.10, 4.11, 4.11, 4.105)).bleed_cells for _ in range(70)]
+    assert [cells for cells, _ in groupby(seen)] == [(1, 3), (), (1,)]  # chosen anew in a pause
     for unfit in ({"current_a": -5.0}, {"current_a": 5.0}, {"temperature_c": 44.0}):
         assert rig.feed(cells_v=(4.10, 4.15, 4.10, 4.10), **unfit).bleed_cells == ()
 

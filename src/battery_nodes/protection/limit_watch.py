@@ -1,6 +1,6 @@
 """The cell file's limits, applied to samples: warnings, derating and trips, each debounced."""
 
-from math import inf, isnan
+from math import inf, isnan, nan
 from typing import NamedTuple
 
 from power_common.cell import Pack
@@ -9,6 +9,7 @@ from power_common.limits import LITHIUM, Tiers
 CHARGE, DISCHARGE = 1.0, -1.0
 _LEAST_SHARE = 0.1  # under this nothing is permitted, which leaves room for a sensor's error
 _HYSTERESIS = 0.2  # of the distance from warn to trip
+_LEAP = 2.0  # of that distance too
 _REBOUND = 0.25  # of a cell's range: an empty one springs back this far when its load is cut
 _RECOVERY_S = 5.0
 _MOST_RECOVERY_A_STEP = 0.25
@@ -28,7 +29,8 @@ class Limit:
     """Three tiers on one quantity, which guard one direction of the current.
 
     A sample stands for the time since the one before, so after a long step one sample is enough
-    to warn and derate. A trip always needs a second one, `debounce_s` or more after the first.
+    to warn and derate, unless it leaps and would stop a discharge. The trip limit always needs a
+    second one, `debounce_s` or more after the first.
     """
 
     def __init__(
@@ -53,6 +55,8 @@ class Limit:
         self._releases = (self._warn - slack, self._derate - slack, self._cut - slack)
         self._warned_s = self._derated_s = 0.0
         self._beyond_s: float | None = None
+        self._beyond_from = nan
+        self._near = -inf  # up to which the next value is no leap
         self.tier = 0
         """How many of warning, derating and stopping have been reached."""
         self.share = 1.0
@@ -76,14 +80,16 @@ class Limit:
         self._releases = (self._sign * value, self._releases[1], self._sign * value)
 
     def update(self, value: float, current_a: float, dt_s: float) -> bool:
-        """Take a value, and the current beyond the noise of rest. Tell whether to trip."""
+        """Take a value, and the current beyond the noise of rest. Tell if the trip is passed."""
         if isnan(value):
             return False
         value *= self._sign
         self._warned_s = self._warned_s + dt_s if value > self._warn else 0.0
         self._derated_s = self._derated_s + dt_s if value > self._derate else 0.0
         tier, share = int(self._warned_s > self._debounce_s), 1.0
-        if self._derated_s > self._debounce_s:
+        leaped = self.direction == DISCHARGE and self._derated_s == dt_s and value > self._near
+        self._near = min(value, self._warn) + _LEAP * (self._trip - self._warn)
+        if self._derated_s > self._debounce_s and not leaped:
             tier = 3 if value >= self._cut else 2
         for held, release in enumerate(self._releases[: self.tier], 1):
             if value > release:
@@ -101,6 +107,18 @@ class Limit:
         self._beyond_s = 0.0 if self._beyond_s is None else self._beyond_s + dt_s
         return self._beyond_s >= self._debounce_s - 1e-6
 
+    def is_creeping(self, value: float) -> bool:
+        """After `update`, notice a value that is past the trip and goes on moving."""
+        value, stride = self._sign * value, self._trip - self._derate
+        if not self.beyond or isnan(value):
+            self._beyond_from = nan
+        elif isnan(self._beyond_from):
+            self._beyond_from = value
+        elif value > self._beyond_from + stride and self.tier == 3:
+            self._beyond_from = nan
+            return True
+        return False
+
 
 class LimitWatch:
     """All the limits of one pack."""
@@ -110,10 +128,9 @@ class LimitWatch:
         self._parallel = pack.parallel
         self._rest_a = rest_a
         self._freezing_c = 0.0 if pack.model.chemistry in LITHIUM else -inf
-        self._drained_v = inf
         self._idle = False
         table = (
-            ("cell voltage high", limits.high_voltage_v, CHARGE, False),
+            ("cell voltage high", limits.high_voltage_v, CHARGE, True),
             ("cell voltage low", limits.low_voltage_v, DISCHARGE, True),
             ("charge current high", limits.charge_current_a, CHARGE, False),
             ("discharge current high", limits.discharge_current_a, DISCHARGE, False),
@@ -128,7 +145,8 @@ class LimitWatch:
             Limit(name, tiers, direction, limits.debounce_s, harmless_at_rest=harmless)
             for name, tiers, direction, harmless in table
         ]
-        self._low_voltage, self._charge_cold = self.limits[1], self.limits[5]
+        self.high_voltage, self._low_voltage, _, self.discharge_current = self.limits[:4]
+        self._charge_cold, self.discharge_hot = self.limits[5:7]
         rebound_v = _REBOUND * (limits.full_v - limits.empty_v)
         self._low_voltage.hold_until(limits.low_voltage_v.warn + rebound_v)
         self._calm = (
@@ -156,7 +174,7 @@ class LimitWatch:
         )
 
     def update(self, now: Extremes, dt_s: float) -> list[str]:
-        """Take a sample, and name the limits that trip."""
+        """Take a sample, and name the limits whose trip is passed for sure."""
         cell_a, apart_v = now.current_a / self._parallel, now.highest_v - now.lowest_v
         values = (now.highest_v, now.lowest_v, cell_a, -cell_a)
         values_c = (now.hottest_c, now.coldest_c) * 2
@@ -170,26 +188,21 @@ class LimitWatch:
         ]
         if now.coldest_c <= self._freezing_c:  # the one limit that is not debounced
             self._charge_cold.tier, self._charge_cold.share = 3, 0.0
-        if self._is_draining(now.lowest_v):
+        # A current too small to be measured, or one with no sensor, shows in the voltage.
+        if self._low_voltage.is_creeping(now.lowest_v):
             trips.append(self._low_voltage.name)
+        if self.high_voltage.is_creeping(nan if flowing_a < 0.0 else now.highest_v):
+            trips.append(self.high_voltage.name)
         self._idle = all(limit.idle for limit in self.limits)
         return trips
 
-    def _is_draining(self, lowest_v: float) -> bool:
-        """Notice an empty cell that goes on falling, under a load too small to be measured."""
-        if not self._low_voltage.beyond:
-            self._drained_v = inf
-        elif self._drained_v == inf:
-            tiers = self._limits.low_voltage_v
-            self._drained_v = lowest_v - (tiers.derate - tiers.trip)
-        elif lowest_v < self._drained_v and self._low_voltage.tier == 3:
-            self._drained_v = inf
-            return True
-        return False
-
     def share(self, direction: float) -> float:
         """Give the part of the rated current that every limit on a direction leaves."""
-        return min(limit.share for limit in self.limits if limit.direction == direction)
+        return min(limit.share for limit in self.guarding(direction))
+
+    def guarding(self, direction: float) -> list[Limit]:
+        """Give the limits on one direction."""
+        return [limit for limit in self.limits if limit.direction == direction]
 
     def messages(self) -> list[str]:
         """Say which limits have been reached, the gravest first."""

@@ -1,48 +1,34 @@
-"""Protection: from a pack's samples to the currents and contactor states that it permits."""
+"""Protection: from a pack's samples to the currents and contactor states that it permits.
 
-from dataclasses import dataclass
+Witnesses give findings, the table in `findings.py` says what each withholds, and the cell file's
+limits derate what is left.
+"""
+
 from math import inf, isfinite, isnan, nan
 
-from battery_nodes.protection.balancing import Balancer, BalancingSettings
-from battery_nodes.protection.contactors import (
-    CLOSED,
-    LIVE_LINK,
-    OPEN,
-    Phase,
-    Sequencer,
-    SequenceSettings,
-)
+from battery_nodes.protection import findings
+from battery_nodes.protection.balancing import Balancer
+from battery_nodes.protection.bms import BmsWatch
+from battery_nodes.protection.breaker import Breaker
+from battery_nodes.protection.contactors import CLOSED, LIVE_LINK, OPEN, Phase, Sequencer
+from battery_nodes.protection.findings import Finding, Withheld
 from battery_nodes.protection.limit_watch import CHARGE, DISCHARGE, Extremes, LimitWatch
-from power_common.cell import Pack
+from battery_nodes.protection.readings import UNKNOWN, Readings
+from battery_nodes.protection.settings import ProtectionSettings
+from battery_nodes.protection.sources import Sources
+from battery_nodes.protection.witnesses import Witnesses
 from power_common.component import HEALTHY, Health, Level
-from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Permit
+from power_common.signals.bms import BmsLimits
 
-_UNKNOWN = Extremes(nan, nan, nan, nan, nan)
+__all__ = ["ProtectionSettings", "Protector"]
+
 _TRIPPED = Phase("tripped")
-_OVERRUN = "current flows against the permit"
-_OVERRUN_RATIO = 1.1
+_SILENT_S = 2.0  # for which the contactors stay closed
+_OVER_CEILING = 1.008
 # Stamps stand still when samples stop, or when a driver's clock does. The timers must not.
 _SILENT_STEP_S = 0.5
 _REPEATED_STEP_S = 0.01
-
-
-@dataclass(frozen=True, kw_only=True)
-class ProtectionSettings(Settings):
-    """The pack, and what it is fitted with. The limits themselves are in the cell file."""
-
-    pack: Pack = setting(Pack(), "The pack")
-    temperature_sensor: bool = setting(True, "False allows charging with no temperature reading")
-    contactors: bool = setting(
-        False, "Precharge and check for welds, from the voltage on PACK/link"
-    )
-    sequence: SequenceSettings = setting(SequenceSettings(), "Levels and times of that sequence")
-    balancing: BalancingSettings = setting(BalancingSettings(), "Passive balancing")
-    ride_through_s: float = setting(2.0, "Stay closed this long without good samples", 0.0, 60.0)
-    rest_rate: float = setting(0.02, "A current under this, in C, may be the sensor's", 0.0, 1.0)
-    overrun_s: float = setting(
-        5.0, "Trip when a reduced permit is ignored this long; 0: never", 0.0
-    )
 
 
 class Protector:
@@ -51,153 +37,188 @@ class Protector:
     def __init__(self, settings: ProtectionSettings) -> None:
         pack, limits = settings.pack, settings.pack.model.limits
         self._settings = settings
-        self._series = pack.series
-        self._rest_a = settings.rest_rate * pack.capacity_ah
+        rest_a = settings.rest_rate * pack.capacity_ah
         self._rated = (
             limits.max_charge_a * pack.parallel,
             limits.max_discharge_a * pack.parallel,
             limits.full_v * pack.series,
         )
-        self._watch = LimitWatch(pack, self._rest_a)
-        self._balancer = Balancer(settings.balancing, pack, self._rest_a)
+        self._readings = Readings(settings)
+        self._sources = Sources(pack.series, pack.capacity_ah)
+        self.witnesses = Witnesses(settings)
+        self._bms = BmsWatch()
+        self._watch = LimitWatch(pack, rest_a)
+        self._breaker = Breaker(settings, self._watch)
+        self._balancer = Balancer(settings.balancing, pack, rest_a)
         self._sequencer = Sequencer(settings.sequence) if settings.contactors else None
-        self._mild_c = (limits.charge_cold_c.warn + limits.charge_hot_c.warn) / 2.0
-        self._time_s = -inf
-        self._blind_s = inf
-        self._doubt = "no sample yet"
-        self._overrun_s: float | None = None
+        self._time_s = nan
+        self._silent_s = inf
+        self._unseen = "no sample yet"
         self._permit = Permit(0.0)
-        self._calm = False
-        self.trips: list[str] = []
+        self._over_ceiling = False
+        self._settled_on: tuple[object, ...] | None = None
         self.health = HEALTHY
 
-    def update(self, time_s: float, sample: Battery | None, link_v: float = nan) -> Permit:
-        """Take a sample, or None if there is none, and the voltage behind the contactors."""
-        dt_s = time_s - self._time_s
-        self._time_s = time_s
-        now = _UNKNOWN if sample is None else self._extremes(sample)
-        if self._calm and sample and self._watch.is_calm(now):
-            charge_a, discharge_a, ceiling_v = self._rated
-            bleed = self._balancer.update(sample.cell_voltages_v, now)
-            return Permit(
-                time_s, charge_a, discharge_a, ceiling_v, "closed", "", True, False, True, bleed
-            )
+    @property
+    def trips(self) -> list[str]:
+        """The causes that are latched."""
+        return self._breaker.trips
+
+    @trips.setter
+    def trips(self, causes: list[str]) -> None:
+        self._breaker.trips, self._settled_on = causes, None
+
+    def update(
+        self,
+        time_s: float,
+        sample: Battery | None,
+        link_v: float = nan,
+        mains: bool | None = None,
+        bms: BmsLimits | None = None,
+    ) -> Permit:
+        """Take a sample or None, the voltage behind the contactors, and what others say."""
+        dt_s, self._time_s = time_s - self._time_s, time_s
         if not dt_s > 0.0:
             dt_s = _REPEATED_STEP_S if sample else _SILENT_STEP_S
-        self._permit = permit = self._judge(time_s, sample, now, link_v, dt_s)
-        self._calm = permit[1:4] == self._rated and self.health is HEALTHY
-        self._calm &= self._overrun_s is None
+        now, found = self._look(sample, dt_s, mains, bms)
+        grounds = (found, self._bms.bounds, mains)
+        if sample and grounds == self._settled_on and self._is_calm(now):
+            bleed = self._balancer.update(sample.cell_voltages_v, now, dt_s)
+            self._permit = Permit._make((time_s, *self._permit[1:-1], bleed))
+            return self._permit
+        passed = self._watch.update(now, dt_s)
+        sure = [limit for limit in self._watch.limits if limit.name in passed]
+        self._breaker.update(now, self._permit, sure, mains, dt_s)
+        if finding := self._breaker.finding:
+            found = [finding, *found]
+        self._permit = permit = self._decide(time_s, sample, now, found, link_v, dt_s)
+        is_settled = permit.state == "closed" and self._breaker.idle and not self._over_ceiling
+        self._settled_on = grounds if is_settled and sample else None
         return permit
 
     def clear(self) -> str:
-        """Release the trips, or else say what stands in the way."""
-        if self._doubt:
-            return self._doubt
+        """Release the trips and the doubts, or else say what stands in the way."""
+        if self._unseen:
+            return self._unseen
         lasting = [cause for cause in self._watch.lasting() if cause in self.trips]
-        if self._overrun_s is not None:
-            lasting.append(_OVERRUN)
+        if self._breaker.overrun:
+            lasting.append(findings.OVERRUN.message)
         if LIVE_LINK in self.trips and self._sequencer and self._sequencer.link_is_live:
             lasting.append(LIVE_LINK)
         if not lasting:
             self.trips = []
+            self._breaker.reset()
+            self.witnesses = Witnesses(self._settings)
         return "; ".join(lasting)
 
     def open(self) -> None:
         """Note that the contactors were opened from outside, so that they close in order again."""
-        self._calm = False
-        self._blind_s = inf
-        self._doubt = "protection is not active"
+        self._settled_on = None
+        self._silent_s = inf
+        self._unseen = "protection is not active"
         self._permit = Permit(self._time_s)
         if self._sequencer:
             self._sequencer.update(False, nan, nan, 0.0)
 
-    def _extremes(self, sample: Battery) -> Extremes:
+    def _look(
+        self, sample: Battery | None, dt_s: float, mains: bool | None, bms: BmsLimits | None
+    ) -> tuple[Extremes, list[Finding]]:
+        """Gather what the witnesses find."""
+        if sample is None:
+            self._silent_s += dt_s
+            silent = findings.SILENT.of(self._settings.pack.topic("measured"))
+            self._unseen, limit_s = silent.message, self._settings.ride_through_s
+            lasts = self._silent_s > (_SILENT_S if limit_s is None else limit_s)
+            return UNKNOWN, [silent._replace(withheld=Withheld.OPEN) if lasts else silent]
         if not sample.present:
-            return _UNKNOWN
-        lowest_v = highest_v = sample.voltage_v / self._series
-        if not 0.0 <= lowest_v < inf:
-            lowest_v = highest_v = nan
-        elif cells_v := sample.cell_voltages_v:
-            whole = len(cells_v) == self._series and isfinite(sum(cells_v))
-            lowest_v, highest_v = (min(cells_v), max(cells_v)) if whole else (nan, nan)
-        coldest_c = hottest_c = sample.temperature_c if isfinite(sample.temperature_c) else nan
-        if cells_c := sample.cell_temperatures_c:
-            known_c = [t for t in (hottest_c, *cells_c) if isfinite(t)]
-            hottest_c = max(known_c, default=nan)
-            coldest_c = min(known_c) if isfinite(sum(cells_c)) else nan
-        if not self._settings.temperature_sensor and isnan(coldest_c):
-            coldest_c, hottest_c = self._mild_c, self._mild_c if isnan(hottest_c) else hottest_c
-        current_a = sample.current_a if isfinite(sample.current_a) else nan
-        return Extremes(lowest_v, highest_v, current_a, coldest_c, hottest_c)
+            self._silent_s, self._unseen = inf, findings.ABSENT.message
+            self._readings.forget()
+            return UNKNOWN, [findings.ABSENT]
+        self._silent_s = 0.0
+        if self._sources.update(sample, dt_s):
+            self.witnesses = Witnesses(self._settings)
+        witnesses = self.witnesses
+        now = self._readings.update(sample, dt_s, self._breaker.zero_a, witnesses.count.at_least)
+        found = self._readings.missing + self._bms.update(bms, sample.voltage_v)
+        self._unseen = found[0].message if isnan(now.lowest_v) else ""
+        if self._sources.finding:
+            return now, [self._sources.finding, *found]
+        if not self._unseen:
+            witnesses.count.confirmed |= self._bms.bounds[2] < inf
+            witnesses.update(sample, now, dt_s, mains, bool(self._permit.bleed_cells))
+        return now, found + witnesses.found
 
-    def _judge(
-        self, time_s: float, sample: Battery | None, now: Extremes, link_v: float, dt_s: float
+    def _is_calm(self, now: Extremes) -> bool:
+        permit = self._permit
+        return (
+            self._watch.is_calm(now)
+            and -permit.discharge_a <= now.current_a <= permit.charge_a
+            and not self._is_over_ceiling(now, permit.voltage_v)
+        )
+
+    def _is_over_ceiling(self, now: Extremes, ceiling_v: float) -> bool:
+        """The cell file's limits guard its own full voltage, and this guards any lower one."""
+        most_v = ceiling_v * (1.0 if self._over_ceiling else _OVER_CEILING)
+        return ceiling_v < self._rated[2] and now.highest_v * self._settings.pack.series > most_v
+
+    def _decide(
+        self,
+        time_s: float,
+        sample: Battery | None,
+        now: Extremes,
+        found: list[Finding],
+        link_v: float,
+        dt_s: float,
     ) -> Permit:
-        self._doubt = doubt = self._find_doubt(sample, now)
-        self._blind_s = self._blind_s + dt_s if doubt else 0.0
-        if sample and not sample.present:
-            self._blind_s = inf
-        self._latch(*self._watch.update(now, dt_s))
-        self._latch(self._overrun(nan if doubt else now.current_a, dt_s))
-        close = not self.trips and self._blind_s <= self._settings.ride_through_s
+        stops = [f for f in found if f.withheld in (Withheld.ALL, Withheld.OPEN)]
+        close = not (self.trips or any(f.withheld is Withheld.OPEN for f in stops))
         phase = CLOSED if close else OPEN
         if sequencer := self._sequencer:
-            close &= not doubt or sequencer.phase is CLOSED
-            self._latch(sequencer.update(close, link_v, sample.voltage_v if sample else nan, dt_s))
+            close &= not self._unseen or sequencer.phase is CLOSED
+            pack_v = sample.voltage_v if sample else nan
+            self._breaker.latch(sequencer.update(close, link_v, pack_v, dt_s))
             phase = sequencer.phase
         if self.trips:
             phase = _TRIPPED
-            self.health = Health(Level.ERROR, "tripped: " + "; ".join(self.trips))
-        elif doubt:
-            self.health = Health(Level.ERROR if sample else Level.STALE, doubt)
+            self.health = Health(Level.ERROR, findings.TRIPPED.of("; ".join(self.trips)).message)
+        elif stops:
+            self.health = Health(Level.ERROR if sample else Level.STALE, stops[-1].message)
         elif phase is OPEN and not isfinite(link_v):
             self.health = Health(Level.STALE, f"no data on {self._settings.pack.topic('link')}")
         elif sample and phase is CLOSED:
-            return self._allow(time_s, sample, now)
+            return self._allow(time_s, sample, now, found, dt_s)
         else:
-            self.health = HEALTHY
+            self.health = Health(Level.ERROR, self._unseen) if self._unseen else HEALTHY
         reason = self.health.message if self.health.level else "the contactors are closing"
         return Permit(time_s, 0.0, 0.0, 0.0, phase.state, reason, *phase[1:])
 
-    def _allow(self, time_s: float, sample: Battery, now: Extremes) -> Permit:
-        charge_a, discharge_a, ceiling_v = self._rated
-        charge_a *= self._watch.share(CHARGE)
-        discharge_a *= self._watch.share(DISCHARGE)
-        messages = self._watch.messages()
-        if isnan(now.coldest_c):
+    def _allow(
+        self, time_s: float, sample: Battery, now: Extremes, found: list[Finding], dt_s: float
+    ) -> Permit:
+        rated_charge_a, rated_discharge_a, full_v = self._rated
+        own = (
+            rated_charge_a * self._watch.share(CHARGE),
+            rated_discharge_a * self._watch.share(DISCHARGE),
+            min(full_v, self.witnesses.count.ceiling_v),
+        )
+        bounds = (own, self._bms.bounds, *(finding[-3:] for finding in found))
+        charge_a, discharge_a, ceiling_v = map(min, zip(*bounds, strict=True))
+        self._over_ceiling = self._is_over_ceiling(now, ceiling_v)
+        if self._over_ceiling and now.current_a > 0.0:
+            found = [findings.OVER_CEILING, *found]
+        if self._over_ceiling or any(finding.withheld is Withheld.CHARGE for finding in found):
             charge_a = 0.0
-            messages.insert(0, "no temperature reading: no charge")
-        reason = "; ".join(messages)
+        reason = "; ".join([*(finding.message for finding in found), *self._watch.messages()])
         self.health = Health(Level.WARN, reason) if reason else HEALTHY
-        if not reason and (charge_a, discharge_a, ceiling_v) != self._rated:
-            reason = "recovering from a limit"
-        bleed = self._balancer.update(sample.cell_voltages_v, now)
+        if self._over_ceiling:
+            reason = reason or findings.OVER_CEILING.message
+        elif (charge_a, discharge_a) != own[:2]:
+            reason = reason or "held to the BMS's limits"
+        elif own[:2] != self._rated[:2]:
+            reason = reason or "recovering from a limit"
+        bleed: tuple[int, ...] = ()
+        if findings.NO_TAP not in found:
+            bleed = self._balancer.update(sample.cell_voltages_v, now, dt_s)
         return Permit(
             time_s, charge_a, discharge_a, ceiling_v, "closed", reason, *CLOSED[1:], bleed
         )
-
-    def _find_doubt(self, sample: Battery | None, now: Extremes) -> str:
-        if sample is None:
-            return f"no data on {self._settings.pack.topic('measured')}"
-        if not sample.present:
-            return "the pack is absent"
-        if isnan(now.lowest_v) and isnan(now.current_a):
-            return "the readings are frozen or implausible"
-        if isnan(now.lowest_v):
-            return "no plausible voltage for every cell"
-        return "no plausible current" if isnan(now.current_a) else ""
-
-    def _overrun(self, current_a: float, dt_s: float) -> str:
-        """Notice a charger or load that ignores the permit under which this current flowed."""
-        permit, limit_s = self._permit, self._settings.overrun_s
-        allowed_a = permit.charge_a if current_a > 0.0 else permit.discharge_a
-        if not (limit_s and abs(current_a) > _OVERRUN_RATIO * allowed_a + self._rest_a):
-            self._overrun_s = None
-            return ""
-        self._overrun_s = 0.0 if self._overrun_s is None else self._overrun_s + dt_s
-        return _OVERRUN if self._overrun_s >= limit_s else ""
-
-    def _latch(self, *causes: str) -> None:
-        for cause in causes:
-            if cause and cause not in self.trips:
-                self.trips.append(cause)

@@ -1,7 +1,7 @@
-"""Faults that only a run of samples shows: frozen readings, and a reversed current."""
+"""Faults that only a run of samples shows: frozen or stuck readings, and a reversed current."""
 
 from collections import deque
-from math import inf, log, nan
+from math import copysign, inf, isnan, log, nan
 
 from power_common.cell import Pack
 from power_common.signals.battery import Battery
@@ -12,8 +12,11 @@ _LATELY = 1.0 / 8.0
 _COARSE = 0.17  # a sensor that repeats more often can stand still far longer than chance says
 _COARSE_PATIENCE = 30.0
 _RECENT = 3  # a reading that dithers among so few values is repeating itself
-_BLUNT_CELL_V, _BLUNT_A = 0.002, 0.009  # resolutions from which on a steady load shows no noise
-_BLUNT_SOC = 0.1  # what has to pass before such a monitor's voltage must have moved
+_CALM_RATE = 0.02  # a smaller change of the current, in C, may be noise
+_JITTERY, _JITTER_LATELY = 0.2, 1.0 / 32.0  # the share of calm samples in which noise turns back
+_STILL_SOC = 0.1  # at least this has to pass before a quiet monitor's voltage must have moved
+_STILL_DIGITS, _STILL_V = 3.0, 0.01
+_LONGEST_STEP_S = 60.0
 _VOLTAGE_STEP = 0.003
 _VOTES = 20
 
@@ -45,45 +48,79 @@ class _Habit:
         return max(patience, _COARSE_PATIENCE) if is_coarse else patience
 
 
+class StillCheck:
+    """Finds a voltage that stands still for longer than the charge which passes can explain."""
+
+    def __init__(self, pack: Pack) -> None:
+        self._pack = pack
+        self._rest_a = _CALM_RATE * pack.capacity_ah
+        self._time_s = self._voltage_v = nan
+        self._passed_as, self._most_as = 0.0, nan
+        self.step_v = inf
+        """The finest change that the pack's voltage has made."""
+
+    def is_stuck(self, time_s: float, voltage_v: float, current_a: float) -> bool:
+        """Take a corrected sample."""
+        step_s, self._time_s = time_s - self._time_s, time_s
+        if voltage_v != self._voltage_v:
+            if (change_v := abs(voltage_v - self._voltage_v)) < self.step_v:
+                self.step_v = change_v
+            self._voltage_v, self._passed_as, self._most_as = voltage_v, 0.0, nan
+            return False
+        if abs(self._passed_as) > self._most_as:
+            return True
+        if abs(current_a) > self._rest_a and step_s > 0.0:
+            self._passed_as += current_a * min(step_s, _LONGEST_STEP_S)
+            if isnan(self._most_as) and abs(self._passed_as) > 1800.0 * self._rest_a:
+                self._most_as = 3600.0 * self._pack.capacity_ah * self._most_soc()
+        return False
+
+    def _most_soc(self) -> float:
+        """Wait longer where the curve is flat, and not so long that the pack may be empty."""
+        circuit, series = self._pack.model.circuit, self._pack.series
+        step_v = self.step_v / series if self.step_v < inf else 0.0
+        reach_v = copysign(_STILL_DIGITS * step_v + _STILL_V, self._passed_as)
+        soc, moved = (float(circuit.soc_at(self._voltage_v / series + v)) for v in (0.0, reach_v))
+        most = max(_STILL_SOC, 1.2 * abs(moved - soc))
+        return most if self._passed_as > 0.0 else min(most, max(soc / 2.0, _CALM_RATE))
+
+
 class FreezeCheck:
     """Tells a stuck monitor from a quiet one by its own habits.
 
     A noisy monitor never repeats a sample, so a few equal ones give it away. A coarse one does
     so all the time, and is given longer. Rest is judged apart, and there a voltage that is only
-    relaxing is not taken for noise. A blunt one, which has no cell voltages and resolves little,
-    stands still under any steady load until enough charge has passed.
+    relaxing is not taken for noise. A filtered monitor, whose readings do not jitter, may stand
+    still under any steady load: that one is frozen only when `still` says so.
     """
 
     def __init__(self, least_samples: int, pack: Pack) -> None:
         self._least_samples = least_samples
-        self._blunt_v = _BLUNT_CELL_V * pack.series
-        self._blunt_as = _BLUNT_SOC * pack.capacity_ah * 3600.0
-        self._finest_v = self._finest_a = inf
-        self._quiet_until_s = -inf
+        self._calm_a = _CALM_RATE * pack.capacity_ah
         self._always, self._resting = _Habit(), _Habit()
         self._recent: deque[tuple[float, float, tuple[float, ...]]] = deque(
             [(nan, nan, ())], maxlen=_RECENT
         )
         self._run = 0
         self._patience = inf
+        self._changes = (0.0, 0.0)
+        self._jitter = 0.0
+        self.still = StillCheck(pack)
+        self.voltage_is_stuck = False
 
     def is_frozen(self, raw: Battery, voltage_v: float, current_a: float, at_rest: bool) -> bool:
         """Take a sample as the driver gave it, and its voltage and current as corrected."""
+        self.voltage_is_stuck = self.still.is_stuck(raw.time_s, voltage_v, current_a)
         reading, last = (voltage_v, current_a, raw.cell_voltages_v), self._recent[-1]
         if reading == last and raw.voltage_v > 0.0:
             if not self._run:
                 habit = self._resting if at_rest else self._always
-                self._patience = max(self._least_samples, habit.patience())
-                self._quiet_until_s = -inf
-                if self._is_blunt(raw) and not at_rest:
-                    self._quiet_until_s = raw.time_s + self._blunt_as / abs(current_a)
+                patience = habit.patience() if self._jitter > _JITTERY else inf
+                self._patience = max(self._least_samples, patience)
             self._run += 1
-            if raw.time_s < self._quiet_until_s:
-                self._patience = max(self._patience, self._run + 1)
-            return self._run >= self._patience
-        self._finest_v = min(self._finest_v, abs(voltage_v - last[0]) or inf)
-        self._finest_a = min(self._finest_a, abs(current_a - last[1]) or inf)
+            return self._run >= self._patience or self.voltage_is_stuck
         run, self._run = self._run if self._run < self._patience else 0, 0
+        self._note_jitter(voltage_v - last[0], current_a - last[1], run)
         is_new = reading not in self._recent
         self._recent.append(reading)
         self._always.note(run, is_new)
@@ -91,9 +128,15 @@ class FreezeCheck:
             self._resting.note(run, is_new and reading[1:] != last[1:])
         return False
 
-    def _is_blunt(self, raw: Battery) -> bool:
-        has_taps = any(cell_v > 0.0 for cell_v in raw.cell_voltages_v)
-        return not has_taps and self._finest_v > self._blunt_v and self._finest_a > _BLUNT_A
+    def _note_jitter(self, change_v: float, change_a: float, run: int) -> None:
+        """Noise turns back from one sample to the next, while nothing else happens."""
+        before_v, before_a = self._changes
+        self._changes = (change_v, change_a)
+        if run:
+            self._jitter *= (1.0 - _JITTER_LATELY) ** run
+        elif abs(change_a) < self._calm_a and abs(before_a) < self._calm_a:
+            turned = change_v * before_v < 0.0 or change_a * before_a < 0.0
+            self._jitter += _JITTER_LATELY * (turned - self._jitter)
 
 
 class SignCheck:
@@ -102,7 +145,7 @@ class SignCheck:
     def __init__(self, step_a: float) -> None:
         self._step_a = step_a
         self._voltage_v = self._current_a = nan
-        self._votes = 0
+        self.votes = 0
 
     def is_reversed(self, voltage_v: float, current_a: float) -> bool:
         """Take a corrected sample."""
@@ -110,6 +153,6 @@ class SignCheck:
         # Where the voltage hardly moves, it was sampled before the step.
         if abs(change_a) > self._step_a and abs(change_v) > _VOLTAGE_STEP * voltage_v:
             vote = 1 if change_a * change_v > 0.0 else -1
-            self._votes = max(-_VOTES, min(_VOTES, self._votes + vote))
+            self.votes = max(-_VOTES, min(_VOTES, self.votes + vote))
         self._voltage_v, self._current_a = voltage_v, current_a
-        return self._votes <= -_VOTES // 4
+        return self.votes <= -_VOTES // 4

@@ -4,15 +4,21 @@ from dataclasses import dataclass
 from math import inf, isfinite, isnan, nan
 from typing import Literal
 
-from battery_nodes.sensing.checks import FreezeCheck, SignCheck
+from battery_nodes.sensing.checks import FreezeCheck
+from battery_nodes.sensing.codes import is_code
+from battery_nodes.sensing.current import DEAD, CurrentCheck
+from battery_nodes.sensing.probes import TEMPERATURE_RANGE_C, Probes
+from battery_nodes.sensing.taps import Taps
 from power_common.cell import Pack
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery
 
+__all__ = ["TEMPERATURE_RANGE_C", "Calibration", "Conditioner", "Field"]
+
 Field = Literal["current", "temperature", "cells", "cell_temperatures", "percentage"]
-TEMPERATURE_RANGE_C = (-60.0, 150.0)
 _REST_RATE = 0.01
-_STEP_RATE = 0.25
+_BLANK = "the driver sends only zeros for {0}; if it has no such sensor, add {0!r} to unmeasured"
+_LEAST_CODE = 100.0  # a smaller current may well equal one by chance
 _GLITCH_SAMPLES = 100
 """A wild current is a glitch once in so many samples. More often, it may be a short circuit."""
 
@@ -42,7 +48,7 @@ class Calibration(Settings):
 
 
 class Conditioner:
-    """Corrects samples, and replaces what cannot be true by NaN."""
+    """Corrects samples, and replaces by NaN what cannot be true or what another reading refutes."""
 
     def __init__(self, calibration: Calibration, pack: Pack) -> None:
         limits = pack.model.limits
@@ -55,7 +61,10 @@ class Conditioner:
         self._rest_a = _REST_RATE * pack.capacity_ah
         self._freeze = FreezeCheck(calibration.frozen_samples, pack)
         self._flags_presence = not calibration.ignore_present
-        self._has_taps = self._has_cell_temperatures = False
+        self._taps = Taps(pack, (self._low_v, self._high_v))
+        self._probes = Probes()
+        self._raw_v = self._raw_a = nan
+        self._only_zero_a = self._only_zero_c = True
         self._samples, self._wild_sample = 0, -inf
         self.calibrate(calibration)
 
@@ -64,7 +73,7 @@ class Conditioner:
         c = self._calibration = calibration
         self._masks = bool(c.unmeasured or c.unknown_codes)
         self._current_scale = -c.current_scale if c.discharge_positive else c.current_scale
-        self._sign = SignCheck(_STEP_RATE * self._pack.capacity_ah)
+        self._current = CurrentCheck(self._pack)
 
     def condition(self, raw: Battery) -> tuple[Battery, list[str]]:
         """Give the corrected sample, and what was wrong with it."""
@@ -73,38 +82,42 @@ class Conditioner:
             self._flags_presence = True
         elif self._flags_presence or not raw.voltage_v > 0.0:
             return Battery(raw.time_s, present=False), ["the pack is absent"]
-        time_s, voltage_v, current_a, temperature_c, cells_v, cells_c, _, serial, soc = (
+        time_s, raw_v, raw_a, raw_c, cells_v, cells_c, _, serial, soc = (
             self._masked(raw) if self._masks else raw
         )[:9]
-        current_a = current_a * self._current_scale + c.current_offset_a
-        voltage_v = voltage_v * c.voltage_scale + c.voltage_offset_v
+        current_a = raw_a * self._current_scale + c.current_offset_a
+        voltage_v = raw_v * c.voltage_scale + c.voltage_offset_v
         at_rest = not abs(current_a) > self._rest_a
+        where = raw.frame_id, raw.location
         if c.frozen_samples and self._freeze.is_frozen(raw, voltage_v, current_a, at_rest):
-            return Battery(time_s, serial=serial), ["the readings are frozen"]
+            frozen = Battery(time_s, serial=serial, frame_id=where[0], location=where[1])
+            return frozen, ["the readings are frozen"]
         problems: list[str] = []
-        if not self._low_v <= voltage_v / self._series <= self._high_v:
-            voltage_v = _refuse(voltage_v, "implausible voltage", problems)
-        self._samples += 1
-        if not abs(current_a) <= self._max_current_a:
-            current_a = self._wild_current(current_a, problems)
-        temperature_c = self._temperature(temperature_c, problems)
-        if cells_c:
-            cells_c = self._cell_temperatures(cells_c, problems)
-            if isnan(temperature_c):
-                temperature_c = max((t for t in cells_c if not isnan(t)), default=nan)
-        if cells_v or self._has_taps:
-            cells_v = self._cells(cells_v, voltage_v, problems)
+        voltage_v = self._voltage(raw_v, voltage_v, problems)
+        current_a = self._plausible_current(raw_a, current_a, problems)
+        temperature_c, cells_c = self._temperatures(raw_c, cells_c, problems)
+        if cells_v or self._taps.seen:
+            flowing = not abs(current_a) <= self._rest_a
+            cells_v, voltage_v = self._cells(time_s, cells_v, voltage_v, flowing, problems)
         if isnan(voltage_v):
             voltage_v = sum(cells_v) if cells_v else nan
             problems += ["no voltage"] if isnan(voltage_v) and not problems else []
+        verdict = ""
+        if voltage_v > 0.0 and not isnan(current_a):
+            step_v = self._freeze.still.step_v if c.frozen_samples else 0.0
+            if verdict := self._current.judge(time_s, voltage_v, current_a, temperature_c, step_v):
+                current_a = _refuse(current_a, verdict, problems)
+        if self._only_zero_c and self._is_blank(raw, verdict):
+            problems += [_BLANK.format("current"), _BLANK.format("temperature")]
+            current_a = temperature_c = nan
         soc *= c.percentage_scale
         if soc < 0.0 or soc > 1.0:
             soc = _refuse(soc, "the percentage is not 0 to 1; set percentage_scale", problems)
-        if self._sign.is_reversed(voltage_v, current_a):
-            problems.append("the current's sign looks reversed; check discharge_positive")
         sample = Battery(
             time_s, voltage_v, current_a, temperature_c, cells_v, cells_c, True, serial, soc
         )
+        if where != ("", ""):
+            sample = sample._replace(frame_id=where[0], location=where[1])
         return sample, problems
 
     def _masked(self, raw: Battery) -> Battery:
@@ -128,55 +141,69 @@ class Conditioner:
             soc=known(raw.soc, "percentage"),
         )
 
-    def _wild_current(self, current_a: float, problems: list[str]) -> float:
-        """Refuse a glitch. Pass a current that comes again, so that protection trips on it."""
+    def _is_blank(self, raw: Battery, verdict: str) -> bool:
+        """Tell a message's defaults from a pack that rests at exactly 0 °C."""
+        self._only_zero_a &= raw.current_a == 0.0
+        self._only_zero_c &= raw.temperature_c == 0.0
+        # A log has NaN for a percentage that it lacks, and a driver that leaves defaults has not.
+        suspect = verdict == DEAD or not isnan(raw.soc)
+        return self._only_zero_a and self._only_zero_c and suspect
+
+    def _voltage(self, raw_v: float, voltage_v: float, problems: list[str]) -> float:
+        if not self._low_v <= voltage_v / self._series <= self._high_v:
+            return _refuse(voltage_v, "implausible voltage", problems)
+        if is_code(raw_v, self._raw_v):
+            return _refuse(voltage_v, "the voltage is a code for 'unknown'", problems)
+        self._raw_v = raw_v
+        if self._freeze.voltage_is_stuck:
+            return _refuse(voltage_v, "the pack's voltage is stuck", problems)
+        return voltage_v
+
+    def _plausible_current(self, raw_a: float, current_a: float, problems: list[str]) -> float:
+        """Refuse a glitch. Pass a wild current that comes again, so that protection trips on it."""
+        self._samples += 1
+        if abs(raw_a) > _LEAST_CODE and is_code(raw_a, self._raw_a):
+            return _refuse(current_a, "the current is a code for 'unknown'", problems)
+        self._raw_a = raw_a
+        if abs(current_a) <= self._max_current_a:
+            return current_a
         refused = _refuse(current_a, "implausible current", problems)
         if not isfinite(current_a):
             return refused
         before, self._wild_sample = self._wild_sample, self._samples
         return current_a if self._samples - before <= _GLITCH_SAMPLES else refused
 
-    def _temperature(self, raw_c: float, problems: list[str]) -> float:
-        c = self._calibration
-        value_c = raw_c * c.temperature_scale + c.temperature_offset_c
-        if TEMPERATURE_RANGE_C[0] <= value_c <= TEMPERATURE_RANGE_C[1]:
-            return value_c
-        return _refuse(value_c, "implausible temperature", problems)
-
-    def _cell_temperatures(
-        self, raw_c: tuple[float, ...], problems: list[str]
-    ) -> tuple[float, ...]:
-        self._has_cell_temperatures = self._has_cell_temperatures or not all(map(isnan, raw_c))
-        if not self._has_cell_temperatures:
-            return ()
-        return tuple(self._temperature(value, problems) for value in raw_c)
+    def _temperatures(
+        self, raw_c: float, cells_c: tuple[float, ...], problems: list[str]
+    ) -> tuple[float, tuple[float, ...]]:
+        scale, offset_c = (
+            self._calibration.temperature_scale,
+            self._calibration.temperature_offset_c,
+        )
+        pack_c = self._probes.pack(raw_c * scale + offset_c, problems)
+        if cells_c:
+            cells_c = self._probes.cells([t * scale + offset_c for t in cells_c], pack_c, problems)
+            if isnan(pack_c):
+                pack_c = max((t for t in cells_c if not isnan(t)), default=nan)
+        return pack_c, cells_c
 
     def _cells(
-        self, raw_v: tuple[float, ...], pack_v: float, problems: list[str]
-    ) -> tuple[float, ...]:
-        """Check the taps. Once a driver has sent them, their loss is a fault and not a choice."""
-        c, low_v, high_v = self._calibration, self._low_v, self._high_v
-        if not self._has_taps and all(map(isnan, raw_v)):
-            return ()
-        self._has_taps = True
+        self,
+        time_s: float,
+        raw_v: tuple[float, ...],
+        pack_v: float,
+        flowing: bool,
+        problems: list[str],
+    ) -> tuple[tuple[float, ...], float]:
+        c = self._calibration
+        if not (self._taps.seen or any(v > 0.0 for v in raw_v)):
+            problems += [] if all(map(isnan, raw_v)) else [_BLANK.format("cells")]
+            return (), pack_v
         if len(raw_v) > self._series and not any(v > 0.0 for v in raw_v[self._series :]):
             raw_v = raw_v[: self._series]  # a monitor chip's unused channels
-        if len(raw_v) != self._series:
-            problems.append(f"{len(raw_v)} cell voltages for {self._series} cells in series")
-            return (nan,) * self._series
-        cells_v = raw_v
         if c.cell_scale != 1.0 or c.cell_offset_v:
-            cells_v = tuple(v * c.cell_scale + c.cell_offset_v for v in raw_v)
-        total_v = sum(cells_v)
-        if isnan(total_v) or min(cells_v) < low_v or max(cells_v) > high_v:
-            is_blank = pack_v > 0.0 and not any(raw_v)
-            cure = "; if the driver has none, add 'cells' to unmeasured" if is_blank else ""
-            problems.append("implausible cell voltage" + cure)
-            return tuple(v if low_v <= v <= high_v else nan for v in cells_v)
-        if abs(total_v - pack_v) > c.cell_sum_tolerance * pack_v:
-            problems.append("the cell voltages do not add up to the pack's")
-            return (nan,) * self._series
-        return cells_v
+            raw_v = tuple(v * c.cell_scale + c.cell_offset_v for v in raw_v)
+        return self._taps.check(time_s, raw_v, pack_v, c.cell_sum_tolerance, flowing, problems)
 
 
 def _refuse(value: float, problem: str, problems: list[str]) -> float:

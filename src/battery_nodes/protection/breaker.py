@@ -1,0 +1,166 @@
+"""When to open against a current that ignores the permit, when to close again, and when to latch.
+
+Opening stops a robot. So it comes last, and needs a person only if a danger is confirmed.
+"""
+
+from math import exp, inf, isnan
+
+from battery_nodes.protection.findings import FORCED_CHARGE, FORCED_DISCHARGE, OVERRUN, Finding
+from battery_nodes.protection.limit_watch import CHARGE, Extremes, Limit, LimitWatch
+from battery_nodes.protection.settings import ProtectionSettings
+from power_common.signals.battery import Permit
+
+_OVERRUN_RATIO = 1.1
+_REPORTED_AFTER_S = 2.0
+_FORCED_SOC, _FORCED_FADES_S = 0.003, 600.0  # what braking or a late charger may put in
+_BURNT_C = 10.0  # past the trip
+_FIRST_WAIT_S = {FORCED_CHARGE: 5.0, FORCED_DISCHARGE: 30.0}
+_WAIT_GROWTH, _LONGEST_WAIT_S = 4.0, 1800.0
+_STRIKES, _FORGIVEN_S = 3, 3600.0
+_CHARGER_STARTS_S = 30.0  # for which an empty pack stays closed under its load
+_LARGEST_OFFSET = 0.2  # of 1C
+
+
+class Breaker:
+    """`opened` says why the pack is held open, and `trips` why it is latched."""
+
+    def __init__(self, settings: ProtectionSettings, watch: LimitWatch) -> None:
+        pack, self._watch = settings.pack, watch
+        self._limits = limits = pack.model.limits
+        self._overrun_limit_s = settings.overrun_s
+        self._capacity_ah = pack.capacity_ah
+        self._rest_a = settings.rest_rate * pack.capacity_ah
+        self._harm_v = 2.0 * limits.high_voltage_v.trip - limits.full_v
+        self._sag_v = limits.empty_v - limits.low_voltage_v.trip
+        self._mains: bool | None = None
+        self._overrun_s: float | None = None
+        self.zero_a = 0.0
+        """What the current sensor read while the pack was open."""
+        self.trips: list[str] = []
+        self.reset()
+
+    def reset(self) -> None:
+        """Close, and forget the earlier openings."""
+        self.opened: Finding | None = None
+        self._kind, self._cause = FORCED_CHARGE, self._watch.high_voltage
+        self._strikes, self._since_s, self._wait_s = 0, inf, 0.0
+        self._forced_soc = 0.0
+        self._closed_at_v = inf
+
+    @property
+    def overrun(self) -> bool:
+        """Whether the last current was over its permit."""
+        return self._overrun_s is not None
+
+    @property
+    def idle(self) -> bool:
+        """Whether a current within the permit would change nothing."""
+        return not (self.overrun or self._strikes or self._forced_soc)
+
+    @property
+    def finding(self) -> Finding | None:
+        """What there is to say, short of a trip."""
+        return self.opened or (OVERRUN if (self._overrun_s or 0.0) >= _REPORTED_AFTER_S else None)
+
+    def latch(self, cause: str) -> None:
+        """Add a trip."""
+        if cause and cause not in self.trips:
+            self.trips.append(cause)
+
+    def update(
+        self, now: Extremes, permit: Permit, passed: list[Limit], mains: bool | None, dt_s: float
+    ) -> None:
+        """Take a sample, the permit under which it was taken, and the limits that it confirms."""
+        docked, self._mains = bool(mains and not self._mains), mains
+        self._since_s += dt_s
+        if self._watch.discharge_current in passed:
+            self.latch(self._watch.discharge_current.name)
+        if self._watch.discharge_hot in passed and self._is_burnt(now):
+            self.latch(self._watch.discharge_hot.name)
+        self._count_overrun(now.current_a, permit, dt_s)
+        if self.opened:
+            self._wait(now, docked)
+            return
+        if self._since_s > _FORGIVEN_S:
+            self._strikes = 0
+        if cause := self._forced_charge(now, permit, passed, dt_s):
+            self._open(FORCED_CHARGE, cause)
+        elif cause := self._forced_discharge(now, passed):
+            self._open(FORCED_DISCHARGE, cause)
+
+    def _is_burnt(self, now: Extremes) -> bool:
+        return now.hottest_c >= self._limits.discharge_hot_c.trip + _BURNT_C
+
+    def _count_overrun(self, current_a: float, permit: Permit, dt_s: float) -> None:
+        limit_s = self._overrun_limit_s
+        allowed_a = permit.charge_a if current_a > 0.0 else permit.discharge_a
+        excess_a = abs(current_a) - _OVERRUN_RATIO * allowed_a - self._rest_a
+        if limit_s == 0.0 or not excess_a > 0.0:
+            self._overrun_s = None
+        else:
+            self._overrun_s = 0.0 if self._overrun_s is None else self._overrun_s + dt_s
+            if limit_s and self._overrun_s >= limit_s:
+                self.latch(OVERRUN.message)
+        watched = limit_s != 0.0 or any(x.beyond for x in self._watch.guarding(CHARGE))
+        forced_a = max(excess_a, 0.0) * watched if current_a > 0.0 else current_a
+        forced_soc = self._forced_soc * exp(-dt_s / _FORCED_FADES_S)
+        if not isnan(forced_a):  # one sample never fills it, and a discharge makes room
+            forced_soc += min(forced_a * dt_s / 3600.0 / self._capacity_ah, 0.6 * _FORCED_SOC)
+        self._forced_soc = forced_soc if forced_soc > 1e-3 * _FORCED_SOC * dt_s / 60.0 else 0.0
+
+    def _forced_charge(
+        self, now: Extremes, permit: Permit, passed: list[Limit], dt_s: float
+    ) -> Limit | str | None:
+        """A charger is cut off at a trip limit. Braking is brief, so it is borne for a while."""
+        high, charging = self._watch.high_voltage, now.current_a > self._rest_a
+        if high in passed and (now.highest_v >= self._harm_v or not charging):
+            return high
+        if self._mains:
+            # Samples may be too far apart to wait for a second, and a docked robot is not moving.
+            sure = dt_s > self._limits.debounce_s and not permit.bleed_cells
+            if high.beyond and charging and sure:
+                return high
+            if cause := next((x for x in passed if x.direction == CHARGE), None):
+                return cause
+        if charging and self._forced_soc > _FORCED_SOC:
+            stopped = (x for x in self._watch.guarding(CHARGE) if x.share < 1.0)
+            return next(stopped, OVERRUN.message)
+        return None
+
+    def _forced_discharge(self, now: Extremes, passed: list[Limit]) -> Limit | None:
+        if self._since_s < _CHARGER_STARTS_S and self._mains is not False:
+            self._closed_at_v = now.lowest_v if self._closed_at_v == inf else self._closed_at_v
+            if now.lowest_v > self._closed_at_v - self._sag_v:
+                passed = [x for x in passed if x is self._watch.discharge_hot]
+        return next((x for x in passed if x.direction != CHARGE), None)
+
+    def _open(self, kind: Finding, cause: Limit | str) -> None:
+        self._strikes = self._strikes + 1 if kind is self._kind else 1
+        name = cause if isinstance(cause, str) else cause.name
+        self._kind, self.opened, self._since_s = kind, kind.of(name), 0.0
+        self._cause = self._cause if isinstance(cause, str) else cause
+        growth = _WAIT_GROWTH ** min(self._strikes - 1, 8)
+        self._wait_s = min(_FIRST_WAIT_S[kind] * growth, _LONGEST_WAIT_S)
+        persistent = self._mains is not False or cause is self._watch.high_voltage
+        if kind is FORCED_CHARGE and self._strikes >= _STRIKES and persistent:
+            self.latch(name)
+            self.opened = None
+
+    def _wait(self, now: Extremes, docked: bool) -> None:
+        read_a = now.current_a + self.zero_a
+        if self._since_s > 1.0 and abs(read_a) < _LARGEST_OFFSET * self._capacity_ah:
+            self.zero_a = read_a
+        due, cause = self._since_s >= self._wait_s, self._cause
+        if self._kind is FORCED_DISCHARGE:
+            if cause is self._watch.discharge_hot:
+                due = cause.tier < 2
+            else:
+                due = docked or cause.tier < 3 or (due and self._can_spare(now))
+        if due:
+            self.opened, self._since_s, self._closed_at_v = None, 0.0, inf
+            self._forced_soc = min(self._forced_soc, 0.5 * _FORCED_SOC)
+
+    def _can_spare(self, now: Extremes) -> bool:
+        """Each try drains an empty pack a little. It is worth more where a charger may answer."""
+        floor_v = self._limits.low_voltage_v.trip - (self._sag_v if self._mains is not False else 0)
+        return now.lowest_v > floor_v

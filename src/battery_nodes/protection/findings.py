@@ -1,0 +1,114 @@
+"""All that protection can find, and what each finding costs. The manual shows this table.
+
+The cell file's limits come on top: they derate the direction that they guard (`limit_watch.py`).
+"""
+
+from enum import Enum
+from math import inf
+from typing import NamedTuple
+
+
+class Withheld(Enum):
+    """What a finding takes away, from least to most."""
+
+    NOTHING = "nothing"
+    PART = "part of the permit"
+    CHARGE = "charge"
+    ALL = "both; stays closed"
+    OPEN = "both; opens"
+    TRIP = "both; **latches**"
+
+
+class Finding(NamedTuple):
+    """A row of the table. The bounds are set by the witness that finds it."""
+
+    message: str
+    withheld: Withheld
+    until: str
+    needs_person: bool = False
+    charge_a: float = inf
+    discharge_a: float = inf
+    voltage_v: float = inf
+
+    def of(self, *names: object) -> "Finding":
+        """Fill in the message's blanks."""
+        return self._replace(message=self.message.format(*names))
+
+
+_READS = "it reads again"
+_SETTINGS = "the settings are mended"
+
+# Readings that are missing, or that sensing has refused.
+NO_TEMPERATURE = Finding("no temperature reading: no charge", Withheld.CHARGE, _READS)
+NO_CURRENT = Finding("no plausible current: no charge", Withheld.CHARGE, _READS)
+NO_TAP = Finding("no plausible voltage for every cell: no charge", Withheld.CHARGE, _READS)
+NO_VOLTAGE = Finding("no plausible voltage: no charge", Withheld.CHARGE, _READS)
+NO_RESERVE = Finding("no plausible voltage, and the pack may be empty", Withheld.OPEN, _READS)
+SILENT = Finding("no data on {}", Withheld.ALL, "samples come; opens after 2 s")
+ABSENT = Finding("the pack is absent", Withheld.OPEN, "it is back")
+TWO_BATTERIES = Finding(
+    "two batteries{} share one topic: no charge", Withheld.CHARGE, "a minute of one alone"
+)
+
+# A pack that is not what the settings say.
+UNCONFIRMED = Finding(
+    "nothing confirms series: {}; set the pack's full_voltage_v from its label",
+    Withheld.NOTHING,
+    "taps, the label, a BMS, the driver's percentage or the voltage confirm it",
+)
+LABEL = Finding(
+    "full_voltage_v is not that of series: {} of this cell: no charge",
+    Withheld.CHARGE,
+    _SETTINGS,
+    needs_person=True,
+)
+FEWER_CELLS = Finding(
+    "the driver's percentage suggests series: {}; charging only that far",
+    Withheld.PART,
+    "the two agree, or the percentage proves to be a constant",
+)
+STAYS_EMPTY = Finding(
+    "the voltage stays that of an empty pack; check series and cell: no charge",
+    Withheld.CHARGE,
+    f"{_SETTINGS}, or `clear`",
+    needs_person=True,
+)
+MORE_CELLS = Finding(
+    "the voltage is too high for series: {}; discharging only as far as more cells can bear",
+    Withheld.PART,
+    _SETTINGS,
+)
+LIKE_LFP = Finding(
+    "the voltage rises as that of a full LFP cell; check cell; charging only that far",
+    Withheld.PART,
+    "a discharge shows the voltage of Li-ion",
+)
+SMALL = Finding(
+    "the pack answers like a smaller one; check parallel and capacity; charging slowly",
+    Withheld.PART,
+    "it answers as the cell file says",
+)
+
+# A pack that is ill.
+LEAKING = Finding("cell {} loses charge at rest", Withheld.NOTHING, "it is level with the others")
+HEATING = Finding("the pack is heating quickly: no charge", Withheld.CHARGE, "five calm minutes")
+
+# A BMS.
+BMS_ALARM = Finding("the BMS reports: {}", Withheld.NOTHING, "the BMS withdraws it")
+BMS_FORBIDS = Finding("the BMS allows no {}", Withheld.PART, "the BMS allows it")
+BMS_SILENT = Finding("the BMS has fallen silent: no charge", Withheld.CHARGE, "it is heard again")
+
+# Currents that ignore the permit, and dangers.
+OVER_CEILING = Finding("the voltage is over the ceiling: no charge", Withheld.CHARGE, "it is under")
+OVERRUN = Finding("current flows against the permit", Withheld.NOTHING, "it stops")
+FORCED_CHARGE = Finding(
+    "opened against a forced charge: {}", Withheld.OPEN, "5 s; each further time, four times that"
+)
+FORCED_DISCHARGE = Finding(
+    "opened to spare the pack: {}",
+    Withheld.OPEN,
+    "the cause has gone or mains appears; it also tries after 30 s, and then less often",
+)
+TRIPPED = Finding("tripped: {}", Withheld.TRIP, "`clear`, once the cause has gone", True)
+
+FINDINGS = tuple(value for value in dict(vars()).values() if isinstance(value, Finding))

@@ -1,0 +1,91 @@
+"""What the limits are applied to, what is missing from it, and how long one can do without."""
+
+from math import inf, isfinite, isnan, nan
+
+from battery_nodes.protection import findings
+from battery_nodes.protection.findings import Finding
+from battery_nodes.protection.limit_watch import Extremes
+from battery_nodes.protection.settings import ProtectionSettings
+from power_common.signals.battery import Battery
+
+UNKNOWN = Extremes(nan, nan, nan, nan, nan)
+_DIVIDER_ERROR = 0.015  # of the pack's voltage
+_RESERVE = 0.4  # of the charge that the last voltage showed
+_MARGIN_V = 0.03
+_ASSUMED_RATE = 0.5  # the least load, in C, that is assumed while none is measured
+_GLITCH_S, _GLITCH_SAMPLES = 2.0, 2  # which are always ridden through
+
+
+class Readings:
+    """Takes the worse of the taps and the pack's voltage, so that either may be wrong."""
+
+    def __init__(self, settings: ProtectionSettings) -> None:
+        pack, limits = settings.pack, settings.pack.model.limits
+        self._settings, self._series = settings, pack.series
+        self._mild_c = (limits.charge_cold_c.warn + limits.charge_hot_c.warn) / 2.0
+        self._lowest_v, self._current_a = nan, 0.0
+        self._reserve_as, self._blind_s, self._blind_samples = nan, 0.0, 0
+        self.missing: list[Finding] = []
+
+    def update(self, sample: Battery, dt_s: float, zero_a: float, at_least: int) -> Extremes:
+        """Take a sample, the current sensor's offset, and the fewest cells that there can be."""
+        self.missing = missing = []
+        lowest_v = highest_v = sample.voltage_v / self._series
+        current_a = sample.current_a - zero_a if isfinite(sample.current_a) else nan
+        if not 0.0 <= lowest_v < inf:
+            lowest_v = highest_v = nan
+            missing.append(self._blind(current_a, dt_s))
+        else:
+            if cells_v := sample.cell_voltages_v:
+                if not (len(cells_v) == self._series and isfinite(sum(cells_v))):
+                    cells_v = self._completed(cells_v, sample.voltage_v)
+                    missing.append(findings.NO_TAP)
+                lowest_v, highest_v = min(cells_v), max(highest_v, *cells_v)
+            elif at_least > self._series:
+                lowest_v = highest_v = sample.voltage_v / at_least
+            self._lowest_v, self._current_a, self._reserve_as = lowest_v, current_a, nan
+            if isnan(current_a) and self._settings.current_sensor:
+                missing.append(findings.NO_CURRENT)
+        coldest_c, hottest_c = self._temperatures(sample)
+        if isnan(coldest_c) and not isnan(lowest_v):
+            missing.append(findings.NO_TEMPERATURE)
+        return Extremes(lowest_v, highest_v, current_a, coldest_c, hottest_c)
+
+    def forget(self) -> None:
+        """Note that the pack may be another."""
+        self._lowest_v = self._reserve_as = nan
+
+    def _completed(self, cells_v: tuple[float, ...], pack_v: float) -> tuple[float, ...]:
+        """Let the cells that have no tap share what the others leave of the pack's voltage."""
+        known_v = [v for v in cells_v if isfinite(v)] if len(cells_v) == self._series else []
+        if not known_v:
+            return (pack_v / self._series,)
+        left_v = (pack_v * (1.0 + _DIVIDER_ERROR) - sum(known_v)) / (self._series - len(known_v))
+        return (*known_v, min(left_v, max(known_v)))
+
+    def _temperatures(self, sample: Battery) -> tuple[float, float]:
+        coldest_c = hottest_c = sample.temperature_c if isfinite(sample.temperature_c) else nan
+        if cells_c := sample.cell_temperatures_c:
+            known_c = [t for t in (hottest_c, *cells_c) if isfinite(t)]
+            hottest_c = max(known_c, default=nan)
+            coldest_c = min(known_c) if isfinite(sum(cells_c)) else nan
+        if isnan(coldest_c) and not self._settings.temperature_sensor:
+            return self._mild_c, self._mild_c if isnan(hottest_c) else hottest_c
+        return coldest_c, hottest_c
+
+    def _blind(self, current_a: float, dt_s: float) -> Finding:
+        """With no voltage, spend a part of the charge that the last one showed."""
+        pack, limit_s = self._settings.pack, self._settings.ride_through_s
+        if isnan(self._lowest_v):
+            return findings.NO_RESERVE
+        if isnan(self._reserve_as):
+            soc = float(pack.model.circuit.soc_at(self._lowest_v - _MARGIN_V))
+            self._reserve_as = _RESERVE * soc * pack.capacity_ah * 3600.0
+            self._blind_s, self._blind_samples = 0.0, 0
+        assumed_a = max(_ASSUMED_RATE * pack.capacity_ah, -self._current_a)
+        self._reserve_as -= dt_s * (assumed_a if isnan(current_a) else max(-current_a, 0.0))
+        self._blind_s += dt_s
+        self._blind_samples += 1
+        glitch = self._blind_s <= _GLITCH_S or self._blind_samples <= _GLITCH_SAMPLES
+        lasts = glitch or self._reserve_as > 0.0 if limit_s is None else self._blind_s <= limit_s
+        return findings.NO_VOLTAGE if lasts else findings.NO_RESERVE

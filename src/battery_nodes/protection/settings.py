@@ -1,0 +1,35 @@
+"""What protection can be told. The limits themselves are in the cell file."""
+
+from dataclasses import dataclass
+
+from battery_nodes.protection.balancing import BalancingSettings
+from battery_nodes.protection.contactors import SequenceSettings
+from power_common.cell import Pack
+from power_common.settings import Settings, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProtectionSettings(Settings):
+    """The pack, and what it is fitted with."""
+
+    pack: Pack = setting(Pack(), "The pack")
+    temperature_sensor: bool = setting(True, "False allows charging with no temperature reading")
+    current_sensor: bool = setting(True, "False allows charging with no current reading")
+    contactors: bool = setting(
+        False, "Precharge and check for welds, from the voltage on PACK/link"
+    )
+    sequence: SequenceSettings = setting(SequenceSettings(), "Levels and times of that sequence")
+    balancing: BalancingSettings = setting(BalancingSettings(), "Passive balancing")
+    ride_through_s: float | None = setting(
+        None,
+        "Stay closed this long without good samples; unset: while the reserve lasts",
+        0.0,
+        60.0,
+    )
+    rest_rate: float = setting(0.02, "A current under this, in C, may be the sensor's", 0.0, 1.0)
+    overrun_s: float | None = setting(
+        None, "Trip when a reduced permit is ignored this long; 0: never; unset: only open", 0.0
+    )
+    max_resistance_ratio: float = setting(
+        2.5, "Charge slowly if the resistance is this many times the cell file's", 1.5
+    )

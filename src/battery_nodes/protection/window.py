@@ -1,0 +1,87 @@
+"""Means over a few seconds, for the witnesses that need no more. Currents are in units of 1C."""
+
+from collections import deque
+from math import isnan, nan
+from statistics import median_low
+from typing import NamedTuple
+
+from battery_nodes.protection.limit_watch import Extremes
+from power_common.cell import Pack
+from power_common.signals.battery import Battery
+
+_WINDOW_S, _LONGEST_S = 4.0, 600.0
+_LEAST_STEP_V = 0.004  # by the cell file, for a change of current to show the resistance
+_STEPS = 7
+_STEEP_SOC = 0.15  # under which a discharge's resistance is anyone's guess
+_ASSUMED_C = 25.0
+
+
+class Window(NamedTuple):
+    """One cell, as measured and as its file would have it."""
+
+    span_s: float
+    mean_v: float
+    highest_v: float
+    rate: float
+    temperature_c: float
+    drop_v: float
+    """What the file's resistances would add to the rested voltage."""
+    rise_v: float
+    """How much of that the current has added since the window before."""
+    ratio: float
+    """The measured resistance over the file's, or NaN before the current has changed."""
+    last: Battery
+
+
+class Windows:
+    """Averages samples, and runs the cell file's circuit on their current."""
+
+    def __init__(self, pack: Pack) -> None:
+        self._pack, self._circuit = pack, pack.model.circuit
+        self._lagged_a = [0.0] * len(self._circuit.time_constants_s)
+        self._before: Window | None = None
+        self._ratios: deque[float] = deque(maxlen=_STEPS)
+        self._clear()
+
+    def _clear(self) -> None:
+        self._count = 0
+        self._span_s = self._sum_v = self._highest_v = self._sum_a = 0.0
+
+    def add(self, sample: Battery, now: Extremes, dt_s: float) -> Window | None:
+        """Take a sample with a voltage, and give a window when one is whole."""
+        self._count += 1
+        self._span_s += dt_s
+        self._sum_v += sample.voltage_v
+        self._highest_v += now.highest_v
+        self._sum_a += now.current_a
+        if self._span_s < _WINDOW_S and self._before:
+            return None
+        if self._span_s > _LONGEST_S:
+            self._before, self._span_s = None, 0.0
+        window = self._before = self._close(sample, now.hottest_c)
+        self._clear()
+        return window
+
+    def _close(self, sample: Battery, celsius: float) -> Window:
+        pack, circuit, before = self._pack, self._circuit, self._before
+        mean_v = self._sum_v / self._count / pack.series
+        rate = self._sum_a / self._count / pack.capacity_ah
+        drop_v = rise_v = nan
+        if not isnan(rate):
+            soc, current_a = float(circuit.soc_at(mean_v)), rate * pack.model.capacity_ah
+            ohms = circuit.resistances(soc, _ASSUMED_C if isnan(celsius) else celsius)
+            flows_a = [before.rate * pack.model.capacity_ah if before else nan, *self._lagged_a]
+            self._lagged_a = circuit.lagged_after(self._lagged_a, current_a, self._span_s)
+            drop_v = sum(r * i for r, i in zip(ohms, (current_a, *self._lagged_a), strict=True))
+            rise_v = drop_v - sum(r * i for r, i in zip(ohms, flows_a, strict=True))
+            stepped = abs(ohms[0] * (current_a - flows_a[0])) > _LEAST_STEP_V
+            if (
+                before
+                and stepped
+                and rise_v
+                and (soc > _STEEP_SOC or min(rate, before.rate) > -0.1)
+            ):
+                self._ratios.append((mean_v - before.mean_v) / rise_v)
+        ratio = median_low(self._ratios) if self._ratios else nan
+        highest_v = self._highest_v / self._count
+        return Window(self._span_s, mean_v, highest_v, rate, celsius, drop_v, rise_v, ratio, sample)

@@ -1,0 +1,16 @@
+"""The values with which a monitor says that it does not know."""
+
+_FULL_SCALES = (65535, 65534, 32767, -32767, -32768, 4294967295, 2147483647, -2147483648)
+_NEAR = 0.01
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.6g}")  # a code has been through a float32
+
+
+CODES = frozenset(_rounded(code / 10**digits) for code in _FULL_SCALES for digits in range(4))
+
+
+def is_code(value: float, before: float) -> bool:
+    """Tell an integer's full scale, in any decimal unit, from a reading that passes through it."""
+    return not abs(value - before) <= _NEAR * abs(value) and _rounded(value) in CODES

@@ -1,0 +1,139 @@
+"""The current sensor, with the voltage as its witness. Currents are in units of 1C."""
+
+from collections import deque
+from math import copysign, exp, inf, nan
+from typing import NamedTuple
+
+from battery_nodes.sensing.checks import SignCheck
+from power_common.cell import Pack
+
+REVERSED = "the current's sign looks reversed; check discharge_positive"
+DEAD = "the voltage moves and the current does not; its sensor is dead or absent"
+
+_STEP_RATE = 0.25
+_WINDOW_S, _LONGEST_S = 5.0, 600.0
+
+
+class _Window(NamedTuple):
+    """The means over a few seconds, for one cell."""
+
+    span_s: float
+    voltage_v: float
+    rate: float
+    temperature_c: float
+
+
+class CurrentCheck:
+    """Gives `REVERSED`, `DEAD` or nothing."""
+
+    def __init__(self, pack: Pack) -> None:
+        self._series, self._capacity_ah = pack.series, pack.capacity_ah
+        self._steps = SignCheck(_STEP_RATE * pack.capacity_ah)
+        self._trend = _Trend(float(pack.model.circuit.ocv(1.0)))
+        self._silence = _Silence()
+        self._since_s = self._last_v = nan
+        self._count, self._sum_v, self._sum_a = 0, 0.0, 0.0
+        self._noise_v = 0.005  # the median change from one window to the next
+        self._verdict = ""
+
+    def judge(
+        self, time_s: float, voltage_v: float, current_a: float, celsius: float, step_v: float
+    ) -> str:
+        """Take a sample with a voltage and a current, and the voltage's resolution."""
+        self._count += 1
+        self._sum_v += voltage_v
+        self._sum_a += current_a
+        if not 0.0 <= (span_s := time_s - self._since_s) < _WINDOW_S:
+            mean_v = self._sum_v / self._count / self._series
+            if 0.0 < span_s < _LONGEST_S:
+                rate = self._sum_a / self._count / self._capacity_ah
+                self._weigh(_Window(span_s, mean_v, rate, celsius), step_v / self._series)
+            self._since_s, self._last_v = time_s, mean_v
+            self._count, self._sum_v, self._sum_a = 0, 0.0, 0.0
+        return REVERSED if self._steps.is_reversed(voltage_v, current_a) else self._verdict
+
+    def _weigh(self, window: _Window, step_v: float) -> None:
+        louder = abs(window.voltage_v - self._last_v) > self._noise_v
+        self._noise_v = max(self._noise_v * (1.1 if louder else 1.0 / 1.1), 1e-5)
+        against = self._trend.is_against(window, 3.0 * self._noise_v)
+        dead = self._silence.is_dead(window, 6.0 * self._noise_v + 1.5 * min(step_v, 0.1))
+        self._verdict = REVERSED if against and self._steps.votes <= 0 else DEAD if dead else ""
+
+
+class _Trend:
+    """Under a steady current, the voltage goes the way of the charge. Each 3 % casts a vote."""
+
+    _CHARGE, _LEAST_RATE = 0.03, 0.05
+    _FAINT_V, _CLEAR_V = 0.0015, 0.015
+    _EASED_RATE, _WARMED_C, _LAG_S = 0.02, 1.5, 200.0  # each of which moves the voltage too
+    _VOTES = 4
+
+    def __init__(self, full_v: float) -> None:
+        self._full_v = full_v
+        self._mark: tuple[_Window, float] | None = None
+        self._charge = self._span_s = self._lagged = 0.0
+        self._votes = 0
+
+    def is_against(self, now: _Window, noise_v: float) -> bool:
+        self._lagged = now.rate + (self._lagged - now.rate) * exp(-now.span_s / self._LAG_S)
+        self._charge += now.rate * now.span_s / 3600.0
+        self._span_s += now.span_s
+        counted = abs(self._charge) >= self._CHARGE
+        if counted and self._mark:
+            vote = self._vote(now, *self._mark, noise_v)
+            self._votes = max(-2 * self._VOTES, min(self._votes + vote, self._VOTES // 2))
+        too_slow = self._span_s > 3600.0 * self._CHARGE / self._LEAST_RATE
+        if counted or too_slow or not self._mark:
+            self._mark, self._charge, self._span_s = (now, self._lagged), 0.0, 0.0
+        return self._votes <= -self._VOTES
+
+    def _vote(self, now: _Window, then: _Window, lagged: float, noise_v: float) -> int:
+        way = copysign(1.0, self._charge)
+        along_v = way * (now.voltage_v - then.voltage_v)
+        eased = min(way * (now.rate - then.rate), way * (self._lagged - lagged)) < -self._EASED_RATE
+        warmed = abs(now.temperature_c - then.temperature_c) > self._WARMED_C
+        overcharged = way > 0.0 and now.voltage_v > self._full_v  # where nickel's voltage falls
+        if abs(along_v) < self._FAINT_V + noise_v:
+            return 0
+        if along_v > 0.0:
+            return 1
+        return 0 if eased or warmed or overcharged else -2 if -along_v > self._CLEAR_V else -1
+
+
+class _Silence:
+    """Counts the moves of the voltage that a current which stands still cannot explain.
+
+    At rest a voltage only relaxes: one way, and ever more slowly. Under a steady load it does
+    not turn back.
+    """
+
+    _STILL_RATE, _MOVE_V = 0.015, 0.02
+    _SLOWING = 0.9
+    _MOVES = 4.0
+    _LASTS_S = 1800.0  # then the doubt lapses, so that a charge can show it to be wrong
+
+    def __init__(self) -> None:
+        self._recent_v: deque[float] = deque(maxlen=3)
+        self._rate = inf
+        self._mark_v = self._speed = self._since_s = self._moves = 0.0
+
+    def is_dead(self, now: _Window, noise_v: float) -> bool:
+        self._recent_v.append(now.voltage_v)
+        self._since_s += now.span_s
+        if abs(now.rate - self._rate) > self._STILL_RATE or self._since_s > self._LASTS_S:
+            self._rate, self._mark_v = now.rate, now.voltage_v
+            self._speed = self._since_s = self._moves = 0.0
+            self._recent_v.clear()
+        if len(self._recent_v) < 3:
+            return False
+        voltage_v = sorted(self._recent_v)[1]  # one wild window is no move
+        if abs(moved_v := voltage_v - self._mark_v) > self._MOVE_V + noise_v:
+            speed = moved_v / self._since_s
+            onward = speed * self._speed >= 0.0
+            slowing = not self._speed or abs(speed) < self._SLOWING * abs(self._speed)
+            if not onward or not (slowing or abs(now.rate) > self._STILL_RATE):
+                self._moves += 1.0
+            elif self._moves < self._MOVES:
+                self._moves = max(self._moves - 0.5, 0.0)
+            self._mark_v, self._speed, self._since_s = voltage_v, speed, 0.0
+        return self._moves >= self._MOVES
