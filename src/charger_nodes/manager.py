@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from math import isfinite
 from typing import Any, NamedTuple, TypeVar
 
+from charger_nodes.supply import SupplyWatch
 from power_common.cell import Pack
-from power_common.component import Component, Reply, Timing
+from power_common.component import HEALTHY, Component, Health, Level, Reply, Timing
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Estimate, Permit
 from power_common.signals.charging import ChargeRequest, ChargerState
@@ -23,7 +24,7 @@ S = TypeVar("S", bound=ManagerSettings)
 
 
 class Reading(NamedTuple):
-    """One pack as a manager sees it. The voltage and current are finite."""
+    """One pack as a manager sees it. The voltage is finite, and any current that is needed."""
 
     estimate: Estimate
     permit: Permit
@@ -34,10 +35,13 @@ class PackInputs:
 
     def __init__(self, node: Component[Any], pack: Pack) -> None:
         self.pack = pack
+        self._supply = SupplyWatch(pack)
         self._estimate = node.subscribe(pack.topic("estimate"), Estimate)
         self._permit = node.subscribe(pack.topic("permit"), Permit)
+        if isinstance(node, ChargeManager):
+            node.packs_read.append(self)
 
-    def read(self) -> Reading | str:
+    def read(self, *, needs_current: bool = True) -> Reading | str:
         """Give the pack's reading, or else the reason why there is none to act on."""
         estimate, permit = self._estimate.value, self._permit.value
         if estimate is None:
@@ -46,9 +50,18 @@ class PackInputs:
             return f"no data on {self._permit.topic}"
         if not estimate.present:
             return f"{self.pack.name} is absent"
-        if not (isfinite(estimate.voltage_v) and isfinite(estimate.current_a)):
+        if not (
+            isfinite(estimate.voltage_v) and (isfinite(estimate.current_a) or not needs_current)
+        ):
             return f"{self.pack.name} has no plausible voltage or current"
         return Reading(estimate, permit)
+
+    def unmet(self, request: ChargeRequest) -> str:
+        """Say why the pack does not get the current that is requested, if that has lasted."""
+        estimate, permit = self._estimate.value, self._permit.value
+        if estimate is None or permit is None:
+            return ""
+        return self._supply.update(request.time_s, permit.clamp(request.current_a), estimate)
 
 
 class ChargeManager(Component[S]):
@@ -56,7 +69,8 @@ class ChargeManager(Component[S]):
 
     Charging is wanted after `~/start`, or when mains appears, until `~/stop` or mains goes.
     A platform that publishes no `charger/state` is taken to have mains whenever started, and
-    the last word on mains stands until the next.
+    the last word on mains stands until the next. A current that is requested for a single pack
+    and does not come is reported here, for every method.
     """
 
     commands_power = True
@@ -69,6 +83,8 @@ class ChargeManager(Component[S]):
         self.serve("stop", self.stop)
         self.started = False
         self.mains: bool | None = None
+        self.packs_read: list[PackInputs] = []
+        self._supply_warning: Health | None = None
 
     @property
     def wanted(self) -> bool:
@@ -94,7 +110,12 @@ class ChargeManager(Component[S]):
                 self.started &= self.settings.start_on_mains
             self.save_now |= charger.mains != self.mains
             self.mains = charger.mains
-        self.request.value = self.decide(time_s)
+        if self.health is self._supply_warning:
+            self.health = HEALTHY
+        self.request.value = request = self.decide(time_s)
+        problem = self.packs_read[0].unmet(request) if len(self.packs_read) == 1 else ""
+        if problem and not self.health.level:
+            self.health = self._supply_warning = Health(Level.WARN, problem)
 
     @abstractmethod
     def decide(self, time_s: float) -> ChargeRequest:

@@ -46,16 +46,19 @@ def test_a_deep_cell_gets_a_tenth_until_it_recovers(pack):
 
 
 @pytest.mark.parametrize(
-    ("seconds", "cell_v", "current_a", "words"),
+    ("given", "seconds", "cell_v", "current_a", "words"),
     [
-        (10, 1.2, 0.0, "too deeply"),
-        (1900, 2.6, 1.0, "max_precharge_s"),
-        (36100, 3.8, 0.1, "max_charge_s"),
-        (9500, 3.8, 5.0, "more charge"),  # 13 Ah takes 9360 s
+        ({}, 15, 1.2, 0.0, "too deeply"),
+        ({}, 3700, 2.6, 1.0, "did not recover"),  # a tenth of 10 Ah takes 3600 s
+        ({"max_precharge_s": 1800.0}, 1900, 2.6, 1.0, "max_precharge_s"),
+        ({"max_charge_s": 36000.0}, 36100, 3.8, 0.1, "max_charge_s"),
+        ({}, 9500, 3.8, 5.0, "more charge"),  # 13 Ah takes 9360 s
     ],
 )
-def test_a_charge_that_goes_wrong_is_given_up_for_good(pack, seconds, cell_v, current_a, words):
-    charge = Cccv(CccvSettings(pack=pack))
+def test_a_charge_that_goes_wrong_is_given_up_for_good(
+    pack, given, seconds, cell_v, current_a, words
+):
+    charge = Cccv(CccvSettings(pack=pack, **given))
     assert words in hold(charge, seconds, cell_v, current_a).reason
     assert hold(charge, 60, 3.7, 0.0, start_s=seconds)[1:4:2] == ("fault", 0.0)
 

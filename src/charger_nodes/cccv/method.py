@@ -1,79 +1,63 @@
 """CC-CV charging, regulated on the highest cell."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from math import inf, isfinite
+from math import inf, isnan
 from typing import Any
 
-from power_common.cell import Pack
-from power_common.settings import Settings, setting
+from charger_nodes.cccv.regulator import Regulator
+from charger_nodes.cccv.restart import Restart
+from charger_nodes.cccv.settings import CccvSettings
+from charger_nodes.ending.taper import Ending, Taper
 from power_common.signals.battery import Estimate
 from power_common.signals.charging import ChargeRequest
 
+__all__ = ["Cccv", "CccvSettings"]
+
 _PRECHARGE_HYSTERESIS_V = 0.1
-_LONGEST_STEP_S = 600.0  # a longer one is a clock being set, and not time spent charging
-_KNEE = 2.0  # the OCV goes on steepening past the end of its table
-
-
-@dataclass(frozen=True, kw_only=True)
-class CccvSettings(Settings):
-    """Rates are in C, multiples of the pack's capacity an hour. Voltages are one cell's."""
-
-    pack: Pack = setting(Pack(), "The pack")
-    charge_rate: float = setting(0.5, "The constant current", 0.001, 20.0, live=True)
-    target_v: float | None = setting(None, "The constant voltage; unset is the cell's full_v", 2.0)
-    termination_rate: float = setting(0.05, "The charge ends under this current", 0.001, 1.0)
-    termination_band_v: float = setting(0.03, "... if this close to the target", 0.001, 0.2)
-    confirm_s: float = setting(30.0, "How long an end or a restart must be seen", 0.0, 3600.0)
-    restart_drop_v: float | None = setting(
-        None, "Charge again this far under the target; unset is 0.1, or 0.3 for LFP", 0.02, 2.0
-    )
-    precharge_rate: float = setting(0.1, "The current while a cell is deeply empty", 0.001, 1.0)
-    precharge_below_v: float | None = setting(None, "Unset is 0.3 V over the cell's empty_v", 0.0)
-    dead_below_v: float = setting(1.5, "A cell under this is damaged, and is not charged", 0.0, 4.0)
-    max_precharge_s: float = setting(1800.0, "Give up a precharge after this long", 1.0)
-    max_charge_s: float = setting(36000.0, "Give up a charge after this long", 1.0)
-    max_charge_ratio: float = setting(1.3, "Give up after this many times the capacity", 0.01, 5.0)
-
-    def problems(self) -> Iterator[str]:
-        """The target is within the cell's rating, and the taper has room."""
-        full_v = self.pack.model.limits.full_v
-        if self.target_v is not None and self.target_v > full_v:
-            yield f"target_v is over the cell's full_v; use {full_v:g} or less"
-        if self.termination_rate >= self.charge_rate:
-            yield "termination_rate must be under charge_rate"
+_PRECHARGE_SOC = 0.1  # after which any sound cell has recovered
+_DEAD_S = 5.0
+_COUNTED_RATE = 0.02  # a smaller current may be the sensor's offset, and a dead dock lasts days
+_FULL_SOC, _FULL_WITHIN_V = 0.88, 0.2  # a charger that reaches both has filled the pack
+_UNMEASURED_S = 3600.0  # at constant voltage, where no current shows the taper
 
 
 class Cccv:
-    """One charge: `precharge`, `constant_current`, `constant_voltage`, then `done` or `fault`."""
+    """One charge: `precharge`, `constant_current`, `constant_voltage`, then `done` or `fault`.
+
+    `short_of_full` says why a charge that is done did not fill the pack, if it did not.
+    """
 
     def __init__(self, settings: CccvSettings) -> None:
         cell = settings.pack.model
         self.settings = settings
         self.target_v = settings.target_v or cell.limits.full_v
-        drop_v = settings.restart_drop_v or (0.3 if cell.chemistry == "lfp" else 0.1)
-        self._restart_v = self.target_v - drop_v
         deep_v = settings.precharge_below_v
         self._deep_v = cell.limits.empty_v + 0.3 if deep_v is None else deep_v
-        self._top_slope_v = _KNEE * float(cell.circuit.ocv(1.0) - cell.circuit.ocv(0.99)) / 0.01
-        self._resistance_ohm: dict[int, float] = {}
         self._time_s = inf
+        self._aim(self.target_v)
         self._begin()
 
+    def _aim(self, aim_v: float) -> None:
+        s, cell = self.settings, self.settings.pack.model
+        full_v = max(float(cell.circuit.ocv(_FULL_SOC)), cell.limits.full_v - _FULL_WITHIN_V)
+        tail_a = s.termination_rate * s.pack.capacity_ah
+        self._aim_v = aim_v
+        self._taper = Taper(aim_v, tail_a, s.confirm_s, band_v=s.termination_band_v, full_v=full_v)
+
     def _begin(self) -> None:
-        self.charged_ah = 0.0
-        self._charging_s = 0.0
-        self._precharging_s = 0.0
+        self.charged_ah = self._precharged_ah = self._charging_s = self._precharging_s = 0.0
+        self._asked_a = self._drain_a = self._dead_s = 0.0
+        self._regulator = Regulator(self.settings.pack)
+        self._restart: Restart | None = None
+        self.short_of_full = ""
         self._enter("constant_current")
 
     def _enter(self, stage: str, reason: str = "") -> None:
-        self.stage, self.reason = stage, reason
-        self._window_s = self._window_as = 0.0
+        self.stage, self.reason, self._stage_s = stage, reason, 0.0
 
     def pause(self) -> None:
         """Leave the time until the next update out of every timer."""
-        self._time_s = inf
-        self._window_s = self._window_as = 0.0
+        self._time_s, self._asked_a = inf, 0.0
+        self._taper.interrupt()
 
     def snapshot(self) -> dict[str, Any]:
         """Give what guards against overcharge, which a restart must not reset."""
@@ -82,6 +66,7 @@ class Cccv:
             "charged_ah": self.charged_ah,
             "charging_s": self._charging_s,
             "precharging_s": self._precharging_s,
+            "precharged_ah": self._precharged_ah,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -89,95 +74,105 @@ class Cccv:
         self.charged_ah = float(state["charged_ah"])
         self._charging_s = float(state["charging_s"])
         self._precharging_s = float(state["precharging_s"])
+        self._precharged_ah = float(state.get("precharged_ah", 0.0))
         if state["fault"]:
             self._enter("fault", str(state["fault"]))
 
-    def update(self, time_s: float, cells: Estimate, allowed_a: float) -> ChargeRequest:
-        """Take a sample, and the most that protection and the supply allow just now."""
+    def update(
+        self, time_s: float, cells: Estimate, allowed_a: float, ceiling_v: float = inf
+    ) -> ChargeRequest:
+        """Take a sample, and the current and voltage that protection and the supply allow."""
         dt_s, self._time_s = max(0.0, time_s - self._time_s), time_s
-        if dt_s > _LONGEST_STEP_S:
-            dt_s = 0.0
-        if self.stage == "done":
-            self._watch_for_restart(cells, dt_s)
-        elif self.stage != "fault":
-            self._charging_s += dt_s
-            self._precharging_s += dt_s if self.stage == "precharge" else 0.0
-            self.charged_ah += cells.current_a * dt_s / 3600.0
+        series = self.settings.pack.series
+        if (aim_v := min(self.target_v, ceiling_v / series)) != self._aim_v:
+            self._aim(aim_v)
+        # The pack's voltage is the second witness, in case the taps read low.
+        cells = cells._replace(highest_cell_v=max(cells.highest_cell_v, cells.voltage_v / series))
+        self._stage_s += dt_s
+        if self._restart and self._restart.is_due(self.settings, cells, dt_s):
+            self._begin()
         if self.stage not in ("done", "fault"):
+            self._count(cells, dt_s)
             self._transition(cells, allowed_a, dt_s)
         if self.stage == "fault":
             return ChargeRequest(time_s, self.stage, self.reason, 0.0, 0.0)
-        current_a = 0.0
-        if self.stage != "done":
-            current_a = max(0.0, min(self._stage_current_a(), self._taper_a(cells, dt_s)))
-        ceiling_v = self.target_v * self.settings.pack.series
-        return ChargeRequest(time_s, self.stage, self.reason, current_a, ceiling_v)
+        current_a = 0.0 if self.stage == "done" else self._current_a(cells, allowed_a, dt_s)
+        self._asked_a = min(current_a, allowed_a)
+        return ChargeRequest(time_s, self.stage, self.reason, current_a, aim_v * series)
+
+    def _count(self, cells: Estimate, dt_s: float) -> None:
+        counted = abs(cells.current_a) > _COUNTED_RATE * self.settings.pack.capacity_ah
+        charge_ah = cells.current_a * dt_s / 3600.0 if counted else 0.0
+        self._charging_s += dt_s
+        self.charged_ah += charge_ah
+        if self.stage == "precharge":
+            self._precharging_s += dt_s
+            self._precharged_ah += charge_ah
+        dead = cells.lowest_cell_v < self.settings.dead_below_v
+        self._dead_s = self._dead_s + min(dt_s, _DEAD_S / 2.0) if dead else 0.0
 
     def _transition(self, cells: Estimate, allowed_a: float, dt_s: float) -> None:
         s = self.settings
-        if failure := self._failure(cells):
+        if failure := self._failure():
             self._enter("fault", failure)
         elif cells.lowest_cell_v < self._deep_v:
             self._enter("precharge", "a cell is deeply discharged")
         elif self.stage == "precharge":
             if cells.lowest_cell_v >= self._deep_v + _PRECHARGE_HYSTERESIS_V:
                 self._enter("constant_current")
-        elif self.stage == "constant_current":
-            if cells.highest_cell_v >= self.target_v - s.termination_band_v:
-                self._enter("constant_voltage")
-        elif self._has_tapered(cells, allowed_a, dt_s):
-            self._enter("done", "the current has tapered off")
+        elif ending := self._ending(cells, allowed_a, dt_s):
+            self._enter("done", ending.reason)
+            self.short_of_full = "" if ending.full else ending.reason
+            self._restart = Restart(s, cells, self._aim_v)
+            self._taper.interrupt()
+        elif self.stage == "constant_current" and self._is_at_voltage(cells):
+            self._enter("constant_voltage")
 
-    def _failure(self, cells: Estimate) -> str:
+    def _is_at_voltage(self, cells: Estimate) -> bool:
+        return cells.highest_cell_v >= self._aim_v - self.settings.termination_band_v
+
+    def _failure(self) -> str:
         s = self.settings
-        if cells.lowest_cell_v < s.dead_below_v:
+        if self._dead_s >= _DEAD_S:
             return "a cell is too deeply discharged to be charged safely"
-        if self._precharging_s > s.max_precharge_s:
+        if self._precharging_s > (s.max_precharge_s or inf):
             return "a cell did not recover within max_precharge_s"
-        if self._charging_s > s.max_charge_s:
+        if not s.max_precharge_s and self._precharged_ah > _PRECHARGE_SOC * s.pack.capacity_ah:
+            return "a cell did not recover in precharge; check series"
+        if self._charging_s > (s.max_charge_s or inf):
             return "the charge did not end within max_charge_s"
         if self.charged_ah > s.max_charge_ratio * s.pack.capacity_ah:
             return "the pack took more charge than it can hold"
         return ""
 
-    def _has_tapered(self, cells: Estimate, allowed_a: float, dt_s: float) -> bool:
-        """Average the current while the cell's voltage, and nothing else, is what limits it."""
+    def _ending(self, cells: Estimate, allowed_a: float, dt_s: float) -> Ending | None:
         s = self.settings
-        end_a = s.termination_rate * s.pack.capacity_ah
-        if allowed_a <= end_a or cells.highest_cell_v < self.target_v - s.termination_band_v:
-            self._window_s = self._window_as = 0.0
-            return False
-        self._window_s += dt_s
-        self._window_as += cells.current_a * dt_s
-        if self._window_s < s.confirm_s:
-            return False
-        tapered = self._window_as < end_a * self._window_s
-        self._window_s = self._window_as = 0.0
-        return tapered
+        if s.target_soc < 1.0 and cells.soc >= s.target_soc:
+            return Ending("target_soc is reached")
+        if isnan(cells.current_a):
+            held = self.stage == "constant_voltage" and self._stage_s >= _UNMEASURED_S
+            return Ending("the voltage has been held for an hour") if held else None
+        # A current that is held down says nothing of the pack, unless the pack takes even less.
+        if allowed_a <= s.termination_rate * s.pack.capacity_ah and not (
+            cells.current_a < allowed_a / 2.0 and allowed_a > 0.0
+        ):
+            self._taper.interrupt()
+            return None
+        return self._taper.update(dt_s, cells.highest_cell_v, cells.current_a, self._asked_a)
 
-    def _watch_for_restart(self, cells: Estimate, dt_s: float) -> None:
-        self._window_s = self._window_s + dt_s if cells.highest_cell_v < self._restart_v else 0.0
-        if self._window_s > self.settings.confirm_s:
-            self._begin()
-
-    def _stage_current_a(self) -> float:
-        s = self.settings
-        rate = min(s.precharge_rate, s.charge_rate) if self.stage == "precharge" else s.charge_rate
-        return rate * s.pack.capacity_ah
-
-    def _taper_a(self, cells: Estimate, dt_s: float) -> float:
-        """Give the current that would bring the highest cell to the target.
-
-        It starts from the measured current, so a slow or limited charger winds nothing up. The
-        resistance is the settled one, the largest there is, so the target is met from below.
-        Over a long step the cell also fills, which on LFP's knee matters more than resistance.
-        """
-        pack, temperature_c = self.settings.pack, cells.temperature_c
-        degree = round(min(max(temperature_c, -40.0), 80.0)) if isfinite(temperature_c) else 10
-        if degree not in self._resistance_ohm:
-            settled_ohm = sum(pack.model.circuit.resistances(0.95, degree))
-            self._resistance_ohm[degree] = max(settled_ohm / pack.parallel, 1e-6)
-        filling_ohm = self._top_slope_v * dt_s / 3600.0 / pack.capacity_ah
-        headroom_v = self.target_v - cells.highest_cell_v
-        ohm = self._resistance_ohm[degree]
-        return (cells.current_a * ohm + headroom_v) / (ohm + filling_ohm)
+    def _current_a(self, cells: Estimate, allowed_a: float, dt_s: float) -> float:
+        s, regulator = self.settings, self._regulator
+        if self._dead_s or cells.lowest_cell_v < s.dead_below_v:
+            return 0.0
+        most_a = stage_a = spare_a = s.charge_rate * s.pack.capacity_ah
+        current_a = self._asked_a if isnan(cells.current_a) else cells.current_a
+        if self.stage == "precharge":  # only a load that has been seen is made up for
+            stage_a = min(s.precharge_rate * s.pack.capacity_ah, most_a)
+            spare_a = self._drain_a = max(self._drain_a, -current_a)
+        headroom_v = self._aim_v - cells.highest_cell_v
+        wanted_a = min(
+            stage_a, regulator.wanted_a(headroom_v, current_a, cells.temperature_c, dt_s)
+        )
+        shortfall_a = min(wanted_a, allowed_a) - current_a
+        load_a = regulator.load_a(shortfall_a, headroom_v, spare_a, dt_s)
+        return min(max(wanted_a + load_a, 0.0), most_a)

@@ -1,7 +1,7 @@
 """The CC-CV charge manager node."""
 
 from dataclasses import dataclass
-from math import isfinite
+from math import inf, isfinite
 from typing import Any
 
 from charger_nodes.cccv.method import Cccv, CccvSettings
@@ -42,26 +42,28 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
             self.health = Health(Level.ERROR, f"CC-CV is not for {chemistry}; use another manager")
             return ChargeRequest(time_s, "fault", self.health.message, 0.0, 0.0)
         charge = self._charge = self._charge or Cccv(self.settings)
-        if isinstance(reading := self._inputs.read(), str):
+        if isinstance(reading := self._inputs.read(needs_current=False), str):
             self.health = Health(Level.STALE, reading)
             return self._wait(charge, time_s, reading, 0.0)
         estimate, permit = reading
-        if not isfinite(estimate.lowest_cell_v + estimate.highest_cell_v):
-            self.health = Health(Level.STALE, "the cell voltages are unknown")
-            return self._wait(charge, time_s, self.health.message, 0.0)
         if not permit.charge_a > 0.0 and charge.stage not in ("done", "fault"):
             ceiling_v = charge.target_v * self.settings.pack.series
             return self._wait(charge, time_s, permit.reason, ceiling_v)
+        if not isfinite(estimate.lowest_cell_v + estimate.highest_cell_v):
+            self.health = Health(Level.STALE, "the cell voltages are unknown")
+            return self._wait(charge, time_s, self.health.message, 0.0)
         allowed_a = permit.charge_a
         if (charger := self.charger.value) is not None:
             spare_a = charger.available_a - (charger.load_a if charger.load_a > 0.0 else 0.0)
             allowed_a = spare_a if spare_a < allowed_a else allowed_a
         before = charge.stage
-        request = charge.update(time_s, estimate, allowed_a)
+        request = charge.update(time_s, estimate, allowed_a, permit.voltage_v or inf)
         self._completed += request.stage == "done" and before != "done"
         self.save_now |= request.stage != before
         if request.stage == "fault":
             self.health = Health(Level.ERROR, request.reason)
+        elif charge.short_of_full:
+            self.health = Health(Level.WARN, f"not full: {charge.short_of_full}")
         return request
 
     @staticmethod
@@ -74,7 +76,7 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         self._charge = None
 
     def reconfigure(self, settings: CccvManagerSettings) -> None:
-        """Apply a new current to the charge under way."""
+        """Apply a new current or level to the charge under way."""
         self.settings = settings
         if self._charge:
             self._charge.settings = settings
@@ -93,7 +95,7 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         super().restore(state)
 
     def summary(self) -> dict[str, Any]:
-        """Count the charges that ended by tapering off."""
+        """Count the charges that came to their end."""
         return {"completed_charges": self._completed}
 
 

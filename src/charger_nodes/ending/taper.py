@@ -10,6 +10,7 @@ STALLED = "the current has stopped falling"
 _AT_TARGET_V = 0.015
 _NEARLY_FULL = 0.97  # of the target voltage
 _FLAT_V, _FLAT_S = 0.002, 600.0
+_HELD_V = 0.004  # a charger that had died would let the voltage fall further
 _STALL_S, _STALL_SHARE = 3600.0, 0.97
 
 
@@ -31,11 +32,21 @@ class Taper:
     """Judges the means of the highest cell's voltage and of the current, window by window.
 
     A small current alone ends nothing, since a weak charger or a load gives one too. The voltage
-    must be at the target, or else stand still although more current was asked for.
+    must be at the target, or else stand still although more current was asked for. The target
+    is reached within `band_v`, and a charge that stops at `full_v` or over it has filled the pack.
     """
 
-    def __init__(self, target_v: float, tail_a: float, window_s: float = 30.0) -> None:
-        self._target_v = target_v
+    def __init__(
+        self,
+        target_v: float,
+        tail_a: float,
+        window_s: float = 30.0,
+        *,
+        band_v: float = _AT_TARGET_V,
+        full_v: float | None = None,
+    ) -> None:
+        self._reached_v = target_v - band_v
+        self._full_v = _NEARLY_FULL * target_v if full_v is None else min(full_v, self._reached_v)
         self._tail_a = tail_a
         self._window_s = window_s
         self._means: deque[_Mean] = deque()
@@ -45,6 +56,7 @@ class Taper:
     def interrupt(self) -> None:
         """Forget what was seen, because the current was off."""
         self._means.clear()
+        self._peak_v = self._peak_a = 0.0  # while current flowed
         self._open_window()
 
     def update(self, dt_s: float, cell_v: float, current_a: float, asked_a: float) -> Ending | None:
@@ -67,20 +79,40 @@ class Taper:
         self._open_s = self._volt_s = self._charge_as = self._asked_as = 0.0
 
     def _verdict(self, now: _Mean) -> Ending | None:
-        if now.cell_v >= self._target_v - _AT_TARGET_V:
-            if now.current_a < self._tail_a:
-                return Ending(TAPERED)
-            then = self._before(_STALL_S)
-            held = then is not None and then.cell_v >= self._target_v - _AT_TARGET_V
-            stalled = then is not None and held and now.current_a > _STALL_SHARE * then.current_a
-            return Ending(STALLED) if stalled else None
-        if now.current_a >= min(self._tail_a, now.asked_a / 2.0):
+        small = now.current_a < self._tail_a
+        if not small:
+            self._peak_v = max(self._peak_v, now.cell_v)
+            self._peak_a = max(self._peak_a, now.current_a)
+        if now.cell_v >= self._reached_v and small:
+            return Ending(TAPERED)
+        starved = now.current_a < now.asked_a / 2.0
+        if self._has_stalled(now, starved):
+            return Ending(STALLED)
+        if not (small and starved):
             return None
-        if (then := self._before(_FLAT_S)) is None or abs(now.cell_v - then.cell_v) > _FLAT_V:
+        ceiling = f"{CEILING} than {max(now.cell_v, self._peak_v):.2f} V a cell"
+        held = self._peak_a > 2.0 * self._tail_a and now.cell_v > self._peak_v - _HELD_V
+        if held and self._peak_v >= self._full_v:
+            return Ending(ceiling)
+        then = self._before(_FLAT_S)
+        if then is None or now.cell_v - then.cell_v > _FLAT_V:
             return None
-        full = now.cell_v >= _NEARLY_FULL * self._target_v
+        if self._peak_v >= self._full_v and then.current_a < self._tail_a:
+            return Ending(ceiling)  # a charger that ends the charge by itself
+        if then.cell_v - now.cell_v > _FLAT_V:
+            return None
+        full = now.cell_v >= self._full_v
         fell = then.current_a > self._tail_a / 2.0 and now.current_a < 0.7 * then.current_a
-        return Ending(f"{CEILING} than {now.cell_v:.2f} V a cell", full) if full or fell else None
+        return Ending(ceiling, full) if full or fell else None
+
+    def _has_stalled(self, now: _Mean, starved: bool) -> bool:
+        """A sensor's offset, or a load behind it, keeps the current from ever reaching the tail."""
+        then = self._before(_STALL_S)
+        if then is None or not now.current_a > max(_STALL_SHARE * then.current_a, self._tail_a):
+            return False
+        if min(now.cell_v, then.cell_v) >= self._reached_v:
+            return True
+        return starved and now.cell_v >= self._full_v and abs(now.cell_v - then.cell_v) < _FLAT_V
 
     def _before(self, ago_s: float) -> _Mean | None:
         earlier = (mean for mean in reversed(self._means) if mean.clock_s <= self._clock_s - ago_s)
