@@ -184,7 +184,7 @@ def test_an_empty_pack_is_not_drained_by_a_load_too_small_to_measure(bench):
 
 
 def test_at_long_steps_one_sample_stops_the_current_and_two_open(bench):
-    rig, abuse = bench(), ABUSES["cell voltage high"]
+    rig, abuse = bench(), {**one_cell(4.31, 4.2), "current_a": 5.0}
     assert rig.feed(dt_s=120.0, **abuse)[1:5:3] == (0.0, "closed")
     assert rig.feed(dt_s=120.0, **abuse).state == "open"
 
