@@ -31,7 +31,7 @@ lock:
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.10 \
 		--no-header --no-annotate --no-emit-index-url --quiet -o constraints.txt
 
-$(VENV)/.installed: pyproject.toml constraints.txt
+$(VENV)/.installed: pyproject.toml setup.py src/ampgraph/catalog.py constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet -c constraints.txt -e .
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[ros]" \

@@ -18,8 +18,7 @@ LIMIT_S = 280
 
 
 def ended_cleanly(statuses):
-    """Allow for the rare process that hangs in leaving DDS, and is ended by its own deadline."""
-    return [status for status in statuses if status != 0] in ([], [-signal.SIGALRM])
+    return set(statuses) == {0}
 
 
 class Graph:
@@ -35,13 +34,16 @@ class Graph:
         namespace = arguments.get("namespace", "")
         for node in plan({"rig": str(rig), **arguments}):
             key = f"{namespace}/{node.name}".lstrip("/")
-            parameters = node.parameters() | {"use_sim_time": "use_sim_time" in arguments}
+            parameters = node.departures() | {"use_sim_time": "use_sim_time" in arguments}
             file = self.folder / f"{key.replace('/', '.')}.yaml"
             file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
             remaps = ["-r", f"__node:={node.name}", "-r", f"__ns:=/{namespace}"]
             self.start(
                 key, [*prefix, BIN / node.kind, "--ros-args", *remaps, "--params-file", file]
             )
+
+    def serve(self, rig, *words):
+        return self.start("serve", [BIN / "ampgraph", "serve", rig, *words])
 
     def start(self, key, command=None):
         """Start a process, or the same one anew. An alarm ends it if the test itself is killed."""

@@ -1,10 +1,14 @@
 """The launch arguments, and the nodes that they ask for."""
 
 import fnmatch
+import re
 import shlex
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+import yaml
+
+from ampgraph.parameter_files import Entry, overlay, read_parameter_file
 from ampgraph.rig import NodeSpec, load_rig, parse_changes
 from ampgraph.wiring import graph_nodes
 from power_common.errors import InputError, unknown
@@ -12,10 +16,12 @@ from power_common.errors import InputError, unknown
 ARGUMENTS = {
     "rig": ("", "A shipped rig, or the path of a rig file"),
     "namespace": ("", "Namespace of every node, topic and service"),
+    "params_file": ("", "A ROS parameter file, laid over the rig"),
+    "composed": ("false", "Run all the nodes in one process"),
     "simulator": ("true", "Start the rig's simulator, if it has one"),
     "lockstep": ("true", "Run a simulation in lockstep; false runs it on the wall clock"),
     "speed": ("", "Simulated seconds a second; 0 is as fast as possible"),
-    "use_sim_time": ("false", "True under 'ros2 bag play --clock'; leaves stored state alone"),
+    "use_sim_time": ("", "True under 'ros2 bag play --clock'; leaves stored state alone"),
     "shutdown": ("true", "End the launch when a node of a lockstep run ends"),
     "only": ("", "Start only these nodes, such as 'pack1_*,simulator'"),
     "cell": ("", "The first pack's cell: a shipped name or a path"),
@@ -23,15 +29,112 @@ ARGUMENTS = {
     "parallel": ("", "The first pack's cells in parallel"),
     "topic": ("", "The driver's BatteryState topic, for the first pack"),
     "manager": ("", "The charge manager: cccv, honda, zte, nec or toyota"),
-    "watchdog_s": ("", "Time from the last good sample to zero current"),
+    "watchdog_s": ("", "Time from the last good sample to zero current; unset, it is learned"),
     "set": ("", "More settings, such as 'sensing.discharge_positive=true simulator.seed=2'"),
 }
 """Each argument's default and description. An empty value leaves the rig as it is."""
+PREFIX = "ampgraph_"
+"""Before an argument's name, makes one that no parent uses, and that wins over the plain one."""
+_NAMESPACE = re.compile(r"/|(/[A-Za-z_]\w*)+", re.ASCII)
+
+
+class Graph(NamedTuple):
+    """Nodes to start, the parameters of each that belong to ROS, and all changes to the rig."""
+
+    nodes: list[NodeSpec]
+    namespace: str
+    for_ros: dict[str, dict[str, Any]]
+    changes: dict[str, Any]
+    ignored: list[str]
+
+
+def arguments_in(configurations: Mapping[str, Any]) -> dict[str, str]:
+    """Pick our arguments from launch configurations, among which a parent has its own."""
+    return {
+        name: configurations.get(PREFIX + name, configurations.get(name, default))
+        for name, (default, _) in ARGUMENTS.items()
+    }
 
 
 def plan(given: Mapping[str, str]) -> list[NodeSpec]:
     """Check the launch arguments and the rig, and give the nodes to start."""
+    return plan_graph(given).nodes
+
+
+def plan_graph(
+    given: Mapping[str, str], inherited: Sequence[Entry] = (), pushed: str = ""
+) -> Graph:
+    """Plan under a parent, which may have set parameters and `pushed` a namespace.
+
+    Over the rig lie the inherited parameters, then `params_file`, then the other arguments.
+    """
     values = {name: given.get(name, default) for name, (default, _) in ARGUMENTS.items()}
+    namespace = full_namespace(pushed, values["namespace"])
+    simulator, changes = is_true(values, "simulator"), _changes(values)
+    rig = load_rig(values["rig"], changes, simulator=simulator)
+    entries = list(inherited)
+    if values["params_file"]:
+        entries += read_parameter_file(values["params_file"])
+    if values["use_sim_time"]:
+        entries.append(Entry("", "/**", {"use_sim_time": is_true(values, "use_sim_time")}))
+    laid = overlay(entries, rig.nodes, namespace)
+    if laid.changes:
+        changes = {k: v for k, v in laid.changes.items() if k not in changes} | changes
+        try:
+            rig = load_rig(values["rig"], changes, simulator=simulator)
+        except InputError as error:
+            origins = dict.fromkeys(entry.origin for entry in entries if entry.origin)
+            raise InputError(f"{', '.join(origins)}, laid over {error}") from None
+    nodes = graph_nodes(rig, simulator=simulator, in_lockstep=is_true(values, "lockstep"))
+    ignored = list(dict.fromkeys(laid.ignored))
+    return Graph(_chosen(nodes, values["only"]), namespace, laid.for_ros, changes, ignored)
+
+
+def serve_words(graph: Graph, given: Mapping[str, str]) -> list[str]:
+    """Give the arguments with which the `ampgraph` command runs a planned graph in one process."""
+    words = ["serve", given["rig"], f"--only={','.join(node.name for node in graph.nodes)}"]
+    words += [f"--set={key}={_as_yaml(value)}" for key, value in graph.changes.items()]
+    words += [] if is_true(given, "simulator") else ["--no-simulator"]
+    words += ["--lockstep"] if is_true(given, "lockstep") else []
+    return [*words, "--ros-args", *(word for n in graph.nodes for word in ros_words(graph, n))]
+
+
+def ros_words(graph: Graph, node: NodeSpec) -> list[str]:
+    """Give, as ROS arguments, those parameters of a node that belong to ROS itself."""
+    return [
+        word
+        for name, value in graph.for_ros[node.name].items()
+        for word in ("-p", f"{node.name}:{name}:={_as_yaml(value)}")
+    ]
+
+
+def _as_yaml(value: Any) -> str:
+    return yaml.safe_dump([value], default_flow_style=True, width=1e9).strip()[1:-1]
+
+
+def full_namespace(pushed: str, given: str) -> str:
+    """Put a namespace under a pushed one, unless it is the one that was pushed."""
+    if not given.startswith("/"):
+        repeated = f"/{given.strip('/')}/" in f"{pushed}/"
+        given = pushed if repeated else f"{pushed}/{given}"
+    namespace = "/" + given.strip("/")
+    if not _NAMESPACE.fullmatch(namespace):
+        raise InputError(f"namespace {namespace!r} is no ROS name; use letters, digits, _ and /")
+    return namespace
+
+
+def is_true(values: Mapping[str, str], name: str) -> bool:
+    """Read a launch argument that is a switch."""
+    text = values[name].lower()
+    if text not in ("true", "on", "1", "false", "off", "0"):
+        raise InputError(
+            f"{name}:={values[name]}: use true or false; "
+            f"if that argument is a parent launch file's own, give ours as {PREFIX}{name}"
+        )
+    return text in ("true", "on", "1")
+
+
+def _changes(values: Mapping[str, str]) -> dict[str, Any]:
     pack = next(iter(load_rig(values["rig"]).packs))
     keys = {
         "cell": f"{pack}.cell",
@@ -44,22 +147,18 @@ def plan(given: Mapping[str, str]) -> list[NodeSpec]:
     changes: dict[str, Any] = {key: values[name] for name, key in keys.items() if values[name]}
     if values["manager"]:
         changes["charge_manager.type"] = values["manager"].removesuffix("_manager") + "_manager"
-    changes |= parse_changes(shlex.split(values["set"]))
-    simulator = is_true(values, "simulator")
-    rig = load_rig(values["rig"], changes, simulator=simulator)
-    nodes = graph_nodes(rig, simulator=simulator, in_lockstep=is_true(values, "lockstep"))
+    try:
+        words = shlex.split(values["set"])
+    except ValueError:
+        raise InputError(f"set:={values['set']}: a quotation mark is not closed; add one") from None
+    return changes | parse_changes(words)
+
+
+def _chosen(nodes: list[NodeSpec], patterns: str) -> list[NodeSpec]:
     names = [node.name for node in nodes]
     chosen = set()
-    for pattern in (values["only"] or "*").split(","):
+    for pattern in (patterns or "*").split(","):
         if not (matches := fnmatch.filter(names, pattern.strip())):
             raise InputError(f"only: {unknown('node', pattern, names)}")
         chosen.update(matches)
     return [node for node in nodes if node.name in chosen]
-
-
-def is_true(values: Mapping[str, str], name: str) -> bool:
-    """Read a launch argument that is a switch."""
-    text = values[name].lower()
-    if text not in ("true", "on", "1", "false", "off", "0"):
-        raise InputError(f"{name}:={values[name]}: use true or false")
-    return text in ("true", "on", "1")

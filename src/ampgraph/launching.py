@@ -1,42 +1,139 @@
-"""Turning a rig into a ROS 2 launch description, with a process for each node."""
+"""Turning a rig into ROS 2 launch actions."""
 
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch import Action, LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    GroupAction,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+    TimerAction,
+    UnsetLaunchConfiguration,
+)
+from launch.event_handlers import OnShutdown
+from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
 
-from ampgraph.launch_plan import ARGUMENTS, is_true, plan
+from ampgraph.launch_plan import (
+    ARGUMENTS,
+    PREFIX,
+    Graph,
+    arguments_in,
+    is_true,
+    plan_graph,
+    serve_words,
+)
+from ampgraph.parameter_files import Entry, read_parameter_file
+from power_common.errors import InputError, unknown
+
+RESPAWN_DELAY_S = 1.0
+_BAD_INPUT = 2
+_INHERITED = "global_params"  # where launch_ros keeps SetParameter and SetParametersFromFile
 
 
 def rig_description(rig: str) -> Any:
-    """Declare the launch arguments, with `rig` as the default rig."""
+    """Declare the launch arguments, with `rig` as the default rig, in a scope of their own."""
     declarations = [
         DeclareLaunchArgument(
-            name, default_value=rig if name == "rig" else default, description=doc
+            name,
+            default_value=rig if name == "rig" else default,
+            description=f"{doc} (also {PREFIX}{name})",
         )
         for name, (default, doc) in ARGUMENTS.items()
     ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=_actions)])
+    start = OpaqueFunction(function=lambda c: _actions(c, arguments_in(c.launch_configurations)))
+    return LaunchDescription([GroupAction([*declarations, start])])
 
 
-def _actions(context: Any) -> list[Any]:
-    given = {name: context.launch_configurations[name] for name in ARGUMENTS}
-    shutdown = is_true(given, "shutdown")
+class StartRig(Action):  # type: ignore[misc]
+    """Starts a rig from a Python launch file, and reads none of that file's launch arguments.
+
+    The keywords are the launch arguments, as plain values or substitutions. Like a `Node`, it
+    obeys a `condition`, a pushed namespace, `SetRemap`, `SetParameter` and its kin.
+    """
+
+    def __init__(self, rig: Any, *, condition: Any = None, **arguments: Any) -> None:
+        super().__init__(condition=condition)
+        if strangers := sorted(arguments.keys() - ARGUMENTS.keys()):
+            raise InputError(f"StartRig: {unknown('argument', strangers[0], ARGUMENTS)}")
+        self._arguments = {
+            name: normalize_to_list_of_substitutions(
+                str(value) if isinstance(value, int | float) else value
+            )
+            for name, value in {"rig": rig, **arguments}.items()
+        }
+
+    def execute(self, context: Any) -> list[Any]:
+        """Give the actions that start the nodes."""
+        given = {name: perform_substitutions(context, v) for name, v in self._arguments.items()}
+        return _actions(context, arguments_in(given))
+
+
+def _actions(context: Any, given: Mapping[str, str]) -> list[Any]:
+    configurations = context.launch_configurations
+    inherited = list(_inherited(configurations.get(_INHERITED, ())))
+    pushed = configurations.get("ros_namespace", "")
+    graph = plan_graph(given, inherited, pushed)
+    on_exit: Any = _respawn
+    actions = []
+    if graph.ignored:
+        actions.append(LogInfo(msg=f"ampgraph has no use for: {', '.join(graph.ignored)}"))
+    if graph.nodes[0].runtime.lockstep:  # such a run ends with any of its nodes
+        ends = is_true(given, "shutdown")
+        on_exit = (lambda event, _: Shutdown(reason=f"{event.name} ended")) if ends else None
+    else:  # what is set at run time outlasts a node, but not the launch
+        folder = tempfile.mkdtemp(prefix="ampgraph_launch_")
+        inherited.insert(0, Entry("", "/**", {"runtime.changes_dir": folder}))
+        graph = plan_graph(given, inherited, pushed)
+        tidy = OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
+        actions.append(RegisterEventHandler(tidy))
+    common = {"namespace": graph.namespace, "output": "screen", "on_exit": on_exit}
+    nodes = [Node(package="ampgraph", **common, **own) for own in _processes(graph, given)]
+    # The plan has taken in the parent's parameters, so the nodes are not given them again.
+    return [*actions, GroupAction([UnsetLaunchConfiguration(_INHERITED), *nodes])]
+
+
+def _inherited(parameters: Any) -> Iterator[Entry]:
+    for item in parameters:
+        if isinstance(item, tuple):
+            yield Entry("SetParameter", "/**", dict([item]))
+        else:
+            yield from read_parameter_file(str(item))
+
+
+def _processes(graph: Graph, given: Mapping[str, str]) -> list[dict[str, Any]]:
+    if is_true(given, "composed"):
+        return [{"executable": "ampgraph", "arguments": serve_words(graph, given)}]
     return [
-        Node(
-            package="ampgraph",
-            executable=node.kind,
-            name=node.name,
-            namespace=given["namespace"] or None,
-            parameters=[node.parameters(), {"use_sim_time": is_true(given, "use_sim_time")}],
-            output="screen",
-            # A lockstep run ends with any of its nodes; a live graph gets a dead node back.
-            on_exit=Shutdown(reason=f"{node.name} ended")
-            if node.runtime.lockstep and shutdown
-            else None,
-            respawn=not node.runtime.lockstep,
-            respawn_delay=1.0,
-        )
-        for node in plan(given)
+        {
+            "executable": node.kind,
+            "name": node.name,
+            "parameters": [node.departures() | graph.for_ros[node.name]],
+        }
+        for node in graph.nodes
     ]
+
+
+def _respawn(event: Any, context: Any) -> Any:
+    """Bring a live node back as it was started, unless it has refused its settings."""
+    if context.is_shutdown:
+        return None
+    if event.returncode == _BAD_INPUT:
+        return LogInfo(msg=f"{event.name} has refused its settings, and is not started again")
+    again = ExecuteProcess(
+        cmd=event.cmd,
+        name=event.name.rpartition("-")[0],
+        cwd=event.cwd,
+        env=event.env,
+        prefix="",
+        output="screen",
+        on_exit=_respawn,
+    )
+    return TimerAction(period=RESPAWN_DELAY_S, actions=[again])

@@ -10,11 +10,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from ampgraph.catalog import NODES, component_class
-from ampgraph.launch_plan import ARGUMENTS
+from ampgraph.launch_plan import ARGUMENTS, PREFIX
 from ampgraph.rig import load_rig
 from power_common.cell import Pack
 from power_common.component import Component
 from power_common.files import shipped
+from power_common.plain import MAINS_TOPIC, OUTPUTS
 from power_common.runtime import RuntimeSettings
 from power_common.settings import (
     REQUIRED,
@@ -54,6 +55,7 @@ def reference() -> str:
         _INTRODUCTION,
         "## Launch arguments\n",
         _table(("Argument", "Default", "Meaning"), arguments),
+        f"Each is also taken as `{PREFIX}NAME`, which wins over a parent launch file's `NAME`.\n",
         *_topics(built),
         "## Parameters of every node\n",
         _table(_HEADER, _rows(RuntimeSettings, "runtime.")),
@@ -89,6 +91,14 @@ def _topics(built: dict[str, list[Component[Any]]]) -> Iterator[str]:
             for name, (signal, writers, readers) in sorted(topics.items())
         ],
     )
+    yield "A live graph also has these, as `std_msgs`:\n"
+    plain = [
+        (f"`{output.topic}`", f"`{output.message}`", f"Out, with `{source}`", output.doc)
+        for source, outputs in OUTPUTS.items()
+        for output in outputs
+    ]
+    mains = (f"`{MAINS_TOPIC}`", "`Bool`", "In, as `charger/state`", "The charger has power")
+    yield _table(("Topic", "Type", "Direction", "Meaning"), [*plain, mains])
     signals = {signal.__name__: signal for signal, _, _ in topics.values() if signal is not Battery}
     yield _table(
         ("Signal", "Meaning", "Fields"),

@@ -13,7 +13,15 @@ from power_common.component import Component, Source
 from power_common.errors import InputError, unknown
 from power_common.files import locate, read_yaml, user_path
 from power_common.runtime import RuntimeSettings, check_events
-from power_common.settings import Settings, as_parameters, field_types, merge, nest, parse
+from power_common.settings import (
+    Settings,
+    as_parameters,
+    departures,
+    field_types,
+    merge,
+    nest,
+    parse,
+)
 
 FORMAT = 1
 SECTIONS = ("description", "packs", "runtime", "nodes")
@@ -42,6 +50,10 @@ class NodeSpec:
     def parameters(self) -> dict[str, Any]:
         """Give the ROS parameters that make the node's executable into this node."""
         return as_parameters(self.settings) | as_parameters(self.runtime, "runtime.")
+
+    def departures(self) -> dict[str, Any]:
+        """Give only those parameters that are not the executable's defaults."""
+        return departures(self.settings) | departures(self.runtime, "runtime.")
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
+from power_common.cadence import Cadence
 from power_common.component import Input, Timing
 from power_common.signals.battery import Battery
+from power_common.signals.bms import BmsLimits
 
 REWIND_SAMPLES = 3
 """So many rising stamps in a row from the past mean that time has started over; fewer are late."""
@@ -48,10 +50,14 @@ class LockstepInputs:
         return tick_s
 
 
+def _says_the_same(value: Any, before: Any) -> bool:
+    return before is not None and repr(value[1:]) == repr(before[1:])  # so that NaN equals NaN
+
+
 @dataclass
 class _Stream:
+    cadence: Cadence
     stamp_s: float = -inf
-    expires_at: float = -inf
     unread: bool = False
     held: list[Any] = field(default_factory=list)
 
@@ -59,6 +65,8 @@ class _Stream:
 class LiveInputs:
     """Steps once every live pacing input has a new message, and expires inputs that go quiet.
 
+    An input expires after `timeout_s`, or later if it is slow and its period is `learned`.
+    A BMS keeps its own time, so its period is always learned, and its news waits for no sample.
     `now` is a steady wall clock, which only ever decides staleness. Steps are timed by stamps.
     """
 
@@ -69,21 +77,34 @@ class LiveInputs:
         step: Callable[[float], None],
         rewind: Callable[[], None],
         now: float,
+        *,
+        learned: bool = False,
     ) -> None:
         self.late_samples = 0
-        self._streams = {port: _Stream() for port in ports}
+        self._streams = {
+            port: _Stream(Cadence(timeout_s, learned=learned or port.kind is BmsLimits))
+            for port in ports
+        }
         self._pacing = {p: s for p, s in self._streams.items() if p.timing is Timing.PACING}
-        self._timeout_s = timeout_s
+        self._patience_s = timeout_s / 2.0
         self._step = step
         self._rewind = rewind
         self._time_s = 0.0
-        self._step_due = now + timeout_s
+        self._starved_due = now + timeout_s
+        self._news_due = inf
+
+    def cadence(self, port: Input[Any]) -> Cadence:
+        """Give what is known of an input's rate."""
+        return self._streams[port].cadence
 
     def receive(self, port: Input[Any], value: Any, now: float) -> None:
         """Take a message."""
         stream = self._streams[port]
         if port not in self._pacing:
-            port.value, stream.expires_at = value, now + self._timeout_s
+            if port.kind is BmsLimits and not _says_the_same(value, port.value):
+                self.hurry(now)
+            port.value, stream.unread = value, port.timing is Timing.OPTIONAL
+            stream.cadence.hear(now)
         elif value.time_s >= stream.stamp_s:
             self.late_samples += len(stream.held)
             stream.held.clear()
@@ -96,29 +117,45 @@ class LiveInputs:
             if len(stream.held) == REWIND_SAMPLES:
                 self._start_over(port, now)
 
+    def hurry(self, now: float) -> None:
+        """Have a step come soon, even if the next sample is seconds away."""
+        self._news_due = min(self._news_due, now + self._patience_s)
+
     def expire(self, now: float) -> None:
         """Drop what is stale, and step at once; while starved, step often enough to be heard."""
         lost = False
         for port, stream in self._streams.items():
-            if port.value is not None and now > stream.expires_at:
-                port.value, stream.unread = None, False
-                lost |= port in self._pacing
-        if lost or (now >= self._step_due and any(port.value is None for port in self._pacing)):
+            if port.value is None or now <= stream.cadence.expires_at:
+                continue
+            if port in self._pacing:
+                port.value, stream.unread, lost = None, False, True
+            elif not (stream.unread and self._pacing):  # a result sent once waits for a step
+                port.value, lost = None, lost or port.kind is BmsLimits
+        starved = now >= self._starved_due and any(port.value is None for port in self._pacing)
+        if lost or starved or now >= self._news_due:
             self._fire(now)
 
     def _accept(self, port: Input[Any], value: Any, now: float) -> None:
         stream = self._streams[port]
+        if value.time_s > stream.stamp_s:
+            stream.cadence.hear(now)
+        elif port.kind is not Battery:
+            # Nodes repeat a stamp on purpose: to show that they live, or that an input is lost.
+            stream.cadence.hear(now)
+            if port.value is not None:
+                if not _says_the_same(value, port.value):
+                    port.value = value
+                    self._fire(now)
+                return
+        elif now > stream.cadence.expires_at:  # a driver that does so has stopped measuring
+            return
         if stream.unread:
             self._fire(now)
-        # A driver that repeats one stamp has stopped measuring. Other nodes repeat theirs
-        # on purpose, to say that their own input is lost.
-        if value.time_s > stream.stamp_s or port.kind is not Battery:
-            stream.expires_at = now + self._timeout_s
-        elif now > stream.expires_at:
-            return
         port.value, stream.stamp_s, stream.unread = value, value.time_s, True
         if all(s.unread or p.value is None for p, s in self._pacing.items()):
             self._fire(now)
+        else:
+            self.hurry(now)
 
     def _start_over(self, port: Input[Any], now: float) -> None:
         held = self._streams[port].held
@@ -133,7 +170,7 @@ class LiveInputs:
             (stream.stamp_s for stream in self._pacing.values() if stream.unread),
             default=self._time_s,
         )
-        for stream in self._pacing.values():
+        for stream in self._streams.values():
             stream.unread = False
-        self._step_due = now + self._timeout_s / 2.0
+        self._starved_due, self._news_due = now + self._patience_s, inf
         self._step(self._time_s)

@@ -27,7 +27,9 @@ class RuntimeSettings(Settings):
     lockstep: bool = setting(False, "Step once on every input of a simulated tick")
     speed: float = setting(0.0, "Simulated seconds a second; 0 is flat out (live: 1)", 0.0, 1e6)
     rate_hz: float = setting(10.0, "Steps a second of a simulator or driver, live", 0.01, 1e4)
-    watchdog_s: float = setting(1.0, "Live: inputs expire after half of this time", 0.05, 3600.0)
+    watchdog_s: float | None = setting(
+        None, "Live: inputs expire after half of this; unset, it follows their rate", 0.05, 3600.0
+    )
     restamp: bool = setting(False, "Live: ignore the stamps of samples, and use their arrival")
     settable_clock: bool = setting(
         False, "Lockstep: take a leap of the stamps for a clock being set, as live nodes do"
@@ -41,3 +43,5 @@ class RuntimeSettings(Settings):
     acknowledge: bool = setting(False, "Lockstep, set by the rig: be such a follower")
     watched: tuple[str, ...] = setting((), "Live, set by the rig: commands to report the loss of")
     events: dict[str, Event] = setting({}, "Scripted service calls and silences, by name")
+    plain_topics: bool = setting(True, "Live: also publish the main values as std_msgs")
+    changes_dir: str = setting("", "Keeps parameters set at run time, in place of state_dir")

@@ -15,6 +15,8 @@ S = TypeVar("S", bound="Settings")
 
 REQUIRED: Any = dataclasses.MISSING
 EMPTY_LIST = "none"
+UNSET = "null"
+_UNSET_AS_ROS_READS_IT = (None, UNSET, "None")  # from a file at the start, and by 'ros2 param load'
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _DECIMAL_COMMA = re.compile(r"[-+]?(0,\d+|\d+,(\d{1,2}|\d{4,}))")  # 1,500 could be either
 
@@ -130,7 +132,7 @@ def default_of(field: "dataclasses.Field[Any]") -> Any:
 def _convert(hint: Any, value: Any, place: str, default: Any = None) -> Any:
     if isinstance(value, Settings):
         return value
-    if value is None and without_none(hint) is not hint:
+    if value in _UNSET_AS_ROS_READS_IT and without_none(hint) is not hint:
         return None
     hint = without_none(hint)
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
@@ -207,6 +209,29 @@ def as_parameters(settings: Settings, prefix: str = "") -> dict[str, Any]:
         for leaf in leaves(settings, prefix)
         if leaf.value is not None
     }
+
+
+def departures(settings: Settings, prefix: str = "", base: Any = None) -> dict[str, Any]:
+    """Give the ROS parameters that `parse` needs: those that are not at their defaults."""
+    found: dict[str, Any] = {}
+    everything = as_parameters(settings, prefix)
+    for field in dataclasses.fields(settings):
+        name, value = prefix + field.name, getattr(settings, field.name)
+        default = getattr(base, field.name) if base else default_of(field)
+        if value == default:
+            continue
+        if isinstance(value, Settings) and isinstance(default, Settings):
+            found |= departures(value, f"{name}.", default)
+        elif value is None:
+            found[name] = UNSET
+        else:
+            found |= {k: v for k, v in everything.items() if f"{k}.".startswith(f"{name}.")}
+    return found
+
+
+def changed(settings: S, changes: Mapping[str, Any]) -> S:
+    """Give checked settings, with changes made under dotted names."""
+    return parse(type(settings), merge(as_data(settings), nest(changes)))
 
 
 def nest(flat: Mapping[str, Any]) -> dict[str, Any]:

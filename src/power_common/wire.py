@@ -107,4 +107,6 @@ def decode(kind: type, message: Any) -> tuple[float, Any]:
         message.power_supply_status,
         message.power_supply_health,
         message.power_supply_technology,
+        header.frame_id,
+        message.location,
     )

@@ -1,17 +1,25 @@
 import math
+from functools import partial
 
+import pytest
+
+from power_common.cadence import Cadence
 from power_common.component import Input, Timing
 from power_common.pacing import LiveInputs, LockstepInputs
 from power_common.signals.battery import Battery, Estimate, Permit
+from power_common.signals.bms import BmsLimits
+from power_common.signals.charging import ChargeRequest
 
 
 class Live:
     """Records the time of each step and what it saw."""
 
-    def __init__(self, *kinds):
+    def __init__(self, *kinds, side=(), learned=False):
         self.ports = [Input(f"t{i}", kind, Timing.PACING) for i, kind in enumerate(kinds)]
+        self.ports += [Input("side", kind, Timing.OPTIONAL) for kind in side]
         self.log = []
-        self.inputs = LiveInputs(self.ports, 0.5, self.step, lambda: self.log.append("rewind"), 0.0)
+        rewind = partial(self.log.append, "rewind")
+        self.inputs = LiveInputs(self.ports, 0.5, self.step, rewind, 0.0, learned=learned)
 
     def step(self, time_s):
         self.log.append((time_s, *(port.value and port.value.time_s for port in self.ports)))
@@ -83,3 +91,92 @@ def test_one_stamp_from_the_far_future_does_not_block_the_stream():
 
 def test_a_restarted_node_that_has_no_time_yet_rewinds_nobody():
     assert Live(Battery).samples(5, 6, 0, 0, 0, 0, 7) == [5, 6, 7]
+
+
+def heard_at(times_s, **options):
+    cadence = Cadence(**options)
+    for time_s in times_s:
+        cadence.hear(time_s)
+    return cadence
+
+
+@pytest.mark.parametrize(("hz", "timeout_s"), [(100, 0.5), (10, 0.5), (2, 1.25), (0.2, 12.5)])
+def test_the_timeout_is_two_and_a_half_periods_and_at_least_half_a_second(hz, timeout_s):
+    cadence = heard_at(n / hz for n in range(50))
+    assert (cadence.period_s, cadence.timeout_s) == pytest.approx((1 / hz, timeout_s))
+    assert not cadence.too_slow
+
+
+def test_outages_teach_a_quick_driver_no_patience():
+    for times_s in ([0, 0.1, 0.2, 30], [0, 0.1, 0.2, 0.3, 30, 30.1, 60], [0, 9, 9.1]):
+        assert heard_at(times_s).timeout_s == 0.5
+
+
+def test_a_driver_that_sends_in_bursts_is_judged_by_the_pauses():
+    assert heard_at(s + n / 1000 for s in range(4) for n in range(10)).timeout_s == 2.5
+
+
+def test_a_new_rate_is_followed_after_three_messages():
+    assert heard_at([n / 10 for n in range(11)] + [3, 5, 7]).timeout_s == 5.0
+    assert heard_at([0, 5, 10, 15, 20, 25, 25.1, 25.2, 25.3]).timeout_s == 0.5
+
+
+def test_patience_has_an_end_and_a_given_watchdog_is_kept():
+    slow, fixed = heard_at([0, 20, 40, 60]), heard_at([0, 1, 2, 3], least_s=0.5, learned=False)
+    assert (slow.timeout_s, slow.too_slow, fixed.timeout_s, fixed.too_slow) == (15, True, 0.5, True)
+
+
+def test_a_repeated_command_keeps_its_input_alive_and_a_changed_one_is_acted_on_at_once():
+    live = Live(Permit, ChargeRequest, learned=True)
+    permits, requests = live.ports
+    for now in (0.0, 0.125, 0.25, 0.375, 0.5, 0.625):
+        live.inputs.receive(permits, Permit(7.0, 2.0), now)
+        live.inputs.receive(requests, ChargeRequest(7.0, "bulk", voltage_v=float("nan")), now)
+        live.inputs.expire(now)
+    assert live.log == [(7.0, 7.0, None), (7.0, 7.0, 7.0)]
+    live.inputs.receive(permits, Permit(7.0, 0.0), 0.7)
+    assert (len(live.log), permits.value.charge_a) == (3, 0.0)
+
+
+def test_a_new_permit_does_not_wait_seconds_for_a_slow_companion():
+    live = Live(Permit, Estimate, learned=True)
+    permits, estimates = live.ports
+    for now in (0.0, 5.0):
+        live.inputs.receive(permits, Permit(now), now)
+        live.inputs.receive(estimates, Estimate(now, 0.5, 0.1), now)
+    live.inputs.receive(permits, Permit(10.0), 10.0)
+    live.inputs.expire(10.25)
+    assert live.log[-1] == (10.0, 10.0, 5.0)
+
+
+def test_a_result_sent_once_is_seen_by_the_next_step_however_late_and_then_expires():
+    live = Live(Battery, side=[Estimate], learned=True)
+    live.samples(0.0)
+    live.samples(5.0, now=5.0)
+    live.inputs.receive(live.ports[1], Estimate(5.0, 0.5, 0.1), 5.1)
+    for now in (10.0, 15.0):
+        live.inputs.expire(now - 0.1)
+        live.samples(now, now=now)
+    assert live.log[-2:] == [(10.0, 10.0, 5.0), (15.0, 15.0, None)]
+
+
+def test_a_bms_expires_by_its_own_period_whatever_the_watchdog():
+    live = Live(Battery, side=[BmsLimits])
+    for tick in range(60):
+        if tick in (0, 10, 20):
+            live.inputs.receive(live.ports[1], BmsLimits(tick / 10), tick / 10)
+        live.samples(tick / 10, now=tick / 10)
+        live.inputs.expire(tick / 10)
+    heard_s = [time_s for time_s, _, bms in live.log if bms == 2.0]
+    assert max(heard_s) == pytest.approx(2.0 + 2.5, abs=0.11)
+
+
+def test_what_a_bms_forbids_and_its_loss_do_not_wait_for_a_slow_driver():
+    live = Live(Battery, side=[BmsLimits], learned=True)
+    live.samples(0.0)
+    live.samples(5.0, now=5.0)
+    for now, enabled in ((5.0, True), (5.3, True), (5.6, True), (5.9, False)):
+        live.inputs.receive(live.ports[1], BmsLimits(now, charge_enabled=enabled), now)
+        live.inputs.expire(now + 0.26)
+    live.inputs.expire(6.7)
+    assert [bms for *_, bms in live.log[2:]] == [5.0, 5.9, None]

@@ -5,13 +5,14 @@ import subprocess
 import time
 
 import pytest
+import yaml
 
 pytest.importorskip("rclpy", reason="rclpy is absent")
 
 from lifecycle_msgs.msg import State, Transition
 from lifecycle_msgs.srv import ChangeState, GetState
-from rcl_interfaces.srv import DescribeParameters, SetParameters
-from rclpy.parameter import Parameter
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
+from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState
 
@@ -51,6 +52,10 @@ def test_a_running_graph_follows_ros_conventions(graph):
     for node in ("pack1_protection", "charge_manager", "charger_control"):
         state = observer.call(f"/{node}/get_state", GetState).current_state
         assert state.id == State.PRIMARY_STATE_ACTIVE
+    configure = Transition(id=Transition.TRANSITION_CONFIGURE)  # as a lifecycle manager starts
+    assert not observer.call(
+        "/charger_control/change_state", ChangeState, transition=configure
+    ).success
     change("charger_control", Transition.TRANSITION_DEACTIVATE)
     wait_until(lambda: "deactivated" in commands[-1].reason, "the safe command", 2.0)
     assert commands[-1].current_a == 0.0
@@ -108,12 +113,13 @@ def test_two_packs_in_two_namespaces_do_not_interfere(graph, home):
 def test_a_careless_driver_is_understood(graph):
     """Best effort, no stamps, reversed current, a percentage to 100 and `present` left false."""
     states = graph.observer.watch("pack1/battery_state", Battery)
-    faults = "sensing.discharge_positive=true sensing.percentage_scale=0.01"
+    faults = "sensing.discharge_positive=true sensing.percentage_scale=0.01 runtime.watchdog_s=1"
     only = "pack1_sensing,pack1_estimation"
     graph.launch("robot_pack", topic="/bms", series="4", parallel="1", set=faults, only=only)
     driver = graph.observer.node.create_publisher(BatteryState, "/bms", qos_profile_sensor_data)
     for tick in range(600):
         message = BatteryState(voltage=14.6 + tick % 7 / 1000, current=1.0, percentage=55.0)
+        message.header.frame_id, message.location = "battery_link", "rear"
         driver.publish(message)
         time.sleep(0.1)
         if len(states) > 20:
@@ -122,8 +128,9 @@ def test_a_careless_driver_is_understood(graph):
     assert states[-1].status == BatteryState.POWER_SUPPLY_STATUS_DISCHARGING
     assert 0.3 < states[-1].soc < 0.7
     assert states[-1].time_s == pytest.approx(time.time(), abs=2.0)
+    assert (states[-1].frame_id, states[-1].location) == ("battery_link", "rear")
 
-    for _ in range(4):
+    for _ in range(4):  # too slow for the watchdog that was given
         time.sleep(0.7)
         driver.publish(message)
     wait_until(lambda: "set runtime.watchdog_s" in graph.output("pack1_sensing"), "the cure", 2.0)
@@ -150,7 +157,41 @@ def test_a_looping_bag_repeats_itself_and_leaves_stored_state_alone(graph, home)
     assert not (home / ".local").exists()
 
 
-def test_an_executable_refuses_an_unknown_parameter(graph):
-    process = graph.start("lone", [BIN / "cell_sensing", "--ros-args", "-p", "pack.seris:=4"])
+@pytest.mark.parametrize(
+    ("slip", "cure"), [("pack.seris", "'series'"), ("curent_scale", "'current_scale'")]
+)
+def test_an_executable_refuses_a_near_miss_of_a_setting(graph, slip, cure):
+    process = graph.start("lone", [BIN / "cell_sensing", "--ros-args", "-p", f"{slip}:=4"])
     assert process.wait(30) == 2
-    assert "unknown key 'seris'; did you mean 'series'?" in graph.output("lone")
+    assert f"did you mean {cure}?" in graph.output("lone")
+
+
+def test_a_limit_set_at_run_time_outlasts_a_kill_and_a_dump_starts_the_node(graph, home):
+    observer, node = graph.observer, [BIN / "charger_control", "--ros-args"]
+    foreign = ["-p", "robot_name:=r1", "-p", "autostart:=false"]
+    graph.start("lone", [*node, *foreign, "-p", f"runtime.state_dir:={home}"])
+
+    def dump():
+        names = observer.call("/charger_control/list_parameters", ListParameters).result.names
+        values = observer.call("/charger_control/get_parameters", GetParameters, names=names).values
+        return dict(zip(names, map(parameter_value_to_python, values), strict=True))
+
+    def restart(command=None):
+        graph.processes["lone"].kill()
+        graph.processes["lone"].wait()
+        observer.statuses.clear()
+        graph.start("lone", command)
+        wait_until(lambda: len(observer.statuses) > 1, "the node to return")
+
+    lower = [Parameter("max_current_a", value=1.0).to_parameter_msg()]
+    observer.call("/charger_control/set_parameters", SetParameters, parameters=lower)
+    restart()
+    dumped = dump()
+    assert (dumped["max_current_a"], dumped["pack.cell_capacity_ah"]) == (1.0, None)
+    assert "max_current_a was set to 1.0 at run time, and stays so" in graph.output("lone")
+
+    dumped["max_current_a"] = 2.0
+    (home / "dump.yaml").write_text(yaml.dump({"/charger_control": {"ros__parameters": dumped}}))
+    restart([*node, "--params-file", home / "dump.yaml"])
+    assert dump() == dumped
+    assert "that is dropped, as the node is now given another value" in graph.output("lone")

@@ -9,6 +9,7 @@ from battery_nodes.sensing.conditioner import Calibration, Conditioner
 from power_common.cell import Pack
 from power_common.component import HEALTHY, Component, Health, Level
 from power_common.entry import run_node
+from power_common.plain import SampleInput
 from power_common.settings import setting
 from power_common.signals.battery import Battery
 
@@ -21,11 +22,21 @@ class SensingSettings(Calibration):
 
     pack: Pack = setting(Pack(), "The pack")
     topic: str = setting("", "The driver's BatteryState topic; empty is PACK/raw")
+    voltage_topic: str = setting("", "Live: a Float32 or Float64 topic, in place of BatteryState")
+    current_topic: str = setting("", "Live: such a topic for the current")
+    temperature_topic: str = setting("", "Live: such a topic for the temperature")
 
     def problems(self) -> Iterator[str]:
-        """The topic is a ROS name."""
-        if self.topic and not _TOPIC.fullmatch(self.topic):
-            yield f"topic {self.topic!r} is no ROS name; use letters, digits, _ and /"
+        """Each topic is a ROS name, and has one use."""
+        yield from super().problems()
+        named = [self.topic, self.voltage_topic, self.current_topic, self.temperature_topic]
+        for topic in dict.fromkeys(filter(None, named)):
+            if not _TOPIC.fullmatch(topic):
+                yield f"topic {topic!r} is no ROS name; use letters, digits, _ and /"
+            elif named.count(topic) > 1:
+                yield f"topic {topic!r} is given for two things; correct one"
+        if self.topic and self.voltage_topic:
+            yield "give either 'topic' or 'voltage_topic'"
 
 
 class CellSensing(Component[SensingSettings]):
@@ -36,7 +47,14 @@ class CellSensing(Component[SensingSettings]):
     def __init__(self, settings: SensingSettings) -> None:
         super().__init__(settings)
         self._conditioner = Conditioner(settings, settings.pack)
-        self._raw = self.subscribe(settings.topic or settings.pack.topic("raw"), Battery)
+        plain = {
+            "voltage_v": settings.voltage_topic,
+            "current_a": settings.current_topic,
+            "temperature_c": settings.temperature_topic,
+        }
+        topic = settings.topic or settings.pack.topic("raw")
+        self._raw = SampleInput(topic, plain, settings.unknown_codes)
+        self.inputs.append(self._raw)
         self._measured = self.publish(settings.pack.topic("measured"), Battery)
         self._samples = 0
         self._doubted = 0
@@ -44,7 +62,8 @@ class CellSensing(Component[SensingSettings]):
     def step(self, time_s: float) -> None:
         """Pass one sample on."""
         if self._raw.value is None:
-            self.health = Health(Level.STALE, f"no data on {self._raw.topic}")
+            topic = self.settings.voltage_topic or self._raw.topic
+            self.health = Health(Level.STALE, f"no data on {topic}")
             return
         self._measured.value, problems = self._conditioner.condition(self._raw.value)
         self.health = Health(Level.WARN, "; ".join(sorted(set(problems)))) if problems else HEALTHY

@@ -9,7 +9,7 @@ from rclpy.clock import Clock, ClockType
 from rosgraph_msgs.msg import Clock as ClockMessage
 from std_srvs.srv import Trigger
 
-from power_common.component import Health, Input, Level, Source
+from power_common.component import Health, Input, Level, Reply, Source
 from power_common.errors import InputError, RunError
 from power_common.ros.diagnostics import PERIOD_S, Diagnostics
 from power_common.ros.messages import Encoder, message_type
@@ -54,12 +54,21 @@ class Host(ABC):
 
     def every(self, period_s: float, callback: Callable[[], None]) -> Any:
         """Make a timer on the steady clock, which runs on when simulated time stops."""
-        guarded = partial(self._guard, callback)
-        return self.node.create_timer(period_s, guarded, clock=self._steady_clock)
+        guarded = self.guarded(callback)
+        # Kilted reads a timer callback's signature, and fails on anything but a plain function.
+        return self.node.create_timer(period_s, lambda: guarded(), clock=self._steady_clock)  # noqa: PLW0108
+
+    def guarded(self, callback: Callable[..., None]) -> Callable[..., None]:
+        """Wrap a callback, so that an error which ends the node is kept for `check`."""
+        return partial(self._guard, callback)
+
+    def now_s(self) -> float:
+        """Read the node's ROS clock."""
+        return float(self.node.get_clock().now().nanoseconds / 10**9)
 
     def listen(self, port: Input[Any], qos: Any) -> None:
         """Subscribe an input to `receive`."""
-        callback = partial(self._guard, self.receive, port)
+        callback = self.guarded(partial(self.receive, port))
         self.node.create_subscription(message_type(port.kind), port.topic, callback, qos)
 
     def check(self) -> None:
@@ -88,6 +97,10 @@ class Host(ABC):
             self._clock.publish(self._clock_message)
         if self.health != self._diagnostics.reported:
             self.report()
+
+    def call(self, service: str) -> Reply:
+        """Call one of the component's services."""
+        return self.runtime.call(service)
 
     def report(self) -> None:
         """Publish the node's diagnostics."""
@@ -118,7 +131,7 @@ class Host(ABC):
 
     def _answer(self, name: str, _request: Any, response: Any) -> Any:
         if self.active:
-            response.success, response.message = self.runtime.call(name)
+            response.success, response.message = self.call(name)
         else:
             response.success, response.message = False, f"{INACTIVE.message}; activate it first"
         return response

@@ -1,43 +1,67 @@
 """Nodes on the wall clock: they step as samples come, and watch for silence."""
 
 import time
-from collections import Counter
 from functools import partial
+from math import inf
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from power_common.component import Health, Input, Level
+from power_common.cadence import QUICKEST_TIMEOUT_S
+from power_common.component import Health, Input, Level, Reply
 from power_common.pacing import LiveInputs
+from power_common.plain import SampleInput
+from power_common.ros.feeds import SampleFeed, StateFeed
 from power_common.ros.host import Host
+from power_common.ros.plain import PlainPublishers
 from power_common.runtime import Runtime
 from power_common.signals.battery import Battery
+from power_common.signals.charging import ChargeRequest, ChargerState
 from power_common.wire import decode
 
 OUTPUT_QOS = QoSProfile(depth=10)
 # Best effort matches any publisher, and brings no backlog of old commands after a partition.
 SAMPLE_QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 COMMAND_QOS = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
-CHECKS_PER_WATCHDOG = 8
-SLOW_SAMPLES = 3
-"""So many samples in a row that came after the one before had expired mean a slow driver."""
+CHECKS_PER_TIMEOUT = 4
+MATCH_S = 0.5
 
 
 class LiveHost(Host):
-    """Inputs expire after half of `watchdog_s`, leaving the other half for the current to stop."""
+    """Inputs expire after half of `watchdog_s`, leaving the other half for the current to stop.
+
+    With no `watchdog_s`, each input's own rate decides. Between slow samples a node repeats its
+    commands, so that its death is noticed as quickly at any rate.
+    """
 
     def __init__(self, node: Any, runtime: Runtime) -> None:
         super().__init__(node, runtime, OUTPUT_QOS)
-        settings, ports = runtime.settings, runtime.component.inputs
-        timeout_s = self._timeout_s = settings.watchdog_s / 2.0
-        self._inputs = LiveInputs(ports, timeout_s, self.step, runtime.rewind, time.monotonic())
+        settings, component = runtime.settings, runtime.component
+        self._timeout_s = settings.watchdog_s / 2.0 if settings.watchdog_s else QUICKEST_TIMEOUT_S
+        self._check_s = min(self._timeout_s, QUICKEST_TIMEOUT_S) / CHECKS_PER_TIMEOUT
+        self._inputs = LiveInputs(
+            [port for port in component.inputs if port.kind is not ChargerState],
+            self._timeout_s,
+            self.step,
+            runtime.rewind,
+            time.monotonic(),
+            learned=settings.watchdog_s is None,
+        )
         self._unstamped: set[Input[Any]] = set()
         self._unusable: dict[Input[Any], Health] = {}
-        self._sampled_at: dict[Input[Any], float] = {}
-        self._after_expiry: Counter[Input[Any]] = Counter()
-        for port in ports:
-            self.listen(port, SAMPLE_QOS if port.kind is Battery else COMMAND_QOS)
+        self._repeat_at = inf
+        self._found_graph = False
+        self._resumes_charge = bool(settings.state_dir) and any(
+            port.kind is ChargeRequest for port in component.outputs
+        )
+        self._plain = PlainPublishers(
+            node, component.outputs if settings.plain_topics else [], OUTPUT_QOS
+        )
+        self._samples: dict[Input[Any], SampleFeed] = {}
+        self._state: StateFeed | None = None
+        for port in component.inputs:
+            self._subscribe(port)
         self._heard_at = dict.fromkeys(settings.watched, time.monotonic())
         for topic in settings.watched:
             hear = partial(self._hear, topic)
@@ -45,12 +69,13 @@ class LiveHost(Host):
         if self.source:
             self.every(1.0 / settings.rate_hz, self._poll)
         else:
-            self.every(settings.watchdog_s / CHECKS_PER_WATCHDOG, self._expire)
+            self.every(self._check_s, self._expire)
 
     @property
     def health(self) -> Health:
         """Why an input is of no use explains its silence, so it comes first."""
-        health = next(iter(self._unusable.values()), None) or super().health
+        problems = (*self._unusable.values(), *(feed.problem for feed in self._samples.values()))
+        health = next(filter(None, problems), None) or super().health
         for topic, heard_at in self._heard_at.items():
             if health.level <= Level.WARN and time.monotonic() - heard_at > self._timeout_s:
                 return Health(Level.STALE, f"no data on {topic}")
@@ -68,43 +93,80 @@ class LiveHost(Host):
         self._unusable.pop(port, None)
         if value is None:
             return
+        if self._state and port.kind is ChargerState:
+            self._state.take(value)
+            return
         if port.kind is Battery:
-            self._check_rate(port)
             if time_s:
                 self._unstamped.discard(port)
             elif port not in self._unstamped:  # one zero may be where a recording starts
                 self._unstamped.add(port)
                 return
             if not time_s or self.runtime.settings.restamp:
-                value = value._replace(time_s=self._now_s())
-        self._inputs.receive(port, value, time.monotonic())
+                value = value._replace(time_s=self.now_s())
+        if isinstance(port, SampleInput) and port.plain:
+            self._samples[port].assembler.take_sample(value, time.monotonic())
+        else:
+            self._deliver(port, value)
 
     def step(self, time_s: float) -> None:
-        """Step, unless the node is inactive."""
-        if self.active:
-            super().step(time_s)
+        """Step, unless the node is inactive, or would resume a charge before it knows the mains."""
+        if not self.active:
+            return
+        if self._resumes_charge and self._state and self._state.awaited(self._found_graph):
+            return
+        super().step(time_s)
+        if self.runtime.component.commands_power and not self.source:
+            self._repeat_at = time.monotonic() + 1.2 * self._check_s  # never, at 10 Hz
+
+    def send(self) -> None:
+        """Publish the outputs that hold a value, and their plain topics."""
+        super().send()
+        self._plain.send()
+
+    def call(self, service: str) -> Reply:
+        """Call a service, and act on it without waiting for a slow driver."""
+        self._hurry()
+        return super().call(service)
 
     def counters(self) -> dict[str, object]:
-        """Add the samples that came out of order."""
-        return {**super().counters(), "late_samples": self._inputs.late_samples}
+        """Add the samples that came out of order, and what is known of the driver."""
+        counters = {**super().counters(), "late_samples": self._inputs.late_samples}
+        for feed in self._samples.values():
+            counters |= feed.counters()
+        return counters
 
-    def _check_rate(self, port: Input[Any]) -> None:
-        now = time.monotonic()
-        expired = now - self._sampled_at.get(port, now) > self._timeout_s
-        self._sampled_at[port] = now
-        self._after_expiry[port] = self._after_expiry[port] + 1 if expired else 0
-        if self._after_expiry[port] >= SLOW_SAMPLES:
-            cure = "set runtime.watchdog_s to three of its periods"
-            self._unusable[port] = Health(Level.ERROR, f"{port.topic} is too slow; {cure}")
+    def _subscribe(self, port: Input[Any]) -> None:
+        if port.kind is ChargerState:
+            self._state = StateFeed(self, port, self._hurry)
+            self.every(MATCH_S, self._state.match)
+            return
+        if isinstance(port, SampleInput):
+            cadence, deliver = self._inputs.cadence(port), partial(self._deliver, port)
+            self._samples[port] = SampleFeed(self, port, cadence, deliver, self._check_s)
+            self.every(MATCH_S, self._samples[port].match)
+            if "voltage_v" in port.plain:
+                return
+        self.listen(port, SAMPLE_QOS if port.kind is Battery else COMMAND_QOS)
+
+    def _deliver(self, port: Input[Any], value: Any) -> None:
+        self._found_graph = True
+        self._inputs.receive(port, value, time.monotonic())
+
+    def _hurry(self) -> None:
+        if not self.source:
+            self._inputs.hurry(time.monotonic())
 
     def _hear(self, topic: str, _message: bytes) -> None:
         self._heard_at[topic] = time.monotonic()
 
-    def _now_s(self) -> float:
-        return float(self.node.get_clock().now().nanoseconds / 10**9)
-
     def _expire(self) -> None:
-        self._inputs.expire(time.monotonic())
+        now = time.monotonic()
+        for feed in self._samples.values():
+            feed.assembler.poll(now)
+        self._inputs.expire(now)
+        if self.active and now >= self._repeat_at:
+            self.send()
 
     def _poll(self) -> None:
         assert self.source is not None
@@ -113,6 +175,6 @@ class LiveHost(Host):
         if self.source.simulated:
             self.step(round((self.steps + 1) * (settings.speed or 1.0) / settings.rate_hz, 9))
             return
-        if (now_s := self._now_s()) < self.runtime.time_s:  # the host's clock has been set back
+        if (now_s := self.now_s()) < self.runtime.time_s:  # the host's clock has been set back
             self.runtime.rewind()
         self.step(now_s)

@@ -53,6 +53,7 @@ class Encoder:
         message.cell_temperature = array("f", sample.cell_temperatures_c)
         message.present = bool(sample.present)
         message.serial_number = sample.serial
+        message.header.frame_id, message.location = sample.frame_id, sample.location
         message.power_supply_status = int(sample.status)
         message.power_supply_health = int(sample.health)
         message.power_supply_technology = int(sample.technology)

@@ -2,8 +2,12 @@
 
 import dataclasses
 import os
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from typing import Any
 
+from lifecycle_msgs.srv import ChangeState
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.node import Node
@@ -16,11 +20,29 @@ from power_common.ros.live import LiveHost
 from power_common.ros.lockstep import LockstepHost, PacingHost
 from power_common.runtime import Runtime
 
+_SETTLE_S = 0.3
+
 
 class PowerNode(LifecycleNode):  # type: ignore[misc]
     """A lifecycle node that sends the safe command on every way out of the active state."""
 
     host: Host
+
+    def refuse_invalid_transitions(self) -> None:
+        """Answer a transition that the state does not have with a no; rclpy would raise."""
+        service = next(service for service in self.services if service.srv_type is ChangeState)
+        change_state = service.callback
+
+        def answer(request: Any, response: Any) -> Any:
+            try:
+                return change_state(request, response)
+            except RuntimeError:
+                cure = "under a lifecycle manager, set runtime.autostart to false"
+                self.get_logger().warning(f"refused a transition that this state lacks; {cure}")
+                response.success = False
+                return response
+
+        service.callback = answer
 
     def on_activate(self, _state: Any) -> Any:
         """Start stepping."""
@@ -34,26 +56,36 @@ class PowerNode(LifecycleNode):  # type: ignore[misc]
 
     on_shutdown = on_error = on_deactivate
 
+    def destroy_node(self) -> None:
+        """Release the state machine too, which would keep the node in DDS until it is collected."""
+        super().destroy_node()
+        self._state_machine.destroy_when_not_in_use()
+
 
 def start_node(
-    name: str, kind: type[Component[Any]], *, self_paced: bool = True, **node_options: Any
+    name: str,
+    kind: type[Component[Any]],
+    *,
+    self_paced: bool = True,
+    beneath: Mapping[str, Any] | None = None,
+    **node_options: Any,
 ) -> Host:
     """Build a node from its ROS parameters; `node_options` go to rclpy's `Node`.
 
-    A lockstep source that is not `self_paced` leaves it to the caller to start each tick.
+    The parameters `beneath` hold where ROS gives no other. A lockstep source that is not
+    `self_paced` leaves it to the caller to start each tick.
     """
     node = (PowerNode if kind.commands_power else Node)(name, **node_options)
     try:
-        settings, how = parameters.read_settings(node, kind.settings_class())
+        settings, how = parameters.read_settings(node, kind.settings_class(), beneath)
         if node.get_parameter("use_sim_time").value:
             how = dataclasses.replace(how, state_dir="")  # a replay is not the real pack
         component = kind(settings)
-        stored_as = node.get_fully_qualified_name().strip("/").replace("/", ".")
-        runtime = Runtime(node.get_name(), component, how, stored_as)
+        runtime = Runtime(node.get_name(), component, how, parameters.stored_name(node))
+        parameters.declare(node, component, how)
     except InputError:
         node.destroy_node()
         raise
-    parameters.declare(node, component, how)
     host: Host
     if not how.lockstep:
         host = LiveHost(node, runtime)
@@ -63,10 +95,24 @@ def start_node(
         host = LockstepHost(node, runtime)
     if kind.commands_power:
         node.host = host
+        node.refuse_invalid_transitions()
         if how.autostart:
             node.trigger_configure()
             node.trigger_activate()
     return host
+
+
+def leave_domain(nodes: Iterable[Any]) -> None:
+    """Destroy a process's nodes: their topics and services, and a moment later the rest.
+
+    Fast DDS 2.14 can spin for ever in `DomainParticipant::set_listener` if a participant is deleted
+    while it handles discovery news, as when a whole graph stops at once. The pause makes that rare.
+    """
+    with ExitStack() as in_use:
+        for node in nodes:
+            in_use.enter_context(node.handle)
+            node.destroy_node()
+        time.sleep(_SETTLE_S)
 
 
 def new_executor(context: Any = None) -> Any:

@@ -1,6 +1,7 @@
 """A component's settings as ROS parameters, with descriptions, ranges and checked changes."""
 
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 from rcl_interfaces.msg import (
@@ -12,44 +13,72 @@ from rcl_interfaces.msg import (
 
 from power_common.component import Component
 from power_common.errors import InputError
+from power_common.foreign import OWNED_BY_ROS, is_near_miss, is_ours, sections
+from power_common.kept_changes import KeptChanges
 from power_common.runtime import RuntimeSettings
-from power_common.settings import Leaf, Settings, as_data, as_parameters, leaves, merge, nest, parse
-
-_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+from power_common.settings import Leaf, Settings, as_parameters, changed, leaves, nest, parse
 
 
-def read_settings(node: Any, cls: type[Settings]) -> tuple[Settings, RuntimeSettings]:
-    """Check the parameters that a node was started with, refusing unknown ones by name."""
+def read_settings(
+    node: Any, cls: type[Settings], beneath: Mapping[str, Any] | None = None
+) -> tuple[Settings, RuntimeSettings]:
+    """Check the parameters that a node was started with, laid over those `beneath`.
+
+    A near miss of a setting is refused by name. Any other stranger is meant for another node.
+    """
     # rclpy has no public view of overrides, and the names depend on them (packs.NAME.series).
-    data = nest(_ours(node._parameter_overrides.values()))
+    given = _values(node._parameter_overrides.values())
+    foreign = [n for n in given if not (is_ours(n, cls) or is_near_miss(n, sections(cls)))]
+    if foreign:
+        node.get_logger().info(f"not settings of this node, so ignored: {', '.join(foreign)}")
+    ours = {name.lower(): value for name, value in given.items() if name not in foreign}
+    data = nest({**(beneath or {}), **ours})
     runtime = parse(RuntimeSettings, data.pop("runtime", {}), "runtime")
     return parse(cls, data), runtime
 
 
+def stored_name(node: Any) -> str:
+    """Name a node's files, so that each namespace has its own."""
+    return str(node.get_fully_qualified_name()).strip("/").replace("/", ".")
+
+
 def declare(node: Any, component: Component[Any], runtime: RuntimeSettings) -> None:
-    """Declare every setting, and pass valid changes of the live ones to the component."""
+    """Declare every setting, and pass valid changes of the live ones to the component.
+
+    What was changed before the node last ended is changed again.
+    """
+    folder = runtime.changes_dir or runtime.state_dir
+    kept = KeptChanges(folder, stored_name(node), component.settings)
+    restored, notes = kept.restore()
+    for note in notes:
+        node.get_logger().warning(note)
+    if restored != component.settings:
+        component.reconfigure(restored)
     for settings, prefix in ((component.settings, ""), (runtime, "runtime.")):
         values = as_parameters(settings, prefix)
         entries = [(x.name, values.get(x.name), _descriptor(x)) for x in leaves(settings, prefix)]
         node.declare_parameters("", entries, ignore_override=True)
 
     def change(parameters: list[Any]) -> Any:
-        if changes := _ours(parameters):
-            data = merge(as_data(component.settings), nest(changes))
-            try:
-                component.reconfigure(parse(type(component.settings), data))
-            except InputError as error:
-                return SetParametersResult(successful=False, reason=str(error))
-        return SetParametersResult(successful=True)
+        try:
+            settings = changed(component.settings, _values(parameters))
+            if settings == component.settings:
+                return SetParametersResult(successful=True)
+            component.reconfigure(settings)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        if loss := kept.save(settings):
+            node.get_logger().warning(loss)
+        return SetParametersResult(successful=True, reason=loss)
 
     node.add_on_set_parameters_callback(change)
 
 
-def _ours(parameters: Any) -> dict[str, Any]:
+def _values(parameters: Any) -> dict[str, Any]:
     return {
         p.name: list(p.value) if p.type_.name.endswith("ARRAY") else p.value
         for p in parameters
-        if not p.name.startswith(_OWNED_BY_ROS)
+        if not p.name.startswith(OWNED_BY_ROS)
     }
 
 

@@ -1,9 +1,11 @@
-"""One node in a process of its own."""
+"""A process that runs one node, or a whole graph, until it is told to stop."""
 
 import json
-import signal
 import sys
 import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import rclpy
@@ -11,52 +13,70 @@ from rclpy.signals import SignalHandlerOptions
 
 from power_common.component import Component
 from power_common.errors import InputError, RunError
-from power_common.ros.node import new_executor, start_node
-from power_common.stopping import caught_signals
+from power_common.ros.host import Host
+from power_common.ros.node import leave_domain, new_executor, start_node
+from power_common.stopping import caught_signals, exit_if_stuck
 
 SPIN_S = 0.2
 LINGER_S = 0.2  # lets the safe command leave before the publisher is destroyed
 TEARDOWN_S = 3
-"""Leaving DDS can hang, though rarely. With the output off and the state saved, SIGALRM ends it."""
 
 
 def run_process(name: str, kind: type[Component[Any]]) -> int:
     """Spin until a signal or the scenario's end. However it ends, the output is left off."""
-    with caught_signals() as caught:
+    return run_nodes(name, [partial(start_node, name, kind)])
+
+
+def run_nodes(
+    name: str, starters: Sequence[Callable[[], Host]], ros_arguments: list[str] | None = None
+) -> int:
+    """Start nodes and spin them together. Gives the exit status; an error is told under `name`."""
+    hosts: list[Host] = []
+    executor, status = None, 1
+    with caught_signals(for_good=True) as caught:
         try:
-            _join_ros()
-            _spin(name, kind, caught)
+            _join_ros(ros_arguments)
+            executor = new_executor()
+            with ExitStack() as closing:
+                for start in starters:
+                    hosts.append(start())
+                    closing.callback(hosts[-1].close)
+                    executor.add_node(hosts[-1].node)
+                _spin(executor, hosts, caught)
+            status = 0
         except (InputError, RunError) as error:
             print(f"{name}: {error}", file=sys.stderr)
-            return 2 if isinstance(error, InputError) else 1
+            status = 2 if isinstance(error, InputError) else 1
         finally:
-            rclpy.try_shutdown()
-    return 0
+            _leave_ros(executor, hosts, status)
+    return status
 
 
-def _join_ros() -> None:
+def _join_ros(arguments: list[str] | None) -> None:
     try:
         # rclpy's own handlers would shut the context down before the safe command is sent.
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         raise InputError(f"{str(error).partition(', at /')[0]}; correct the --ros-args") from None
 
 
-def _spin(name: str, kind: type[Component[Any]], caught: list[Any]) -> None:
-    host = start_node(name, kind)
-    executor = new_executor()
-    executor.add_node(host.node)
-    try:
-        while not (caught or host.done):
-            executor.spin_once(SPIN_S)
+def _spin(executor: Any, hosts: list[Host], caught: list[Any]) -> None:
+    while not caught:
+        executor.spin_once(SPIN_S)
+        for host in hosts:
             host.check()
-        if host.done:
-            results = json.dumps(host.runtime.component.summary(), default=str)
-            host.node.get_logger().info(f"finished at {host.runtime.time_s:g} s: {results}")
-    finally:
-        host.close()
-        if sys.platform != "win32":
-            signal.alarm(TEARDOWN_S)
+            if host.done:
+                results = json.dumps(host.runtime.component.summary(), default=str)
+                host.node.get_logger().info(f"finished at {host.runtime.time_s:g} s: {results}")
+                return
+
+
+def _leave_ros(executor: Any, hosts: list[Host], status: int) -> None:
+    """Outputs are off and state is stored by now, so nothing is lost if the deadline ends this."""
+    sys.stdout.flush()
+    with exit_if_stuck(TEARDOWN_S, status):
         time.sleep(LINGER_S)
-        executor.shutdown()
-        host.node.destroy_node()
+        if executor:
+            executor.shutdown()
+        leave_domain([host.node for host in hosts])
+        rclpy.try_shutdown()

@@ -1,0 +1,65 @@
+"""`ampgraph serve`: a live rig in one process, in the user's own ROS domain."""
+
+import argparse
+import shlex
+from functools import partial
+
+from ampgraph.catalog import component_class
+from ampgraph.launch_plan import plan_graph, ros_words
+from power_common.entry import NO_ROS
+from power_common.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    parser.add_argument("rig", metavar="RIG", help="a shipped rig or a rig file")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a setting"
+    )
+    parser.add_argument(
+        "--params-file", default="", metavar="FILE", help="a ROS parameter file, laid over the rig"
+    )
+    parser.add_argument("--namespace", default="", help="of every node, topic and service")
+    parser.add_argument(
+        "--only", default="", metavar="NODES", help="start only these, such as 'pack1_*'"
+    )
+    parser.add_argument("--no-simulator", action="store_true", help="leave the rig's simulator out")
+    parser.add_argument(
+        "--lockstep", action="store_true", help="run a simulator in lockstep, not on the wall clock"
+    )
+    parser.add_argument(
+        "--ros-args", nargs=argparse.REMAINDER, default=[], help="remappings and the like; last"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Run until Ctrl-C or SIGTERM."""
+    graph = plan_graph(
+        {
+            "rig": arguments.rig,
+            "set": shlex.join(arguments.set),
+            "params_file": arguments.params_file,
+            "namespace": arguments.namespace,
+            "only": arguments.only,
+            "simulator": str(not arguments.no_simulator),
+            "lockstep": str(arguments.lockstep),
+        }
+    )
+    try:
+        from power_common.ros.node import start_node  # noqa: PLC0415
+        from power_common.ros.process import run_nodes  # noqa: PLC0415
+    except ImportError as error:
+        raise InputError(f"{error}; {NO_ROS}") from None
+    starters = [
+        partial(
+            start_node,
+            node.name,
+            component_class(node.kind),
+            beneath=node.departures(),
+            namespace=graph.namespace,
+            # A node's own arguments win, so a name given to the process does not rename them all.
+            cli_args=["--ros-args", "-r", f"__node:={node.name}", *ros_words(graph, node)],
+        )
+        for node in graph.nodes
+    ]
+    return run_nodes("ampgraph", starters, ["--ros-args", *arguments.ros_args])

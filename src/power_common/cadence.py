@@ -1,0 +1,44 @@
+"""Learning how often a topic speaks, and so how long a silence means that it is lost."""
+
+from collections import deque
+from math import inf, nan
+
+QUICKEST_TIMEOUT_S = 0.5
+LONGEST_TIMEOUT_S = 15.0
+"""Covers 0.2 Hz. A driver that is slower still needs `watchdog_s`."""
+PERIODS = 2.5
+"""One lost message is forgiven, and two in a row are not."""
+_GAPS = 5  # their median forgets an outage at once, and follows a new rate after three messages
+_BURST_S = 0.05  # messages closer than this came together, as from a serial port's buffer
+
+
+class Cadence:
+    """When a topic expires: after `least_s`, or later if it is slow and its period is `learned`."""
+
+    def __init__(self, least_s: float = QUICKEST_TIMEOUT_S, *, learned: bool = True) -> None:
+        self.timeout_s = least_s
+        self.expires_at = -inf
+        self.period_s = nan
+        self._least_s = least_s
+        self._longest_s = max(least_s, LONGEST_TIMEOUT_S) if learned else least_s
+        self._gaps: deque[tuple[float, int]] = deque(maxlen=_GAPS)
+        self._burst_at, self._burst = -inf, 0
+
+    @property
+    def too_slow(self) -> bool:
+        """Whether the last three messages each came after the one before had expired."""
+        return len(self._gaps) >= 3 and all(
+            self._gaps[-back][0] > self.timeout_s for back in (1, 2, 3)
+        )
+
+    def hear(self, now: float) -> None:
+        """Count a message, at a time on a steady clock."""
+        if (gap_s := now - self._burst_at) >= _BURST_S:
+            if self._burst:
+                self._gaps.append((gap_s, self._burst))
+                usual_s, messages = sorted(self._gaps)[(len(self._gaps) - 1) // 2]
+                self.period_s = usual_s / messages
+                self.timeout_s = min(max(PERIODS * usual_s, self._least_s), self._longest_s)
+            self._burst_at, self._burst = now, 0
+        self._burst += 1
+        self.expires_at = now + self.timeout_s

@@ -1,0 +1,136 @@
+"""The inputs that other people's drivers publish: samples, and the charger's state."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from math import inf
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from std_msgs.msg import Bool
+
+from power_common.cadence import Cadence
+from power_common.component import Health, Input, Level
+from power_common.plain import MAINS_TOPIC, SampleAssembler, SampleInput
+from power_common.ros.host import Host
+from power_common.ros.plain import NumberSubscription, StateSubscription, offered_types
+from power_common.signals.battery import Battery
+from power_common.signals.charging import ChargerState
+
+_BATTERY_STATE = "sensor_msgs/msg/BatteryState"
+_NEW_RATE = 1.3  # a timeout that has moved by this factor is told again
+_LATCH_S = 1.5  # for a latched state to come, counted from when other topics have been found
+
+
+class SampleFeed:
+    """Gathers a driver's samples from its topics, and says what follows from their rate."""
+
+    def __init__(
+        self,
+        host: Host,
+        port: SampleInput,
+        cadence: Cadence,
+        deliver: Callable[[Battery], None],
+        check_s: float,
+    ) -> None:
+        self._host = host
+        self._port = port
+        self._cadence = cadence
+        self._check_s = check_s
+        self._topic = port.plain.get("voltage_v", port.topic)
+        learned = host.runtime.settings.watchdog_s is None
+        self.assembler = SampleAssembler(port, cadence.timeout_s, deliver, learned=learned)
+        self._numbers = [
+            NumberSubscription(host.node, topic, host.guarded(partial(self._take, field)))
+            for field, topic in port.plain.items()
+        ]
+        self._wrong_type = ""
+        self._told_s = inf
+
+    @property
+    def problem(self) -> Health | None:
+        """Why there are no samples, or none that are whole."""
+        for text in (self._wrong_type, *(number.problem for number in self._numbers)):
+            if text:
+                return Health(Level.ERROR, text)
+        if self._cadence.too_slow:
+            cure = "set runtime.watchdog_s to three of its periods"
+            return Health(Level.ERROR, f"{self._topic} is too slow; {cure}")
+        if self._port.value is not None and self.assembler.silent:
+            return Health(Level.WARN, f"no data on {', '.join(self.assembler.silent)}")
+        return None
+
+    def counters(self) -> dict[str, object]:
+        """Give the driver's period, and the longest time from its silence to zero current."""
+        reaction_s = self._cadence.timeout_s + self._check_s
+        return {"period_s": f"{self._cadence.period_s:.3g}", "reaction_s": f"{reaction_s:.1f}"}
+
+    def match(self) -> None:
+        """Follow the driver's publishers, and its rate."""
+        for number in self._numbers:
+            number.match()
+        self._wrong_type = ""
+        if self._port.value is None:
+            if "voltage_v" not in self._port.plain:
+                self._check_type()
+        elif self._cadence.period_s > 0.0:
+            timeout_s = self._cadence.timeout_s
+            if not timeout_s / _NEW_RATE < self._told_s < timeout_s * _NEW_RATE:
+                self._told_s = timeout_s
+                words = "comes every {period_s} s; silence stops the current in {reaction_s} s"
+                self._host.node.get_logger().info(
+                    f"a sample from {self._topic} {words}".format(**self.counters())
+                )
+
+    def _check_type(self) -> None:
+        offered = offered_types(self._host.node, self._topic)
+        if offered and _BATTERY_STATE not in offered:
+            cure = "give a BatteryState topic, or a plain voltage as sensing.voltage_topic"
+            self._wrong_type = f"{self._topic} is a {min(offered)}; {cure}"
+
+    def _take(self, field: str, value: float) -> None:
+        if field == "voltage_v":
+            self.assembler.take_sample(Battery(self._host.now_s(), value), time.monotonic())
+        else:
+            self.assembler.take_reading(field, value, time.monotonic())
+
+
+class StateFeed:
+    """Keeps the last word on the charger. Once `charger/mains` has spoken, it decides the mains."""
+
+    def __init__(self, host: Host, port: Input[ChargerState], changed: Callable[[], None]) -> None:
+        self._port = port
+        self._changed = changed
+        self._mains: bool | None = None
+        self._overdue_at = time.monotonic() + 4.0 * _LATCH_S
+        hear_state = host.guarded(partial(host.receive, port))
+        self._subscriptions = [
+            StateSubscription(host.node, DiagnosticArray, port.topic, hear_state),
+            StateSubscription(host.node, Bool, MAINS_TOPIC, self._take_mains),
+        ]
+
+    def match(self) -> None:
+        """Follow the publishers."""
+        for subscription in self._subscriptions:
+            subscription.match()
+
+    def awaited(self, graph_found: bool) -> bool:
+        """Tell whether a latched state may still be on its way to a node that has just started."""
+        if self._port.value is not None:
+            return False
+        now = time.monotonic()
+        if graph_found:
+            self._overdue_at = min(self._overdue_at, now + _LATCH_S)
+        return now < self._overdue_at
+
+    def take(self, state: ChargerState) -> None:
+        """Take a state, which stands until the next."""
+        if self._mains is not None:
+            state = state._replace(mains=self._mains)
+        before, self._port.value = self._port.value, state
+        if before is None or before.mains != state.mains:
+            self._changed()
+
+    def _take_mains(self, message: Any) -> None:
+        self._mains = bool(message.data)
+        self.take(self._port.value or ChargerState(0.0))

@@ -1,0 +1,108 @@
+"""Topics whose type or QoS is for their publisher to choose, and values that go out as std_msgs."""
+
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+import std_msgs.msg
+from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from power_common.component import Output
+from power_common.plain import outputs_beside
+
+_NUMBERS = {f"std_msgs/msg/{name}": getattr(std_msgs.msg, name) for name in ("Float32", "Float64")}
+_READING_QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def offered_types(node: Any, topic: str) -> set[str]:
+    """Name the types in which a topic is being published."""
+    return {publisher.topic_type for publisher in node.get_publishers_info_by_topic(topic)}
+
+
+class NumberSubscription:
+    """Hears a Float32 or a Float64. DDS allows a process one type a topic, so it looks first."""
+
+    def __init__(self, node: Any, topic: str, take: Callable[[float], None]) -> None:
+        self.problem = ""
+        self._node = node
+        self._topic = topic
+        self._take = take
+        self._subscription: Any = None
+        self._type = ""
+
+    def match(self) -> None:
+        """Subscribe in the type that is on offer now."""
+        offered = offered_types(self._node, self._topic)
+        usable = sorted(offered & _NUMBERS.keys())
+        self.problem = ""
+        if offered and not usable:
+            self.problem = f"{self._topic} is a {min(offered)}; give a Float32 or Float64 topic"
+        elif usable and self._type not in usable:
+            if self._subscription:
+                self._node.destroy_subscription(self._subscription)
+            self._type = usable[0]
+            self._subscription = self._node.create_subscription(
+                _NUMBERS[self._type], self._topic, lambda got: self._take(got.data), _READING_QOS
+            )
+
+
+class StateSubscription:
+    """Hears a state that may be sent only once, whatever its publisher's QoS.
+
+    No one subscription does: a latched message needs a transient-local one, which a volatile
+    publisher does not match. So a reliable one is there from the start, and others join it.
+    """
+
+    def __init__(self, node: Any, kind: Any, topic: str, take: Callable[[Any], None]) -> None:
+        self._node = node
+        self._kind = kind
+        self._topic = topic
+        self._take = take
+        self._subscribed: set[tuple[bool, bool]] = set()
+        self._subscribe(reliable=True, latched=False)
+
+    def match(self) -> None:
+        """Subscribe as each publisher needs."""
+        for publisher in self._node.get_publishers_info_by_topic(self._topic):
+            qos = publisher.qos_profile
+            self._subscribe(
+                reliable=qos.reliability != ReliabilityPolicy.BEST_EFFORT,
+                latched=qos.durability == DurabilityPolicy.TRANSIENT_LOCAL,
+            )
+
+    def _subscribe(self, *, reliable: bool, latched: bool) -> None:
+        if (reliable, latched) in self._subscribed:
+            return
+        self._subscribed.add((reliable, latched))
+        qos = QoSProfile(
+            depth=1,
+            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+            durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+        )
+        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)  # a mismatch is no fault
+        self._node.create_subscription(
+            self._kind, self._topic, self._take, qos, event_callbacks=quiet
+        )
+
+
+class PlainPublishers:
+    """Publishes single values of a node's outputs, to whoever listens."""
+
+    def __init__(self, node: Any, ports: list[Output[Any]], qos: Any) -> None:
+        self._routes = [
+            (port, output.read, node.create_publisher(kind, output.topic, qos), kind())
+            for port in ports
+            for output in outputs_beside(port.topic)
+            for kind in [getattr(std_msgs.msg, output.message)]
+        ]
+
+    def send(self) -> None:
+        """Publish the values of the outputs that hold one."""
+        for port, read, publisher, message in self._routes:
+            if port.value is not None and publisher.get_subscription_count():
+                value = read(port.value)
+                if isinstance(message, std_msgs.msg.Float32):
+                    value = array("f", [value])[0]  # so that overflow is infinity
+                message.data = type(message.data)(value)
+                publisher.publish(message)

@@ -1,0 +1,131 @@
+"""Parameter files, a parent's arguments and namespaces, as far as they need no launch tools."""
+
+import argparse
+
+import pytest
+
+from ampgraph.commands import serve
+from ampgraph.launch_plan import arguments_in, full_namespace, plan, plan_graph, serve_words
+from ampgraph.parameter_files import Entry
+from ampgraph.rig import load_rig, parse_changes
+from power_common.errors import InputError
+from power_common.files import shipped
+from power_common.runtime import RuntimeSettings
+from power_common.settings import nest, parse
+
+
+@pytest.fixture
+def planned(tmp_path):
+    """Plan `robot_pack` under a parameter file, and give each node's settings."""
+
+    def with_file(text, inherited=(), **given):
+        (tmp_path / "p.yaml").write_text(text)
+        given = {"rig": "robot_pack", "params_file": str(tmp_path / "p.yaml"), **given}
+        return {node.name: node.settings for node in plan_graph(given, inherited).nodes}
+
+    return with_file
+
+
+LIMIT = "{ros__parameters: {max_current_a: 1}}"
+
+
+@pytest.mark.parametrize(
+    ("text", "obeyed"),
+    [
+        (f"charger_control: {LIMIT}", True),
+        (f"/r1/charger_control: {LIMIT}", True),
+        (f"r1: {{charger_control: {LIMIT}}}", True),
+        (f"/**: {LIMIT}", True),
+        (f"/*/charger_control: {LIMIT}", True),
+        (f"/r1/*: {LIMIT}", True),
+        (f"/r2/charger_control: {LIMIT}", False),
+        (f"/*: {LIMIT}", False),
+        (f"motor_driver: {LIMIT}", False),
+        ("# nothing yet", False),
+    ],
+)
+def test_a_file_reaches_the_nodes_that_it_names(planned, text, obeyed):
+    assert (planned(text, namespace="r1")["charger_control"].max_current_a == 1.0) == obeyed
+
+
+def test_a_parent_lies_over_the_rig_a_file_over_the_parent_and_an_argument_over_all(planned):
+    parent = [Entry("SetParameter", "/**", {"pack.series": 5})]
+    file = "pack1_sensing: {ros__parameters: {pack: {series: 6}}}"
+    for series, nodes in [
+        (5, planned("", parent)),
+        (6, planned(file, parent)),
+        (7, planned(file, parent, series="7")),
+    ]:
+        assert {settings.pack.series for settings in nodes.values()} == {series}
+
+
+def test_a_robot_s_own_parameters_are_harmless():
+    theirs = {"robot_name": "r1", "autostart": False, "use_sim_time": True}
+    graph = plan_graph({"rig": "robot_pack"}, [Entry("SetParameter", "/**", theirs)])
+    assert graph.nodes == plan({"rig": "robot_pack"})
+    assert graph.ignored == ["robot_name", "autostart"]
+    assert graph.for_ros["pack1_sensing"] == {"use_sim_time": True}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("/**: {ros__parameters: {max_curent_a: 1}}", "did you mean 'max_current_a'"),
+        ("charger_control: {ros__parameters: {current_limit: 1}}", "unknown parameter"),
+        ("pack1_sensing: {ros__parameters: {watchdog_s: 3}}", "did you mean 'runtime.watchdog_s'"),
+        (f"charger_controll: {LIMIT}", "write 'charger_control'"),
+        ("sensing: {ros__parameters: {current_scale: 2}}", "write 'pack1_sensing'"),
+        ("/**: {ros__parameters: {max_current_a: -1}}", "max_current_a is -1; use 0 or more"),
+        ("charger_control: {max_current_a: 1}", "put values under"),
+        ("a: [", "not valid YAML"),
+    ],
+)
+def test_a_slip_in_a_file_is_refused_before_anything_starts(planned, text, message):
+    with pytest.raises(InputError, match=rf"p\.yaml.*{message}"):
+        planned(text)
+
+
+@pytest.mark.parametrize("rig", shipped("rig"))
+def test_a_node_is_passed_only_what_was_set_and_that_is_enough(rig):
+    for node in load_rig(rig).nodes:
+        data = nest(node.departures())
+        assert "stall_s" not in data.get("runtime", {})
+        assert parse(RuntimeSettings, data.pop("runtime", {})) == node.runtime
+        assert parse(type(node.settings), data) == node.settings
+
+
+def test_a_distinct_name_wins_over_a_parent_s_argument_even_when_empty():
+    parent = {"topic": "/scan", "simulator": "gazebo", "series": "4"}
+    ours = arguments_in(parent | {"ampgraph_topic": "", "ampgraph_simulator": "false"})
+    assert (ours["topic"], ours["simulator"], ours["series"]) == ("", "false", "4")
+    with pytest.raises(InputError, match="give ours as ampgraph_simulator"):
+        plan(arguments_in(parent | {"rig": "robot_pack"}))
+
+
+@pytest.mark.parametrize(
+    ("pushed", "given", "namespace"),
+    [
+        ("", "", "/"),
+        ("", "r1", "/r1"),
+        ("/r1", "r1", "/r1"),
+        ("/r1", "/r1", "/r1"),
+        ("/r1/power", "r1", "/r1/power"),
+        ("/r1", "power", "/r1/power"),
+        ("/r10", "r1", "/r10/r1"),
+        ("/", "r1", "/r1"),
+    ],
+)
+def test_a_pushed_namespace_is_not_doubled(pushed, given, namespace):
+    assert full_namespace(pushed, given) == namespace
+
+
+def test_one_process_is_told_all_that_separate_ones_are():
+    given = arguments_in(
+        {"rig": "robot_pack", "series": "4", "set": "'sensing.unmeasured=[cells]'"}
+    )
+    graph = plan_graph(given, [Entry("", "/**", {"max_current_a": 1e-5, "use_sim_time": True})])
+    serve.add_arguments(parser := argparse.ArgumentParser())
+    arguments = parser.parse_args(serve_words(graph, given)[1:])
+    served = load_rig(arguments.rig, parse_changes(arguments.set))
+    assert [node.settings for node in served.nodes] == [node.settings for node in graph.nodes]
+    assert "charger_control:use_sim_time:=true" in arguments.ros_args

@@ -1,0 +1,162 @@
+"""Robots as they come: slow drivers, plain numbers, and a state that is sent only once."""
+
+import random
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("rclpy", reason="rclpy is absent")
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Bool, Float32, Float64, String
+
+from observer import wait_until
+from power_common.ros.messages import Encoder
+from power_common.signals.battery import Battery
+from power_common.signals.charging import ChargerCommand, ChargerState
+
+pytestmark = pytest.mark.timed
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+FIELDS = ("voltage", "current", "temperature")
+PLAIN = [f"--set=sensing.{field}_topic=/base/{field}" for field in FIELDS]
+OUTPUTS = {
+    "pack1/soc": Float32,
+    "pack1/charge_limit": Float32,
+    "pack1/discharge_limit": Float32,
+    "charger/current": Float32,
+    "charger/voltage": Float32,
+    "charger/enable": Bool,
+    "charger/stage": String,
+}
+
+
+class Robot:
+    """A half-full `robot_pack` with a charger that follows `charger/current`."""
+
+    def __init__(self, observer):
+        self.node = observer.node
+        self.heard = {}
+        self.spoke_at = 0.0
+        self._noise = random.Random(1)
+        for topic, kind in OUTPUTS.items():
+            keep = lambda message, topic=topic: self.heard.update({topic: message.data})  # noqa: E731
+            self.node.create_subscription(kind, topic, keep, 10)
+
+    @property
+    def current_a(self):
+        return self.heard.get("charger/current", 0.0)
+
+    def say_mains(self, qos=LATCHED):
+        publisher = self.node.create_publisher(Bool, "charger/mains", qos)
+        publisher.publish(Bool(data=True))
+        return publisher
+
+    @contextmanager
+    def driving(self, hz, kind):
+        """Publish best-effort, as one BatteryState or as three numbers of a kind."""
+        topics = ["pack1/raw"] if kind is BatteryState else [f"/base/{f}" for f in FIELDS]
+        publishers = [self.node.create_publisher(kind, t, qos_profile_sensor_data) for t in topics]
+        stop = threading.Event()
+
+        def run():
+            while not stop.is_set():
+                for publisher, message in zip(publishers, self._messages(kind), strict=True):
+                    publisher.publish(message)
+                self.spoke_at = time.monotonic()
+                stop.wait(1.0 / hz)
+
+        (thread := threading.Thread(target=run, daemon=True)).start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+
+    def _messages(self, kind):
+        current_a = self.current_a + self._noise.gauss(0.0, 0.01)
+        voltage_v = 16 * (3.68 + 0.035 * current_a / 4) + self._noise.gauss(0.0, 0.005)
+        if kind is not BatteryState:
+            return [kind(data=value) for value in (voltage_v, current_a, 25.0)]
+        return [Encoder(Battery).encode(Battery(time.time(), voltage_v, current_a, 25.0))]
+
+
+@pytest.mark.parametrize(
+    ("kind", "hz", "within_s"),
+    [(Float32, 2.0, 4.0), (Float64, 100.0, 1.0), (BatteryState, 0.2, 13.5)],
+    ids=["Float32 at 2 Hz", "Float64 at 100 Hz", "BatteryState at 0.2 Hz"],
+)
+def test_a_robot_boots_on_its_dock_charges_and_stops_when_it_falls_silent(
+    graph, kind, hz, within_s
+):
+    robot = Robot(graph.observer)
+    robot.say_mains()
+    with robot.driving(hz, kind):
+        process = graph.serve("robot_pack", *([] if kind is BatteryState else PLAIN))
+        wait_until(lambda: "comes every" in graph.output("serve"), "the rate to be learned")
+        wait_until(lambda: robot.current_a > 1.0, "a charge")
+        commands = graph.observer.watch("charger/command", ChargerCommand)
+        time.sleep(steady_s := 2.0 + 1.0 / hz)
+        assert all(command.current_a > 0.0 for command in commands)
+        assert len(commands) > steady_s / 0.5, "a charger's own timeout would have run out"
+        assert robot.heard["pack1/soc"] == pytest.approx(0.5, abs=0.1)
+        assert robot.heard["charger/stage"] == "constant_current"
+        assert robot.heard["charger/voltage"] == pytest.approx(16 * 4.2, abs=0.5)
+        assert robot.heard["charger/enable"]
+        assert robot.heard["pack1/discharge_limit"] > robot.heard["pack1/charge_limit"] > 1.0
+    stopped = ("charger/current", "charger/enable", "pack1/charge_limit", "pack1/discharge_limit")
+    wait_until(lambda: not any(robot.heard[topic] for topic in stopped), "zero", 20.0)
+    took_s = time.monotonic() - robot.spoke_at
+    peak_mb = (
+        int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
+    )
+    print(f"zero after {took_s:.2f} s, in {peak_mb:.0f} MB")
+    assert took_s < within_s
+    assert peak_mb < 120
+    assert graph.stop() == {"serve": 0}
+
+
+def test_with_a_slow_driver_undocking_and_a_killed_node_stop_the_current_as_quickly(graph):
+    robot = Robot(graph.observer)
+    graph.launch("robot_pack")
+    mains = robot.say_mains(QoSProfile(depth=1))  # before anyone listens, so it is lost
+    with robot.driving(0.5, BatteryState):
+        wait_until(lambda: "comes every" in graph.output("pack1_sensing"), "the rate")
+        wait_until(lambda: "idle" in robot.heard.values(), "the manager")
+        for word in (True, False, True):
+            mains.publish(Bool(data=word))
+            took_s = wait_until(lambda w=word: (robot.current_a > 0.0) == w, f"mains {word}", 10.0)
+            assert word or took_s < 1.0
+        graph.processes["pack1_protection"].kill()
+        assert wait_until(lambda: robot.current_a == 0.0, "the current to stop") < 1.0
+
+
+def test_a_latched_state_is_heard_before_an_earlier_charge_resumes(graph):
+    robot = Robot(graph.observer)
+    state = robot.node.create_publisher(DiagnosticArray, "charger/state", LATCHED)
+    with robot.driving(10.0, BatteryState):
+        state.publish(Encoder(ChargerState).encode(ChargerState(1.0, mains=True)))
+        graph.serve("robot_pack")
+        wait_until(lambda: robot.current_a > 1.0, "the first charge")
+        graph.stop()
+        state.publish(Encoder(ChargerState).encode(ChargerState(2.0, mains=False)))
+        commands = graph.observer.watch("charger/command", ChargerCommand)
+        graph.start("serve")
+        wait_until(lambda: sum(c.reason == "no mains" for c in commands) > 20, "the verdict")
+    assert not any(command.current_a for command in commands)
+
+
+def test_a_topic_of_the_wrong_type_is_named(graph):
+    graph.observer.node.create_publisher(Float32, "/volts", 1)
+    graph.observer.node.create_publisher(String, "/amps", 1)
+    graph.launch("robot_pack", only="pack1_sensing", topic="/volts")
+    graph.serve(
+        "robot_pack", "--only=pack1_sensing", "--namespace=b", "--set=sensing.voltage_topic=/amps"
+    )
+    wait_until(lambda: "as sensing.voltage_topic" in graph.output("pack1_sensing"), "the cure")
+    wait_until(lambda: "/amps is a std_msgs/msg/String" in graph.output("serve"), "the type")
