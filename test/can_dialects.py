@@ -14,6 +14,7 @@ def pylontech(
     *,
     time_s=0.0,
     limits=(53.2, 25.0, 40.0, 45.0),
+    soc=0.62,
     alarms=b"\0\0\0\0",
     allowed=0xC0,
     without=(),
@@ -21,7 +22,7 @@ def pylontech(
     readings = round(100 * voltage_v), round(10 * current_a), round(10 * temperature_c)
     frames = {
         0x351: struct.pack("<HhhH", *(round(10 * limit) for limit in limits)),
-        0x355: struct.pack("<HH", 62, 100),
+        0x355: struct.pack("<HH", round(100 * soc), 100),
         0x356: struct.pack("<Hhh", *readings),
         0x359: alarms + b"\x01PN",
         0x35C: bytes([allowed, 0]),
