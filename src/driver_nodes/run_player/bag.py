@@ -1,9 +1,10 @@
 """A run's signals in a rosbag2 bag."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 from rosbags.rosbag2 import Reader
@@ -13,11 +14,12 @@ from driver_nodes.run_player import cdr
 from driver_nodes.run_player.stores import STORES
 from power_common.errors import RunError
 from power_common.signals.battery import Battery
-from power_common.wire import decode, split_stamp, to_pairs
+from power_common.wire import decode, split_stamp
 
 BATTERY_STATE = "sensor_msgs/msg/BatteryState"
 DIAGNOSTIC_ARRAY = "diagnostic_msgs/msg/DiagnosticArray"
 _CHANGES = "ampgraph.set"
+_BATCH = 2000
 
 
 class BagWriter:
@@ -34,35 +36,60 @@ class BagWriter:
         self._custom_data = {_CHANGES: json.dumps(list(changes))}
         self._topics: dict[str, Any] = {}
         self._received_ns = 0
+        self._waiting: list[tuple[str, Any]] = []
 
     def __enter__(self) -> "BagWriter":
         self._store = self._kind(self._path, self._custom_data)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._store.close()
+        try:
+            self._flush()
+        finally:
+            self._store.close()
 
     def write(self, topic: str, signal: Any) -> None:
         """Add a signal."""
-        stamp = split_stamp(signal.time_s)
-        if isinstance(signal, Battery):
-            self._add(topic, BATTERY_STATE, stamp, cdr.battery_state(stamp, signal))
-        else:
-            status = cdr.status(0, type(signal).__name__, "", "", to_pairs(signal))
-            self._add(topic, DIAGNOSTIC_ARRAY, stamp, cdr.diagnostic_array(stamp, [status]))
+        self._waiting.append((topic, signal))
+        if len(self._waiting) >= _BATCH:
+            self._flush()
 
     def write_health(self, time_s: float, healths: dict[str, Any]) -> None:
         """Add the health of nodes, by name, to /diagnostics."""
-        stamp = split_stamp(time_s)
         statuses = [cdr.status(h.level, f"/{name}", h.message, name) for name, h in healths.items()]
-        self._add("diagnostics", DIAGNOSTIC_ARRAY, stamp, cdr.diagnostic_array(stamp, statuses))
+        self.write("diagnostics", _Healths(time_s, statuses))
 
-    def _add(self, topic: str, kind: str, stamp: tuple[int, int], data: bytes) -> None:
-        if topic not in self._topics:
-            self._topics[topic] = self._store.add_topic("/" + topic.lstrip("/"), kind)
-        # A reader sorts by the time of receipt, which must keep the order of writing.
-        self._received_ns = max(self._received_ns + 1, stamp[0] * 10**9 + stamp[1])
-        self._store.write(self._topics[topic], self._received_ns, data)
+    def _flush(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        by_topic: dict[str, list[Any]] = defaultdict(list)
+        for topic, signal in waiting:
+            by_topic[topic].append(signal)
+        stamps = {time_s: split_stamp(time_s) for time_s in {s.time_s for _, s in waiting}}
+        messages = {}
+        for topic, signals in by_topic.items():
+            kind, encoded = _encoded([stamps[s.time_s] for s in signals], signals)
+            if topic not in self._topics:
+                self._topics[topic] = self._store.add_topic("/" + topic.lstrip("/"), kind)
+            messages[topic] = encoded
+        for topic, signal in waiting:
+            seconds, nanoseconds = stamps[signal.time_s]
+            # A reader sorts by the time of receipt, which must keep the order of writing.
+            self._received_ns = max(self._received_ns + 1, seconds * 10**9 + nanoseconds)
+            self._store.write(self._topics[topic], self._received_ns, next(messages[topic]))
+
+
+class _Healths(NamedTuple):
+    time_s: float
+    statuses: list[bytes]
+
+
+def _encoded(stamps: list[tuple[int, int]], signals: list[Any]) -> tuple[str, Iterator[bytes]]:
+    """Give the message type of one topic's signals, and each as such a message."""
+    if isinstance(signals[0], Battery):
+        return BATTERY_STATE, map(cdr.battery_state, stamps, signals)
+    if isinstance(signals[0], _Healths):
+        return DIAGNOSTIC_ARRAY, map(cdr.diagnostic_array, stamps, (s.statuses for s in signals))
+    return DIAGNOSTIC_ARRAY, map(cdr.diagnostic_array, stamps, zip(cdr.statuses_of(signals)))
 
 
 def recorded_counts(path: Path) -> dict[str, int]:
