@@ -18,6 +18,7 @@ from power_common.errors import InputError
 
 READINGS = {"voltage": VOLTAGE_V, "current": -DRAWN_A}
 PLAIN = {"time_s": TIME_S, **READINGS}
+HALF_PAST = (TIME_S + 30) % 60
 WAVE = np.sin(TIME_S).round(3)
 
 
@@ -29,6 +30,9 @@ WAVE = np.sin(TIME_S).round(3)
         {"Temp 1": -127, "Temp 2": "", "Temp 3": 0, "Temp 4": 21.5},
         {"Temp 1": 2.0, "Temp 2": 21.5, "Temp 3": 22, "Temp 4": 23},
         {"Cell temp": "n/a", "Coolant temp": 60, "Chamber temp": 21.5},
+        {"Battery temp 1": -40, "Battery temp 2": 21.5},
+        {"Battery inverter temp": 60, "Inverter battery temp": 21.5},
+        {"Pack temp gradient": 2, "Stator temp": 80, "Temp": 21.5},
     ],
     ids=lambda columns: next(iter(columns)),
 )
@@ -41,6 +45,7 @@ def test_the_temperature_is_the_pack_s_own_and_alive(read, columns):
     ("columns", "warning"),
     [
         ({"Temp 1": 21, "Temp 2": 55}, "'Temp 1' and column 5 'Temp 2' could each be"),
+        ({"Pack temp span": 2, "Temp": 21}, "'Temp' and column 4 'Pack temp span' could each be"),
         ({"Gearbox temp": 60}, "took column 4 'Gearbox temp' as the battery's own"),
     ],
 )
@@ -81,11 +86,31 @@ def test_two_readings_that_both_fit_are_both_named(read):
         {"Time": TIME_S / 3600, "Discharge capacity (mAh)": 1000 * DRAWN_AH},
         {"Time (s)": TIME_S, "GPS time": dates(times_s=TIME_S // 10 * 10)},
         {"D": TIME_S / 200, "Altitude (m)": TIME_S, "ms_since_boot": 1000 * TIME_S},
+        {"H": 500 + TIME_S, "sec": TIME_S},
+        {"Time": TIME_S / 60, "Charge_Capacity": 0, "Discharge_Capacity": DRAWN_AH},
+        {"time": 739_325.375 + TIME_S / 86_400},
+        {"Hour": 9 + (TIME_S >= 30), "Min": 59 * (TIME_S < 30), "Sec": HALF_PAST},
+        {"Day": 29 - 28 * (TIME_S >= 30), "Month": 2 + (TIME_S >= 30), "Year": 24}
+        | {"Hour": 23 * (TIME_S < 30), "Minute": 59 * (TIME_S < 30), "Second": HALF_PAST},
+        {"seconds": TIME_S, "minutes": TIME_S / 60, "hours": TIME_S / 3600},
     ],
     ids=", ".join,
 )
 def test_a_clock_and_its_unit_are_found_from_the_other_columns(read, clocks):
     assert_the_minute(read(table(clocks | READINGS)))
+
+
+def test_the_count_shows_that_a_current_is_in_milliamperes(read):
+    assert_the_minute(read(table(PLAIN | {"current": -1000 * DRAWN_A, "Ah": DRAWN_AH})))
+
+
+def test_a_device_s_name_does_not_hide_its_battery(read):
+    readings = {"solar_battery_voltage": VOLTAGE_V, "solar_battery_current": -DRAWN_A}
+    others = {"solar_voltage": 2 * VOLTAGE_V, "battery_solar_current": 3}
+    assert_the_minute(read(table({"time_s": TIME_S} | others | readings)))
+    bms = {"jk_voltage": VOLTAGE_V, "jk_current": -DRAWN_A, "fridge_temp": 4, "jk_temp_1": 21.5}
+    assert_the_minute(log := read(table({"time_s": TIME_S} | bms)))
+    assert log.temperature_c == pytest.approx(21.5)
 
 
 def test_another_clock_is_read_to_its_end_once_it_is_chosen(read, monkeypatch):
@@ -148,6 +173,10 @@ SOURCES = {
     | {"current_a": DRAWN_A, "current_average_a": 6, "discharged_mah": 0, "remaining": 0.9},
     "ArduPilot": {"TimeUS": TIME_S * 1e6, "Volt": VOLTAGE_V, "Curr": DRAWN_A}
     | {"CurrTot": 1000 * DRAWN_AH, "Temp": 0},
+    "MAVLink's SYS_STATUS": {"timestamp": EPOCH_S + TIME_S, "SYS_STATUS.battery_remaining": 80}
+    | {"SYS_STATUS.voltage_battery": 1000 * VOLTAGE_V, "SYS_STATUS.current_battery": 100 * DRAWN_A},
+    "WheelLog": {"time": dates("%H:%M:%S.000"), "voltage": VOLTAGE_V, "current": DRAWN_A}
+    | {"battery_level": 90, "totaldistance": 5 * TIME_S, "system_temp": 40, "temp2": 55},
     "VESC Tool": {"ms_today": (86_370_000 + 1000 * TIME_S) % 86_400_000, "temp_mos_1": 50}
     | {"input_voltage": VOLTAGE_V, "current_motor": 30, "current_in": DRAWN_A},
     "LeafSpy": {"Date/Time": dates("%m/%d/%Y %H:%M"), "AHr": 55, "Pack Volts": VOLTAGE_V}
@@ -166,6 +195,11 @@ def test_a_known_source_needs_no_flag_and_is_not_flipped_twice(read, source, fla
 def test_a_known_source_s_sign_gives_way_to_the_voltage_and_to_the_user(read):
     assert_the_minute(read(table(SOURCES["PX4"] | {"current_a": -DRAWN_A})))
     assert read(table(SOURCES["PX4"]), charge_positive=True).current_a == pytest.approx(DRAWN_A)
+
+
+def test_mavlink_s_codes_for_unknown(read):
+    columns = SOURCES["MAVLink's SYS_STATUS"] | {"SYS_STATUS.current_battery": -1}
+    assert np.isnan(read(table(columns)).current_a).all()
 
 
 def test_leafspy_s_cells_are_read_also_while_they_are_bled(read):

@@ -51,6 +51,9 @@ LAYOUTS = {
         (EPOCH_S + TIME_S).astype(int) * 1000,
         {"Pack;mV": VOLTAGE_V * 1000, "Pack;mA": -DRAWN_A * 1000, "SOC;%": TIME_S},
     ),
+    "mqtt": long_rows("timestamp,topic,payload", "{time},boat/battery/0/{name},{value}"),
+    "strange headings": long_rows("Zeit;Messgröße;Zahl", "{time};{name};{value}"),
+    "one reading a row, with no header": long_rows("", "{time},{name},{value}"),
     "quoted whole": "".join(
         '"{}",,\r\n'.format(line.replace('"', '""'))
         for line in table({'"Time (s)"': TIME_S} | READINGS, ";").splitlines()
@@ -163,6 +166,21 @@ def test_a_mat_file_with_a_struct_for_each_sample(read):
     assert_the_minute(read(samples.mat({"log": rows})))
 
 
+def test_the_numbered_cycles_of_a_mat_file_are_joined_in_order(read):
+    columns = {"time": TIME_S} | READINGS
+    parts = {"cycle10": slice(40, None), "cycle2": slice(20, 40), "cycle1": slice(20)}
+    content = {name: {k: v[part] for k, v in columns.items()} for name, part in parts.items()}
+    assert_the_minute(read(samples.mat(content)))
+
+
+def test_a_mat_file_is_judged_by_its_unpacked_size(read, monkeypatch):
+    content = samples.mat({"time": np.zeros(5000), "voltage": np.ones(5000)}, do_compression=True)
+    monkeypatch.setattr(matlab, "MAX_MAT_BYTES", 79_000)  # 10,000 numbers take 80,000
+    assert len(content) < 1000
+    with pytest.raises(InputError, match="over the limit"):
+        read(content)
+
+
 def test_a_mat_file_of_several_logs_lists_them(read):
     log = {"t": TIME_S} | READINGS
     content = samples.mat({"Cell1": {"charge": log | {"current": DRAWN_A}, "discharge": log}})
@@ -192,6 +210,8 @@ def test_plain_topics_are_chosen_by_name_or_namespace(read):
 
 
 def test_a_base_that_publishes_only_its_battery(read):
+    log = read(samples.plain_bag({"/PowerVoltage": VOLTAGE_V}))
+    assert log.voltage_v == pytest.approx(VOLTAGE_V)
     log = read(samples.plain_bag({"/firmware/battery": VOLTAGE_V}))
     assert log.voltage_v == pytest.approx(VOLTAGE_V)
     assert "took /firmware/battery as the voltage" in log.warnings[0]
@@ -219,6 +239,7 @@ def zipped(name):
         ("header:\n  stamp:\n    sec: 5\nvoltage: 12.0\n---\n", "echo --csv"),
         ('{"time": 0, "voltage": 4.1}\n' * 9, "JSON"),
         ("bms,site=shed voltage=13.1,current=2 1710406800000000000\n" * 9, "line protocol"),
+        (gzip.compress(samples.ulog(), mtime=0), "gzipped file that is no text table; unpack it"),
         (zipped("log.csv"), "zip archive; unpack it"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",

@@ -105,7 +105,7 @@ def test_a_counter_becomes_net_with_the_sign_of_the_current(read, header, counts
 
 def test_a_counter_that_contradicts_the_units_is_a_warning(read):
     milliamperes = [1000 * current_a for current_a in CYCLE_A]
-    log = read(table("time_s,voltage,current,Ah", HOURS, [3.7] * 9, milliamperes, NET_AH))
+    log = read(table("time_s,voltage,current_a,Ah", HOURS, [3.7] * 9, milliamperes, NET_AH))
     assert log.counter_ah is None
     assert "--current-unit" in log.warnings[0]
 

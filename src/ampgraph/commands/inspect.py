@@ -26,7 +26,7 @@ _RANGES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
-    parser.add_argument("log", metavar="LOG", help="a table, workbook, MAT file or bag")
+    parser.add_argument("log", metavar="LOG", help="a table, a flight log or a bag")
     parser.add_argument("--cell", help="a shipped cell or a cell file, to check the log against")
     parser.add_argument("--json", action="store_true", help="print JSON")
     add_log_arguments(parser)

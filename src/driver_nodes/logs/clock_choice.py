@@ -18,6 +18,8 @@ EPOCH_RANGE_S = (6e8, 4e9)  # 1989 to 2096
 JUDGED_ROWS = 20_000
 _FINER = 1.5
 _AT_ODDS = 5.0
+_CLOSE = 1.15
+_MILLIAMPERE = units.CURRENT["ma"]
 
 
 def epoch_unit(values: Array) -> Unit | None:
@@ -56,9 +58,12 @@ class Candidate:
 
     def learn(self, unit: Unit, witness: str) -> None:
         """Take the unit that another column shows."""
-        told = Unit(f"{unit.symbol}, as {witness} shows")
-        values = spooled(self.column.values * unit.scale)
-        self.column = self.column._replace(values=values, unit=told)
+        self.column = _in_unit(self.column, unit, witness)
+
+
+def _in_unit(column: Column, unit: Unit, witness: str) -> Column:
+    told = Unit(f"{unit.symbol}, as {witness} shows")
+    return column._replace(values=spooled(column.values * unit.scale), unit=told)
 
 
 def choose(candidates: Sequence[Candidate], warnings: list[str]) -> Candidate:
@@ -119,24 +124,28 @@ def _time_unit(rates: Sequence[float], tolerance: float) -> Unit | None:
 
 
 def learn_from_counters(
-    clock: Candidate, table: Table, requests: Mapping[str, Request], columns: Mapping[str, Column]
+    clock: Candidate, table: Table, requests: Mapping[str, Request], columns: dict[str, Column]
 ) -> None:
-    """Find a clock's unit from an Ah count, which is the integral of the current over it."""
-    if clock.scale is not None or "current" not in columns:
+    """Find the unit of the clock, or else of the current, from an Ah count: their integral."""
+    current = columns.get("current")
+    if current is None or (clock.scale and current.unit):
         return
-    current = columns["current"]
     sizes_a = abs(hold(current.values[:JUDGED_ROWS], current.blank[:JUDGED_ROWS]))
     flow = np.nan_to_num(sizes_a[1:] * abs(np.diff(clock.column.values[:JUDGED_ROWS]))) / 3600.0
-    for key in (key for key in columns if key.startswith("counter") and columns[key].unit):
+    for key in (key for key in columns if key.startswith("counter")):
         count_ah = columns[key].values[:JUDGED_ROWS]
         steps_ah = abs(np.diff(count_ah))
         counting = (steps_ah > 0.0) & (sizes_a[:-1] > 0.0) & (flow > 0.0)
         # A count that moves in under half of the steps is too coarse, or runs only one way.
         if counting.sum() < max(3, 0.2 * np.count_nonzero(flow)):
             continue
-        rates = steps_ah[counting] / flow[counting]
-        unit = _time_unit([median(rates)], tolerance=1.15)
-        # A factor of 1000 may as well be the current's, unless that states its unit.
-        if unit and unit.scale != 1.0 and (unit.scale > 1.0 or current.unit):
-            clock.learn(unit, table.label(requests[key].column))
+        rate = median(steps_ah[counting] / flow[counting]) / (clock.scale or 1.0)
+        stated, witness = columns[key].unit, table.label(requests[key].column)
+        if clock.scale and stated and 1.0 / _CLOSE < rate / _MILLIAMPERE.scale < _CLOSE:
+            columns["current"] = _in_unit(current, _MILLIAMPERE, witness)
+            return
+        unit = None if clock.scale else _time_unit([rate], _CLOSE)
+        # A factor of 1000 may as well be the current's or the count's, unless they state units.
+        if unit and (unit.scale > 1.0 or (unit.scale < 1.0 and stated and current.unit)):
+            clock.learn(unit, witness)
             return

@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+import zlib
 from pathlib import Path
 
 from power_common.errors import InputError
@@ -56,6 +57,7 @@ _BY_TEXT = {
         "export a query as CSV, as 'influx query --raw' does",
     ),
 }
+_READ_UNPACKED = rb"ULog\x01|\xa3\x95|PAR1|MATLAB \d|\x89MCAP|#ROSBAG|SQLite format|PK\x03"
 _START_BYTES = 4096
 
 
@@ -65,8 +67,18 @@ def refuse_by_start(path: Path) -> None:
     for pattern, verdict in _BY_START.items():
         if re.match(pattern, start, re.DOTALL):
             raise _refusal(path, *verdict)
+    if start.startswith(b"\x1f\x8b") and _holds_a_binary_log(start):
+        raise _refusal(path, "a gzipped file that is no text table", _UNPACK)
     if start.startswith(b"PK\3\4") and not _may_be_a_workbook(path):
         raise _refusal(path, *_ZIPPED.get(path.suffix.lower(), ("a zip archive", _UNPACK)))
+
+
+def _holds_a_binary_log(gzipped: bytes) -> bool:
+    try:
+        start = zlib.decompressobj(wbits=31).decompress(gzipped, _START_BYTES)
+    except zlib.error:
+        return False
+    return any(re.match(pattern, start, re.DOTALL) for pattern in (_READ_UNPACKED, *_BY_START))
 
 
 def _may_be_a_workbook(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """Logs with one reading a row, as Home Assistant, InfluxDB and a bag's plain topics have them."""
 
+import contextlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,13 +15,14 @@ from driver_nodes.logs.vocabulary import GLOSSARY, VOLTAGE
 from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.tables import units
-from power_common.tables.clocks import is_clock
+from power_common.tables.clocks import is_clock, is_date
 from power_common.tables.headings import Match
+from power_common.tables.numbers import is_number
 from power_common.tables.read import TIME, Request, read_columns, time_matches, time_request
 from power_common.tables.spool import Spool
 from power_common.tables.table import Block, Lines, Table
 
-_VALUE = re.compile(r"_?(value|val|state|reading|mean|wert)")
+_VALUE = re.compile(r"_?(value|val|state|reading|mean|wert|payload)")
 _NAME = re.compile(
     r"_*(entity|statistic|field|name|key|topic|sensor|signal|metric|quantity|parameter|variable"
     r"|channel|tag|pid|item|type|measure|measurement|device|host|source|path|series|id)"
@@ -42,14 +44,26 @@ class Series(NamedTuple):
 
 def pivoted(table: Table, options: LogOptions) -> tuple[Table, LogOptions]:
     """Give each quantity a column, if the table names one in each row."""
-    headings = [heading.casefold() for heading in table.headings]
-    values = [n for n, heading in enumerate(headings) if _VALUE.fullmatch(heading)]
-    names = [n for n, h in enumerate(headings) if _NAME.fullmatch(h) or _UNIT.fullmatch(h)]
-    if "_field" in headings:  # InfluxDB's tags, which may be called anything, come last
-        names = sorted({*names, *range(headings.index("_field"), len(headings))} - set(values))
-    if not (values and names) or GLOSSARY.matches(VOLTAGE, table.headings):
+    if GLOSSARY.matches(VOLTAGE, table.headings):
         return table, options
-    if (options.voltage_column or "").casefold() in (headings[values[0]], str(values[0] + 1)):
+    values, names = _by_heading(table)
+    if values and names:
+        return _pivoted(table, options, values[0], names)
+    values, names = _by_shape(table)
+    if values and names:  # only a guess, which a row that names the voltage must bear out
+        trial = replace(table, notes=list(table.notes), warnings=list(table.warnings))
+        with contextlib.suppress(InputError):
+            wide, changed = _pivoted(trial, options, values[0], names)
+            if GLOSSARY.matches(VOLTAGE, wide.headings) or options.voltage_column in wide.headings:
+                return (table, options) if wide is trial else (wide, changed)
+    return table, options
+
+
+def _pivoted(
+    table: Table, options: LogOptions, value: int, names: list[int]
+) -> tuple[Table, LogOptions]:
+    named = options.voltage_column
+    if named and named.casefold() in (table.headings[value].casefold(), str(value + 1)):
         return table, options
     clocks = [
         Match(n, (), (), None, "") for n, cell in enumerate(table.first_row) if is_clock(cell)
@@ -57,12 +71,39 @@ def pivoted(table: Table, options: LogOptions) -> tuple[Table, LogOptions]:
     given = find_column(table, TIME, options.time_column) if options.time_column else []
     if not (times := given or time_matches(table, GLOSSARY) or clocks):
         return table, options
-    series, in_seconds = _split(table, options, times[0], values[0], names)
-    table.notes.append(f"one reading a row, in {table.label(values[0])}; each is held to the next")
+    series, in_seconds = _split(table, options, times[0], value, names)
+    if not series:
+        raise InputError(
+            f"{table.name}: {table.label(value)} holds no plain numbers; "
+            "give units a column of their own"
+        )
+    table.notes.append(f"one reading a row, in {table.label(value)}; each is held to the next")
     options = replace(
         options, time_column=None, time_unit=None if in_seconds else options.time_unit
     )
     return side_by_side(table, "time [s]" if in_seconds else "time", series), options
+
+
+def _by_heading(table: Table) -> tuple[list[int], list[int]]:
+    """Find the columns of values, and those that name them."""
+    headings = [heading.casefold() for heading in table.headings]
+    values = [n for n, heading in enumerate(headings) if _VALUE.fullmatch(heading)]
+    names = [n for n, h in enumerate(headings) if _NAME.fullmatch(h) or _UNIT.fullmatch(h)]
+    if "_field" in headings:  # InfluxDB's tags, which may be called anything, come last
+        names = sorted({*names, *range(headings.index("_field"), len(headings))} - set(values))
+    return values, names
+
+
+def _by_shape(table: Table) -> tuple[list[int], list[int]]:
+    """Find the values and the names where, besides its time, a row has one number and words."""
+    times = [match.column for match in time_matches(table, GLOSSARY)]
+    cells = {
+        n: cell
+        for n, cell in enumerate(table.first_row)
+        if cell.strip() and n not in times and not (is_clock(cell) or is_date(cell))
+    }
+    values = [n for n, cell in cells.items() if is_number(cell)]
+    return (values, [n for n in cells if n not in values]) if len(values) == 1 else ([], [])
 
 
 def _split(

@@ -1,8 +1,11 @@
 """MAT files: their vectors, at the top or in structs, are the columns of a table."""
 
+import contextlib
 import datetime
 import re
+import struct
 import warnings
+import zlib
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,6 +22,8 @@ from power_common.tables.table import Cells, Table, counted, table_of
 MAX_MAT_BYTES = 2 << 30
 """A MAT file is loaded whole."""
 _MOST_LISTED = 6
+_CYCLE_NUMBER = re.compile(r"\(\d+\)(?!.*\()|(cyc|cycle|step)_?\d+", re.IGNORECASE)
+_HEADER_BYTES, _COMPRESSED = 128, 15
 _Vectors = list[tuple[str, Any]]
 
 
@@ -30,17 +35,18 @@ class _Struct(NamedTuple):
     start: datetime.datetime | None
 
 
-def read_mat(path: Path, struct: str | None = None) -> Table:
-    """Open a MAT file of version 7 or earlier. `struct` chooses among those that hold a log."""
+def read_mat(path: Path, wanted: str | None = None) -> Table:
+    """Open a MAT file of version 7 or earlier. `wanted` chooses among structs that hold a log."""
     structs = list(_structs("", _load(path), None))
     logs = [each._replace(vectors=_alike(each.vectors)) for each in structs]
     logs = [each for each in logs if _is_log(each.vectors)]
-    if struct is not None:
-        inside = re.compile(rf"(.*\.)?{re.escape(struct)}([.(].*)?", re.IGNORECASE)
+    if wanted is not None:
+        inside = re.compile(rf"(.*\.)?{re.escape(wanted)}([.(].*)?", re.IGNORECASE)
         logs = [each for each in logs if inside.fullmatch(each.path)] or _refuse(path, logs)
-    if len({re.sub(r"\(\d+\)(?!.*\()", "", each.path) for each in logs}) > 1:
+    if len({_CYCLE_NUMBER.sub("", each.path) for each in logs}) > 1:
         _refuse(path, logs)
-    if logs and (struct is not None or "(" in logs[0].path):
+    logs.sort(key=lambda each: [int(number) for number in re.findall(r"\d+", each.path)])
+    if logs and (wanted is not None or _CYCLE_NUMBER.search(logs[0].path)):
         vectors = _joined(logs)
         note = f"a MAT file, with {counted(len(logs), 'struct')} from {logs[0].path} on"
     else:
@@ -56,9 +62,10 @@ def read_mat(path: Path, struct: str | None = None) -> Table:
 
 
 def _load(path: Path) -> dict[str, Any]:
-    if path.stat().st_size > MAX_MAT_BYTES:
+    if max(path.stat().st_size, _unpacked_bytes(path)) > MAX_MAT_BYTES:
         raise InputError(
-            f"{path}: over the limit of {MAX_MAT_BYTES >> 30} GiB for a MAT file; save it as CSV"
+            f"{path}: over the limit of {MAX_MAT_BYTES >> 30} GiB for a MAT file when unpacked, "
+            "or damaged; save it as CSV"
         )
     try:
         with path.open("rb") as file, warnings.catch_warnings():
@@ -68,6 +75,22 @@ def _load(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: a version 7.3 MAT file; save it with -v7, or as CSV") from None
     except Exception:  # scipy passes on whatever zlib and its own parser raise
         raise InputError(f"{path}: the MAT file is damaged or cut off; copy it again") from None
+
+
+def _unpacked_bytes(path: Path) -> int:
+    """Add up the sizes that the compressed variables state, without unpacking them."""
+    total = 0
+    with path.open("rb") as file, contextlib.suppress(zlib.error, struct.error):
+        tag = struct.Struct("<II" if file.read(_HEADER_BYTES).endswith(b"IM") else ">II")
+        while True:
+            kind, size = tag.unpack(file.read(tag.size))
+            end = file.tell() + size
+            if kind == _COMPRESSED:
+                total += tag.unpack(zlib.decompressobj().decompress(file.read(1024), tag.size))[1]
+            elif not size:
+                break
+            file.seek(end)
+    return total
 
 
 def _refuse(path: Path, logs: list[_Struct]) -> list[_Struct]:

@@ -9,12 +9,16 @@ from driver_nodes.logs.log import Log, hold, median
 from driver_nodes.logs.plausibility import TEMPERATURE_RANGE_C, sign_evidence
 from power_common.circuit import Array
 from power_common.errors import InputError
+from power_common.tables.headings import is_plain
 from power_common.tables.read import Column, Request
 from power_common.tables.spool import let_go
 from power_common.tables.table import Table
 
 _SAME_SHARE = 0.01
 _APART_C = 12.0
+_SPREAD_C = 6.0
+_OPEN_C = -40.0
+"""The end of the scale, where an input with no thermistor stays."""
 _JUDGED_ROWS = 200_000
 
 
@@ -122,6 +126,7 @@ class Rivals:
         low_c, high_c = TEMPERATURE_RANGE_C
         usual_c = {key: median(self._columns[key].values) for key in keys}
         live = [k for k in keys if low_c < usual_c[k] < high_c and any(self._extent(k))]
+        live = [key for key in live if self._extent(key) != (_OPEN_C, _OPEN_C)] or live
         if len(live) > 2:  # one that is far from all the others is a spread, or in another unit
             middle_c = median(np.array([usual_c[key] for key in self._best(live)]))
             if len(self._best(live)) > 2:
@@ -129,6 +134,10 @@ class Rivals:
         if not live:
             return next((key for key in keys if not np.isnan(usual_c[key])), keys[0])
         chosen, *tied = self._best(live)
+        if not is_plain(self._requests[chosen].rank) and 0.0 <= usual_c[chosen] < _SPREAD_C:
+            plain = [key for key in live if is_plain(self._requests[key].rank)]
+            if plain and usual_c[plain[0]] - usual_c[chosen] > _APART_C:
+                chosen, tied = plain[0], [chosen]  # a strange word, and the size of a spread
         if far := [key for key in tied if abs(usual_c[key] - usual_c[chosen]) > _APART_C]:
             self._table.warnings.append(
                 f"{self._label(chosen, far[0])} could each be the temperature, and are about "

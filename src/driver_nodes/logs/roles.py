@@ -97,7 +97,9 @@ class _Chooser:
         found = time_matches(self.table, GLOSSARY)
         found = [m for m in found if m.column not in taken and not _may_be_a_length(self.table, m)]
         dated = [m for m in found if not is_date(first_row[m.column])]
-        matches = [*(certain or ()), *(dated if dated or certain else found)]
+        found = dated if dated or certain else found
+        found.sort(key=lambda m: self.table.headings[m.column].lower() in ("s", "h"))  # or a height
+        matches = [*(certain or ()), *found]
         if not matches or certain == []:
             raise _missing(self.table, TIME)
         first, *others = matches
@@ -181,6 +183,8 @@ class _Chooser:
         around = [match for match in matches if _SURROUNDINGS.intersection(match.words)]
         others = [match for match in matches if match not in around]
         usual = TEMPERATURE.names | TEMPERATURE.symbols | TEMPERATURE.neutral | _HOTTEST
+        if voltage := self.requests.get("voltage 0"):  # the name of the device that measures it
+            usual |= set(GLOSSARY.match(VOLTAGE, 0, self.table.headings[voltage.column]).words)
         own = [
             match
             for match in others
@@ -232,7 +236,8 @@ class _Chooser:
         converted = role is TIME and (is_clock(first) or re.fullmatch(r"\d+[.,]\d*[1-9]0*", first))
         if converted or column not in self._source.find(role.name, self.table.headings):
             return None
-        return role.units.get(units.spelling(self._source.units.get(role.name, "")))
+        unit = self._source.units.get(role.name, "")
+        return unit if isinstance(unit, units.Unit) else role.units.get(units.spelling(unit))
 
 
 def _may_be_a_length(table: Table, match: Match) -> bool:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from power_common.tables.units import Unit
+
 
 @dataclass(frozen=True)
 class KnownSource:
@@ -14,7 +16,7 @@ class KnownSource:
     """The table has a heading for each of these."""
     columns: Mapping[str, str]
     """By role. '' says that the tool logs no such thing; a role left out is looked for as usual."""
-    units: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str | Unit] = field(default_factory=dict)
     """By role, for a heading that states none."""
     discharge_positive: bool = False
     unknown: Mapping[str, float] = field(default_factory=dict)
@@ -57,6 +59,20 @@ ARDUPILOT = KnownSource(
 SOURCES = (
     PX4,
     ARDUPILOT,
+    KnownSource(
+        "MAVLink's SYS_STATUS",
+        marks=("voltage_battery", "current_battery", "battery_remaining"),
+        columns={"voltage": "voltage_battery", "current": "current_battery"},
+        units={"voltage": "mV", "current": Unit("cA", 0.01)},
+        discharge_positive=True,
+        unknown={"voltage": 65535 * 1e-3, "current": -0.01},
+    ),
+    KnownSource(
+        "WheelLog",
+        marks=("totaldistance", "battery_level", "system_temp"),
+        columns={"voltage": "voltage", "current": "current", "temperature": ""},
+        discharge_positive=True,
+    ),
     KnownSource(
         "VESC Tool",
         marks=("ms_today", "input_voltage"),

@@ -16,6 +16,7 @@ from driver_nodes.logs.options import LogOptions
 from driver_nodes.logs.rivals import Rivals
 from driver_nodes.logs.roles import choose_columns
 from driver_nodes.logs.sources import KnownSource, recognise
+from driver_nodes.logs.split_clock import with_joined_clock
 from driver_nodes.logs.timeline import Timeline, is_sound
 from power_common.errors import InputError
 from power_common.tables.read import Column, Request, read_columns
@@ -25,6 +26,8 @@ from power_common.tables.table import Lines, Table
 
 def log_from_table(table: Table, options: LogOptions, source: KnownSource | None = None) -> Log:
     """Read the columns that a log needs, and bring them to its conventions."""
+    if options.time_column is None and options.time_unit is None:
+        table = with_joined_clock(table)
     table, options = pivoted(one_battery(with_echo_headings(table), options.instance), options)
     source = source or recognise(table.headings)
     if source.name:

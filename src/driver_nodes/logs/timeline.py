@@ -14,6 +14,8 @@ from power_common.tables.spool import let_go
 from power_common.tables.table import Lines, Mask, Table, counted
 
 _SPREADSHEET_DAYS = (3e4, 6e4)  # 1982 to 2064
+_MATLAB_DAYS = (7.24e5, 7.54e5)  # the same years
+_MATLAB_STEP_DAYS = 0.0009  # 78 s; 0.001 is more likely 1 kHz
 _USUAL_STEPS_S = (0.005, 90.0)  # 100 Hz to once a minute, with a margin
 _SLOWEST_STEP_S = 950.0  # a step of 1000 is more likely in ms
 
@@ -78,6 +80,9 @@ class Timeline:
                 f"{self.label} looks like a spreadsheet's count of days; "
                 "give --time-unit d if it is, or else --time-unit s"
             )
+        low, high = _MATLAB_DAYS
+        if low < values.min() < values.max() < high and step < _MATLAB_STEP_DAYS:
+            return np.round((values - values[0]) * 86400.0, 3), "taken as MATLAB's count of days"
         doubt = f"{self.label} has no unit, and steps by {step:.6g}; give --time-unit"
         if step > _SLOWEST_STEP_S:
             raise InputError(f"{doubt} s, ms, us or ns")

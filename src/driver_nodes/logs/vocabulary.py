@@ -12,9 +12,10 @@ _NOT_A_READING = words(
     "set setpoint target limit lim max maximum min minimum highest lowest high low nominal rated "
     "design cutoff range control ctrl delta diff dv dt dq di error offset start end request "
     "requested allowed threshold alarm warning protection flag count index status spread "
-    "imbalance deviation std rise"
+    "imbalance deviation std rise difference grade variance stdev stddev"
 )
-_ELSEWHERE = words("input supply pv solar panel grid ac motor phase axis starter wheel servo joint")
+_OTHER_CIRCUITS = words("input supply ac phase axis starter servo")
+_OTHER_DEVICES = words("pv solar panel grid motor wheel joint")
 VOLTAGE = Role(
     "voltage",
     units.VOLTAGE,
@@ -24,8 +25,9 @@ VOLTAGE = Role(
     worse=words("cell load"),
     neutral=_PLAIN | words("cell"),
     never=_NOT_A_READING
-    | _ELSEWHERE
+    | _OTHER_CIRCUITS
     | words("plate ocv ref reference ece avg average mean drop shunt mid midpoint"),
+    elsewhere=_OTHER_DEVICES,
 )
 CURRENT = Role(
     "current",
@@ -35,8 +37,9 @@ CURRENT = Role(
     better=WHOLE,
     neutral=_PLAIN | words("cell net"),
     never=_NOT_A_READING
-    | _ELSEWHERE
-    | words("capacity ah mah soc time cycle step state mode voltage balance hr"),
+    | _OTHER_CIRCUITS
+    | words("capacity ah mah soc time cycle step state mode voltage balance balancing hr"),
+    elsewhere=_OTHER_DEVICES,
 )
 TEMPERATURE = Role(
     "temperature",
@@ -48,10 +51,10 @@ TEMPERATURE = Role(
     | words("aux avg average mean deg probe ch channel module sample case can top ev"),
     never=(_NOT_A_READING - words("max maximum highest"))
     | words(
-        "mos mosfet fet circuit board pcb cpu heatsink int internal motor charge capacity rate "
-        "inverter inv esc controller ctrl mcu gpu chip core engine brake tire tyre imu baro "
-        "cabin converter dcdc obc drive"
+        "mos mosfet fet igbt tube circuit board pcb cpu heatsink int internal charge capacity rate "
+        "ctrl mcu gpu chip core brake tire tyre imu baro cabin stator rotor winding"
     ),
+    elsewhere=words("motor inverter inv esc controller engine converter dcdc obc drive power"),
     numbered=True,
 )
 PLATE = Role(

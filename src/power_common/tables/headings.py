@@ -35,6 +35,7 @@ _FOREIGN = re.compile("|".join(sorted(_ENGLISH, key=len, reverse=True)))
 _BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]\W*$")
 _DELTA = re.compile(r"[δ∆△]|(?<![^\W_])[?\ufffd]+(?=[tvu](?![^\W_]))")  # or what is left of one
 _LEADING_UNITS = ("ms", "us", "millis", "micros", "mv", "ma")
+_BATTERY = ("battery", "batt", "bat")
 _AFTER_MARK = re.compile(r"(?:[/,]| in )(?=(.*))")
 
 
@@ -59,6 +60,8 @@ class Role:
     """Words that set it below rivals that are otherwise as good."""
     neutral: frozenset[str] = frozenset()
     never: frozenset[str] = frozenset()
+    elsewhere: frozenset[str] = frozenset()
+    """Other devices. They rule a column out, unless it goes on to name their battery."""
     numbered: bool = False
     """Whether a number in the heading, as in 'T1', is only to be expected."""
 
@@ -79,13 +82,24 @@ class Match(NamedTuple):
         return bool(self.rank and self.rank[0])
 
 
+def is_plain(rank: Sequence[int]) -> bool:
+    """Tell from a match's rank whether its role knows every word of the heading."""
+    return len(rank) < 3 or bool(rank[2])
+
+
+def _is_elsewhere(role: Role, found: Sequence[str]) -> bool:
+    """Tell 'battery inverter temp' from 'inverter battery temp' by the last thing named."""
+    things = [word for word in found if word in role.elsewhere or word in _BATTERY]
+    return bool(things) and things[-1] not in _BATTERY
+
+
 class Glossary:
     """The roles of one kind of table."""
 
     def __init__(self, *roles: Role) -> None:
         self.roles = roles
         self._known = units.KNOWN.union(
-            *(r.names | r.symbols | r.better | r.neutral | r.never for r in roles)
+            *(r.names | r.symbols | r.better | r.neutral | r.never | r.elsewhere for r in roles)
         )
         self._split = functools.lru_cache(maxsize=4096)(self._words_and_unit)
 
@@ -119,7 +133,8 @@ class Glossary:
         said = frozenset(word for word in found if not (role.numbered and word.isdigit()))
         plain = said <= role.names | role.symbols | role.better | role.neutral
         named = named or (plain and bool(said & role.symbols or unit))
-        if said & role.never or not (named or stated) or (other_quantity and ":" not in marked):
+        ruled_out = said & role.never or _is_elsewhere(role, found)
+        if ruled_out or not (named or stated) or (other_quantity and ":" not in marked):
             return Match(column, (), found, unit, strange_unit)
         rank = (
             named,
