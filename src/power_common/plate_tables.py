@@ -152,9 +152,15 @@ class PlateTables(Settings):
 
     @functools.cached_property
     def hysteresis_v(self) -> float:
-        """The gap between the slowest charge and the slowest discharge, at half charge."""
-        high_v, low_v = (
-            np.interp(0.5, table.fine_soc, table.curve(table.rates_h[-1]))
-            for table in (self.charge, self.discharge)
-        )
-        return float(high_v - low_v)
+        """The gap between charge and discharge at half charge, as the current goes to zero.
+
+        The two slowest rates of each table give the line to follow.
+        """
+        slowest_v, rested_v = [], []
+        for table in (self.charge, self.discharge):
+            rates_h = np.array(table.rates_h[-2:])
+            half_v = [np.interp(0.5, table.fine_soc, table.curve(hours)) for hours in rates_h]
+            slowest_v.append(half_v[-1])
+            rested_v.append(np.polyfit(1.0 / rates_h, half_v, len(rates_h) - 1)[-1])
+        most_v = slowest_v[0] - slowest_v[1]
+        return float(min(max(rested_v[0] - rested_v[1], 0.5 * most_v), most_v))

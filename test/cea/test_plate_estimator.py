@@ -5,6 +5,7 @@ from math import nan
 import numpy as np
 import pytest
 
+from ampgraph.rig import load_rig
 from battery_nodes.estimation.node import EstimationSettings, SocEstimation
 from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings
 from power_common.cell import Pack, load_cell, save_cell
@@ -16,8 +17,8 @@ from power_common.signals.battery import Battery, Plate
 NICD = Pack(cell="nicd_45ah")
 
 
-def estimator(soc=0.5, std=0.3, side=0.0, pack=NICD):
-    made = PlateEstimator(PlateSettings(), pack, soc)
+def estimator(soc=0.5, std=0.3, side=0.0, pack=NICD, settings=None):
+    made = PlateEstimator(settings or PlateSettings(), pack, soc)
     made.restore({"soc": soc, "soc_std": std, "side": side})
     return made
 
@@ -99,9 +100,13 @@ def test_soc_is_carried_by_counting_where_the_table_does_not_hold(current_a, sid
 
 
 def test_a_flat_stretch_shows_as_uncertainty_and_does_not_overrule_a_good_count():
-    """At 5 h the charge table rises 6 mV from 70 to 99 %, and 27 mV from 10 to 20 %."""
-    assert hold(estimator(side=1.0), 9.0, 0.340, 0).soc_std > 0.08
-    assert hold(estimator(side=1.0), 9.0, 0.270, 0).soc_std < 0.01
+    """At 5 h the charge table rises 6 mV from 70 to 99 %, and 27 mV from 10 to 20 %.
+
+    An unknown plate resistance adds up to 6 mV at that rate, which is 2 points on the steep part.
+    """
+    exact = PlateSettings(offset_std_v=0, capacity_std=0, current_std_rate=0)
+    assert hold(estimator(side=1.0, settings=exact), 9.0, 0.340, 0).soc_std > 0.08
+    assert hold(estimator(side=1.0, settings=exact), 9.0, 0.270, 0).soc_std < 0.03
     assert hold(estimator(0.75, 0.02, 1.0), 9.0, 0.340, 0.01).soc == pytest.approx(0.752)
 
 
@@ -150,3 +155,25 @@ def test_nonsense_leaves_the_estimate_in_range():
 def test_a_cell_without_tables_is_refused():
     with pytest.raises(InputError, match="ampgraph calibrate"):
         PlateEstimator(PlateSettings(), Pack(), None)
+
+
+def test_a_rig_that_expects_a_plate_refuses_a_cell_without_one_by_name():
+    with pytest.raises(InputError, match="cell panasonic_18650pf has no 'plate' tables"):
+        load_rig("cea_live", {"pack1.cell": "panasonic_18650pf"})
+
+
+def test_one_wild_reading_does_not_overthrow_a_count_that_the_table_has_borne_out():
+    """Along the 10 h column from 90 to 70 %, but for one reading that says 20 %."""
+    made = estimator(0.9, side=-1.0)
+    for time_s in range(0, 7201, 180):
+        plate_v = 0.016 if time_s == 7020 else np.interp(time_s, [0, 7200], [0.144, 0.107])
+        made.update(Battery(time_s, 1.3, -4.5, 22.0), plate_v)
+        assert made.soc == pytest.approx(0.9 - time_s / 36000, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "damage", [{"state": [0.5]}, {"state": [nan] * 8}, {"covariance": (-np.eye(8)).tolist()}]
+)
+def test_damaged_learning_is_refused(damage):
+    with pytest.raises(ValueError, match="plate filter"):
+        estimator().restore(estimator().snapshot() | damage)

@@ -1,10 +1,12 @@
 import dataclasses
+import json
 
 import numpy as np
 import pytest
 
 from ampgraph.engines.record import simulate
 from ampgraph.report.sections import cea
+from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings
 from power_common.cell import load_cell, save_cell
 
 
@@ -50,23 +52,45 @@ def test_the_second_day_is_within_two_points_whatever_the_start(calibrated, soc,
     assert rms_points(run, from_s=86400) < 2
 
 
+def share_within_two_deviations(run):
+    error = run.series("pack1/estimate", "soc") - run.series("pack1/truth", "soc")
+    return np.mean(np.abs(error) <= 2 * run.series("pack1/estimate", "soc_std"))
+
+
+def test_a_faded_cell_and_an_electrodes_offset_are_learned_and_kept(calibrated):
+    truth = {"capacity_scale": 0.8, "sensors.reference_offset_v": 0.01}
+    run = solar(calibrated, solar__days=2, **{f"truth.pack1.{k}": v for k, v in truth.items()})
+    assert run.series("pack1/estimate", "soh")[-1] == pytest.approx(0.8, abs=0.04)
+    assert run.results["pack1_estimation"]["plate_offset_v"] == pytest.approx(0.01, abs=0.004)
+    assert rms_points(run, from_s=86400) < 3
+    assert share_within_two_deviations(run) > 0.9
+
+    first, second = (PlateEstimator(PlateSettings(), run.rig.packs["pack1"], None) for _ in "12")
+    plates_v = run.series("pack1/plate", "potential_v")
+    for sample, plate_v in zip(run.topics["pack1/measured"], plates_v, strict=True):
+        first.update(sample, plate_v)
+    second.restore(json.loads(json.dumps(first.snapshot())))
+    assert second.soh == pytest.approx(first.soh, abs=1e-3)
+    assert second.offset_v == pytest.approx(first.offset_v, abs=1e-4)
+
+
 def flipped(table):
     return dataclasses.replace(table, k_v_per_c=tuple(-k for k in table.k_v_per_c))
 
 
 @pytest.mark.parametrize(
-    "spoil",
+    ("spoil", "times"),
     [
-        lambda plate: {"discharge": flipped(plate.discharge), "charge": flipped(plate.charge)},
-        lambda plate: {"oxygen": ()},
+        (lambda p: {"discharge": flipped(p.discharge), "charge": flipped(p.charge)}, 5),
+        (lambda p: {"oxygen": ()}, 1.2),  # the tables make up for most of it
     ],
     ids=["temperature sign flipped", "oxygen dropped"],
 )
-def test_the_day_is_missed_without_either_correction(calibrated, tmp_path, spoil):
+def test_the_day_is_worse_without_either_correction(calibrated, day, tmp_path, spoil, times):
     cell = load_cell(str(calibrated))
     plate = dataclasses.replace(cell.plate, **spoil(cell.plate))
     save_cell(dataclasses.replace(cell, plate=plate), tmp_path / "spoilt.yaml")
-    assert rms_points(solar(tmp_path / "spoilt.yaml")) > 2
+    assert rms_points(solar(tmp_path / "spoilt.yaml")) > times * rms_points(day)
 
 
 def test_an_empty_battery_sheds_its_load():

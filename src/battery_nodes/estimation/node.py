@@ -1,5 +1,6 @@
 """The SOC estimation node."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import isnan, nan
 from typing import Any
@@ -24,6 +25,15 @@ class EstimationSettings(EstimatorSettings):
     probe: ProbeSettings | None = setting(None, "Regress voltage on current in a manager's probes")
     use_probe: bool = setting(True, "False answers the manager's probes, but ignores their SOC")
     plate: PlateSettings = setting(PlateSettings(), "For a cell file with positive-plate tables")
+
+    def problems(self) -> Iterator[str]:
+        """A plate cannot be read without tables."""
+        yield from super().problems()
+        if self.plate.expected and self.pack.model.plate is None:
+            yield (
+                f"plate.expected is set, but the {self.pack.model.chemistry} cell {self.pack.cell} "
+                "has no 'plate' tables; for a nickel cell, make them with ampgraph calibrate"
+            )
 
 
 class SocEstimation(Component[EstimationSettings]):
@@ -90,8 +100,8 @@ class SocEstimation(Component[EstimationSettings]):
             self._plate.restore(state["plate"])
 
     def summary(self) -> dict[str, Any]:
-        """Give the hours for which the plate estimate rested on each basis."""
-        return {"plate_hours": dict(self._plate.hours)} if self._plate else {}
+        """Give the hours for which the plate estimate rested on each basis, and its offset."""
+        return self._plate.summary() if self._plate else {}
 
 
 def main() -> int:

@@ -1,8 +1,7 @@
 """SOC of an alkaline cell from its positive plate's potential (EP 2 279 425).
 
-Charge is counted, less the oxygen current, and the count grows less sure as it goes. The tables
-take over whenever they are the surer of the two. Their errors last for hours, so agreeing
-readings are smoothed but never add up to more certainty than one of them has.
+Charge is counted, less the oxygen current. Where the tables hold, the potential is read against
+them, and `PlateFilter` weighs each reading in.
 """
 
 import math
@@ -13,26 +12,39 @@ from typing import Any
 import numpy as np
 
 from battery_nodes.estimation.estimator import Estimator
+from battery_nodes.estimation.plate_filter import (
+    ANY_SIDE_STD,
+    CURRENT,
+    FADE,
+    GUESS_STD,
+    OFFSET,
+    SIDE,
+    SOC,
+    Doubts,
+    Loss,
+    PlateFilter,
+    Reading,
+)
+from battery_nodes.estimation.plate_window import Means, PlateWindow
 from power_common.cell import Pack
 from power_common.errors import InputError
 from power_common.plate_tables import OxygenCurves
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Estimate
 
-_GUESS_STD = 0.3
 _TABLE_STD = 0.005  # the patent's figure for its expanded tables
 _RATE_TOLERANCE = 1.15  # a current sensor's error must not put a calibrated rate out of range
 _REST_RATE = 0.005
-_STEADY_LAG_S = 120.0
-_STEADY_TOLERANCE = 0.3
-_SMOOTHING_SOC = 0.005
-_CONTRADICTION = 4.0  # deviations between count and table, beyond which the count is wrong
-_COUNT_ERROR = 0.01  # of the charge counted
-_OXYGEN_ERROR = 0.1  # of the oxygen current
+_WINDOW_S = 30.0
+_READ_EVERY_SOC = 0.005  # so that the sample rate does not set how sure the filter gets
+_CONTRADICTIONS = 5  # readings in a row that overthrow a count which the table has borne out
 _UNCALIBRATED_LOSS = 0.2  # of a charge, where there is no oxygen fit
 _ERROR_V_PER_C = 5e-5  # what one k for all SOCs leaves
 _UNCORRECTED_V_PER_C = 1e-3  # with no k, or where oxygen sets the potential
+_GAP_ERROR = 0.15  # of what a reversal has left of the hysteresis
+_NUDGE_V, _NUDGE_RATE = 0.002, 1.1  # for slopes
 _MAX_GAP_S = 7200.0
+_MAX_RATE = 100.0
 _PLAUSIBLE_MARGIN_V = 0.3  # around the tables
 _PLAUSIBLE_C = 150.0
 _AGREEMENT = 0.005
@@ -40,11 +52,14 @@ _AGREEMENT = 0.005
 
 @dataclass(frozen=True, kw_only=True)
 class PlateSettings(Settings):
-    """The reference electrode, which is used if the cell file has `plate` tables."""
+    """How far to trust the positive plate, for a cell file that has its tables."""
 
     expected: bool = setting(False, "Warn without a plate reading, even if there never was one")
     potential_std_v: float = setting(0.0015, "Error of the reading and the tables", 1e-5, 1.0)
-    current_std_rate: float = setting(0.002, "Offset that the current may have, in C", 0.0, 1.0)
+    current_std_rate: float = setting(0.008, "Offset that the current may have, in C", 0.0, 1.0)
+    capacity_std: float = setting(0.2, "Likely loss of capacity, as a part of it", 0.0, 0.5)
+    offset_std_v: float = setting(0.007, "Likely offset of the electrode at first", 0.0, 0.05)
+    drift_v_per_day: float = setting(0.002, "How far that offset may move in a day", 0.0, 0.05)
 
 
 class PlateEstimator:
@@ -63,10 +78,12 @@ class PlateEstimator:
             v for t in (tables.discharge, tables.charge) for row in t.potential_v for v in row
         ]
         self._range_v = (min(known_v) - _PLAUSIBLE_MARGIN_V, max(known_v) + _PLAUSIBLE_MARGIN_V)
-        self._time_s = self._steady_rate = math.nan
-        self._side = 0.0  # 1 after a long charge, -1 after a long discharge
-        self.soc = 0.5 if initial_soc is None else initial_soc
-        self.soc_std = _GUESS_STD
+        self._doubts = Doubts(
+            settings.capacity_std, settings.offset_std_v, settings.current_std_rate
+        )
+        self._time_s = self._std = math.nan
+        self._window = PlateWindow()
+        self._take(PlateFilter(0.5 if initial_soc is None else initial_soc, self._doubts))
         self.guessing = initial_soc is None
         """True until there is a given SOC, or one from the tables."""
         self.basis = ""
@@ -75,106 +92,172 @@ class PlateEstimator:
         self.problem = ""
         """Why the last sample's plate potential could not be used; empty if it could."""
 
+    @property
+    def soc(self) -> float:
+        """The SOC, as a share of the learned capacity."""
+        soc = self._filter.shown.item(SOC) + self._window.charge / self.soh
+        return min(max(soc, 0.0), 1.0)
+
+    @property
+    def soc_std(self) -> float:
+        """Its standard deviation."""
+        return max(self._std, _TABLE_STD)
+
+    @property
+    def soh(self) -> float:
+        """The learned capacity over the rated one."""
+        return self._tables.capacity_ratio * math.exp(-self._filter.shown.item(FADE))
+
+    @property
+    def offset_v(self) -> float:
+        """What the electrode is found to add to the potential."""
+        return float(self._filter.shown.item(OFFSET))
+
+    def follow(self, soc: float, soc_std: float) -> None:
+        """Take another estimate's SOC, without becoming any surer."""
+        self._std = min(max(self._std, soc_std), GUESS_STD)
+        self._filter.reset(SOC, min(max(soc - self._window.charge / self.soh, 0.0), 1.0), self._std)
+        self._patience = 0
+
     def update(self, sample: Battery, plate_v: float) -> None:
         """Take one sample, and the plate potential measured with it."""
         low_v, high_v = self._range_v
-        if low_v <= plate_v <= high_v:
-            self.problem = ""
-        else:
+        problem, self.problem = self.problem, ""
+        if not low_v <= plate_v <= high_v:
             self.problem = f"{'no' if math.isnan(plate_v) else 'an implausible'} plate potential"
+            plate_v = math.nan
         rate = sample.current_a / self._capacity_ah
         dt_s = sample.time_s - self._time_s
-        if dt_s == 0.0 or not (math.isfinite(rate) and math.isfinite(sample.time_s)):
+        if dt_s == 0.0 or not (abs(rate) < _MAX_RATE and math.isfinite(sample.time_s)):
             return
         self._time_s = sample.time_s
         if not 0.0 < dt_s <= _MAX_GAP_S:
             if dt_s > 0.0:
-                self.soc_std, self._side = _GUESS_STD, 0.0
-            dt_s, self._steady_rate = 0.0, rate
-        self._steady_rate -= (rate - self._steady_rate) * math.expm1(-dt_s / _STEADY_LAG_S)
-        known_c = abs(sample.temperature_c) < _PLAUSIBLE_C
-        temperature_c = sample.temperature_c if known_c else self._tables.reference_c
-        oxygen = 0.0 if self.problem else self._oxygen.rate(plate_v, temperature_c)
-        self._count(rate, oxygen, dt_s / 3600.0)
-        if self.problem:
-            self.basis = f"counting: {self.problem}"
-        elif why_not := self._why_not_read(rate):
-            self.basis = f"counting: {why_not}"
-        else:
-            self._read(plate_v, temperature_c, oxygen, abs(rate) * dt_s / 3600.0)
+                self._filter.reset(SOC, self.soc, GUESS_STD)
+                self._filter.reset(SIDE, 0.0, ANY_SIDE_STD)
+            dt_s, self._window, self._patience = 0.0, PlateWindow(), 0
+        self._window.add(dt_s, rate, plate_v)
+        if not 0.0 < self._window.span_s < _WINDOW_S or problem != self.problem:
+            known_c = abs(sample.temperature_c) < _PLAUSIBLE_C
+            temperature_c = sample.temperature_c if known_c else self._tables.reference_c
+            self._step(self._window.close(), temperature_c)
         self.hours[self.basis] += dt_s / 3600.0
+
+    def summary(self) -> dict[str, Any]:
+        """Give the hours for which the estimate rested on each basis, and what was learned."""
+        return {"plate_hours": dict(self.hours), "plate_offset_v": self.offset_v}
 
     def snapshot(self) -> dict[str, Any]:
         """Give what must survive a restart."""
-        return {"soc": self.soc, "soc_std": self.soc_std, "side": self._side}
+        state, covariance = self._filter.outline()
+        state[SOC] = self.soc
+        side = min(max(state.item(SIDE), -1.0), 1.0)
+        outline = {"soc": self.soc, "soc_std": min(self.soc_std, GUESS_STD), "side": side}
+        return outline | {"state": state.tolist(), "covariance": covariance.tolist()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take back a snapshot. The tables overrule it if the cell has changed meanwhile."""
+        """Take back a snapshot. The tables overrule it if the cell has changed meanwhile.
+
+        One without `state` holds nothing learned.
+        """
         soc, soc_std, side = (float(state[key]) for key in ("soc", "soc_std", "side"))
         if not (0.0 <= soc <= 1.0 and 0.0 <= soc_std <= 1.0 and abs(side) <= 1.0):
             raise ValueError("the plate estimate is out of range")
-        self.soc, self.soc_std, self._side = soc, soc_std, side
-        self.guessing = soc_std >= _GUESS_STD
+        restored = PlateFilter(soc, self._doubts)
+        restored.reset(SOC, soc, soc_std)
+        restored.reset(SIDE, side, ANY_SIDE_STD * (1.0 - abs(side)))
+        if "state" in state:
+            restored.load(state["state"], state["covariance"])
+        self._take(restored)
+        self.guessing = soc_std >= GUESS_STD
 
-    def _count(self, rate: float, oxygen: float, hours: float) -> None:
-        moved = (rate - oxygen) * hours / self._tables.capacity_ratio
-        self.soc = min(max(self.soc + moved, 0.0), 1.0)
-        lost = (
-            _OXYGEN_ERROR * oxygen if self._tables.oxygen else _UNCALIBRATED_LOSS * max(rate, 0.0)
-        )
-        drift = math.hypot(_COUNT_ERROR * rate, lost, self._settings.current_std_rate) * hours
-        self.soc_std = min(self.soc_std + drift, _GUESS_STD)
-        towards = math.copysign(1.0, moved)
-        self._side -= (towards - self._side) * math.expm1(-abs(moved) / self._tables.settling_soc)
+    def _take(self, bank: PlateFilter) -> None:
+        self._filter, self._std = bank, bank.std(SOC)
+        self._unread = math.inf  # the charge passed since the last reading
+        self._patience = 0  # how many contradictions the count can still bear
 
-    def _why_not_read(self, rate: float) -> str:
-        steady = abs(self._steady_rate)
+    def _step(self, means: Means, temperature_c: float) -> None:
+        bank, tables = self._filter, self._tables
+        loss = self._loss(means, temperature_c)
+        hours, drift_v = means.hours / tables.capacity_ratio, self._settings.drift_v_per_day
+        bank.count(means.rate, loss, hours, tables.settling_soc, drift_v)
+        self._unread += abs(means.rate) * hours
+        rate = (means.steady_rate - bank.shown.item(CURRENT)) * math.exp(bank.shown.item(FADE))
+        why_not = self.problem or self._why_not_read(means, rate)
+        if not why_not and (self._unread >= _READ_EVERY_SOC or self.basis != "table"):
+            why_not = self._read(self._reading(means, rate, temperature_c, loss.rate))
+        self.basis = f"counting: {why_not}" if why_not else "table"
+        self._std = bank.std(SOC)
+
+    def _loss(self, means: Means, temperature_c: float) -> Loss:
+        if math.isnan(means.plate_v) or not self._tables.oxygen:
+            return Loss(unknown=_UNCALIBRATED_LOSS * max(means.rate, 0.0))
+        true_v = means.plate_v - self.offset_v
+        oxygen, nudged = (self._oxygen.rate(v, temperature_c) for v in (true_v, true_v + _NUDGE_V))
+        return Loss(oxygen, math.log(nudged / oxygen) / _NUDGE_V) if oxygen else Loss()
+
+    def _why_not_read(self, means: Means, rate: float) -> str:
+        """`rate` is relative to the learned capacity."""
         rates_h = (self._tables.charge if rate > 0.0 else self._tables.discharge).rates_h
         if abs(rate) < min(_REST_RATE, 0.5 / rates_h[-1]):
             return "at rest"
-        if rate * self._side < 0.0:
+        if rate * self._filter.shown.item(SIDE) < 0.0:
             return "after a reversal"
-        if abs(rate - self._steady_rate) > _STEADY_TOLERANCE * steady:
+        if not means.steady or math.isnan(means.plate_v):
             return "the current is changing"
-        if not rates_h[0] / _RATE_TOLERANCE <= 1.0 / steady <= rates_h[-1] * _RATE_TOLERANCE:
+        if not 1.0 / (_RATE_TOLERANCE * rates_h[-1]) <= abs(rate) <= _RATE_TOLERANCE / rates_h[0]:
             return "outside the calibrated rates"
         return ""
 
-    def _read(self, plate_v: float, temperature_c: float, oxygen: float, passed: float) -> None:
-        tables, rate = self._tables, self._steady_rate
-        table = tables.charge if rate > 0.0 else tables.discharge
-        rate_h = 1.0 / abs(rate)
-        curve_v = table.curve(rate_h)
-        warmer_c = temperature_c - tables.reference_c
-        corrected_v = plate_v + table.correction_v(rate_h, warmer_c)
-        soc = float(np.interp(corrected_v, curve_v, table.fine_soc))
-
-        unsettled = (1.0 - abs(self._side)) / 2.0
-        uncorrected = min(1.0, oxygen / abs(rate)) if any(table.k_v_per_c) else 1.0
-        std_v = math.hypot(
-            self._settings.potential_std_v,
-            unsettled * tables.hysteresis_v,
-            warmer_c * (_ERROR_V_PER_C + _UNCORRECTED_V_PER_C * uncorrected),
+    def _reading(self, means: Means, rate: float, temperature_c: float, oxygen: float) -> Reading:
+        tables, charging = self._tables, rate > 0.0
+        table = tables.charge if charging else tables.discharge
+        soc, warmer_c = table.fine_soc, temperature_c - tables.reference_c
+        rate_h = min(max(1.0 / abs(rate), table.rates_h[0]), table.rates_h[-1])
+        nudge = _NUDGE_RATE if rate_h / _NUDGE_RATE > table.rates_h[0] else 1.0 / _NUDGE_RATE
+        table_v, nudged_v = (
+            table.curve(hours) - table.correction_v(hours, warmer_c)
+            for hours in (rate_h, rate_h / nudge)
         )
-        if not curve_v[0] - 2.0 * std_v <= corrected_v <= curve_v[-1] + 2.0 * std_v:
-            self.basis = "counting: outside the table"
-            return
-        # The wider side counts, so that a flat stretch within reach shows as uncertainty.
-        ends = np.interp(corrected_v + std_v * np.array([-2.0, 2.0]), curve_v, table.fine_soc)
-        self._weigh(soc, math.hypot(float(np.abs(ends - soc).max()) / 2.0, _TABLE_STD), passed)
+        per_log_v = (nudged_v - table_v) / math.log(nudge)
+        # The table's cell came from empty, or from full.
+        settled = 1.0 - 2.0 * np.exp(-(soc if charging else 1.0 - soc) / tables.settling_soc)
+        side, half_gap_v = settled if charging else -settled, tables.hysteresis_v / 2.0
+        left = self._filter.shown.item(SIDE) - float(np.interp(self.soc, soc, side))
+        uncorrected = min(1.0, oxygen / abs(rate)) if any(table.k_v_per_c) else 1.0
+        lasting_v = math.hypot(
+            self._settings.potential_std_v,
+            warmer_c * (_ERROR_V_PER_C + _UNCORRECTED_V_PER_C * uncorrected),
+            _GAP_ERROR * half_gap_v * left if self._std < GUESS_STD else 0.0,
+        )
+        rate_noise_v = float(np.abs(per_log_v).mean()) * means.steady_std / abs(rate)
+        noise_v = math.hypot(self._settings.potential_std_v, means.plate_std_v, rate_noise_v)
+        curves = soc, table_v, per_log_v, side
+        return Reading(
+            means.plate_v, means.steady_rate, 1.0 / rate_h, *curves, half_gap_v, lasting_v, noise_v
+        )
 
-    def _weigh(self, soc: float, soc_std: float, passed: float) -> None:
-        contradicted = abs(soc - self.soc) > _CONTRADICTION * math.hypot(soc_std, self.soc_std)
-        if contradicted or self.soc_std >= min(2.0 * soc_std, _GUESS_STD):
-            gain = 1.0
-        elif soc_std < self.soc_std:
-            gain = -math.expm1(-passed / _SMOOTHING_SOC)
+    def _read(self, reading: Reading) -> str:
+        """Give the reason if the table cannot be read."""
+        bank = self._filter
+        reach_v = 2.0 * math.hypot(reading.lasting_v, reading.noise_v, bank.std(OFFSET))
+        low_v, high_v = reading.table_v[[0, -1]] + self.offset_v
+        if not low_v - reach_v <= reading.potential_v <= high_v + reach_v:
+            return "outside the table"
+        self.guessing = False
+        if self._unread < _READ_EVERY_SOC:
+            return ""
+        self._unread = 0.0
+        if bank.std(SOC) > 0.999 * GUESS_STD:
+            bank.place(reading)
+        elif bank.weigh(reading):
+            self._patience = _CONTRADICTIONS
+        elif self._patience:
+            self._patience -= 1
         else:
-            self.basis = "counting: the count is surer than the table"
-            return
-        self.soc += gain * (soc - self.soc)
-        self.soc_std += gain * (soc_std - self.soc_std)
-        self.basis, self.guessing = "table", False
+            bank.reset(SIDE, 0.0, ANY_SIDE_STD)
+            bank.place(reading)
+        return ""
 
 
 def with_plate(
@@ -188,9 +271,8 @@ def with_plate(
     plate.update(sample, plate_v)
     if plate.problem or plate.guessing:
         if math.isfinite(estimate.soc) and math.isfinite(estimate.soc_std):
-            plate.soc = min(max(estimate.soc, 0.0), 1.0)
-            plate.soc_std = max(plate.soc_std, min(estimate.soc_std, _GUESS_STD))
+            plate.follow(estimate.soc, estimate.soc_std)
         return estimate
-    if plate.soc_std < _GUESS_STD and abs(plate.soc - estimate.soc) > _AGREEMENT:
+    if plate.soc_std < GUESS_STD and abs(plate.soc - estimate.soc) > _AGREEMENT:
         circuit.observe_soc(plate.soc, plate.soc_std)
-    return estimate._replace(soc=plate.soc, soc_std=plate.soc_std)
+    return estimate._replace(soc=plate.soc, soc_std=plate.soc_std, soh=plate.soh)
