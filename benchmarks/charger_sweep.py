@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
     """A bank's longest rest in the band."""
 
 
-def condition(draw: random.Random) -> Changes:
+def cheap_sensors(draw: random.Random) -> Changes:
     """Draw a pack's cheap sensors."""
     sensors = {
         "cell_taps": False,
@@ -63,7 +63,11 @@ def honda(draw: random.Random, hz: float) -> Changes:
             "series": draw.choice((6, 10, 20)),
             "cell_capacity_ah": draw.choice((2.0, 5.0, 9.0)),
         },
-        "simulator.truth.pack1": {"soc": soc, "wear": draw.uniform(0.0, 2.0), **condition(draw)},
+        "simulator.truth.pack1": {
+            "soc": soc,
+            "wear": draw.uniform(0.0, 2.0),
+            **cheap_sensors(draw),
+        },
         "simulator.light_vehicle": {"cycles": 1, "ride_km": 0, "charge_step_s": 1.0 / hz},
         "charge_manager": draw.choice(({}, {"quick": {"always": True}}, {"refresh": {"every": 1}})),
     }
@@ -84,7 +88,7 @@ def zte(draw: random.Random, hz: float) -> Changes:
             "series": draw.choice((6, 12, 24)),
             "cell_capacity_ah": capacity_ah,
         },
-        "simulator.truth.pack1": truth | condition(draw),
+        "simulator.truth.pack1": truth | cheap_sensors(draw),
         "simulator.site": {
             "load_a": draw.uniform(0.0, 0.3) * capacity_ah,
             "outages": {"first": {"for_s": 0}},
@@ -100,17 +104,14 @@ def nec(draw: random.Random, hz: float) -> Changes:
     cell = draw.choice(("leaf_lmo", "leaf_lmo", "panasonic_18650pf", "li_ion", "lipo", "a123_lfp"))
     detector = "per_battery" if cell == "a123_lfp" else draw.choice(("per_battery", "shared"))
     pack = {"cell": cell, "series": 4, "parallel": 1, "cell_capacity_ah": 30.0}
-    script = {
-        "minutes": [draw.uniform(5, 30), 40, 900],
-        "solar_w": [200, 0, 450],
-        "load_w": [0] * 3,
-    }
+    before_min, pause_min, start = (draw.uniform(5, 30), 40, 0.15) if hz < 10.0 else (1, 1, 0.7)
+    script = {"minutes": [before_min, pause_min, 900], "solar_w": [200, 0, 450], "load_w": [0] * 3}
     house = {"script": script, "max_step_s": 1.0 / hz, "wake_w": 0, "cable_ohm": 0.001}
     truth = {}
     for name in ("pack1", "pack2"):
         lost = draw.uniform(0.0, 0.4)
         worn = {"capacity_scale": 1.0 - lost, "resistance_scale": 1.0 + 2.5 * lost}
-        truth[name] = {"soc": draw.uniform(0.15, 0.35), **worn, **condition(draw)}
+        truth[name] = {"soc": start + draw.uniform(0.0, 0.2), **worn, **cheap_sensors(draw)}
     return {
         "pack1": pack,
         "pack2": pack,
