@@ -36,6 +36,7 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "battery_nodes.soc_tuning": "battery_nodes.estimation.soc_tuning",
     "battery_nodes.supply_state": "battery_nodes.estimation.supply_state",
     "charger_nodes.charger_control_node": "charger_nodes.control.node",
+    "charger_nodes.honda.end_of_charge": "charger_nodes.ending.nickel",
     # A name that is still in use, with the modules to which its content has gone.
     # Such a module ends in `__getattr__ = forwarding(__name__)`.
     "ampgraph.fitting.review": ("ampgraph.fitting.picture",),
