@@ -10,6 +10,7 @@ from charger_nodes.nec.control_node import BankControl, BankControlSettings
 from charger_nodes.nec.node import NecManager, NecSettings
 from power_common.cell import Pack
 from power_common.errors import InputError
+from power_common.runtime import Runtime, RuntimeSettings
 from power_common.settings import parse
 from power_common.signals.bank import BankRequest
 from power_common.signals.battery import Estimate, Permit
@@ -24,7 +25,16 @@ def fault(name, kind, at_s, for_s=1e9):
 
 
 def feed(
-    node, time_s, request=None, *, serial="1", current_a=0.0, soc=0.6, soc_std=0.01, **permits
+    node,
+    time_s,
+    request=None,
+    *,
+    serial="1",
+    current_a=0.0,
+    soc=0.6,
+    soc_std=0.01,
+    step=None,
+    **permits,
 ):
     """Step a node with two batteries at 3.96 V; a permit is (charge, discharge) amperes."""
     values = {"bank/request": request}
@@ -36,7 +46,7 @@ def feed(
             values[f"{name}/permit"] = Permit(time_s, *limits, 4.2, "closed", "", True, False, True)
     for port in node.inputs:
         port.value = values.get(port.topic)
-    node.step(time_s)
+    (step or node.step)(time_s)
     return node.outputs[-1].value
 
 
@@ -214,11 +224,12 @@ def test_the_margin_follows_the_deviation_unless_it_is_given(soc_std, margin_soc
 
 def test_a_stamp_that_falls_back_does_not_shorten_the_grace_time():
     manager = NecManager(NecSettings(packs=PACKS, charge_on_mains=False))
+    step = Runtime("manager", manager, RuntimeSettings()).step
     manager.start()
-    for time_s in np.tile([100.0, 0.0], 20):
-        feed(manager, time_s, soc=0.4)
+    for time_s in np.tile([100.0, 97.0], 250):
+        feed(manager, time_s, soc=0.4, step=step)
     assert manager.request.value.stage == "idle"
-    feed(manager, 700.0, soc=0.4)
+    feed(manager, 700.0, soc=0.4, step=step)
     assert manager.request.value.stage == "return_from_grid"
 
 

@@ -168,3 +168,11 @@ def test_nonsense_never_asks_for_more_than_the_limits_or_spoils_the_snapshot():
         assert 0.0 <= request.current_a <= 75.0
         assert request.current_a == 0.0 or request.voltage_v <= 24 * 2.45
         ZteManager(node.settings).restore(node.snapshot())
+
+
+def test_a_clock_that_was_set_after_boot_is_no_long_idle_at_the_next_restart(tmp_path):
+    today_s = 20_000 * DAY
+    first = start(tmp_path)
+    feed(first, [*minutes(5), *minutes(5, today_s)], 53.5, 0.5)
+    first.close()
+    assert feed(start(tmp_path), [today_s + 600], 52.0, 0.0).stage == "float"

@@ -22,6 +22,7 @@ _EASED_SHARE = 0.6  # of the rise that is still sound
 _LEAST_EASED_RATE = 0.08
 _HOT_MARGIN_C = 5.0  # under the backstop
 _DRAINED_CELL_V = 1.22
+_FULL_CELL_V = 1.42  # a pack that peaks lower also rests lower, and must not seem drained
 _NOT_COOLED = "the pack did not cool in time"
 
 
@@ -97,7 +98,10 @@ class ChargeSequence:
             return self.reason == _NOT_COOLED and sample.temperature_c <= s.max_start_c
         self._highest_soc = max(self._highest_soc, sample.soc)
         drawn = sample.soc <= self._highest_soc - s.recharge_after
-        return sample.voltage_v < s.pack.series * (CHARGED_CELL_V if drawn else _DRAINED_CELL_V)
+        cell_v = CHARGED_CELL_V if drawn else _DRAINED_CELL_V
+        if 0.0 < (peak_v := self._watch.ceiling.highest_v) < _FULL_CELL_V:
+            cell_v *= peak_v / s.cutoff.cell_v
+        return sample.voltage_v < s.pack.series * cell_v
 
     def update(self, sample: Sample) -> None:
         """Take a sample, and move on to the next stage if this one is over."""
@@ -232,8 +236,8 @@ class ChargeSequence:
         s, watch = self.settings, self._watch
         at_cutoff = self._confirmed(watch.trusted and sample.voltage_v >= self.cutoff_v, dt_s)
         past_cutoff = self._eased or self.stage is Stage.REFRESH_SLOW
-        if watch.stalled:
-            self._finish("the charger gives a charged pack no more current", reported=True)
+        if watch.ceiling.reached:
+            self._finish(watch.ceiling.reason, reported=True)
         elif past_cutoff and watch.temperature_c >= s.backstops.temperature_c - _HOT_MARGIN_C:
             self._finish("the pack is past the cut-off voltage, and too warm to go on")
         elif self.stage is Stage.REFRESH_SLOW:
@@ -244,15 +248,26 @@ class ChargeSequence:
         elif at_cutoff and self.refresh:
             self._enter(Stage.REFRESH_SLOW, "refreshing past full", s.refresh.slow_rate)
         elif at_cutoff:
-            self._finish("the cut-off voltage was reached")
+            doubt = self._doubt_at_cutoff()
+            self._finish(f"the cut-off voltage was reached{doubt}", reported=bool(doubt))
         elif watch.warming and self._ends_on_warming():
-            self._finish("the pack began to warm quickly")
+            low = watch.ceiling.highest_v < s.end_of_charge.min_peak_v
+            hint = " at too low a voltage to be full; check series" * low
+            self._finish(f"the pack began to warm quickly{hint}", reported=low)
         elif watch.full and self._eased:
             self._finish(watch.full)
         elif watch.full:
             self._finish(f"the pack never reached the cut-off voltage: {watch.full}", reported=True)
         elif self.quick and self.stage is Stage.ORDINARY and not self._eased:
             self._enter_partial_charge()
+
+    def _doubt_at_cutoff(self) -> str:
+        if self._watch.ceiling.trickling:
+            return " with next to no current; check the current sensor"
+        short_on_purpose = self.stage is Stage.QUICK and self.settings.quick.end_by == "cutoff"
+        if self._watch.mid_charge and not short_on_purpose:
+            return " before the pack looked full; check series"
+        return ""
 
     def _eased_rate(self) -> float:
         """Give the rate at which to go on from Vc, if resistance brought the pack there early."""
@@ -285,7 +300,7 @@ class ChargeSequence:
     def _finish(self, reason: str, reported: bool = False) -> None:
         self.missed_cutoff = reported
         if self.refresh:
-            self.mark = "" if self._watch.stalled else FULL
+            self.mark = "" if self._watch.ceiling.reached else FULL
             self.memory.refresh_owed = False
             self.memory.charges_since_refresh = 1
         else:

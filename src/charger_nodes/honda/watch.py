@@ -1,8 +1,10 @@
 """What the samples of one charge show. The sequence decides what follows from it."""
 
+from collections import deque
 from math import inf, isfinite, nan
 from typing import NamedTuple
 
+from charger_nodes.ending.ceiling import Ceiling
 from charger_nodes.ending.nickel import EndOfCharge
 from charger_nodes.ending.warming import WarmingRate
 from charger_nodes.honda.settings import HondaSettings, Peak
@@ -15,7 +17,8 @@ _RISE_AFTER_S = 20.0
 _RELAXED_S = 120.0  # after the step down from the fast rate
 _SLOW_RATE_TOLERANCE = 0.2
 _TRICKLE_RATE = 0.03
-_TRICKLE_S = 1800.0
+_SLICE, _SLICES = 0.01, 15  # of the capacity; the first ones hold the rise that any current brings
+_KNEE_SLICES, _KNEE_V = 5, 0.012
 
 
 class Sample(NamedTuple):
@@ -39,8 +42,11 @@ class ChargeWatch:
         self._detector = EndOfCharge(settings.end_of_charge, settings.pack.series)
         self._warming = WarmingRate()
         self._rest_cell_v = nan
-        self._charging_s = self._slow_s = self._trickled_s = 0.0
+        self._charging_s = self._flowed_s = self._slow_s = 0.0
+        self._slices_v: deque[float] = deque(maxlen=_SLICES)
+        self._slice = self._slice_v = 0.0
         self._highest_cell_v = self._hottest_c = -inf
+        self.ceiling = Ceiling(settings.end_of_charge.min_peak_v)
         self.temperature_c = nan
         """Filtered, so that no threshold is passed by noise."""
         self.rise_ohm = nan
@@ -56,9 +62,10 @@ class ChargeWatch:
         return held_off or self._rest_cell_v >= CHARGED_CELL_V
 
     @property
-    def stalled(self) -> bool:
-        """Whether a charged pack has long had only a trickle, as under a charger's own ceiling."""
-        return self._trickled_s >= _TRICKLE_S
+    def mid_charge(self) -> bool:
+        """Whether the voltage still creeps up as it does long before full."""
+        slices_v = self._slices_v
+        return len(slices_v) == _SLICES and slices_v[-1] - slices_v[-1 - _KNEE_SLICES] < _KNEE_V
 
     @property
     def peak(self) -> Peak | None:
@@ -78,11 +85,14 @@ class ChargeWatch:
             self._rest_cell_v = cell_v if sample.current_a > -self._trickle_a else nan
         if asked_a <= 0.0:
             return
-        self._charging_s += dt_s * flowing
-        if flowing and self._charging_s - dt_s < _RISE_AFTER_S <= self._charging_s:
+        lifted = cell_v >= s.end_of_charge.min_peak_v  # the only sign if the sensor is dead
+        self._charging_s += dt_s * (flowing or lifted)
+        self._flowed_s += dt_s * flowing
+        if flowing and self._flowed_s - dt_s < _RISE_AFTER_S <= self._flowed_s:
             self.rise_ohm = (cell_v - self._rest_cell_v) / sample.current_a
-        trickle = not flowing and cell_v >= s.end_of_charge.min_peak_v
-        self._trickled_s = self._trickled_s + dt_s if trickle else max(self._trickled_s - dt_s, 0.0)
+        rate = sample.current_a / s.pack.capacity_ah
+        self.ceiling.update(cell_v, rate, dt_s)
+        self._add_to_slice(cell_v, max(rate, 0.0) * dt_s / 3600.0)
         self.full = self._detector.update(*sample[:4])
         warming_c_per_min = self._warming.update(sample.time_s, sample.temperature_c)
         self.warming = warming_c_per_min >= s.warming_c_per_min
@@ -95,3 +105,10 @@ class ChargeWatch:
     def interrupt(self) -> None:
         """Note that the current was off, or unknown, since the last sample."""
         self._detector.interrupt()
+
+    def _add_to_slice(self, cell_v: float, charge: float) -> None:
+        self._slice += charge
+        self._slice_v += cell_v * charge
+        if self._slice >= _SLICE:
+            self._slices_v.append(self._slice_v / self._slice)
+            self._slice = self._slice_v = 0.0

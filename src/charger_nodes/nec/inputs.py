@@ -49,10 +49,8 @@ class BankInputs:
                 self.left_out.append(f"{name} is left out: its estimate is implausible")
             else:
                 self.readings[name] = reading
-        # Hosts' clocks differ a little, so the stamp can fall back when one goes silent.
-        before_s = self._time_s
-        self._time_s = max(before_s, time_s) if isfinite(time_s) else before_s
-        return self._time_s - before_s if isfinite(before_s) else 0.0
+        dt_s, self._time_s = time_s - self._time_s, time_s
+        return dt_s if isfinite(dt_s) else 0.0
 
     def rewind(self) -> None:
         """Forget the time."""

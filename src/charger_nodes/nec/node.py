@@ -10,6 +10,7 @@ from charger_nodes.nec.bank import Bank, Plan
 from charger_nodes.nec.detector import SharedDetector
 from charger_nodes.nec.fallback import Site
 from charger_nodes.nec.inputs import BankInputs
+from charger_nodes.nec.metering import Metering
 from charger_nodes.nec.settings import BankSettings
 from power_common.component import HEALTHY, Health, Level, Timing
 from power_common.entry import run_node
@@ -33,6 +34,7 @@ class NecManager(ChargeManager[NecSettings]):
         self._state = self.subscribe("bank/state", BankState, Timing.OPTIONAL)
         self._wishes = self.publish("bank/request", BankRequest)
         self._bank = Bank(settings)
+        self._metering = Metering(settings.packs)
         self._detector: SharedDetector | None = None
         if settings.detector == "shared" and len(settings.packs) > 1:
             self._command = self.subscribe("bank/command", BankCommand, Timing.FEEDBACK)
@@ -50,7 +52,9 @@ class NecManager(ChargeManager[NecSettings]):
         else:
             plan = self._bank.update(self._inputs.readings, self._site(), dt_s)
         left_out = self._inputs.left_out
-        warning = "; ".join(filter(None, [*left_out, plan.warning]))
+        bus_a = self._state.value.current_a if self._state.value else nan
+        unmet = self._metering.update(time_s, plan, self._inputs.readings, bus_a)
+        warning = "; ".join(filter(None, [*left_out, unmet, plan.warning]))
         level = Level.WARN if plan.connect else Level.STALE
         self.health = Health(level, warning) if warning else HEALTHY
         self._entered[plan.stage] += plan.stage != self._stage
@@ -67,7 +71,7 @@ class NecManager(ChargeManager[NecSettings]):
     def rewind(self) -> None:
         """Start over."""
         self._inputs.rewind()
-        self._bank = Bank(self.settings)
+        self._bank, self._metering = Bank(self.settings), Metering(self.settings.packs)
         if self._detector:
             self._detector = SharedDetector(self.settings.packs, self.settings.look_s)
             self._surveyed = False

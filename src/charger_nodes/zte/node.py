@@ -6,6 +6,7 @@ from math import inf, isfinite, isnan
 from typing import Any
 
 from charger_nodes.manager import ChargeManager, ManagerSettings, PackInputs, Reading
+from charger_nodes.zte.doubts import Doubts
 from charger_nodes.zte.history import History
 from charger_nodes.zte.settings import StagedSettings
 from charger_nodes.zte.staged import Sample, StagedCharge
@@ -26,6 +27,7 @@ class ZteManager(ChargeManager[ZteSettings]):
         super().__init__(settings)
         self._pack = PackInputs(self, settings.pack)
         self._method = StagedCharge(settings)
+        self._doubts = Doubts()
         self._stage = ""
         self.serve("equalise", self.equalise)
 
@@ -47,7 +49,7 @@ class ZteManager(ChargeManager[ZteSettings]):
         request = self._method.update(sample)
         self.save_now |= request.stage != self._stage
         self._stage = request.stage
-        warning = self._warning(sample)
+        warning = self._doubts.update(self.settings, sample, request.stage) or self._warning(sample)
         self.health = Health(Level.WARN, warning) if warning else HEALTHY
         return request
 
@@ -91,11 +93,13 @@ class ZteManager(ChargeManager[ZteSettings]):
 
     def rewind(self) -> None:
         """Start over, so that each pass of a bag gives the same result."""
-        self._method = StagedCharge(self.settings)
+        self._method, self._doubts = StagedCharge(self.settings), Doubts()
 
     def snapshot(self) -> dict[str, Any]:
         """Give the depth of discharge, the stage and the timers."""
-        history = self._method.history
+        history, request = self._method.history, self.request.value
+        if history and request:  # a restart is timed by the host's clock, which may have been set
+            history = dataclasses.replace(history, time_s=request.time_s)
         return super().snapshot() | {"history": dataclasses.asdict(history) if history else None}
 
     def restore(self, state: dict[str, Any]) -> None:

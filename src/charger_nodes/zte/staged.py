@@ -4,6 +4,7 @@ from collections.abc import Callable
 from math import inf, nan
 from typing import NamedTuple
 
+from charger_nodes.ending.ceiling import Ceiling
 from charger_nodes.zte.depth import AGREES_CELL_V, believed_a, deepen, rest_v
 from charger_nodes.zte.history import History
 from charger_nodes.zte.settings import StagedSettings
@@ -46,6 +47,7 @@ class StagedCharge:
         self._was_wanted = False
         self._streak = Streak()
         self._levelling = Levelling()
+        self._ceiling = Ceiling()
         self._believed_a = 0.0
 
     def ask(self) -> None:
@@ -113,6 +115,7 @@ class StagedCharge:
         """Choose the stage after an outage, a stop, a gap or a restart."""
         self._streak.reset()
         self._levelling.reset()
+        self._ceiling = Ceiling()
         unseen = 0.0 <= sample.soc < 1.0 - history.dod - UNSEEN_DOD
         if unseen and sample.voltage_v < rest_v(self.settings.pack, history.dod):
             history.dod = 1.0 - sample.soc
@@ -137,6 +140,7 @@ class StagedCharge:
 
     def _begin(self, history: History, cause: str) -> None:
         history.cause = cause
+        self._ceiling = Ceiling()
         history.deepest_dod = history.shallowest_dod = history.dod
         history.offered_ah = history.absorb_s = history.hold_s = 0.0
         self._enter(history, "soft_start" if self.settings.soft_start else "bulk")
@@ -193,7 +197,7 @@ class StagedCharge:
         taken_a = min(max(self._believed_a, 0.0), self._current_a(history, sample))
         history.offered_ah += taken_a * dt_s / 3600.0
         spent = history.offered_ah >= s.bulk_limit_capacities * s.pack.capacity_ah
-        if not (spent or self._levelled(history, sample, dt_s)):
+        if not (spent or self._levelled(history, sample, dt_s) or self._capped(sample, dt_s)):
             return ""
         history.warning = "the equalising voltage was never reached; check the cells and charger"
         return "float"
@@ -271,6 +275,15 @@ class StagedCharge:
             return False
         cell_v, rate = sample.voltage_v / pack.series, sample.current_a / pack.capacity_ah
         return self._levelling.update(cell_v, rate, dt_s, s.level_window_s)
+
+    def _capped(self, sample: Sample, dt_s: float) -> bool:
+        """Tell whether the charger stops under even a full battery's open-circuit voltage."""
+        pack = self.settings.pack
+        if not self._free(sample) or sample.voltage_v > rest_v(pack, 0.0):
+            return False
+        cell_v, rate = sample.voltage_v / pack.series, sample.current_a / pack.capacity_ah
+        self._ceiling.update(cell_v, rate, dt_s)
+        return self._ceiling.reached
 
     def _free(self, sample: Sample) -> bool:
         """Tell whether the battery could take more than the tail current if it wanted to."""
