@@ -113,7 +113,8 @@ class ChargeManager(Component[S]):
         if self.health is self._supply_warning:
             self.health = HEALTHY
         self.request.value = request = self.decide(time_s)
-        problem = self.packs_read[0].unmet(request) if len(self.packs_read) == 1 else ""
+        unexplained = request._replace(current_a=0.0) if self.health.level else request
+        problem = self.packs_read[0].unmet(unexplained) if len(self.packs_read) == 1 else ""
         if problem and not self.health.level:
             self.health = self._supply_warning = Health(Level.WARN, problem)
 

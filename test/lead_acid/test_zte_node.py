@@ -16,9 +16,11 @@ from power_common.signals.charging import ChargerState
 DAY = 86_400.0
 
 
-def start(folder="", **changes):
+def start(folder="", live=False, **changes):
+    """Live, the runtime would take a step of an hour for a clock that was set."""
     node = ZteManager(ZteSettings(**{"new_battery": False, **changes}))
-    return Runtime("charge_manager", node, RuntimeSettings(state_dir=str(folder)))
+    settings = RuntimeSettings(state_dir=str(folder), lockstep=not live)
+    return Runtime("charge_manager", node, settings)
 
 
 def feed(runtime, times_s, voltage_v, current_a, mains=True, temperature_c=25.0):
@@ -172,7 +174,7 @@ def test_nonsense_never_asks_for_more_than_the_limits_or_spoils_the_snapshot():
 
 def test_a_clock_that_was_set_after_boot_is_no_long_idle_at_the_next_restart(tmp_path):
     today_s = 20_000 * DAY
-    first = start(tmp_path)
+    first = start(tmp_path, live=True)
     feed(first, [*minutes(5), *minutes(5, today_s)], 53.5, 0.5)
     first.close()
     assert feed(start(tmp_path), [today_s + 600], 52.0, 0.0).stage == "float"
