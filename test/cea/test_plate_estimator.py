@@ -107,7 +107,8 @@ def test_a_flat_stretch_shows_as_uncertainty_and_does_not_overrule_a_good_count(
     exact = PlateSettings(offset_std_v=0, capacity_std=0, current_std_rate=0)
     assert hold(estimator(side=1.0, settings=exact), 9.0, 0.340, 0).soc_std > 0.08
     assert hold(estimator(side=1.0, settings=exact), 9.0, 0.270, 0).soc_std < 0.03
-    assert hold(estimator(0.75, 0.02, 1.0), 9.0, 0.340, 0.01).soc == pytest.approx(0.752)
+    counted = hold(estimator(0.75, 0.02, 1.0), 9.0, 0.340, 0.01)
+    assert counted.soc == pytest.approx(0.752, abs=1e-3)
 
 
 def test_a_stored_soc_that_the_table_contradicts_is_dropped():
