@@ -107,7 +107,7 @@ class Conditioner:
             step_v = self._freeze.still.step_v if c.frozen_samples else 0.0
             if verdict := self._current.judge(time_s, voltage_v, current_a, temperature_c, step_v):
                 current_a = _refuse(current_a, verdict, problems)
-        if self._only_zero_c and self._is_blank(raw, verdict):
+        if self._only_zero_c and "temperature" not in c.unmeasured and self._is_blank(raw, verdict):
             problems += [_BLANK.format("current"), _BLANK.format("temperature")]
             current_a = temperature_c = nan
         soc *= c.percentage_scale
