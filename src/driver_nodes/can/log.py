@@ -19,6 +19,7 @@ from driver_nodes.logs.log import Log
 from driver_nodes.logs.options import LogOptions
 from power_common.cell import Pack
 from power_common.errors import InputError, unknown
+from power_common.settings import as_data
 from power_common.signals.battery import Battery
 from power_common.signals.bms import BmsLimits
 from power_common.tables.table import counted
@@ -71,6 +72,11 @@ class _Traffic:
 
 def read_can_log(path: Path, options: LogOptions) -> Log:
     """Decode a candump, ASC or BLF log by `options.dbc`, a DBC file or a preset."""
+    return decode_can_log(path, options)[0]
+
+
+def decode_can_log(path: Path, options: LogOptions) -> tuple[Log, dict[str, Any]]:
+    """Give the log, and what a bridge must be told, beyond the DBC file, to read the same."""
     settings = completed(CanSettings(dbc_file=options.dbc or ""))
     database = Database(settings.dbc_file)
     notes: list[str] = []
@@ -83,7 +89,8 @@ def read_can_log(path: Path, options: LogOptions) -> Log:
         if not traffic.times_s:
             raise InputError(_nothing_known(settings.dbc_file, traffic, warnings))
         read = _signals(settings.read, database, traffic, options, warnings)
-        receiver = Receiver(_fitted(settings, read, database, traffic), database)
+        fitted = _fitted(settings, read, database, traffic)
+        receiver = Receiver(fitted, database)
         notes += _describe(read, receiver, Path(settings.dbc_file))
         samples, limits = _samples(receiver, traffic, warnings)
         units = [_given_unit(quantity, read, database, options) for quantity in _UNITS]
@@ -95,7 +102,7 @@ def read_can_log(path: Path, options: LogOptions) -> Log:
     )
     cells_v = np.array([sample.cell_voltages_v for sample in samples])
     cells_c = np.array([sample.cell_temperatures_c for sample in samples])
-    return Log(
+    log = Log(
         str(path),
         np.array([sample.time_s for sample in samples]),
         voltage_v if read.voltage else cells_v.sum(axis=1),
@@ -108,6 +115,23 @@ def read_can_log(path: Path, options: LogOptions) -> Log:
         notes=notes,
         warnings=warnings,
     )
+    return log, _beyond(settings, fitted, database)
+
+
+def _beyond(mapped: CanSettings, fitted: CanSettings, database: Database) -> dict[str, Any]:
+    """Give the fitted settings that the signal map, or the defaults, do not hold.
+
+    A mapped signal that the log lacks stays mapped, so that no limit is dropped unnoticed.
+    """
+    own: dict[str, Any] = {"read": {}}
+    for key, names in vars(fitted.read).items():
+        usual = database.fields(key, named(getattr(mapped.read, key)))
+        if set(named(names)) - {field.name for field in usual}:
+            own["read"][key] = as_data(names)
+    for key, default_s in (("timeout_s", TIMEOUT_S), ("slow_timeout_s", SLOW_TIMEOUT_S)):
+        if (timeout_s := round(getattr(fitted, key), 1)) > (getattr(mapped, key) or default_s):
+            own[key] = timeout_s
+    return {key: value for key, value in own.items() if value}
 
 
 def _of_channel(path: Path, messages: Iterator[Any], channel: str) -> Iterator[Any]:

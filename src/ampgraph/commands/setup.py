@@ -1,0 +1,137 @@
+"""`ampgraph setup`."""
+
+import argparse
+import dataclasses
+import importlib.util
+import itertools
+import re
+import shlex
+import sys
+from pathlib import Path
+
+from ampgraph.commands.log_options import add_log_arguments
+from ampgraph.onboarding.battery import Answers, disputes, identify, proposals
+from ampgraph.onboarding.driver import Driver
+from ampgraph.onboarding.questions import Person
+from ampgraph.onboarding.recording import Recording, from_file, named_topics
+from ampgraph.onboarding.rig_text import rig_text
+from ampgraph.onboarding.waivers import WAIVERS
+from ampgraph.rig import load_rig
+from driver_nodes.logs import LogOptions
+from power_common.errors import InputError
+from power_common.files import locate, shipped, user_path, write_atomically
+
+_TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    add = parser.add_argument
+    add("source", metavar="TOPIC_OR_LOG", help="a BatteryState or voltage topic, a log or a bag")
+    add("--out", type=Path, default=Path("my_robot.yaml"), metavar="RIG.yaml", help="the new rig")
+    add("--cell", "--chemistry", help="li_ion, lipo, lfp, lead_acid, nimh, or any other cell")
+    add("--full-voltage", type=float, metavar="V", help="the charge voltage on the pack's label")
+    for waiver in WAIVERS:
+        add(waiver.flag, action="append_const", const=waiver, dest="waivers", help=waiver.condition)
+    add("--seconds", type=float, metavar="S", help="how long to listen to a topic (default: 5)")
+    add_log_arguments(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Write the rig. At a terminal, ask for what the readings and the flags leave open."""
+    said = _answers(arguments)
+    names = (field.name for field in dataclasses.fields(LogOptions))
+    options = LogOptions(**{name: getattr(arguments, name) for name in names})
+    person = Person(bool(sys.stdin and sys.stdin.isatty()))
+    recording = _record(arguments, options)
+    print(_pace(recording))
+    for warning in recording.log.warnings:
+        if "--discharge-positive" not in warning:  # the sign is settled below
+            print(f"ampgraph: warning: {recording.log.name}: {warning}", file=sys.stderr)
+    driver = Driver(recording, options, person)
+    seen = driver.evidence(said)
+    print(f"Voltage: {seen.voltage_v:.4g} V{f', with {seen.taps} cell taps' if seen.taps else ''}")
+    for layout in proposals(seen, said):
+        print(f"  fits {layout.describe(seen.voltage_v)}")
+    pack, why = identify(seen, said, person)
+    if pack.cell.lower() not in shipped("cell"):
+        pack = dataclasses.replace(pack, cell=str(locate("cell", pack.cell).resolve()))
+    given = arguments.discharge_positive or arguments.charge_positive
+    sign = arguments.discharge_positive if given else None
+    found = driver.finish(pack, sign, arguments.waivers or ())
+    found.doubts += disputes(seen, pack)
+    _write(arguments.out, rig_text(recording, pack, why, found))
+    for key, (value, reason) in found.sensing.items():
+        print(f"{key}: {value} ({reason})")
+    for name, reason in found.unmeasured.items():
+        print(f"Not measured: {name} ({reason})")
+    for doubt in found.doubts:
+        print(f"To check: {doubt}")
+    print(
+        f"Wrote {arguments.out}. Run it with:\n\n  ampgraph serve {shlex.quote(str(arguments.out))}"
+    )
+    return 0
+
+
+def _answers(arguments: argparse.Namespace) -> Answers:
+    """Refuse bad options before anything is listened to."""
+    out = arguments.out
+    if out.suffix.lower() not in (".yaml", ".yml") or not out.parent.is_dir() or out.is_dir():
+        raise InputError(f"--out {out}: give a .yaml file in a folder that exists")
+    if arguments.discharge_positive and arguments.charge_positive:
+        raise InputError("give only one of --discharge-positive and --charge-positive")
+    for name in ("series", "parallel", "capacity", "full_voltage", "seconds"):
+        if (value := getattr(arguments, name)) is not None and not 0 < value < float("inf"):
+            raise InputError(f"--{name.replace('_', '-')} {value}: give a number above 0")
+    if cell := arguments.cell:
+        cell = cell.lower() if cell.lower() in shipped("cell") else str(locate("cell", cell))
+    return Answers(
+        cell=cell,
+        series=arguments.series,
+        parallel=arguments.parallel,
+        capacity_ah=arguments.capacity,
+        full_voltage_v=arguments.full_voltage,
+    )
+
+
+def _record(arguments: argparse.Namespace, options: LogOptions) -> Recording:
+    source = arguments.source
+    if user_path(source).exists() or options.dbc or not _TOPIC.fullmatch(source):
+        return from_file(user_path(source), options)
+    if importlib.util.find_spec("rclpy") is None:
+        raise InputError(
+            f"{source} is no file, and listening to a topic needs rclpy; install the 'ros' extra "
+            "or source ROS 2"
+        )
+    from ampgraph.onboarding.listening import from_topics  # noqa: PLC0415
+
+    topics = {"topic": source} | named_topics(options)
+    if topics["topic"] != source or "voltage_topic" in topics:
+        raise InputError(f"{source} is already the topic; leave out --topic and --voltage-topic")
+    if wrong := next((name for name in topics.values() if not _TOPIC.fullmatch(name)), None):
+        raise InputError(f"{wrong!r} is no ROS name; use letters, digits, _ and /")
+    print(f"Listening to {', '.join(topics.values())} ...", file=sys.stderr)
+    return from_topics(topics, arguments.seconds)
+
+
+def _pace(recording: Recording) -> str:
+    count = f"{recording.log.name}: {len(recording.log):,} samples"
+    return f"{count} at {1.0 / recording.period_s:.3g} Hz" if recording.period_s > 0.0 else count
+
+
+def _write(out: Path, text: str) -> None:
+    """Write only a rig that loads, and keep any other file of that name."""
+    draft = out.with_name(f".{out.stem}.checking.yaml")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        load_rig(str(draft))
+    except InputError as error:
+        raise InputError(str(error).removeprefix(f"{draft}: ")) from None
+    finally:
+        draft.unlink(missing_ok=True)
+    if out.exists() and out.read_bytes() != text.encode():
+        names = (out.with_name(f"{out.name}.{n}.bak") for n in itertools.count(1))
+        kept = next(name for name in names if not name.exists())
+        kept.write_bytes(out.read_bytes())
+        print(f"Kept the earlier {out} as {kept}")
+    write_atomically(out, text)

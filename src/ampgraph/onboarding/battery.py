@@ -1,0 +1,269 @@
+"""Which battery this is. Its voltage proposes; a person, a flag or a second witness confirms."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ampgraph.onboarding.questions import Person, number
+from power_common.cell import Cell, Pack, load_cell
+from power_common.errors import InputError
+from power_common.limits import NICKEL
+
+TYPICAL = ("li_ion", "lfp", "lead_acid", "nimh")
+"""The typical cells that differ in their voltages, the commonest on robots first."""
+_TECHNOLOGIES = {1: "nimh", 2: "li_ion", 3: "lipo", 4: "lfp", 6: "li_ion", 8: "lead_acid"}
+_COMMON_SERIES = {
+    "li_ion": (1, 2, 3, 4, 6, 7, 10, 12, 13, 14),
+    "lfp": (4, 8, 12, 15, 16),
+    "lead_acid": (3, 6, 12, 18, 24),
+    "nimh": (6, 10, 12, 20),
+}
+_LABEL_SHARES = {"lead_acid": 0.91, "nimh": 0.84, "nicd": 0.8}
+_LABEL_SHARE, _LABEL_EXCESS = 0.965, 1.02
+"""A label's charge voltage lies between these shares of the cell's `full_v`."""
+_LABEL_SOC = 0.88  # protection refuses a label that would fill the cell less
+_SAG = 0.9
+_NEARLY_EMPTY_SOC = 0.1
+_MOST_SERIES = 1000
+_MOST_AH, _MOST_LEAD_AH = 499.0, 4000.0
+
+_load = functools.cache(load_cell)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """What the driver shows of its battery, and what it claims."""
+
+    voltage_v: float
+    """The highest that the pack was seen to hold."""
+    taps: int | None = None
+    technology: int = 0
+    design_capacity_ah: float = np.nan
+
+    @property
+    def claimed_cell(self) -> str | None:
+        """The typical cell of the driver's `power_supply_technology`."""
+        return _TECHNOLOGIES.get(self.technology)
+
+    @property
+    def claimed_ah(self) -> float | None:
+        """The driver's `design_capacity`, which some give in mAh."""
+        if not 0.0 < (claimed := self.design_capacity_ah) < np.inf:
+            return None
+        return claimed / 1000.0 if claimed > _MOST_AH else claimed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answers:
+    """What a person or a flag has said. The capacity is one cell's."""
+
+    cell: str | None = None
+    series: int | None = None
+    parallel: int = 1
+    capacity_ah: float | None = None
+    full_voltage_v: float | None = None
+
+
+class Layout(NamedTuple):
+    """A kind of cell, and how many are in series."""
+
+    cell: str
+    series: int
+
+    def describe(self, voltage_v: float) -> str:
+        """Say what a pack's voltage would mean."""
+        model = _load(self.cell)
+        return (
+            f"{self.series} × {self.cell}: {voltage_v / self.series:.2f} V a cell now, "
+            f"charged to {self.series * model.limits.full_v:.4g} V"
+        )
+
+
+def layouts(seen: Evidence, said: Answers) -> list[Layout]:
+    """List all that no witness contradicts, the likeliest first."""
+    claimed = seen.claimed_cell
+    typical = ["lipo" if (name, claimed) == ("li_ion", "lipo") else name for name in TYPICAL]
+    found = [
+        Layout(name, series)
+        for name in ([said.cell] if said.cell else typical)
+        for series in range(1, _MOST_SERIES + 1)
+        if said.series in (None, series) and seen.taps in (None, series)
+        if _holds(_load(name), seen.voltage_v / series)
+        if not said.full_voltage_v or _is_full_at(_load(name), said.full_voltage_v / series)
+    ]
+
+    def rank(layout: Layout) -> tuple[bool, bool, bool, int, float]:
+        cell, cell_v = _load(layout.cell), seen.voltage_v / layout.series
+        order = TYPICAL.index(cell.chemistry) if cell.chemistry in TYPICAL else 0
+        is_rare = layout.series not in _COMMON_SERIES.get(cell.chemistry, ())
+        middle_v = float(cell.circuit.ocv(0.6))
+        empty = _is_nearly_empty(layout, seen)
+        return empty, layout.cell != claimed, is_rare, order, abs(cell_v - middle_v)
+
+    return sorted(found, key=rank)
+
+
+def _holds(cell: Cell, cell_v: float) -> bool:
+    return _SAG * cell.limits.empty_v <= cell_v <= _LABEL_EXCESS * cell.limits.high_voltage_v.trip
+
+
+def _is_full_at(cell: Cell, cell_v: float) -> bool:
+    full_v = cell.limits.full_v
+    lowest_v = _LABEL_SHARES.get(cell.chemistry, _LABEL_SHARE) * full_v
+    return max(lowest_v, float(cell.circuit.ocv(_LABEL_SOC))) <= cell_v <= _LABEL_EXCESS * full_v
+
+
+def _is_nearly_empty(layout: Layout, seen: Evidence) -> bool:
+    ocv_v = float(_load(layout.cell).circuit.ocv(_NEARLY_EMPTY_SOC))
+    return seen.voltage_v / layout.series < ocv_v
+
+
+def proposals(seen: Evidence, said: Answers) -> list[Layout]:
+    """Give the likeliest layout for each kind of cell."""
+    best: dict[str, Layout] = {}
+    for layout in layouts(seen, said):
+        best.setdefault(layout.cell, layout)
+    return list(best.values())
+
+
+def identify(seen: Evidence, said: Answers, person: Person) -> tuple[Pack, dict[str, str]]:
+    """Give the pack, and who confirmed each of its keys. What stays in doubt is refused."""
+    why = dict.fromkeys(("cell", "series", "cell_capacity_ah"), "as you said")
+    _fitting(seen, said)
+    if not (said.full_voltage_v or (said.cell and seen.taps)):
+        said = _ask(person, seen, said, "full_voltage_v", "")
+    witnesses = {"the cell taps": seen.taps, "the label": said.full_voltage_v}
+    witness = " and ".join(name for name, value in witnesses.items() if value)
+    for key in ("cell", "series"):
+        if getattr(said, key) is None:
+            choices = list(dict.fromkeys(getattr(found, key) for found in layouts(seen, said)))
+            if witness and len(choices) == 1:
+                said = dataclasses.replace(said, **{key: choices[0]})
+                why[key] = f"confirmed by {witness}"
+            else:
+                said = _ask(person, seen, said, key, str(choices[0]))
+    if said.cell and said.capacity_ah is None and said.cell not in (*TYPICAL, "lipo"):
+        said = dataclasses.replace(said, capacity_ah=_load(said.cell).capacity_ah)
+        why["cell_capacity_ah"] = "as in the cell file"
+    if said.capacity_ah is None:
+        said = _ask(person, seen, said, "capacity_ah", _proposed_ah(seen, 1))
+    if not (said.cell and said.series and said.capacity_ah):
+        raise InputError(_unconfirmed(seen, said))
+    said = _exclude_overcharge(seen, said, Layout(said.cell, said.series), person)
+    pack = Pack(
+        cell=said.cell or "",
+        series=said.series or 1,
+        parallel=said.parallel,
+        cell_capacity_ah=said.capacity_ah,
+        full_voltage_v=said.full_voltage_v,
+    )
+    return pack, why
+
+
+def _exclude_overcharge(seen: Evidence, said: Answers, layout: Layout, person: Person) -> Answers:
+    """A pack that looks nearly empty may be a fuller one of fewer or lower cells."""
+    if said.full_voltage_v or not _is_nearly_empty(layout, seen):
+        return said
+    others = proposals(seen, Answers())
+    if not (others := [other for other in others if not _is_nearly_empty(other, seen)]):
+        return said
+    doubt = (
+        f"{seen.voltage_v:.4g} V would be a nearly empty pack of {layout.series} × {layout.cell}, "
+        f"but also a pack of {others[0].series} × {others[0].cell}, which that would overcharge"
+    )
+    if person.present:
+        print(f"{doubt}.")
+    if not (said := _ask(person, seen, said, "full_voltage_v", "")).full_voltage_v:
+        raise InputError(f"{doubt}; give --full-voltage, the charge voltage on its label")
+    return said
+
+
+def _fitting(seen: Evidence, said: Answers) -> Answers:
+    """Refuse answers that the voltage, the taps or the label contradict."""
+    _refuse_mah(said)
+    if layouts(seen, said):
+        return said
+    words = {
+        f"a voltage of {seen.voltage_v:.4g} V": True,
+        f"{seen.taps} cell taps": seen.taps,
+        f"--cell {said.cell}": said.cell,
+        f"--series {said.series}": said.series,
+        f"--full-voltage {said.full_voltage_v or 0:g}": said.full_voltage_v,
+    }
+    facts = ", ".join(text for text, given in words.items() if given)
+    near = proposals(seen, Answers(cell=said.cell)) or proposals(seen, Answers())
+    cure = f"--cell {near[0].cell} --series {near[0].series} would fit" if near else "check them"
+    raise InputError(f"no pack has all of these: {facts}; read its label again ({cure})")
+
+
+_QUESTIONS = {
+    "full_voltage_v": "Charge voltage on the label of the pack or its charger (empty if none)?",
+    "cell": f"Kind of cell (lipo, {', '.join(TYPICAL)}, or a cell file)?",
+    "series": "Cells in series?",
+    "capacity_ah": "Capacity of the whole pack, in Ah or mAh?",
+}
+
+
+def _ask(person: Person, seen: Evidence, said: Answers, key: str, proposal: str) -> Answers:
+    def parse(answer: str) -> Answers:
+        if key == "cell":
+            _load(answer)
+            return _fitting(seen, dataclasses.replace(said, cell=answer))
+        if key == "capacity_ah":
+            capacity_ah = number(answer, {"Ah": 1.0, "mAh": 1e-3}) / said.parallel
+            return _fitting(seen, dataclasses.replace(said, capacity_ah=capacity_ah))
+        if key == "full_voltage_v":
+            return _fitting(
+                seen, dataclasses.replace(said, full_voltage_v=number(answer, {"V": 1}))
+            )
+        if not (series := number(answer, {"S": 1.0})).is_integer():
+            raise InputError("give a whole number")
+        return _fitting(seen, dataclasses.replace(said, series=int(series)))
+
+    return person.ask(_QUESTIONS[key], parse, proposal) or said
+
+
+def _refuse_mah(said: Answers) -> None:
+    """A capacity in mAh, taken as Ah, would allow a thousand times the current."""
+    is_lead = said.cell and _load(said.cell).chemistry == "lead_acid"
+    if (capacity_ah := said.capacity_ah or 0.0) > (_MOST_LEAD_AH if is_lead else _MOST_AH):
+        raise InputError(
+            f"a capacity of {capacity_ah:g} looks like mAh; write {capacity_ah / 1000:g}, or for "
+            "so large a pack give one cell's capacity and --parallel"
+        )
+
+
+def _proposed_ah(seen: Evidence, parallel: int) -> str:
+    return f"{seen.claimed_ah / parallel:.4g}" if seen.claimed_ah else ""
+
+
+def disputes(seen: Evidence, pack: Pack) -> Iterator[str]:
+    """Word what stays in doubt about a pack. Many drivers have their claims hard-coded."""
+    if not (seen.taps or pack.full_voltage_v or pack.series == 1 or pack.model.chemistry in NICKEL):
+        yield (
+            f"only your word says that {pack.series} cells are in series; give --full-voltage, "
+            "the charge voltage on the pack's label"
+        )
+    claimed = seen.claimed_cell
+    if claimed and _load(claimed).limits.full_v < pack.model.limits.full_v:
+        yield f"the driver says that the cells are {claimed}, which this rig would overcharge"
+    if seen.claimed_ah and not 0.5 <= seen.claimed_ah / pack.capacity_ah <= 2.0:
+        yield f"the driver says {seen.claimed_ah:.4g} Ah, and the rig {pack.capacity_ah:.4g} Ah"
+
+
+def _unconfirmed(seen: Evidence, said: Answers) -> str:
+    best = layouts(seen, said)[0]
+    missing = {
+        "--cell": None if said.cell else best.cell,
+        "--series": None if said.series else best.series,
+        "--capacity": None if said.capacity_ah else _proposed_ah(seen, said.parallel) or "AH",
+    }
+    flags = " ".join(f"{flag} {value}" for flag, value in missing.items() if value)
+    return (
+        "a wrong chemistry, count or capacity would harm the cells, and the readings cannot "
+        f"confirm them; read the pack's label, and if it agrees, add {flags}"
+    )

@@ -1,0 +1,103 @@
+"""A rig file as a person would write it, with the reason beside each value."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import yaml
+
+from ampgraph.onboarding.driver import Findings
+from ampgraph.onboarding.recording import Recording
+from ampgraph.rig import FORMAT
+from power_common.cell import Pack
+from power_common.limits import NICKEL
+
+_WIDTH = 100
+_CCCV = "robot_pack  # sensing, estimation, protection, and CC-CV charging for lithium"
+_BASES = {
+    "lead_acid": "zte_live  # sensing, estimation, protection, and a staged charge with a float",
+    **dict.fromkeys(NICKEL, "honda_live  # sensing, estimation, protection, and a nickel charge"),
+}
+_PACK_KEYS = ("cell", "series", "parallel", "cell_capacity_ah", "full_voltage_v")
+
+
+def rig_text(recording: Recording, pack: Pack, why: dict[str, str], found: Findings) -> str:
+    """Lay the rig out."""
+    lines = [
+        *_comment(f"Made by 'ampgraph setup' from {recording.log.name}.", 0),
+        *_comment("'ampgraph params' on this file lists every setting.", 0),
+        *(line for doubt in found.doubts for line in _comment(f"To check: {doubt}.", 0)),
+        f"format: {FORMAT}",
+        f"extends: {_BASES.get(pack.model.chemistry, _CCCV)}",
+        "",
+        "packs:",
+        "  pack1:",
+        *_pack(pack, why),
+        "",
+        "nodes:",
+        *_bridge(recording.bridge),
+        *_sensing(recording, found),
+        *_protection(found),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _pack(pack: Pack, why: dict[str, str]) -> Iterator[str]:
+    why = why | {"full_voltage_v": "from the label; checked against the cell and series"}
+    for key in _PACK_KEYS:
+        if (value := getattr(pack, key)) is not None:
+            yield _entry(key, value, why.get(key, ""))
+    if pack.full_voltage_v is None:
+        full_v = pack.series * pack.model.limits.full_v
+        yield from _comment(
+            f"It is charged to at most {full_v:.4g} V. If its label agrees, add:", 4
+        )
+        yield f"    # full_voltage_v: {full_v:.4g}"
+
+
+def _bridge(bridge: dict[str, Any] | None) -> Iterator[str]:
+    if bridge:
+        yield "  can_bridge:  # only listens"
+        text = yaml.safe_dump(bridge, sort_keys=False, allow_unicode=True)
+        yield from textwrap.indent(text, "    ").splitlines()
+
+
+def _sensing(recording: Recording, found: Findings) -> Iterator[str]:
+    lines = [_entry(key, name, "") for key, name in recording.topics.items()]
+    lines += [_entry(key, *setting) for key, setting in found.sensing.items()]
+    if found.unmeasured:
+        lines += ["    unmeasured:  # remove a field if the driver does measure it"]
+        lines += [f"      - {name}  # {why}" for name, why in found.unmeasured.items()]
+    if not recording.has_sound_stamps:
+        lines += [_entry("runtime", {"restamp": True}, "the driver's stamps do not keep time")]
+    yield "  sensing:" if lines else "  sensing: {}"
+    if not (recording.topics or recording.bridge):
+        yield from _comment(
+            "It reads a BatteryState on pack1/raw, unless 'topic' names another.", 4
+        )
+    yield from lines
+
+
+def _protection(found: Findings) -> Iterator[str]:
+    if found.waivers:
+        yield "  protection:" if any(found.waivers.values()) else "  # protection:"
+    for waiver, is_granted in found.waivers.items():
+        line = f"{waiver.quantity}_sensor: false  # to charge, if {waiver.condition}"
+        yield f"    {line}" if is_granted else f"  #   {line}"
+
+
+def _entry(key: str, value: Any, why: str) -> str:
+    if isinstance(value, str):
+        is_plain = re.fullmatch(r"[\w/.]+", value, re.ASCII) and yaml.safe_load(value) == value
+        text = value if is_plain else json.dumps(value, ensure_ascii=False)
+    else:
+        text = yaml.safe_dump(value, default_flow_style=True).removesuffix("...\n").strip()
+    return f"    {key}: {text}{f'  # {why}' if why else ''}"
+
+
+def _comment(text: str, indent: int) -> list[str]:
+    start = " " * indent + "# "
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return textwrap.wrap(printable, _WIDTH, initial_indent=start, subsequent_indent=start)
