@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ampgraph.engines.record import simulate
+from ampgraph.run import Run
 from sweeping import cheap_sensors, sweep
 
 # The pack in a car, the cell voltage that harms it, and the least SOC that counts as full.
@@ -87,9 +88,13 @@ def draw(seed: int) -> tuple[str, dict[str, Any], str]:
 
 
 def run_case(seed: int) -> Result:
-    """Run one case, and judge it by the simulator's truth."""
+    """Run one case."""
     rig, changes, conditions = draw(seed)
-    run = simulate(rig, changes)
+    return judge(simulate(rig, changes), conditions)
+
+
+def judge(run: Run, conditions: str = "") -> Result:
+    """Judge `pack1` by the simulator's truth."""
     pack = run.rig.packs["pack1"]
     _, harmful_v, full_soc = STORES[pack.cell]
     soc, hottest_c, highest_v = (

@@ -262,6 +262,26 @@ def test_a_store_that_has_run_down_on_the_mains_is_charged_again():
     assert bench.run(1).power_w == pytest.approx((0, 14.5 * 370))
 
 
+def test_of_two_stores_the_one_that_gets_no_current_is_named():
+    bench = Bench()
+    bench.run(140)
+    bench.stores["a"] = store("a", current_a=8.0)
+    assert min(bench.run(130).power_w) > 0
+    assert bench.node.health.level == Level.WARN
+    assert bench.node.health.message.startswith("b: no current reaches the pack")
+
+
+@pytest.mark.parametrize(("cell_v", "stops"), [(1.35, False), (1.55, True)])
+def test_nickel_at_no_current_is_given_up_only_at_a_voltage_that_no_resting_cell_has(cell_v, stops):
+    pack = Pack(name="a", cell="nicd_45ah", series=100)
+    charge = StoreCharge(ChargeSettings(), store(cell_v=1.25)._replace(pack=pack))
+    for _ in range(12):
+        charge.asked_a = 4.5
+        charge.current_a(store(cell_v=cell_v)._replace(pack=pack), 60.0)
+    assert ("check the current sensor" in charge.ending) == stops
+    assert not charge.complete
+
+
 def test_nonsense_never_gives_a_power_beyond_the_permit():
     random, bench = np.random.default_rng(0), Bench(probe=PlanSettings(rest_s=1, step_s=1))
     odd = [nan, inf, -inf, 0.0, -1.0, 1e300]

@@ -8,6 +8,7 @@ from typing import Any
 from charger_nodes.ending.chemistry import ChargeEnd
 from charger_nodes.ending.taper import TAPERED
 from charger_nodes.toyota.store import Store
+from charger_nodes.toyota.unseen import UNSEEN, UnseenCharge
 from power_common.limits import NICKEL
 from power_common.settings import Settings, setting
 
@@ -61,6 +62,7 @@ class StoreCharge:
         self._clock_s = 0.0
         self._end = ChargeEnd.for_pack(pack, self._target_v, settings.tail_rate, _TAIL_S)
         self._end.update(0.0, estimate, 0.0)
+        self._unseen = UnseenCharge(store)
         self.asked_a = 0.0
         """What the store was last given of the charger."""
         self.charged_ah = 0.0
@@ -81,7 +83,10 @@ class StoreCharge:
         self._elapsed_s += dt_s
         self._held_s = self._held_s + dt_s if held else 0.0
         self._starved_s += dt_s if estimate.current_a < _FLOWING_RATE * pack.capacity_ah else 0.0
+        self._unseen.update(store, self.asked_a, dt_s)
         self._judge(store)
+        if self._unseen.certain or (self.complete and self._unseen.suspected):
+            self.complete, self.ending = False, f"stopped short: {UNSEEN}"
         if self.ending:
             self._top_soc = estimate.soc
             return 0.0
@@ -145,10 +150,8 @@ class StoreCharge:
             )
 
     def _judge(self, store: Store) -> None:
-        settings, sign = (
-            self._settings,
-            self._end.update(self._clock_s, store.estimate, self.asked_a),
-        )
+        settings = self._settings
+        sign = self._end.update(self._clock_s, store.estimate, self.asked_a)
         late = self._starved_s > _LONGEST_STARVED_S
         if settings.max_time_s is not None:
             late = self._elapsed_s > settings.max_time_s

@@ -63,8 +63,11 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
         before = sequence.stage, sequence.endings
         decision = sequence.step(time_s, dt_s, stores, [port.value for port in self._probes])
         self.save_now |= (sequence.stage, sequence.endings) != before
+        request = _request(time_s, sequence.stage, decision, stores)
         self.health = self._verdict()
-        return _request(time_s, sequence.stage, decision, stores)
+        if len(stores) > 1 and (unmet := self._unmet(request, stores)) and not self.health.level:
+            self.health = Health(Level.WARN, unmet)
+        return request
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Ask for nothing, and have a probe that was under way start again."""
@@ -105,6 +108,14 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
                 return f"{inputs.pack.name} has no plausible voltage or SOC"
             stores.append(Store(inputs.pack, *reading))
         return stores
+
+    def _unmet(self, request: ChargeRequest, stores: list[Store]) -> str:
+        """Name each of several stores that does not get its power."""
+        problems = []
+        for inputs, store, power_w in zip(self._packs, stores, request.power_w, strict=True):
+            if why := inputs.unmet(request._replace(current_a=power_w / store.estimate.voltage_v)):
+                problems.append(f"{store.pack.name}: {why}")
+        return "; ".join(problems)
 
     def _verdict(self) -> Health:
         """An alarm stands, also while driving, until the next sequence starts."""
