@@ -9,6 +9,8 @@ import pytest
 from ampgraph.engines.record import simulate
 from power_common.cell import Pack
 
+pytest_plugins = ["lacking"]
+
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already fill the cores

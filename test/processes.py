@@ -13,7 +13,10 @@ from ampgraph.engines.isolation import private_domain
 from ampgraph.launch_plan import plan
 from observer import observing
 
-BIN = Path(sys.executable).parent
+_PREFIXES = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+_FOLDERS = [Path(sys.executable).parent, *(Path(prefix, "lib/ampgraph") for prefix in _PREFIXES)]
+BIN = next((path for path in _FOLDERS if (path / "cell_sensing").exists()), _FOLDERS[0])
+"""Where pip, or else colcon, has put the executables."""
 LIMIT_S = 280
 
 

@@ -1,6 +1,7 @@
 """The launch arguments, and the nodes that they ask for."""
 
 import fnmatch
+import json
 import re
 import shlex
 from collections.abc import Mapping, Sequence
@@ -96,16 +97,12 @@ def serve_words(graph: Graph, given: Mapping[str, str]) -> list[str]:
     words += [f"--set={key}={_as_yaml(value)}" for key, value in graph.changes.items()]
     words += [] if is_true(given, "simulator") else ["--no-simulator"]
     words += ["--lockstep"] if is_true(given, "lockstep") else []
-    return [*words, "--ros-args", *(word for n in graph.nodes for word in ros_words(graph, n))]
+    return [*words, f"--for-ros={json.dumps(graph.for_ros)}"]
 
 
-def ros_words(graph: Graph, node: NodeSpec) -> list[str]:
-    """Give, as ROS arguments, those parameters of a node that belong to ROS itself."""
-    return [
-        word
-        for name, value in graph.for_ros[node.name].items()
-        for word in ("-p", f"{node.name}:{name}:={_as_yaml(value)}")
-    ]
+def ros_words(parameters: Mapping[str, Any]) -> list[str]:
+    """Give parameters as ROS arguments."""
+    return [word for k, value in parameters.items() for word in ("-p", f"{k}:={_as_yaml(value)}")]
 
 
 def _as_yaml(value: Any) -> str:

@@ -4,11 +4,9 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-import yaml
-
 from ampgraph.rig import NodeSpec
 from power_common.errors import InputError, unknown
-from power_common.files import MAX_YAML_BYTES, read_small_text, user_path
+from power_common.files import load_yaml, user_path
 from power_common.foreign import OWNED_BY_ROS, is_near_miss, is_ours, sections
 from power_common.runtime_settings import RuntimeSettings
 from power_common.settings import leaves
@@ -34,14 +32,8 @@ class Overlay(NamedTuple):
 
 def read_parameter_file(name: str) -> list[Entry]:
     """Read the entries of a file, in its order."""
-    text = read_small_text(user_path(name), "a parameter file", MAX_YAML_BYTES)
-    try:
-        data = yaml.safe_load(text)
-        entries = list(_entries(name, "", data))
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        line = f", line {mark.line + 1}" if mark else ""
-        raise InputError(f"{name}{line}: not valid YAML; correct it") from None
+    data = load_yaml(user_path(name), "a parameter file")
+    entries = list(_entries(name, "", data))
     if data is not None and not entries:
         raise InputError(f"{name}: no parameter file; put values under 'NODE: {_MARK}:'")
     return entries

@@ -95,18 +95,23 @@ def read_small_text(path: Path, kind: str, max_bytes: int) -> str:
     return raw.decode(detect_encoding(raw), errors="replace").rstrip("\x1a\x00")
 
 
-def read_yaml(path: Path, newest_format: int) -> dict[str, Any]:
-    """Read a rig or cell file in any common encoding, and check and drop its `format` key."""
-    text = read_small_text(path, "a rig or cell file", MAX_YAML_BYTES)
+def load_yaml(path: Path, kind: str) -> Any:
+    """Read a YAML file in any common encoding. `kind` says what it should be."""
+    text = read_small_text(path, kind, MAX_YAML_BYTES)
     cure = "indent with spaces, not tabs" if "\n\t" in text else "correct the YAML"
     try:
         _check_size(text := _as_typed(text))
-        data = yaml.load(text, _Loader)  # noqa: S506 - a safe loader
+        return yaml.load(text, _Loader)  # noqa: S506 - a safe loader
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"{path}, line {line}: {error.problem}; {cure}") from None
     except (yaml.YAMLError, ValueError):
-        raise InputError(f"{path}: not YAML text; give a rig or cell file") from None
+        raise InputError(f"{path}: not YAML text; give {kind}") from None
+
+
+def read_yaml(path: Path, newest_format: int) -> dict[str, Any]:
+    """Read a rig or cell file, and check and drop its `format` key."""
+    data = load_yaml(path, "a rig or cell file")
     if not isinstance(data, dict):
         raise InputError(f"{path}: expected 'key: value' lines; start from a shipped file")
     if len({str(key).strip().lower() for key in data}) < len(data):

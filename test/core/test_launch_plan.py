@@ -77,7 +77,7 @@ def test_a_robot_s_own_parameters_are_harmless():
         ("sensing: {ros__parameters: {current_scale: 2}}", "write 'pack1_sensing'"),
         ("/**: {ros__parameters: {max_current_a: -1}}", "max_current_a is -1; use 0 or more"),
         ("charger_control: {max_current_a: 1}", "put values under"),
-        ("a: [", "not valid YAML"),
+        ("a: [", "correct the YAML"),
     ],
 )
 def test_a_slip_in_a_file_is_refused_before_anything_starts(planned, text, message):
@@ -128,4 +128,4 @@ def test_one_process_is_told_all_that_separate_ones_are():
     arguments = parser.parse_args(serve_words(graph, given)[1:])
     served = load_rig(arguments.rig, parse_changes(arguments.set))
     assert [node.settings for node in served.nodes] == [node.settings for node in graph.nodes]
-    assert "charger_control:use_sim_time:=true" in arguments.ros_args
+    assert arguments.for_ros["charger_control"] == {"use_sim_time": True}

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 pytest.importorskip("launch_ros", reason="ROS 2 launch is not installed")
+pytest.importorskip("rosbags", reason="rosbags is not installed")
 
 import launch_testing
 import rclpy

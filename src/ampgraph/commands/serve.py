@@ -1,11 +1,13 @@
 """`ampgraph serve`: a live rig in one process, in the user's own ROS domain."""
 
 import argparse
+import json
 import shlex
 from functools import partial
 
 from ampgraph.catalog import component_class
 from ampgraph.launch_plan import plan_graph, ros_words
+from ampgraph.parameter_files import Entry
 from power_common.entry import NO_ROS
 from power_common.errors import InputError
 
@@ -27,6 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--lockstep", action="store_true", help="run a simulator in lockstep, not on the wall clock"
     )
+    # From launch: ROS's own parameters for each node. Its -p cannot name a node in a namespace.
+    parser.add_argument("--for-ros", type=json.loads, default={}, help=argparse.SUPPRESS)
     parser.add_argument(
         "--ros-args", nargs=argparse.REMAINDER, default=[], help="remappings and the like; last"
     )
@@ -43,7 +47,8 @@ def execute(arguments: argparse.Namespace) -> int:
             "only": arguments.only,
             "simulator": str(not arguments.no_simulator),
             "lockstep": str(arguments.lockstep),
-        }
+        },
+        [Entry("--for-ros", node, values) for node, values in arguments.for_ros.items()],
     )
     try:
         from power_common.ros.node import start_node  # noqa: PLC0415
@@ -58,7 +63,12 @@ def execute(arguments: argparse.Namespace) -> int:
             beneath=node.departures(),
             namespace=graph.namespace,
             # A node's own arguments win, so a name given to the process does not rename them all.
-            cli_args=["--ros-args", "-r", f"__node:={node.name}", *ros_words(graph, node)],
+            cli_args=[
+                "--ros-args",
+                "-r",
+                f"__node:={node.name}",
+                *ros_words(graph.for_ros[node.name]),
+            ],
         )
         for node in graph.nodes
     ]
