@@ -2,7 +2,9 @@
 
 from itertools import groupby
 
+import numpy as np
 import pytest
+from rclpy.qos import QoSProfile
 
 from ampgraph.engines.record import simulate
 from ampgraph.rig import parse_changes
@@ -11,6 +13,9 @@ from power_common.ros.lockstep import QOS
 from power_common.signals.battery import Estimate
 from power_common.signals.charging import ChargeRequest
 
+# Deep enough for a whole run, so that a listener which falls behind misses nothing.
+WHOLE_RUN = QoSProfile(depth=100_000, durability=QOS.durability)
+
 
 class RigCheck:
     """Start this before the rig. It listens in a namespace, and compares with the direct engine."""
@@ -18,7 +23,7 @@ class RigCheck:
     def __init__(self, observer, rig, namespace, changes=""):
         self._observer = observer
         self._namespace = namespace
-        self._requests = observer.watch(f"/{namespace}/charge/request", ChargeRequest, QOS)
+        self._requests = observer.watch(f"/{namespace}/charge/request", ChargeRequest, WHOLE_RUN)
         self._direct = simulate(rig, parse_changes(changes.split()))
         self._estimates = {
             pack: observer.watch(f"/{namespace}/{pack}/estimate", Estimate, QOS)
@@ -33,13 +38,22 @@ class RigCheck:
             wait_until(lambda h=heard: h and h[-1].time_s >= end_s - 1e-6, f"{pack} to end")
             expected = self._direct.signals(f"{pack}/estimate", Estimate)[-1]
             assert heard[-1].soc == pytest.approx(expected.soc, abs=0.0005)
-        # A listener that comes late or falls behind misses ticks, and so may miss a short stage.
-        running = (r.stage for r in self._requests if "has shut down" not in r.reason)
-        expected = iter(span.stage for span in self._direct.spans())
-        assert all(stage in expected for stage, _ in groupby(running))
         if any(node.name == "charge_manager" for node in self._direct.rig.nodes):
-            wait_until(lambda: any(r.time_s >= end_s - 1e-6 for r in self._requests), "a request")
-            last = next(r for r in self._requests if r.time_s >= end_s - 1e-6)
-            assert last.stage == self._direct.stages()[-1]
-        names = {f"/{self._namespace}/{n.name}" for n in self._direct.rig.nodes if not n.simulated}
-        wait_until(lambda: names <= {s.name for s in self._observer.statuses}, "diagnostics")
+            self._assert_same_stages(end_s)
+        names = {f"/{self._namespace}/{node.name}" for node in self._direct.rig.nodes}
+        wait_until(lambda: names <= self._diagnosed(), "every node's diagnostics")
+        assert self._diagnosed() == names
+
+    def _assert_same_stages(self, end_s):
+        wait_until(
+            lambda: any(r.time_s >= end_s - 1e-6 for r in self._requests), "the last request"
+        )
+        running = [r for r in self._requests if "has shut down" not in r.reason]
+        expected = [span.stage for span in self._direct.spans()]
+        stages = [stage for stage, _ in groupby(r.stage for r in running)]
+        assert stages in (expected, expected[1:])  # the first may be over before discovery is
+        ticks = np.searchsorted(self._direct.times_s, [r.time_s - 1e-6 for r in running])
+        assert [r.stage for r in running] == list(np.array(self._direct.stages())[ticks])
+
+    def _diagnosed(self):
+        return {status.name for status in self._observer.statuses}
