@@ -197,6 +197,15 @@ def test_a_known_source_s_sign_gives_way_to_the_voltage_and_to_the_user(read):
     assert read(table(SOURCES["PX4"]), charge_positive=True).current_a == pytest.approx(DRAWN_A)
 
 
+def test_a_known_source_s_headings_may_have_been_written_as_words(read):
+    columns = {name.replace("_", " ").title(): v for name, v in SOURCES["VESC Tool"].items()}
+    assert_the_minute(read(table(columns)))
+
+
+def test_an_empty_current_is_pointed_out(read):
+    assert "column 3 'current' is empty" in read(table(PLAIN | {"current": ""})).warnings[0]
+
+
 def test_mavlink_s_codes_for_unknown(read):
     columns = SOURCES["MAVLink's SYS_STATUS"] | {"SYS_STATUS.current_battery": -1}
     assert np.isnan(read(table(columns)).current_a).all()

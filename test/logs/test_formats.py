@@ -60,6 +60,7 @@ LAYOUTS = {
     ),
     "echo": "WARNING: topic [/battery] does not appear to be published yet\n" + samples.echo(),
     "echo of a frame named battery": samples.echo(frame="battery"),
+    "echo saved again": samples.echo().replace(",0,", ".0,0.0,").replace(",nan,", ",,"),
     "echo without a frame": samples.echo(frame=""),
 }
 
@@ -83,7 +84,9 @@ def test_two_devices_with_one_reading_a_row_are_both_named(read):
     assert_the_minute(read(content, voltage_column="van_voltage"))
 
 
-@pytest.mark.parametrize("arrays", ["4.1,4.0,4.1,", "4.1,4.0,4.1,21.0", "4.1,4.0,4.1,2.0,2.5,3.0"])
+@pytest.mark.parametrize(
+    "arrays", ["4.1,4.0,4.1,", "4.1,4.0,4.1,21.0", "4.1,4.0,4.1,2.0,2.5,3.0", "4.1,4.0,4.1,21.0,"]
+)
 def test_an_echo_s_cells_are_told_from_their_temperatures(read, arrays):
     assert read(samples.echo(arrays)).cell_voltages_v[0].tolist() == [4.1, 4.0, 4.1]
 
@@ -179,6 +182,18 @@ def test_a_mat_file_is_judged_by_its_unpacked_size(read, monkeypatch):
     assert len(content) < 1000
     with pytest.raises(InputError, match="over the limit"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("at", "value"),
+    [(163, 0x40), (264, 0x63), (233, 0x08)],
+    ids=["a thousand million structs", "numbers of no known type", "no imaginary part"],
+)
+def test_a_mat_file_that_would_crash_scipy_is_refused(read, at, value):
+    content = bytearray(samples.mat({"log": {"time": TIME_S} | READINGS}))
+    content[at] = value
+    with pytest.raises(InputError, match="damaged"):
+        read(bytes(content))
 
 
 def test_a_mat_file_of_several_logs_lists_them(read):

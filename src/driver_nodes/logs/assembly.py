@@ -131,6 +131,8 @@ class Assembly:
                 )
             return self._unmeasured()
         current_a = self._values("current")
+        if self._columns["current"].blank.all():
+            self._warnings.append(f"{self._labels['current']} is empty, so there is no current")
         usual_a = median(abs(spread(current_a[current_a != 0.0])))
         if not self._columns["current"].unit and usual_a > _HIGHEST_USUAL_A:
             self._warnings.append(

@@ -11,7 +11,7 @@ _FIELDS = (
     *("voltage", "temperature", "current", "charge", "capacity", "design_capacity", "percentage"),
     *("power_supply_status", "power_supply_health", "power_supply_technology", "present"),
 )
-_SHAPE = re.compile(r"(\d+\t){2}[^\t]*\t([-+\d.,e]+\t|-?inf\t|nan\t){7}(\d\t){3}(true|false)")
+_SHAPE = re.compile(r"(\d[\d., \xa0]*\n){2}(.*\n){8}(\d([.,]0)?\n){3}(true|false)")
 _TEXTS_AT_THE_END = 2  # location and serial_number
 _HIGHEST_CELL_V = 5.0
 
@@ -19,14 +19,12 @@ _HIGHEST_CELL_V = 5.0
 def with_echo_headings(table: Table) -> Table:
     """Head the columns of a table without a header, if its rows are BatteryState messages."""
     row = [cell.strip().lower() for cell in table.first_row]
-    if any(table.headings) or not _SHAPE.fullmatch("\t".join(row[: len(_FIELDS)])):
+    if any(table.headings) or not _SHAPE.fullmatch("\n".join(row[: len(_FIELDS)])):
         return table
     # The two arrays stand one after the other, and an empty one leaves one empty cell.
     arrays = row[len(_FIELDS) : -_TEXTS_AT_THE_END]
-    if "" in arrays:
-        count = arrays.index("")
-    else:
-        count = next((n for n, cell in enumerate(arrays) if _is_warm(cell)), 0) or len(arrays) // 2
+    ends = (n for n, cell in enumerate(arrays) if not cell or (n and _is_warm(cell)))
+    count = next(ends, len(arrays) // 2)
     headings = [*_FIELDS, *(f"cell_voltage[{n}]" for n in range(count))]
     headings += [f"cell_temperature[{n}]" for n in range(len(arrays) - count)]
     headings += ["location", "serial_number"]

@@ -1,11 +1,8 @@
 """MAT files: their vectors, at the top or in structs, are the columns of a table."""
 
-import contextlib
 import datetime
 import re
-import struct
 import warnings
-import zlib
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.io import loadmat
 
+from driver_nodes.logs import matlab_sizes
 from driver_nodes.logs.vocabulary import GLOSSARY, VOLTAGE
 from power_common.errors import InputError
 from power_common.tables.read import TIME
@@ -23,7 +21,6 @@ MAX_MAT_BYTES = 2 << 30
 """A MAT file is loaded whole."""
 _MOST_LISTED = 6
 _CYCLE_NUMBER = re.compile(r"\(\d+\)(?!.*\()|(cyc|cycle|step)_?\d+", re.IGNORECASE)
-_HEADER_BYTES, _COMPRESSED = 128, 15
 _Vectors = list[tuple[str, Any]]
 
 
@@ -62,35 +59,20 @@ def read_mat(path: Path, wanted: str | None = None) -> Table:
 
 
 def _load(path: Path) -> dict[str, Any]:
-    if max(path.stat().st_size, _unpacked_bytes(path)) > MAX_MAT_BYTES:
-        raise InputError(
-            f"{path}: over the limit of {MAX_MAT_BYTES >> 30} GiB for a MAT file when unpacked, "
-            "or damaged; save it as CSV"
-        )
     try:
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return {name: v for name, v in loadmat(file).items() if not name.startswith("__")}
+        if matlab_sizes.unpacked_bytes(path) <= MAX_MAT_BYTES:
+            matlab_sizes.check(path)
+            with path.open("rb") as file, warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return {name: v for name, v in loadmat(file).items() if not name.startswith("__")}
     except NotImplementedError:
         raise InputError(f"{path}: a version 7.3 MAT file; save it with -v7, or as CSV") from None
     except Exception:  # scipy passes on whatever zlib and its own parser raise
         raise InputError(f"{path}: the MAT file is damaged or cut off; copy it again") from None
-
-
-def _unpacked_bytes(path: Path) -> int:
-    """Add up the sizes that the compressed variables state, without unpacking them."""
-    total = 0
-    with path.open("rb") as file, contextlib.suppress(zlib.error, struct.error):
-        tag = struct.Struct("<II" if file.read(_HEADER_BYTES).endswith(b"IM") else ">II")
-        while True:
-            kind, size = tag.unpack(file.read(tag.size))
-            end = file.tell() + size
-            if kind == _COMPRESSED:
-                total += tag.unpack(zlib.decompressobj().decompress(file.read(1024), tag.size))[1]
-            elif not size:
-                break
-            file.seek(end)
-    return total
+    raise InputError(
+        f"{path}: over the limit of {MAX_MAT_BYTES >> 30} GiB for a MAT file when unpacked; "
+        "save it as CSV"
+    )
 
 
 def _refuse(path: Path, logs: list[_Struct]) -> list[_Struct]:

@@ -130,5 +130,5 @@ def recognise(headings: Sequence[str]) -> KnownSource:
 
 
 def _matching(pattern: str, headings: Sequence[str]) -> list[int]:
-    whole = re.compile(rf"(.*[./])?({pattern})( ?[(\[][^\d]*[)\]])?")
+    whole = re.compile(rf"(.*[./])?({pattern.replace('_', '[_ ]')})( ?[(\[][^\d]*[)\]])?")
     return [n for n, heading in enumerate(headings) if whole.fullmatch(heading[:200].casefold())]
