@@ -3,7 +3,7 @@ extends: robot_pack
 description: A 48 V LFP pack with a Pylontech-style BMS on one CAN bus, and an Elcon-style charger on another.
 
 packs:
-  pack1: {cell: a123_lfp, series: 15, parallel: 1, cell_capacity_ah: 50}
+  pack1: {cell: lfp, series: 15, parallel: 1, cell_capacity_ah: 50}
 
 nodes:
   # The interface `virtual` reaches no hardware; for that, use socketcan, pcan, kvaser, ...

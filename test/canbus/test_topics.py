@@ -114,6 +114,24 @@ def test_a_fraction_is_sent_in_percent(load, bench_of, devices):
     assert sent(devices)[2] == "000000003201"
 
 
+@pytest.mark.parametrize(
+    ("rig", "carried"),
+    [
+        ("toyota_live", {key: TOPICS[key] for key in ("bus", "converters")}),
+        ("nec_live", {key: TOPICS[key] for key in ("site", "bank")}),
+        ("cea_live", {"plate": ("pack1/plate", TOPICS["plate"][1])}),
+    ],
+)
+def test_the_bridge_meets_the_nodes_of_a_live_rig(tmp_path, rig, carried):
+    (dbc := tmp_path / "plant.dbc").write_text(DBC)
+    topics = {key: {"topic": topic, "fields": fields} for key, (topic, fields) in carried.items()}
+    nodes = load_rig(rig, {"nodes.can_bridge": {"dbc_file": str(dbc), "topics": topics}}).nodes
+    built = [node.build() for node in nodes]
+    heard = {(port.topic, port.kind) for node in built for port in node.inputs}
+    said = {(port.topic, port.kind) for node in built for port in node.outputs}
+    assert {topic for topic, _ in carried.values()} <= {topic for topic, _ in heard & said}
+
+
 def test_the_topics_survive_as_ros_parameters(load):
     spec = load().nodes[-1]
     data = nest(spec.parameters())
