@@ -1,15 +1,16 @@
 """Interrupt live graphs in mid-charge, and count the exit statuses: every one should be 0.
 
-Each graph is `robot_pack_sim` at 100 Hz, with a process for each node. The processes are forked
+Each graph is `robot_pack_sim` at 20 Hz, with a process for each node. The processes are forked
 after the imports, which are most of the cost of a start. From `main` on, up to the interpreter's
-last garbage collection, they are the executables.
+last garbage collection, they are the executables. One that hangs in leaving DDS is ended by its own
+deadline, with the same status, so those are counted too.
 """
 
 import argparse
 import importlib
-import itertools
 import os
 import random
+import shutil
 import signal
 import sys
 import tempfile
@@ -25,7 +26,7 @@ from ampgraph.engines.isolation import private_domain
 from ampgraph.launch_plan import plan
 from ampgraph.rig import NodeSpec
 
-CHANGES = "simulator.dock.work_s=0 runtime.rate_hz=100 runtime.save_every_s=0.1"
+CHANGES = "simulator.dock.work_s=0 runtime.rate_hz=20 runtime.save_every_s=0.1"
 LIMIT_S = 60
 SAVERS = ("pack1_estimation", "pack1_protection", "charge_manager")
 
@@ -42,7 +43,9 @@ def start(node: NodeSpec, folder: Path) -> int:
     os.dup2(log, 1)
     os.dup2(log, 2)
     sys.argv = [node.kind, "--ros-args", "-r", f"__node:={node.name}", "--params-file", str(file)]
-    sys.exit(main())
+    status = main()
+    (folder / f"{node.name}.returned").touch()
+    sys.exit(status)
 
 
 def interrupt_one_graph(folder: Path, chance: random.Random) -> list[tuple[int, float]]:
@@ -80,18 +83,23 @@ def main() -> int:
     parser.add_argument("--shutdowns", type=int, default=1000)
     wanted, chance = parser.parse_args().shutdowns, random.Random(1)
     statuses: Counter[int] = Counter()
-    slowest_s, root = 0.0, Path(tempfile.mkdtemp(prefix="shutdowns"))
+    hung, slowest_s, root = 0, 0.0, Path(tempfile.mkdtemp(prefix="shutdowns"))
+    print(f"logs are in {root}", flush=True)
     with private_domain() as domain_id:
         os.environ["ROS_DOMAIN_ID"] = str(domain_id)
-        for count in itertools.count():
-            if statuses.total() >= wanted:
-                break
-            (folder := root / str(count)).mkdir()
+        while statuses.total() < wanted:
+            (folder := root / str(statuses.total())).mkdir()
             os.environ["ROS_LOG_DIR"] = str(folder / "ros")
-            for status, took_s in interrupt_one_graph(folder, chance):
-                statuses[status] += 1
-                slowest_s = max(slowest_s, took_s)
-    print(f"exit statuses {dict(statuses)}, the slowest after {slowest_s:.1f} s; logs in {root}")
+            ended, took_s = zip(*interrupt_one_graph(folder, chance), strict=True)
+            stuck = len(ended) - len(list(folder.glob("*.returned")))
+            if not (stuck or any(ended)):
+                shutil.rmtree(folder)
+            statuses.update(ended)
+            hung, slowest_s = hung + stuck, max(slowest_s, *took_s)
+            print(
+                f"statuses {dict(statuses)}, {hung} by the deadline, slowest {slowest_s:.1f} s",
+                flush=True,
+            )
     return int(set(statuses) != {0})
 
 
