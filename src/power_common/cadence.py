@@ -2,6 +2,7 @@
 
 from collections import deque
 from math import inf, nan
+from statistics import median_low
 
 QUICKEST_TIMEOUT_S = 0.5
 LONGEST_TIMEOUT_S = 15.0
@@ -10,6 +11,7 @@ PERIODS = 2.5
 """One lost message is forgiven, and two in a row are not."""
 _GAPS = 5  # their median forgets an outage at once, and follows a new rate after three messages
 _BURST_S = 0.05  # messages closer than this came together, as from a serial port's buffer
+_BACKLOG_S = 3.0
 
 
 class Cadence:
@@ -23,6 +25,7 @@ class Cadence:
         self._longest_s = max(least_s, LONGEST_TIMEOUT_S) if learned else least_s
         self._gaps: deque[tuple[float, int]] = deque(maxlen=_GAPS)
         self._burst_at, self._burst = -inf, 0
+        self._first_at = inf
 
     @property
     def too_slow(self) -> bool:
@@ -31,14 +34,20 @@ class Cadence:
             self._gaps[-back][0] > self.timeout_s for back in (1, 2, 3)
         )
 
+    @property
+    def settled(self) -> bool:
+        """Whether the period is known from more than a backlog, which waits as a node starts."""
+        return len(self._gaps) >= 3 and self._burst_at - self._first_at >= _BACKLOG_S
+
     def hear(self, now: float) -> None:
         """Count a message, at a time on a steady clock."""
         if (gap_s := now - self._burst_at) >= _BURST_S:
             if self._burst:
                 self._gaps.append((gap_s, self._burst))
-                usual_s, messages = sorted(self._gaps)[(len(self._gaps) - 1) // 2]
-                self.period_s = usual_s / messages
+                usual_s = median_low(pause_s for pause_s, _ in self._gaps)
+                self.period_s = median_low(pause_s / count for pause_s, count in self._gaps)
                 self.timeout_s = min(max(PERIODS * usual_s, self._least_s), self._longest_s)
             self._burst_at, self._burst = now, 0
+            self._first_at = min(self._first_at, now)
         self._burst += 1
         self.expires_at = now + self.timeout_s

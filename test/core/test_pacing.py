@@ -116,6 +116,13 @@ def test_a_driver_that_sends_in_bursts_is_judged_by_the_pauses():
     assert heard_at(s + n / 1000 for s in range(4) for n in range(10)).timeout_s == 2.5
 
 
+def test_a_backlog_at_the_start_is_not_told_as_the_driver_s_rate():
+    backlog = [n * 0.02 for n in range(10)]
+    assert not heard_at(backlog).settled
+    cadence = heard_at(backlog + [n * 0.4 for n in range(1, 9)])
+    assert (cadence.settled, cadence.period_s) == (True, pytest.approx(0.4))
+
+
 def test_a_new_rate_is_followed_after_three_messages():
     assert heard_at([n / 10 for n in range(11)] + [3, 5, 7]).timeout_s == 5.0
     assert heard_at([0, 5, 10, 15, 20, 25, 25.1, 25.2, 25.3]).timeout_s == 0.5

@@ -71,6 +71,11 @@ def test_only_the_simulator_touches_the_truth(rig):
         assert not any("truth" in port.topic for port in node.build().inputs)
 
 
+def test_every_rig_has_a_launch_file():
+    files = {path.name for path in (config_dir().parent / "launch").glob("*.py")}
+    assert files == {f"{rig}.launch.py" for rig in shipped("rig")}
+
+
 @pytest.mark.parametrize("path", sorted((config_dir().parent / "launch").glob("*.py")), ids=str)
 def test_every_launch_file_s_rig_is_protected_with_or_without_its_simulator(path):
     rig = path.name.removesuffix(".launch.py")

@@ -73,7 +73,7 @@ class SampleFeed:
         if self._port.value is None:
             if "voltage_v" not in self._port.plain:
                 self._check_type()
-        elif self._cadence.period_s > 0.0:
+        elif self._cadence.settled:
             timeout_s = self._cadence.timeout_s
             if not timeout_s / _NEW_RATE < self._told_s < timeout_s * _NEW_RATE:
                 self._told_s = timeout_s
