@@ -173,7 +173,7 @@ def test_one_wild_reading_does_not_overthrow_a_count_that_the_table_has_borne_ou
 
 
 @pytest.mark.parametrize(
-    "damage", [{"state": [0.5]}, {"state": [nan] * 8}, {"covariance": (-np.eye(8)).tolist()}]
+    "damage", [{"state": [0.5]}, {"state": [nan] * 9}, {"covariance": (-np.eye(9)).tolist()}]
 )
 def test_damaged_learning_is_refused(damage):
     with pytest.raises(ValueError, match="plate filter"):

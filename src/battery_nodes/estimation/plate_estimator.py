@@ -42,6 +42,7 @@ _UNCALIBRATED_LOSS = 0.2  # of a charge, where there is no oxygen fit
 _ERROR_V_PER_C = 5e-5  # what one k for all SOCs leaves
 _UNCORRECTED_V_PER_C = 1e-3  # with no k, or where oxygen sets the potential
 _GAP_ERROR = 0.15  # of what a reversal has left of the hysteresis
+_SHARED_NOISE = 2.0  # readings in a row share the noise of a smoothed current
 _NUDGE_V, _NUDGE_RATE = 0.002, 1.1  # for slopes
 _MAX_GAP_S = 7200.0
 _MAX_RATE = 100.0
@@ -220,22 +221,22 @@ class PlateEstimator:
             for hours in (rate_h, rate_h / nudge)
         )
         per_log_v = (nudged_v - table_v) / math.log(nudge)
-        # The table's cell came from empty, or from full.
-        settled = 1.0 - 2.0 * np.exp(-(soc if charging else 1.0 - soc) / tables.settling_soc)
-        side, half_gap_v = settled if charging else -settled, tables.hysteresis_v / 2.0
-        left = self._filter.shown.item(SIDE) - float(np.interp(self.soc, soc, side))
         uncorrected = min(1.0, oxygen / abs(rate)) if any(table.k_v_per_c) else 1.0
         lasting_v = math.hypot(
             self._settings.potential_std_v,
             warmer_c * (_ERROR_V_PER_C + _UNCORRECTED_V_PER_C * uncorrected),
-            _GAP_ERROR * half_gap_v * left if self._std < GUESS_STD else 0.0,
         )
         rate_noise_v = float(np.abs(per_log_v).mean()) * means.steady_std / abs(rate)
+        rate_noise_v *= _SHARED_NOISE
         noise_v = math.hypot(self._settings.potential_std_v, means.plate_std_v, rate_noise_v)
-        curves = soc, table_v, per_log_v, side
-        return Reading(
-            means.plate_v, means.steady_rate, 1.0 / rate_h, *curves, half_gap_v, lasting_v, noise_v
+        curves = soc, table_v, per_log_v
+        hysteresis = tables.settling_soc, tables.hysteresis_v / 2.0
+        reading = Reading(
+            means.plate_v, means.steady_rate, 1.0 / rate_h, *curves, *hysteresis, lasting_v, noise_v
         )
+        left = self._filter.unsettled(reading) if self._std < GUESS_STD else 0.0
+        gap_v = _GAP_ERROR * reading.half_gap_v * left
+        return reading._replace(lasting_v=math.hypot(lasting_v, gap_v))
 
     def _read(self, reading: Reading) -> str:
         """Give the reason if the table cannot be read."""

@@ -17,20 +17,22 @@ import numpy as np
 
 from power_common.circuit import Array
 
-SOC, FADE, OFFSET, SIDE, ERROR, CURRENT, OXYGEN, DROP = range(8)
+SOC, FADE, OFFSET, SIDE, ERROR, CURRENT, OXYGEN, DROP, SETTLING = range(9)
 """The states. FADE is the logarithm of the tables' capacity over the real one, and OXYGEN that of
 the real oxygen current over the fitted one. OFFSET is the electrode's, and CURRENT the sensor's.
 SIDE is 1 after a long charge and -1 after a long discharge. ERROR is the table's, in deviations.
-DROP is the plate's resistance beyond the tables', in volts for each C."""
+DROP is the plate's resistance beyond the tables', in volts for each C. SETTLING is the logarithm
+of the charge that a reversal takes to settle, over the cell file's."""
 
 GUESS_STD = 0.3
 ANY_SIDE_STD = 0.6
 
-_LOWEST = np.array([0.0, -0.7, -0.15, -1.0, -6.0, -0.1, -2.0, -0.3])
-_HIGHEST = np.array([1.0, 1.2, 0.15, 1.0, 6.0, 0.1, 2.0, 0.3])
-_ALIKE_STDS = (GUESS_STD, 0.015, 0.0007, ANY_SIDE_STD, 1.0, 0.003, 0.1, 0.003)
-_UNLIKE_OXYGEN_STD, _UNLIKE_DROP_STD = 0.4, 0.03
-_DRIFTS = np.array([0.005, 0.005, 0.0, 0.0, 0.0, 0.0005, 0.03, 0.002])  # per root of a capacity
+_LOWEST = np.array([0.0, -0.7, -0.15, -1.0, -6.0, -0.1, -2.0, -0.3, -2.0])
+_HIGHEST = np.array([1.0, 1.2, 0.15, 1.0, 6.0, 0.1, 2.0, 0.3, 1.5])
+_ALIKE_STDS = (GUESS_STD, 0.015, 0.0007, ANY_SIDE_STD, 1.0, 0.003, 0.1, 0.003, 0.03)
+_UNLIKE_STDS = (0.4, 0.03, 0.4)  # from OXYGEN on
+_DRIFTS = np.array([0.005, 0.005, 0.0, 0.0, 0.0, 0.0005, 0.03, 0.002, 0.01])
+"""For each root of a capacity moved."""
 _ERROR_LASTS_SOC = 0.25
 _END_STD = 0.01
 
@@ -41,6 +43,7 @@ _SIDES = {0.0: 0.44} | {sign * 0.6 * k: 0.14 - 0.028 * k for k in (1, 2, 3, 4) f
 _OFFSET_LEFT, _FADE_LEFT, _SIDE_LEFT = 0.5, 0.7, 0.3  # of the deviation, within one member
 _REFUTED = 1e-7  # of the greatest weight
 _LEADS = (0.05, 0.2)  # the weights between which the first member takes the lead
+_EVIDENCE = 0.5  # of a reading, since what no member models is shared with the next
 _SURPRISE = 4.0  # deviations, beyond which a reading contradicts a member
 
 
@@ -66,8 +69,7 @@ class Loss(NamedTuple):
 class Reading(NamedTuple):
     """A potential at a measured `rate`, and the table at `table_rate`, which is unsigned.
 
-    The arrays run over `soc`. `per_log_v` is the table's slope with the logarithm of the rate, and
-    `side` that of the hysteresis on which the table's cell was.
+    The arrays run over `soc`. `per_log_v` is the table's slope with the logarithm of the rate.
     """
 
     potential_v: float
@@ -76,7 +78,7 @@ class Reading(NamedTuple):
     soc: Array
     table_v: Array
     per_log_v: Array
-    side: Array
+    settling_soc: float
     half_gap_v: float
     lasting_v: float
     noise_v: float
@@ -100,6 +102,11 @@ class PlateFilter:
         """Give one state's deviation about `shown`, over the whole bank."""
         away = self._states[:, index] - self.shown[index]
         return math.sqrt(max(self._weights.dot(self._covariances[:, index, index] + away**2), 0.0))
+
+    def unsettled(self, reading: Reading) -> float:
+        """Give how far the bank's side of the hysteresis is from the table's."""
+        table_sides = self._table_side(reading, self._states[:, SOC])[0]
+        return float(self._weights.dot(self._states[:, SIDE] - table_sides))
 
     def reset(self, index: int, value: float, std: float) -> None:
         """Replace what is known of one state."""
@@ -134,15 +141,17 @@ class PlateFilter:
         lost = loss.rate * hours * np.exp(np.minimum(more, 3.0))
         moved = passed - lost
         towards, far = np.sign(moved), np.abs(moved)
-        kept_side, kept_error = np.exp(-far / settling_soc), np.exp(-far / _ERROR_LASTS_SOC)
+        settling = settling_soc * np.exp(states[:, SETTLING])
+        kept_side, kept_error = np.exp(-far / settling), np.exp(-far / _ERROR_LASTS_SOC)
         states[:, SOC] += moved
         states[:, SIDE] = towards + (states[:, SIDE] - towards) * kept_side
         states[:, ERROR] *= kept_error
         step = np.tile(np.eye(size), (len(states), 1, 1))
         step[:, SOC, FADE], step[:, SOC, OFFSET] = passed, loss.per_v * lost
         step[:, SOC, CURRENT], step[:, SOC, OXYGEN] = -per_rate, -lost
-        turning = (1.0 - towards * states[:, SIDE]) / settling_soc
+        turning = (1.0 - towards * states[:, SIDE]) / settling
         step[:, SIDE, 1:] = turning[:, None] * step[:, SOC, 1:]
+        step[:, SIDE, SETTLING] = -turning * moved
         step[:, SIDE, SIDE], step[:, ERROR, ERROR] = kept_side, kept_error
         covariances = self._covariances = step @ self._covariances @ step.transpose(0, 2, 1)
         variances = np.einsum("mii->mi", covariances)  # a view
@@ -153,6 +162,7 @@ class PlateFilter:
         # A count that runs past full or empty was wrong, and so is what led to it.
         beyond = states[:, SOC] - states[:, SOC].clip(0.0, 1.0)
         states -= covariances[:, SOC] * (beyond / (variances[:, SOC] + _END_STD**2))[:, None]
+        covariances[beyond != 0.0, SOC, 1:] = covariances[beyond != 0.0, 1:, SOC] = 0.0  # told once
         self._show()
         if not self.std(SOC) < GUESS_STD:
             self.reset(SOC, self.shown.item(SOC), GUESS_STD)
@@ -173,7 +183,7 @@ class PlateFilter:
             shift_v, gradients = self._shift_v(reading)
             table_v = reading.potential_v - shift_v - reading.half_gap_v * left
             states[:, SOC] = np.interp(table_v, reading.table_v, reading.soc)
-        states[:, SIDE] = np.interp(states[:, SOC], reading.soc, reading.side) + left
+        states[:, SIDE] = self._table_side(reading, states[:, SOC])[0] + left
         # The wider side counts, so that a flat stretch within reach shows as uncertainty.
         variances = self._project(gradients, reading)[1]
         reach_v = 2.0 * np.sqrt(variances)
@@ -187,11 +197,14 @@ class PlateFilter:
     def weigh(self, reading: Reading) -> bool:
         """Weigh in a reading. If it contradicts every member, leave it and say False."""
         soc, side = self._states[:, SOC], self._states[:, SIDE]
-        bare_v = reading.table_v - reading.half_gap_v * reading.side
         reach = np.sqrt(np.abs(self._covariances[:, SOC, SOC])).clip(0.01)
-        low_v, at_v, high_v = np.interp([soc - reach, soc, soc + reach], reading.soc, bare_v)
+        around = np.array([soc - reach, soc, soc + reach]).clip(reading.soc[0], reading.soc[-1])
+        table_sides, per_settling = self._table_side(reading, around)
+        table_v = np.interp(around, reading.soc, reading.table_v)
+        low_v, at_v, high_v = table_v - reading.half_gap_v * table_sides
         shift_v, gradients = self._shift_v(reading)
         gradients[:, SOC] = (high_v - low_v) / (2.0 * reach)
+        gradients[:, SETTLING] = -reading.half_gap_v * per_settling[1]
         misses_v = reading.potential_v - at_v - shift_v - reading.half_gap_v * side
         variances = self._project(gradients, reading)[1]
         surprises = misses_v**2 / variances
@@ -199,7 +212,7 @@ class PlateFilter:
             return False
         most_v = _SURPRISE * np.sqrt(variances)
         self._correct(misses_v.clip(-most_v, most_v), gradients, reading)
-        self._reweigh(np.minimum(surprises, _SURPRISE**2) + np.log(variances))
+        self._reweigh(_EVIDENCE * (np.minimum(surprises, _SURPRISE**2) + np.log(variances)))
         return True
 
     def _begin(self, state: Array, covariance: Array, weight: float) -> None:
@@ -214,9 +227,17 @@ class PlateFilter:
         states[1:, ERROR:] = 0.0
         stds = np.sqrt(np.abs(covariance.diagonal()))
         stds[[FADE, OFFSET]] = _FADE_LEFT * doubts.fade, _OFFSET_LEFT * doubts.offset_v
-        stds[ERROR:] = 1.0, doubts.current, _UNLIKE_OXYGEN_STD, _UNLIKE_DROP_STD
+        stds[ERROR:] = 1.0, doubts.current, *_UNLIKE_STDS
         self._covariances = np.array([covariance, *[np.diag(stds**2)] * len(unlike)])
         self._show()
+
+    def _table_side(self, reading: Reading, soc: Array) -> tuple[Array, Array]:
+        """Give the side of the table's cell, which came from empty or full, and its slope."""
+        way = math.copysign(1.0, reading.rate)
+        come = (soc if way > 0.0 else 1.0 - soc) / reading.settling_soc
+        come = come * np.exp(-self._states[:, SETTLING])
+        unsettled = 2.0 * way * np.exp(-come)
+        return way - unsettled, -unsettled * come
 
     def _shift_v(self, reading: Reading) -> tuple[Array, Array]:
         """Give what each member adds to the table, but for its side, and the slopes of it all."""

@@ -1,11 +1,15 @@
 """Averages of the current and the plate's potential, and how noisy they are. Rates are in C."""
 
 import math
+from collections import deque
+from statistics import median_low
 from typing import NamedTuple
 
 _STEADY_LAG_S = 120.0  # about as long as the plate takes to follow the current
-_STEADY_TOLERANCE = 0.3
+_STEADY_TOLERANCE = 0.15
 _SCATTER_WINDOWS = 30
+_NOISY = 0.06  # of the current, after the lag
+_WANDER_PER_ROOT_H = 0.2  # of the current, between the steps that show through the noise
 
 
 class Means(NamedTuple):
@@ -21,18 +25,18 @@ class Means(NamedTuple):
 
 
 class _Scatter:
-    """The noise of a slowly changing value, from its second differences."""
+    """The noise of a slowly changing value, from the median second difference, blind to steps."""
 
     def __init__(self) -> None:
         self.std = 0.0
         self._last = self._change = math.nan
-        self._count = 0
+        self._bends: deque[float] = deque([0.0], maxlen=_SCATTER_WINDOWS)
 
     def add(self, value: float) -> None:
         change = value - self._last
         if math.isfinite(bend := change - self._change):
-            self._count = min(self._count + 1, _SCATTER_WINDOWS)
-            self.std = math.sqrt(self.std**2 + (bend**2 / 6.0 - self.std**2) / self._count)
+            self._bends.append(abs(bend))
+            self.std = median_low(self._bends) / 1.65  # for white noise, its deviation
         self._last, self._change = value, change
 
 
@@ -43,7 +47,8 @@ class PlateWindow:
         self.span_s = 0.0
         self.charge = 0.0
         """What has passed since the last closing, in rated capacities."""
-        self._rate = self._steady_rate = math.nan
+        self._rate = self._lagged_rate = self._steady_rate = math.nan
+        self._steady_variance = 0.0
         self._plate_sum_v, self._plates = 0.0, 0
         self._rate_scatter, self._plate_scatter = _Scatter(), _Scatter()
 
@@ -61,14 +66,28 @@ class PlateWindow:
         hours = self.span_s / 3600.0
         rate = self.charge / hours if hours else self._rate
         plate_v = self._plate_sum_v / self._plates if self._plates else math.nan
-        share = -math.expm1(-self.span_s / _STEADY_LAG_S)
-        before = rate if math.isnan(self._steady_rate) else self._steady_rate
-        steady_rate = self._steady_rate = before + share * (rate - before)
-        noise, allowed = self._rate_scatter.std, _STEADY_TOLERANCE * abs(steady_rate)
-        steady_std = noise * math.sqrt(share / (2.0 - share))
+        noise = self._rate_scatter.std
+        steady_rate, steady_std = self._smooth(rate, noise)
+        allowed = _STEADY_TOLERANCE * abs(steady_rate)
         steady = abs(rate - steady_rate) <= max(allowed, 2.0 * noise) and steady_std <= allowed
         self._rate_scatter.add(rate)
         self._plate_scatter.add(plate_v)
         self.span_s = self.charge = self._plate_sum_v = 0.0
         self._plates = 0
         return Means(hours, rate, steady_rate, steady_std, steady, plate_v, self._plate_scatter.std)
+
+    def _smooth(self, rate: float, noise: float) -> tuple[float, float]:
+        """Lag the rate as the plate does, and for longer while it only scatters."""
+        share = -math.expm1(-self.span_s / _STEADY_LAG_S)
+        before = rate if math.isnan(self._lagged_rate) else self._lagged_rate
+        lagged = self._lagged_rate = before + share * (rate - before)
+        lagged_variance = noise**2 * share / (2.0 - share)
+        variance = self._steady_variance + (_WANDER_PER_ROOT_H * lagged) ** 2 * self.span_s / 3600.0
+        gain = variance / (variance + noise**2) if noise else 1.0
+        noisy = lagged_variance > (_NOISY * lagged) ** 2
+        if noisy and gain < share and (lagged - self._steady_rate) ** 2 < 6.0 * lagged_variance:
+            self._steady_rate += gain * (rate - self._steady_rate)
+            self._steady_variance = (1.0 - gain) * variance
+        else:
+            self._steady_rate, self._steady_variance = lagged, lagged_variance
+        return self._steady_rate, math.sqrt(self._steady_variance)
