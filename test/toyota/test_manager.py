@@ -282,6 +282,28 @@ def test_nickel_at_no_current_is_given_up_only_at_a_voltage_that_no_resting_cell
     assert not charge.complete
 
 
+def test_a_charger_that_fell_short_is_tried_again_after_half_an_hour():
+    charge = StoreCharge(ChargeSettings(), store())
+    for current_a in [1.0] * 12 + [0.1] * 3:
+        charge.asked_a = 14.5
+        charge.current_a(store(current_a=current_a), 60.0)
+    assert charge.ending == "stopped short: the charger reaches no higher than 3.70 V a cell"
+    assert not charge.wants_more(store())
+    charge.current_a(store(), 1801.0)
+    assert charge.wants_more(store())
+
+
+@pytest.mark.parametrize(("soc", "complete"), [(0.3, False), (0.96, True)])
+def test_a_dip_in_a_nickel_voltage_ends_a_charge_only_if_the_store_may_be_full(soc, complete):
+    pack = Pack(name="a", cell="nimh_5ah", series=100)
+    charge = StoreCharge(ChargeSettings(), store(cell_v=1.4, soc=soc)._replace(pack=pack))
+    for time_s in range(0, 1500, 10):
+        cell_v = np.interp(time_s, [0, 900, 1500], [1.4, 1.44, 1.42])
+        charge.asked_a = 1.0
+        charge.current_a(store(cell_v=cell_v, soc=soc, current_a=1.0)._replace(pack=pack), 10.0)
+    assert charge.ending == ("is full: the voltage fell from its peak" if complete else "")
+
+
 def test_nonsense_never_gives_a_power_beyond_the_permit():
     random, bench = np.random.default_rng(0), Bench(probe=PlanSettings(rest_s=1, step_s=1))
     odd = [nan, inf, -inf, 0.0, -1.0, 1e300]

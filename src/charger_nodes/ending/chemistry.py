@@ -35,6 +35,8 @@ class ChargeEnd:
         self.tail_a = (tail_rate or self._TAIL_RATE) * pack.capacity_ah
         self.most_a = inf
         """The most current that should flow from now on."""
+        self.may_be_full = True
+        """An owner that knows better sets this False, and a nickel voltage's dip is then noise."""
         self._pack = pack
         self._taper = Taper(target_v, self.tail_a, max(window_s, self._LEAST_WINDOW_S))
         self._time_s = nan
@@ -111,7 +113,8 @@ class _NimhEnd(_GassingEnd):
             self._topped += max(rate, 0.0) * dt_s / 3600.0
         else:
             sample = cells.voltage_v, cells.current_a, cells.temperature_c
-            self._sign = self._shape.update(time_s, *sample)
+            sign = self._shape.update(time_s, *sample)
+            self._sign = sign if self.may_be_full else ""
         if self._sign and self._topped >= self._TOP_OFF:
             return Ending(self._sign)
         if self._is_heating(time_s, cells):

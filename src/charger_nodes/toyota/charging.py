@@ -6,7 +6,7 @@ from math import expm1, isfinite
 from typing import Any
 
 from charger_nodes.ending.chemistry import ChargeEnd
-from charger_nodes.ending.taper import TAPERED
+from charger_nodes.ending.taper import CEILING, TAPERED
 from charger_nodes.toyota.store import Store
 from charger_nodes.toyota.unseen import UNSEEN, UnseenCharge
 from power_common.limits import NICKEL
@@ -16,9 +16,11 @@ _LOOK_AHEAD_S = (60.0, 300.0)  # as long as the last step, unless that was a pau
 _NICKEL_FULL_SOC = 0.97  # past here a nickel cell mostly makes oxygen
 _TAIL_S = 10.0  # so that one noisy reading does not end a charge
 _SPARE_CHARGE = 0.3  # of the capacity: room for a wrong SOC and for charge that is not stored
+_LEAST_SOH = 0.6
 _SURE_STD, _VAGUE_STD = 0.02, 0.05
 _FLOWING_RATE, _LONGEST_STARVED_S = 0.005, 86_400.0
 _LEARNING_S, _UNLEARNING_S = 120.0, 10.0  # of the current that does not reach the store
+_RETRY_S = 1800.0
 _HELD = "was held by protection"
 
 
@@ -58,7 +60,7 @@ class StoreCharge:
         least_soc = max(0.0, estimate.soc - 2.0 * store.soc_std)
         self._allowance = max(0.0, self._target_soc - least_soc) + _SPARE_CHARGE
         self._elapsed_s = self._starved_s = self._held_s = self._lost_a = 0.0
-        self._top_soc = self._drawn_ah = 0.0  # since the end
+        self._top_soc = self._drawn_ah = self._ended_s = 0.0  # since the end
         self._clock_s = 0.0
         self._end = ChargeEnd.for_pack(pack, self._target_v, settings.tail_rate, _TAIL_S)
         self._end.update(0.0, estimate, 0.0)
@@ -74,6 +76,7 @@ class StoreCharge:
         settings, pack, estimate = self._settings, store.pack, store.estimate
         moved_ah = estimate.current_a * dt_s / 3600.0
         if self.ending:
+            self._ended_s += dt_s
             self._top_soc = max(self._top_soc, estimate.soc)
             self._drawn_ah = max(0.0, self._drawn_ah - moved_ah)
             return 0.0
@@ -108,6 +111,8 @@ class StoreCharge:
         """Tell whether a charge that is over should start again."""
         if self.ending.startswith(_HELD):
             return not self._is_held(store)
+        if CEILING in self.ending and not self.complete and self._ended_s > _RETRY_S:
+            return True  # a panel at dawn, or a supply that was busy, may do better now
         drop = self._settings.restart_drop
         fallen = min(self._top_soc, self._target_soc) - store.estimate.soc
         # Either witness alone may be a sensor's offset, or a vague estimate that wanders.
@@ -139,6 +144,11 @@ class StoreCharge:
         """A target near full is missed by less if the store is filled than by a vague estimate."""
         return store.soc_std <= max(_SURE_STD, 1.0 - self._settings.target_soc)
 
+    def _may_be_full(self, store: Store) -> bool:
+        """Allow for the estimate's deviation, and for a worn store, which fills sooner."""
+        sooner = max(self.charged_ah, 0.0) / store.pack.capacity_ah * (1.0 / _LEAST_SOH - 1.0)
+        return store.estimate.soc + 2.0 * store.soc_std + sooner >= _NICKEL_FULL_SOC
+
     def _learn_loss(self, store: Store, dt_s: float) -> None:
         """Find how much of what is asked goes to a load, so that the taper still ends full."""
         if store.highest_cell_v > self._target_v or not self.asked_a:
@@ -151,6 +161,7 @@ class StoreCharge:
 
     def _judge(self, store: Store) -> None:
         settings = self._settings
+        self._end.may_be_full = self._may_be_full(store)
         sign = self._end.update(self._clock_s, store.estimate, self.asked_a)
         late = self._starved_s > _LONGEST_STARVED_S
         if settings.max_time_s is not None:
