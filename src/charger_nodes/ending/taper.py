@@ -102,13 +102,15 @@ class Taper:
         if then.cell_v - now.cell_v > _FLAT_V:
             return None
         full = now.cell_v >= self._full_v
+        # A weak charger's steady current moves the voltage too slowly to be seen in this time.
+        faint = now.current_a < self._tail_a / 2.0
         fell = then.current_a > self._tail_a / 2.0 and now.current_a < 0.7 * then.current_a
-        return Ending(ceiling, full) if full or fell else None
+        return Ending(ceiling, full) if (full and faint) or fell else None
 
     def _has_stalled(self, now: _Mean, starved: bool) -> bool:
         """A sensor's offset, or a load behind it, keeps the current from ever reaching the tail."""
-        then = self._before(_STALL_S)
-        if then is None or not now.current_a > max(_STALL_SHARE * then.current_a, self._tail_a):
+        then, least_a = self._before(_STALL_S), self._tail_a / 2.0
+        if then is None or not now.current_a > max(_STALL_SHARE * then.current_a, least_a):
             return False
         if min(now.cell_v, then.cell_v) >= self._reached_v:
             return True

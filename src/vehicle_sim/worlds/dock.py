@@ -36,7 +36,8 @@ class DockSettings(Settings):
     stay_s: float = setting(300.0, "How long the run goes on after the charge has ended", 0.0)
     max_docked_s: float = setting(43200.0, "End the run after this long on the dock", 0.0)
     step_s: float = setting(5.0, "Length of a step", 0.001, 600.0)
-    idle_step_s: float | None = setting(None, "... once the charge has ended", 0.001, 600.0)
+    charge_step_s: float | None = setting(None, "... while a charge is under way", 0.001, 600.0)
+    idle_step_s: float | None = setting(None, "... while it waits, or has ended", 0.001, 600.0)
 
     def problems(self) -> Iterator[str]:
         """A shift has time on the dock."""
@@ -60,7 +61,6 @@ class Dock(ChargerWorld[DockSettings]):
         self._load_a = 0.0
         self._last_start_s = (settings.shifts - 1) * settings.shift_s
         self._ended_s = inf
-        self._idle = False
         self._drawn_ah = self._charged_ah = self._unserved_ah = 0.0
 
     def step_s(self, time_s: float) -> float:
@@ -68,7 +68,13 @@ class Dock(ChargerWorld[DockSettings]):
         s = self.settings
         if self._pack.switching:
             return min(s.step_s, _SWITCHING_STEP_S)
-        return s.idle_step_s if s.idle_step_s and self._idle else s.step_s
+        if not self._is_docked(time_s) or self._pack.permit.state != "closed":
+            return s.step_s
+        idle = (request := self._request.value) and request.stage in (*_LAST_STAGES, "wait")
+        step_s = (s.idle_step_s if idle else None) or s.charge_step_s or s.step_s
+        if time_s < self._last_start_s:  # the next shift starts on time
+            return max(min(step_s, -time_s % s.shift_s), s.step_s)
+        return step_s
 
     def _is_docked(self, time_s: float) -> bool:
         s = self.settings
@@ -113,8 +119,7 @@ class Dock(ChargerWorld[DockSettings]):
         self._charger.value = ChargerState(
             time_s, docked, self.ambient_c, available_a, self._load_a
         )
-        self._idle = docked and request is not None and request.stage in _LAST_STAGES
-        if self._idle and into_s >= 0.0:
+        if docked and request and request.stage in _LAST_STAGES and into_s >= 0.0:
             self._ended_s = min(self._ended_s, into_s)
         self.finished = into_s >= min(self._ended_s + s.stay_s, s.work_s + s.max_docked_s)
         reached = 0.2 + 0.8 * self._pack.soc if docked else 0.2 * into_s / s.work_s

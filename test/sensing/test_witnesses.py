@@ -1,0 +1,80 @@
+"""Readings that only another reading, or their own past, shows to be wrong."""
+
+from math import isnan
+
+import pytest
+
+from battery_nodes.sensing.conditioner import Calibration, Conditioner
+from power_common.signals.battery import Battery
+
+GOOD = Battery(0.0, 14.8, -2.0, 25.0, (3.7,) * 4)
+
+
+def last_of(pack, *changes, step_s=1.0):
+    conditioner = Conditioner(Calibration(), pack)
+    for n, fields in enumerate(changes):
+        result = conditioner.condition(GOOD._replace(time_s=n * step_s, **fields))
+    return result
+
+
+def blanks(values):
+    return [isnan(value) for value in values]
+
+
+def test_a_loose_wire_costs_its_two_cells_and_not_the_pack(pack):
+    sample, problems = last_of(pack, {}, {"cell_voltages_v": (3.7, 4.7, 2.7, 3.7)})
+    assert problems == ["the tap wire above cell 2 is loose"]
+    assert (blanks(sample.cell_voltages_v), sample.voltage_v) == ([False, True, True, False], 14.8)
+
+
+def test_the_pack_tells_a_wrong_tap_from_a_low_cell(pack):
+    low = {"cell_voltages_v": (3.7, 3.7, 3.0, 3.7)}
+    assert last_of(pack, {}, low)[1] == ["the pack's voltage contradicts the tap of cell 3"]
+    assert last_of(pack, {}, {**low, "voltage_v": 14.1})[1] == []
+
+
+@pytest.mark.parametrize("stuck", [False, True])
+def test_a_tap_is_stuck_if_the_pack_rises_by_more_than_the_taps(pack, stuck):
+    rising_v = [3.7 + 0.0005 * n for n in range(240)]
+    samples = (
+        {"voltage_v": 4 * v, "current_a": 5.0, "cell_voltages_v": (v, 3.7 if stuck else v, v, v)}
+        for v in rising_v
+    )
+    assert last_of(pack, *samples)[1] == ["the tap of cell 2 is stuck"] * stuck
+
+
+@pytest.mark.parametrize(("before_v", "is_code"), [(59.2, True), (65.5, False)])
+def test_a_full_scale_is_a_code_unless_the_voltage_passes_through_it(pack, before_v, is_code):
+    large = type(pack)(cell=pack.cell, series=16)
+    sample, _ = last_of(
+        large, *({"voltage_v": v, "cell_voltages_v": ()} for v in (before_v, 65.535))
+    )
+    assert isnan(sample.voltage_v) == is_code
+
+
+def test_an_input_that_never_had_a_probe_is_left_out_and_a_lost_one_is_missed(pack):
+    probed, bare = ({"cell_temperatures_c": (24.0, t)} for t in (23.0, -39.0))
+    assert last_of(pack, bare)[0].cell_temperatures_c == (24.0,)
+    assert blanks(last_of(pack, probed, bare)[0].cell_temperatures_c) == [False, True]
+
+
+def test_a_pack_that_cools_by_degrees_is_believed(pack):
+    assert last_of(pack, *({"temperature_c": float(t)} for t in range(0, -41, -4)))[0][3] == -40.0
+
+
+@pytest.mark.parametrize(
+    ("read_a", "words"), [(-10.0, ""), (10.0, "discharge_positive"), (0.0, "dead or absent")]
+)
+def test_the_current_has_to_explain_a_sagging_voltage(pack, read_a, words):
+    loads = [n // 6 % 2 for n in range(60)]  # on and off for 30 s each
+    samples = (
+        {
+            "voltage_v": 14.8 - 0.6 * on + 1e-3 * (n % 3),
+            "current_a": read_a * on,
+            "cell_voltages_v": (),
+        }
+        for n, on in enumerate(loads)
+    )
+    sample, problems = last_of(pack, *samples, step_s=5.0)
+    assert words in "".join(problems)
+    assert isnan(sample.current_a) == bool(words)
