@@ -129,6 +129,7 @@ def life(count: int, policy: str) -> tuple[list[Charge], float]:
     """Cycle a new pack under one policy; give its charges and the CPU time."""
     started_s = time.process_time()
     world = {"ride_km": 12.0, "ride_step_s": 20.0, "charge_step_s": 60.0, "stay_s": 0.0}
+    world["efficiency"] = 0.8  # a constant drive, so that every ride takes the same energy
     return list(charges(POLICIES[policy], cycles=count, **world)), time.process_time() - started_s
 
 
