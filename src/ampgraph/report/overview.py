@@ -39,7 +39,8 @@ def section(run: Run) -> Section:
         if any(topic.endswith("/truth") for topic in run.topics):
             soc_axes.plot([], color=COLOURS[-1], linestyle=DOTTED, label="true")
         soc_axes.legend(ncols=8, loc="lower left", bbox_to_anchor=(0.0, 0.95), fontsize=8)
-    _mark_faults(axes[-1], run, time)
+    if run.faults:  # an empty line that is not clipped would widen the margins
+        _mark_faults(axes[-1], run, time)
     axes[-1].set_xlabel(label)
     result.parts += [
         figure,
