@@ -5,11 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 import std_msgs.msg
-from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from power_common.component import Output
 from power_common.plain import outputs_beside
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
 
 _NUMBERS = {f"std_msgs/msg/{name}": getattr(std_msgs.msg, name) for name in ("Float32", "Float64")}
 _READING_QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
