@@ -36,7 +36,7 @@ class Cadence:
 
     @property
     def settled(self) -> bool:
-        """Whether the period is known from more than a backlog, which waits as a node starts."""
+        """Whether the period is known from more than a backlog, as a driver may send at first."""
         return len(self._gaps) >= 3 and self._burst_at - self._first_at >= _BACKLOG_S
 
     def hear(self, now: float) -> None:

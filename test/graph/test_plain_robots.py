@@ -1,6 +1,7 @@
 """Robots as they come: slow drivers, plain numbers, and a state that is sent only once."""
 
 import random
+import sys
 import threading
 import time
 from contextlib import contextmanager
@@ -99,6 +100,8 @@ def test_a_robot_boots_on_its_dock_charges_and_stops_when_it_falls_silent(
     with robot.driving(hz, kind):
         process = graph.serve("robot_pack", *([] if kind is BatteryState else PLAIN))
         wait_until(lambda: "comes every" in graph.output("serve"), "the rate to be learned")
+        told_s = float(graph.output("serve").split("comes every")[1].split()[0])
+        assert told_s == pytest.approx(max(1.0 / hz, 0.04), rel=0.2, abs=0.03)  # 25 samples at most
         wait_until(lambda: robot.current_a > 1.0, "a charge")
         commands = graph.observer.watch("charger/command", ChargerCommand)
         time.sleep(steady_s := 2.0 + 1.0 / hz)
@@ -119,6 +122,35 @@ def test_a_robot_boots_on_its_dock_charges_and_stops_when_it_falls_silent(
     assert took_s < within_s
     assert peak_mb < 120
     assert graph.stop() == {"serve": 0}
+
+
+SLOW_START = """
+import time
+from functools import partial
+
+from ampgraph.catalog import component_class
+from power_common.ros.node import start_node
+from power_common.ros.process import run_nodes
+
+
+def late(**options):
+    time.sleep(3.5)
+    return start_node("late", component_class("charger_control"), **options)
+
+
+run_nodes("slow", [partial(start_node, "sensing", component_class("cell_sensing")), late])
+"""
+
+
+def test_what_a_driver_sends_while_the_nodes_start_does_not_pass_for_its_rate(graph):
+    def periods_s():
+        pairs = [pair for status in list(graph.observer.statuses) for pair in status.values]
+        return [float(p.value) for p in pairs if p.key == "period_s" and p.value != "nan"]
+
+    with Robot(graph.observer).driving(0.5, BatteryState):
+        graph.start("slow", [sys.executable, "-c", SLOW_START])
+        wait_until(lambda: len(periods_s()) >= 2, "a period")
+    assert periods_s()[:2] == pytest.approx([2.0, 2.0], rel=0.2)
 
 
 def test_with_a_slow_driver_undocking_and_a_killed_node_stop_the_current_as_quickly(graph):

@@ -71,6 +71,9 @@ class Host(ABC):
         callback = self.guarded(partial(self.receive, port))
         self.node.create_subscription(message_type(port.kind), port.topic, callback, qos)
 
+    def start_listening(self) -> None:
+        """Subscribe to the inputs, if that was put off."""
+
     def check(self) -> None:
         """Raise what ended a callback. The executor would have logged it with a traceback."""
         if self._failure:

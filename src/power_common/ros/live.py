@@ -33,9 +33,11 @@ class LiveHost(Host):
 
     With no `watchdog_s`, each input's own rate decides. Between slow samples a node repeats its
     commands, so that its death is noticed as quickly at any rate.
+
+    A host that will not be spun at once is made without `listening`, and told to `start_listening`.
     """
 
-    def __init__(self, node: Any, runtime: Runtime) -> None:
+    def __init__(self, node: Any, runtime: Runtime, *, listening: bool = True) -> None:
         super().__init__(node, runtime, OUTPUT_QOS)
         settings, component = runtime.settings, runtime.component
         self._timeout_s = settings.watchdog_s / 2.0 if settings.watchdog_s else QUICKEST_TIMEOUT_S
@@ -60,12 +62,9 @@ class LiveHost(Host):
         )
         self._samples: dict[Input[Any], SampleFeed] = {}
         self._state: StateFeed | None = None
-        for port in component.inputs:
-            self._subscribe(port)
-        self._heard_at = dict.fromkeys(settings.watched, time.monotonic())
-        for topic in settings.watched:
-            hear = partial(self._hear, topic)
-            node.create_subscription(DiagnosticArray, topic, hear, COMMAND_QOS, raw=True)
+        self._heard_at: dict[str, float] = {}
+        if listening:
+            self.start_listening()
         if self.source:
             self.every(1.0 / settings.rate_hz, self._poll)
         else:
@@ -80,6 +79,15 @@ class LiveHost(Host):
             if health.level <= Level.WARN and time.monotonic() - heard_at > self._timeout_s:
                 return Health(Level.STALE, f"no data on {topic}")
         return health
+
+    def start_listening(self) -> None:
+        """Subscribe. What waits for the first spin comes all at once, and passes for a rate."""
+        for port in self.runtime.component.inputs:
+            self._subscribe(port)
+        for topic in self.runtime.settings.watched:
+            self._heard_at[topic] = time.monotonic()
+            hear = partial(self._hear, topic)
+            self.node.create_subscription(DiagnosticArray, topic, hear, COMMAND_QOS, raw=True)
 
     def receive(self, port: Input[Any], message: Any) -> None:
         """Decode a message, and stamp it if its driver has not."""

@@ -67,13 +67,15 @@ def start_node(
     kind: type[Component[Any]],
     *,
     self_paced: bool = True,
+    listening: bool = True,
     beneath: Mapping[str, Any] | None = None,
     **node_options: Any,
 ) -> Host:
     """Build a node from its ROS parameters; `node_options` go to rclpy's `Node`.
 
     The parameters `beneath` hold where ROS gives no other. A lockstep source that is not
-    `self_paced` leaves it to the caller to start each tick.
+    `self_paced` leaves it to the caller to start each tick, and a live node that is not
+    `listening` to call `start_listening`.
     """
     node = (PowerNode if kind.commands_power else Node)(name, **node_options)
     try:
@@ -88,7 +90,7 @@ def start_node(
         raise
     host: Host
     if not how.lockstep:
-        host = LiveHost(node, runtime)
+        host = LiveHost(node, runtime, listening=listening)
     elif self_paced and isinstance(component, Source):
         host = PacingHost(node, runtime)
     else:

@@ -28,7 +28,7 @@ def run_process(name: str, kind: type[Component[Any]]) -> int:
 
 
 def run_nodes(
-    name: str, starters: Sequence[Callable[[], Host]], ros_arguments: list[str] | None = None
+    name: str, starters: Sequence[Callable[..., Host]], ros_arguments: list[str] | None = None
 ) -> int:
     """Start nodes and spin them together. Gives the exit status; an error is told under `name`."""
     hosts: list[Host] = []
@@ -39,9 +39,12 @@ def run_nodes(
             executor = new_executor()
             with ExitStack() as closing:
                 for start in starters:
-                    hosts.append(start())
+                    hosts.append(start(listening=False))
                     closing.callback(hosts[-1].close)
-                    executor.add_node(hosts[-1].node)
+                for host in reversed(hosts):  # a rig lists the nodes that hear its drivers first
+                    host.start_listening()
+                for host in hosts:
+                    executor.add_node(host.node)
                 _spin(executor, hosts, caught)
             status = 0
         except (InputError, RunError) as error:
