@@ -69,6 +69,44 @@ def test_like_headings_are_told_apart_by_their_values(read, columns):
     assert_the_minute(read(table({"time_s": TIME_S} | columns)))
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"12V battery voltage": 13 + WAVE / 10, "12V battery current": WAVE}
+        | {"HV voltage": VOLTAGE_V, "HV current": -DRAWN_A},
+        {"Aux battery voltage": VOLTAGE_V - 4, **READINGS},
+        {"12V battery voltage": VOLTAGE_V, "Output voltage": 5.1, "Current": -DRAWN_A},
+        {"busVoltage_V": VOLTAGE_V, "shuntVoltage_mV": DRAWN_A, "current_mA": -1000 * DRAWN_A},
+        {"busvoltage": VOLTAGE_V, "overvoltage": 0, "current": -DRAWN_A, "packovercurrent": 0},
+    ],
+    ids=lambda columns: ", ".join(list(columns)[:2]),
+)
+def test_the_main_battery_is_told_from_other_circuits(read, columns):
+    assert_the_minute(read(table({"time_s": TIME_S} | columns)))
+
+
+@pytest.mark.parametrize("role", READINGS)
+def test_a_better_heading_does_not_win_in_silence_against_the_values(read, role):
+    idle = 30 - TIME_S / 50 + WAVE / 10
+    log = read(table(PLAIN | {f"Camera battery {role}": idle}))
+    assert_the_minute(log, f"'Camera battery {role}' and column")
+    log = read(table(PLAIN | {f"Battery {role}": idle}))
+    assert {"voltage": log.voltage_v, "current": log.current_a}[role] == pytest.approx(idle)
+    assert f"{role!r} could each be the {role}" in log.warnings[0]
+
+
+def test_a_coarse_reading_beside_a_fine_one_draws_no_warning(read):
+    assert read(table(PLAIN | {"Pack voltage": 16})).warnings == []
+
+
+def test_a_units_row_that_names_its_clock_is_not_the_header(read):
+    head, rows = table(
+        {"TIMESTAMP": dates(), "RECORD": TIME_S, "CPU_C": 45, "BattV": VOLTAGE_V, "BattI": -DRAWN_A}
+    ).split("\n", 1)
+    assert_the_minute(log := read(f"{head}\nTS,RN,Deg C,Volts,Amps\n{rows}"))
+    assert np.isnan(log.temperature_c).all()
+
+
 def test_two_readings_that_both_fit_are_both_named(read):
     columns = {"time_s": TIME_S, "left voltage": VOLTAGE_V, "right voltage": VOLTAGE_V - 1}
     with pytest.raises(InputError, match=r"'left voltage' and column 3 'right voltage' could"):
@@ -179,6 +217,9 @@ SOURCES = {
     | {"battery_level": 90, "totaldistance": 5 * TIME_S, "system_temp": 40, "temp2": 55},
     "VESC Tool": {"ms_today": (86_370_000 + 1000 * TIME_S) % 86_400_000, "temp_mos_1": 50}
     | {"input_voltage": VOLTAGE_V, "current_motor": 30, "current_in": DRAWN_A},
+    "a VESC logger": {"t_day:Time:s:3:0:1": (86_370.25 + TIME_S) % 86_400}
+    | {"Input Voltage:Input Voltage:V:2:0:0": VOLTAGE_V, "Current:Current:A:2:0:0": 3 * DRAWN_A}
+    | {"Current In:Current In:A:2:0:0": DRAWN_A, "Temp Fet:Temp Fet:degC:1:0:0": 50},
     "LeafSpy": {"Date/Time": dates("%m/%d/%Y %H:%M"), "AHr": 55, "Pack Volts": VOLTAGE_V}
     | {"Pack Amps": DRAWN_A, "12v Bat Volts": 13, "epoch time": EPOCH_S + TIME_S},
 }
@@ -200,6 +241,33 @@ def test_a_known_source_s_sign_gives_way_to_the_voltage_and_to_the_user(read):
 def test_a_known_source_s_headings_may_have_been_written_as_words(read):
     columns = {name.replace("_", " ").title(): v for name, v in SOURCES["VESC Tool"].items()}
     assert_the_minute(read(table(columns)))
+
+
+VESC_TOOL = SOURCES["VESC Tool"]
+SAVED = {"t_day:Time:s:0:0:1": TIME_S, "v_in:Input Voltage:V:2:0:0": VOLTAGE_V}
+TOTAL = "setup_curr_battery:Current Battery:A:2:0:0"
+FIRST = "v1_curr_battery:V1 Current Battery:A:2:0:0"
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        VESC_TOOL | {"current_in": DRAWN_A / 2, "current_in_setup": DRAWN_A},
+        VESC_TOOL | {"current_in_setup": 0},
+        VESC_TOOL | {"current_in_setup": np.roll(DRAWN_A, 1)},
+        SAVED | {TOTAL: DRAWN_A, FIRST: DRAWN_A / 2},
+        SAVED | {TOTAL: 0, FIRST: DRAWN_A},
+        SAVED | {f"V{n} Current In:V{n} Current In:A:2:0:0": DRAWN_A / 8 for n in range(8)},
+    ],
+    ids=["two", "no total", "one", "saved, two", "saved, no total", "eight"],
+)
+def test_the_current_is_that_of_all_the_controllers_on_the_battery(read, columns):
+    assert_the_minute(read(table(columns, ";")))
+
+
+def test_one_controller_s_current_can_be_asked_for(read):
+    columns = VESC_TOOL | {"current_in_setup": 2 * DRAWN_A}
+    assert_the_minute(read(table(columns), current_column="current_in"))
 
 
 def test_an_empty_current_is_pointed_out(read):

@@ -9,12 +9,15 @@ from driver_nodes.logs.log import Log, hold, median
 from driver_nodes.logs.plausibility import TEMPERATURE_RANGE_C, sign_evidence
 from power_common.circuit import Array
 from power_common.errors import InputError
-from power_common.tables.headings import is_plain
+from power_common.tables.headings import is_lesser, is_plain
 from power_common.tables.read import Column, Request
 from power_common.tables.spool import let_go
 from power_common.tables.table import Table
 
 _SAME_SHARE = 0.01
+_APART_SHARE = 0.1
+_LOOSE, _TIGHT = 0.4, 0.8
+_FEWEST_STEPS, _FEWEST_ROWS = 3, 20
 _APART_C = 12.0
 _SPREAD_C = 6.0
 _OPEN_C = -40.0
@@ -85,7 +88,37 @@ class Rivals:
             )
         if why:
             self._table.notes.append(f"of {self._label(*tied)}, took {self._label(*likely)}, {why}")
-        return likely[0]
+        return self._challenged(role, likely[0], [key for key in filled if key not in tied])
+
+    def _challenged(self, role: str, best: str, others: list[str]) -> str:
+        """Name a column with a poorer heading, if it alone moves as a battery's reading does."""
+        partners = self._keys("current") if role == "voltage" else ["voltage"]
+        partners = [key for key in partners if key in self._columns]
+        others = [key for key in others if not is_lesser(self._requests[key].rank)]
+        if not (others and partners) or any(self._bond(best, k) > _LOOSE for k in partners):
+            return best
+        usual = median(abs(self._held(best)))
+        for other in others:
+            apart = abs(median(abs(self._held(other))) - usual) > _APART_SHARE * usual
+            if apart and self._bond(other, partners[0]) > _TIGHT:
+                chosen = best if is_plain(self._requests[best].rank) else other
+                self._table.warnings.append(
+                    f"{self._label(best, other)} could each be the {role}, and only the second "
+                    f"moves with {self._label(partners[0])}; took the "
+                    f"{'first' if chosen == best else 'second'}, so confirm that with "
+                    f"--{role}-column"
+                )
+                return chosen
+        return best
+
+    def _bond(self, one: str, other: str) -> float:
+        """Give the correlation of two columns' steps, either of which may come a sample late."""
+        ours, theirs = (np.nan_to_num(np.diff(self._held(key))) for key in (one, other))
+        size = np.linalg.norm(ours) * np.linalg.norm(theirs)
+        if not size or np.count_nonzero(theirs) < _FEWEST_STEPS or len(ours) < _FEWEST_ROWS:
+            return 0.0
+        products = (ours @ theirs, ours[1:] @ theirs[:-1], ours[:-1] @ theirs[1:])
+        return float(max(map(abs, products)) / size)
 
     def _tests(self, role: str, tied: list[str]) -> Iterator[tuple[str, Callable[[str], bool]]]:
         if any(map(self._differ_by_number, tied, tied[1:])):  # several batteries, all of them real

@@ -26,6 +26,10 @@ _CHARGE = words("charge charged charging chg cha")
 _DISCHARGE = words("discharge discharged discharging dis dchg dch used")
 _SURROUNDINGS = words("ambient chamber environment env room air outside outdoor")
 _HOTTEST = words("max maximum highest")
+_SECOND_BATTERY = re.compile(
+    r"\b(aux|auxill?iary|auxillary|accessory|lv|12 v|backup|rtc|tx|transmitter)\b"
+)
+_MAIN_BATTERY = words("hv traction pack main")
 _DIRECTIONS = {
     r"^\s*d\s*$|dis.?ch|d_?chg|dsch|dsg|\bdch\b|\bdis\b|entlad|d[eé]charg|放电|放電": -1.0,
     r"^\s*c\s*$|(?<!not )(?<!not_)charg|chg|chrg|\bcha\b|lad(en|ung)|充电|充電": 1.0,
@@ -158,10 +162,16 @@ class _Chooser:
     def readings(self, role: Role) -> list[Match]:
         """List the likeliest columns, and those that name the role and could stand in for them."""
         matches = self.candidates(role)
+        firsts = [m for m in matches if not _SECOND_BATTERY.search(" ".join(m.words))]
+        bare = role.names | role.symbols
+        if any(m.named and (_MAIN_BATTERY & {*m.words} or {*m.words} <= bare) for m in firsts):
+            matches = firsts
         return [m for m in matches if m.rank == matches[0].rank or (m.named and not m.strange_unit)]
 
     def rivals(self, role: Role, matches: list[Match]) -> bool:
         most = _MOST_SENSORS if role is TEMPERATURE else _MOST_RIVALS
+        if role is CURRENT and self._source.loads:
+            most = len(matches)
         for number, match in enumerate(matches[:most]):
             self._take(f"{role.name} {number}", role, match, spare=number > 0)
         return bool(matches)
@@ -232,11 +242,12 @@ class _Chooser:
 
     def _source_unit(self, role: Role, column: int) -> units.Unit | None:
         first = self.table.first_row[column].strip()
+        unit = self._source.units.get(role.name, "")
         # These tools count whole ticks, so a clock with a fraction has been converted since.
-        converted = role is TIME and (is_clock(first) or re.fullmatch(r"\d+[.,]\d*[1-9]0*", first))
+        fraction = unit != "s" and re.fullmatch(r"\d+[.,]\d*[1-9]0*", first)
+        converted = role is TIME and (is_clock(first) or fraction)
         if converted or column not in self._source.find(role.name, self.table.headings):
             return None
-        unit = self._source.units.get(role.name, "")
         return unit if isinstance(unit, units.Unit) else role.units.get(units.spelling(unit))
 
 

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 
 from power_common.tables.units import Unit
 
+_UNIT = r" ?[(\[][^\d]*[)\]]"
+_DESCRIPTION = r":[^:]*:[^:]*(:\d+){3}"  # VESC's name, unit, digits and two flags
+
 
 @dataclass(frozen=True)
 class KnownSource:
@@ -25,11 +28,14 @@ class KnownSource:
     """The roles that stay at 0 throughout where there is no sensor."""
     clock_period_s: float = 0.0
     """After this long the clock starts over."""
+    loads: bool = False
+    """Whether its currents are those of several loads on one battery, and so add up."""
+    total: str = ""
+    """The one among them that is already their sum."""
 
     def find(self, role: str, headings: Sequence[str]) -> list[int]:
         """List the columns of a role."""
-        pattern = self.columns.get(role)
-        return _matching(pattern, headings) if pattern else []
+        return matching(self.columns.get(role, ""), headings)
 
 
 PX4 = KnownSource(
@@ -79,13 +85,32 @@ SOURCES = (
         columns={
             "time": "ms_today",
             "voltage": "input_voltage",
-            "current": "current_in",
+            "current": "current_in(_setup)?",
             "temperature": "",
             "counter": "amp_hours_(used|charged)",
         },
         units={"time": "ms", "current": "A", "counter": "Ah"},
         discharge_positive=True,
         clock_period_s=86400.0,
+        loads=True,
+        total="current_in_setup",
+    ),
+    KnownSource(
+        "a VESC logger",
+        marks=("t_day", "v_in|input_voltage"),
+        columns={
+            "time": "t_day",
+            "voltage": "v_in|input_voltage",
+            "current": r"(v\d+_)?current_in|(setup|v1)_curr_battery",
+            "temperature": r"bms_t\d+",
+            "counter": "cnt_ah",
+            "cell": r"bms_c\d+",
+        },
+        units={"time": "s", "voltage": "V", "current": "A", "temperature": "C", "counter": "Ah"},
+        discharge_positive=True,
+        clock_period_s=86400.0,
+        loads=True,
+        total="setup_curr_battery",
     ),
     KnownSource(
         "LeafSpy",
@@ -125,10 +150,11 @@ UNKNOWN = KnownSource("", (), {})
 
 def recognise(headings: Sequence[str]) -> KnownSource:
     """Tell which tool wrote a table. `UNKNOWN` says nothing of any column."""
-    known = (s for s in SOURCES if all(_matching(mark, headings) for mark in s.marks))
+    known = (s for s in SOURCES if all(matching(mark, headings) for mark in s.marks))
     return next(known, UNKNOWN)
 
 
-def _matching(pattern: str, headings: Sequence[str]) -> list[int]:
-    whole = re.compile(rf"(.*[./])?({pattern.replace('_', '[_ ]')})( ?[(\[][^\d]*[)\]])?")
-    return [n for n, heading in enumerate(headings) if whole.fullmatch(heading[:200].casefold())]
+def matching(pattern: str, headings: Sequence[str]) -> list[int]:
+    """List the columns whose headings fit a source's pattern."""
+    whole = re.compile(rf"(.*[./])?({pattern.replace('_', '[_ ]')})({_UNIT}|{_DESCRIPTION})?")
+    return [n for n, h in enumerate(headings) if pattern and whole.fullmatch(h[:200].casefold())]

@@ -10,6 +10,7 @@ from driver_nodes.logs.assembly import Assembly
 from driver_nodes.logs.clock_choice import JUDGED_ROWS, Candidate, choose, learn_from_counters
 from driver_nodes.logs.echo import with_echo_headings
 from driver_nodes.logs.instances import one_battery
+from driver_nodes.logs.loads import add_up
 from driver_nodes.logs.log import Log
 from driver_nodes.logs.long_form import pivoted
 from driver_nodes.logs.options import LogOptions
@@ -60,6 +61,7 @@ def _read(
         if not len(lines):
             raise InputError("no row could be read; export the data again")
         _blank_codes(source, table, requests, columns)
+        add_up(source, table, requests, columns)
         Rivals(table, requests, columns).settle()
         timeline = _timeline(source, table, requests, columns, lines)
         own = "current" in requests and _is_known(source, table, "current", requests["current"])

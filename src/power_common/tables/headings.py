@@ -34,6 +34,7 @@ _ENGLISH = {word: english for english, words in _SYNONYMS.items() for word in wo
 _FOREIGN = re.compile("|".join(sorted(_ENGLISH, key=len, reverse=True)))
 _BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]\W*$")
 _DELTA = re.compile(r"[δ∆△]|(?<![^\W_])[?\ufffd]+(?=[tvu](?![^\W_]))")  # or what is left of one
+_ENDING = re.compile(r"(.{3,}?)(?<!over)(?<!under)(?<!con)(voltage|current|temperature)")
 _LEADING_UNITS = ("ms", "us", "millis", "micros", "mv", "ma")
 _BATTERY = ("battery", "batt", "bat")
 _AFTER_MARK = re.compile(r"(?:[/,]| in )(?=(.*))")
@@ -87,10 +88,21 @@ def is_plain(rank: Sequence[int]) -> bool:
     return len(rank) < 3 or bool(rank[2])
 
 
+def is_lesser(rank: Sequence[int]) -> bool:
+    """Tell from a match's rank whether the heading has one of its role's `worse` words."""
+    return len(rank) > 3 and not rank[3]
+
+
 def _is_elsewhere(role: Role, found: Sequence[str]) -> bool:
     """Tell 'battery inverter temp' from 'inverter battery temp' by the last thing named."""
     things = [word for word in found if word in role.elsewhere or word in _BATTERY]
     return bool(things) and things[-1] not in _BATTERY
+
+
+def _ending(word: str) -> tuple[str, ...]:
+    """Split a quantity's name from a strange word before it, as in 'busvoltage'."""
+    found = _ENDING.fullmatch(word)
+    return found.groups() if found else (word,)
 
 
 class Glossary:
@@ -161,7 +173,7 @@ class Glossary:
         text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
         text = _FOREIGN.sub(lambda m: f" {_ENGLISH[m[0]]} ", unicodedata.normalize("NFC", text))
         found = re.findall(r"\d+|[^\W\d_]+|(?<=.)%", text)
-        return tuple(part for word in found for part in self._unglue(word) or (word,))
+        return tuple(part for word in found for part in self._unglue(word) or _ending(word))
 
     def _unglue(self, word: str, first: bool = True) -> Iterable[str]:
         """Split 'steptime' or 'vbat' into known words, since letter case cannot be relied on."""

@@ -30,8 +30,12 @@ def count_values(row: Row) -> int:
     return sum(is_number(cell) or is_clock(cell) or is_date(cell) for cell in cells)
 
 
-def _only_units(row: Row) -> bool:
-    return all(units.spelling(cell) in units.KNOWN for cell in row if cell.strip())
+def _is_units_row(row: Row, header_width: int) -> bool:
+    """Tell units under a header. Some loggers have a code there for a clock or a row number."""
+    cells = [cell.strip() for cell in row if cell.strip()]
+    codes = [cell for cell in cells if units.spelling(cell) not in units.KNOWN]
+    few = len(cells) == header_width > 2 * len(codes)
+    return not codes or (few and all(len(code) == 2 for code in codes))
 
 
 def _width(row: Row) -> int:
@@ -91,7 +95,8 @@ def find_layout(rows: Sequence[Row], glossary: Glossary) -> Layout | None:
         if values >= 2 and score < 2 and not is_aside(row[0]):
             data.append(index)
         elif _width(row) >= 2 and row[0] not in _ANNOTATIONS:
-            if _only_units(row) and texts.get(index - 1, (0, 0))[0] >= 2:
+            score_above, width_above = texts.get(index - 1, (0, 0))
+            if score_above >= 2 and _is_units_row(row, width_above):
                 continue  # 'V,A,C' could be a header, but not under one
             texts[index] = (score - values, _width(row))
         if len(data) >= _ENOUGH_DATA_ROWS:
