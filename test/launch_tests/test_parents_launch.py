@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import textwrap
+from pathlib import Path
 
 import pytest
 import yaml
@@ -13,8 +14,10 @@ pytest.importorskip("launch_ros", reason="ROS 2 launch is not installed")
 
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
+from sensor_msgs.msg import BatteryState
 
 from ampgraph.testing import wait_until
+from power_common.signals.battery import Battery
 from power_common.signals.charging import ChargerCommand
 
 pytestmark = pytest.mark.timed
@@ -126,6 +129,46 @@ def test_a_parent_s_own_arguments_are_not_taken_for_ours(graph):
     assert value_of(graph, "/a/pack1_sensing", "topic") == ""
     assert value_of(graph, "/a/pack1_sensing", "pack.series") == 7
     assert value_of(graph, "/b/pack1_sensing", "topic") == "/bms"
+
+
+def test_the_manual_s_parent_gives_nav2_its_battery_status(graph):
+    """An empty launch file stands where Nav2's would."""
+    manual = (Path(__file__).parents[2] / "docs/launch.md").read_text("utf-8")
+    files = {
+        "robot.launch.py": re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1],
+        "share/ament_index/resource_index/packages/nav2_bringup": "",
+        "share/nav2_bringup/launch/bringup_launch.py": PARENT % "",
+    }
+    for name, text in files.items():
+        (graph.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (graph.folder / name).write_text(text)
+    prefixes = [str(graph.folder), graph.environment["AMENT_PREFIX_PATH"]]
+    graph.environment["AMENT_PREFIX_PATH"] = os.pathsep.join(prefixes)
+    states = graph.observer.watch("/battery_status", Battery)
+    driver = graph.observer.node.create_publisher(BatteryState, "/bms/state", 10)
+    graph.observer.node.create_timer(0.1, lambda: driver.publish(BatteryState(voltage=7 * 3.68)))
+    graph.start("launch", ["ros2", "launch", graph.folder / "robot.launch.py"])
+    wait_until(lambda: any(0.3 < state.soc < 0.7 for state in states), "a half-full pack")
+    assert_ctrl_c_ends_it_cleanly(graph, 1)
+
+
+def test_an_xml_parent_includes_a_rig(graph):
+    (path := graph.folder / "parent.launch.xml").write_text(
+        """<launch>
+          <arg name="topic" default="/scan"/>
+          <push_ros_namespace namespace="r1"/>
+          <set_parameter name="robot_name" value="rover"/>
+          <set_parameter name="current_scale" value="0.001"/>
+          <include file="$(find-pkg-share ampgraph)/launch/robot_pack.launch.py">
+            <arg name="ampgraph_topic" value="/bms"/>
+            <arg name="ampgraph_only" value="pack1_sensing"/>
+          </include>
+        </launch>"""
+    )
+    graph.start("launch", ["ros2", "launch", path])
+    assert value_of(graph, "/r1/pack1_sensing", "topic") == "/bms"
+    assert value_of(graph, "/r1/pack1_sensing", "current_scale") == 0.001
+    assert_ctrl_c_ends_it_cleanly(graph, 1)
 
 
 def test_a_near_miss_is_said_once_and_nothing_starts(graph):
