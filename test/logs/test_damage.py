@@ -34,6 +34,11 @@ KINDS = {
     "quoted": lambda: "".join(f'"{line}"\n' for line in table(COLUMNS).splitlines()).encode(),
     "gzip": lambda: gzip.compress(table(COLUMNS).encode(), mtime=0),
     "history": lambda: samples.history().encode(),
+    "vesc": lambda: table(
+        {"t_day:Time:s:3:0:1": TIME_S, "v_in:Input Voltage:V:2:0:0": VOLTAGE_V}
+        | {f"V{n} Current In::A:2:0:0": DRAWN_A / 2 for n in (1, 2)},
+        ";",
+    ).encode(),
     "echo": lambda: samples.echo("4.1,4.1,21.0").encode(),
     "xlsx": workbook,
     "mat": lambda: samples.mat(samples.cycles()),
@@ -79,3 +84,8 @@ def test_a_damaged_file_gives_facts_or_one_message(save, capfd, kind):
             assert (status, out, err.count("ampgraph:")) == (2, "", 1), seed
             assert seed, "the whole file was refused"
             assert str(path) in err, seed
+
+
+def test_a_library_s_complaint_does_not_reach_the_json(save, inspect):
+    path = save(samples.dataflash().replace(b"QBfHHHHH", b"QBf?HHHH"))
+    assert inspect(path)["samples"] == len(TIME_S)

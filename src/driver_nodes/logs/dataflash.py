@@ -5,6 +5,7 @@ damage, or never returns from it.
 """
 
 import contextlib
+import io
 import mmap
 import re
 import struct
@@ -82,7 +83,8 @@ def _define(formats: dict[int, Any], lengths: dict[int, int], body: bytes) -> No
     if kind in lengths or length < _HEADER_BYTES:
         return
     lengths[kind] = length
-    with contextlib.suppress(Exception):  # pymavlink raises a bare Exception for an unknown type
+    # For an unknown type pymavlink prints, and then raises a bare Exception.
+    with contextlib.suppress(Exception), contextlib.redirect_stdout(io.StringIO()):
         name, types, columns = map(null_term, texts)
         if name in _BATTERIES or name in _CELLS:
             form = DFFormat(kind, name, length, types, columns)

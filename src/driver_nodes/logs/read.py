@@ -1,5 +1,6 @@
 """From a path to a `Log`."""
 
+import errno
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,9 @@ def read_log(path: str | Path, options: LogOptions = _NO_OPTIONS) -> Log:
     with np.errstate(all="ignore"):  # a log may hold any number at all
         try:
             log = _read(path, options)
-        except MemoryError:
+        except (MemoryError, OSError) as error:
+            if isinstance(error, OSError) and error.errno != errno.ENOMEM:
+                raise
             raise InputError(f"{path}: too large for this machine's memory; split it") from None
         blank_unknowns(log)
         if np.isnan(log.voltage_v).all() and np.isnan(log.current_a).all():
