@@ -171,10 +171,12 @@ def test_no_damage_to_a_bag_gives_a_traceback(tmp_path, jazzy):
     assert outcomes == {True, "refused"}
 
 
-def test_a_bag_that_lists_too_many_samples_is_refused_unread(tmp_path, jazzy):
+@pytest.mark.parametrize("kind", [BATTERY, "std_msgs/msg/Float32"])
+def test_a_bag_that_lists_too_many_samples_is_refused_unread(tmp_path, jazzy, kind):
     path = write_ros2(tmp_path / "bag", jazzy, [battery(jazzy, 0)])
     metadata = path / "metadata.yaml"
-    metadata.write_text(metadata.read_text().replace("count: 1", "count: 100000001"))
+    text = metadata.read_text().replace(BATTERY, kind).replace("/battery", "/voltage")
+    metadata.write_text(text.replace("count: 1", "count: 100000001"))
     with pytest.raises(InputError, match="over the limit"):
         read_log(path)
 

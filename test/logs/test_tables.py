@@ -245,6 +245,14 @@ def test_too_many_rows_are_refused_by_estimate_and_by_count(read, monkeypatch, m
         read(PLAIN + "90,4.2,2\n" * 200)
 
 
+def test_one_row_too_many_is_refused_before_any_is_parsed(read, monkeypatch):
+    text = "A title\ntime,voltage\n" + "".join(f"{n},4.2\n" for n in range(100))
+    monkeypatch.setattr(table_text, "MAX_ROWS", 100)
+    assert len(read(text)) == 100
+    with pytest.raises(InputError, match="over the limit"):
+        read(text + "100,4.2\n")
+
+
 def test_an_endless_line_is_refused(read):
     with pytest.raises(InputError, match="a line of over"):
         read("1," * (2 << 20))

@@ -36,7 +36,7 @@ def read_text(path: Path, glossary: Glossary) -> Table:
         for other in _OTHER_CODE_PAGES:  # the right one gives the most known headings
             if (attempt := _survey(path, other, glossary))[1].score > max(layout.score, 1):
                 encoding, (separator, layout) = other, attempt
-    _refuse_if_too_long(path)
+    _refuse_if_too_long(path, layout.start)
     note = (
         f"text in {encoding}, separated by {_SEPARATORS[separator]}, from line {layout.start + 1}"
     )
@@ -55,8 +55,8 @@ def _open(path: Path, mode: str, **options: str) -> IO[Any]:
     return file
 
 
-def _refuse_if_too_long(path: Path) -> None:
-    """Judge the number of rows from a few places, without reading the file."""
+def _refuse_if_too_long(path: Path, title_rows: int) -> None:
+    """Judge the number of rows from a few places, and count them if that leaves a doubt."""
     size = path.stat().st_size
     if _is_gzip(path):
         _count_unpacked(path, size)
@@ -69,7 +69,13 @@ def _refuse_if_too_long(path: Path) -> None:
             file.seek(size * tenth // 10)
             probes.append(file.read(1 << 16))
     sample = b"".join(probes)
-    if size * max(sample.count(b"\n"), sample.count(b"\r")) > 1.05 * MAX_ROWS * len(sample):
+    line_end = max(b"\n", b"\r", key=sample.count)
+    rows = size * sample.count(line_end) / len(sample)
+    if 0.5 * MAX_ROWS < rows < 1.05 * MAX_ROWS:
+        with path.open("rb") as file:
+            pieces = iter(partial(file.read, 8 << 20), b"")
+            rows = sum(piece.count(line_end) for piece in pieces) - title_rows
+    if rows > MAX_ROWS:
         raise too_large(path)
 
 

@@ -11,6 +11,7 @@ from driver_nodes.logs.bags.floats import Floats, is_float
 from driver_nodes.logs.bags.storage import DamageError, Topic, messages
 from driver_nodes.logs.log import Log
 from driver_nodes.logs.options import LogOptions
+from driver_nodes.logs.vocabulary import GLOSSARY, VOLTAGE
 from power_common.errors import InputError
 from power_common.tables.table import MAX_ROWS, counted, too_large
 
@@ -24,7 +25,8 @@ def read_bag(path: Path, options: LogOptions) -> Log:
     """Read the BatteryState topic of a bag, or else its plain topics."""
     warnings: list[str] = []
     files = _storage_files(path) if path.is_dir() else [path]
-    listed, flaw = _read_metadata(path, options.topic) if path.is_dir() else (0, "")
+    wanted = options.topic or options.voltage_topic
+    listed, flaw = _read_metadata(path, wanted) if path.is_dir() else (0, "")
     floats = Floats(options)
     counts, tracks = _scan(files, options.topic, floats, warnings)
     if counts.total() < listed:
@@ -140,17 +142,19 @@ def _read_metadata(folder: Path, wanted: str | None) -> tuple[int, str]:
         facts = yaml.safe_load((folder / "metadata.yaml").read_bytes())
         facts = facts["rosbag2_bagfile_information"]
         total = int(facts["message_count"])
-        sizes = [
-            int(entry["message_count"])
+        counts = {
+            Topic(str(about["name"]), str(about["type"]), ""): int(entry["message_count"])
             for entry in facts.get("topics_with_message_count", ())
-            if entry["topic_metadata"]["type"] in _BATTERY_TYPES
-            and _may_be_chosen(entry["topic_metadata"]["name"], wanted)
-        ]
+            for about in [entry["topic_metadata"]]
+        }
     except FileNotFoundError:
         is_ros1 = any(folder.glob("*.bag"))
         return 0, "" if is_ros1 else "no metadata.yaml, so the recording may have been cut off"
-    except (yaml.YAMLError, LookupError, TypeError, ValueError):
+    except (yaml.YAMLError, LookupError, TypeError, ValueError, OverflowError):
         return 0, "metadata.yaml is damaged; read the storage files without it"
-    if max(sizes, default=0) > MAX_ROWS:
+    chosen = {topic: n for topic, n in counts.items() if n and _may_be_chosen(topic.name, wanted)}
+    states = [n for topic, n in chosen.items() if topic.type in _BATTERY_TYPES]
+    plain = [n for t, n in chosen.items() if is_float(t) and GLOSSARY.matches(VOLTAGE, [t.name])]
+    if max(states, default=min(plain, default=0)) > MAX_ROWS:
         raise too_large(folder)
     return total, ""
