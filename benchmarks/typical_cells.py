@@ -11,13 +11,14 @@ import numpy as np
 
 from ampgraph.fitting.ratings import rated_limits
 from measured_cells import CELLS
-from power_common.cell import Cell, CellLabel, load_cell, save_cell
+from power_common.cell import Cell, CellLabel, Spread, load_cell, save_cell
 from power_common.circuit import Array, Circuit
 from power_common.limits import default_limits
 
 FOLDER = Path(__file__).resolve().parents[1] / "config" / "cells"
 SOC = np.r_[0, 0.01, 0.025:0.16:0.025, 0.2:0.91:0.05, 0.925, 0.95, 0.975, 0.99, 1].round(3)
 SIZING = "Give the capacity of one cell as --capacity, or as a pack's cell_capacity_ah."
+SPREAD = Spread(capacity=0.03, resistance=0.3, polarisation=1.5)
 # The rest voltages that hobbyists tabulate for cobalt-oxide pouch cells, at SOC 0, 0.05, 0.1 to 1.
 POUCH_SOC = np.r_[0, 0.05, 0.1:1.01:0.1]
 POUCH_V = (3.27, 3.61, 3.69, 3.73, 3.77, 3.80, 3.84, 3.87, 3.95, 4.02, 4.11, 4.19)
@@ -49,10 +50,16 @@ def blend(cells: Sequence[Cell]) -> Cell:
         depletion_per_a=rounded(first.depletion_per_a),
         resistances_ohm=rounded(mean("resistances_ohm")),
         ocv_shift_v=rounded(mean("ocv_shift_v").round(4) + 0.0),
-        error_v=rounded(np.hypot(mean("error_v"), 0.02), 2),
+        error_v=rounded(mean("error_v"), 2),
     )
+    curves_v = [c.ocv(SOC) for c in circuits]
+    least_v = 0.012 if cells[0].chemistry == "lfp" else 0.03
+    spread_v = np.sqrt(1.5 * np.var(curves_v, axis=0, ddof=len(cells) > 1) + least_v**2)
+    spread = replace(SPREAD, ocv_v=rounded(spread_v, 2))
     label = CellLabel(chemistry=cells[0].chemistry, capacity_ah=1.0)
-    return Cell(**vars(label), limits=default_limits(label.chemistry, 1.0), circuit=circuit)
+    return Cell(
+        **vars(label), limits=default_limits(label.chemistry, 1.0), circuit=circuit, spread=spread
+    )
 
 
 def pouch(li_ion: Cell) -> Cell:
@@ -66,13 +73,15 @@ def pouch(li_ion: Cell) -> Cell:
     return replace(li_ion, circuit=circuit, limits=limits)
 
 
-def shrunk(name: str) -> Cell:
-    """Give a shipped cell at 1 Ah."""
+def shrunk(name: str, spread_v: float) -> Cell:
+    """Give a shipped cell at 1 Ah. One battery shows no spread, so that is a judgement."""
     cell = load_cell(name)
     circuit: Circuit = cell.resized(1.0).circuit
     circuit = replace(circuit, resistances_ohm=rounded(circuit.resistances_ohm))
     limits = default_limits(cell.chemistry, 1.0)
-    return replace(cell, capacity_ah=1.0, limits=limits, circuit=circuit)
+    spread = Spread(capacity=0.08, resistance=0.4, ocv_v=(spread_v,) * len(circuit.soc))
+    sized = replace(cell, capacity_ah=1.0, limits=limits, circuit=circuit)
+    return replace(sized, spread=spread)
 
 
 def main() -> None:
@@ -83,7 +92,8 @@ def main() -> None:
         source = "The mean of " + "; ".join(f"{name} ({m.source})" for name, m in known.items())
         cells[chemistry] = replace(blend([m.fitted() for m in known.values()]), source=source)
     cells["lipo"] = pouch(cells["li_ion"])
-    cells["lead_acid"], cells["nimh"] = shrunk("lead_acid_500ah"), shrunk("nimh_5ah")
+    cells["lead_acid"] = shrunk("lead_acid_500ah", 0.02)
+    cells["nimh"] = shrunk("nimh_5ah", 0.02)
     for name, cell in cells.items():
         save_cell(replace(cell, name=name, notes=(SIZING,)), FOLDER / f"{name}.yaml")
 

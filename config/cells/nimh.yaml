@@ -49,3 +49,8 @@ circuit:
   ocv_shift_v: []
   depletion_per_a: []
   error_v: []
+spread:
+  capacity: 0.08
+  resistance: 0.4
+  polarisation: 0.0
+  ocv_v: [0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02]

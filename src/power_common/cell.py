@@ -33,15 +33,28 @@ class CellLabel(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Spread(Settings):
+    """How far the real cell may lie from its file, as standard deviations. Use narrows them."""
+
+    capacity: float = setting(0.02, "Of a new cell's capacity, as a part of it", 0.0, 0.3)
+    resistance: float = setting(0.0, "Of its resistances, as a part of them", 0.0, 2.0)
+    polarisation: float = setting(0.0, "Of those of its slow branches, besides", 0.0, 5.0)
+    ocv_v: tuple[float, ...] = setting((), "Of its rest voltage, at each circuit.soc", 0.0, 1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Cell(CellLabel):
     """The content of a cell file."""
 
     limits: Limits = setting(REQUIRED, "Ratings and limits; those left out are the chemistry's")
     circuit: Circuit = setting(REQUIRED, "The equivalent circuit")
     plate: PlateTables | None = setting(None, "The positive-plate calibration, if any")
+    spread: Spread | None = setting(None, "Unset, the file describes this very make of cell")
 
     def problems(self) -> Iterator[str]:
         """No file can allow lithium to be charged below freezing."""
+        if self.spread and len(self.spread.ocv_v) not in (0, len(self.circuit.soc)):
+            yield f"give spread.ocv_v {len(self.circuit.soc)} values, one for each soc, or none"
         if self.chemistry in LITHIUM and self.limits.charge_cold_c.trip < 0.0:
             yield "lithium plates below freezing; set limits.charge_cold_c.trip to 0 or more"
 

@@ -31,7 +31,7 @@ class StateFile:
         problem = ""
         for copy in self._copies:
             try:
-                return self._read(copy), problem and f"{problem}; using the spare copy"
+                return self.read(copy), problem and f"{problem}; using the spare copy"
             except FileNotFoundError:
                 continue
             except InputError:
@@ -58,7 +58,8 @@ class StateFile:
             path.replace(path.with_name(f"{path.name}.damaged"))
 
     @staticmethod
-    def _read(path: Path) -> dict[str, Any]:
+    def read(path: Path) -> dict[str, Any]:
+        """Give the state in one copy, and leave the file as it is even if it is damaged."""
         stored = json.loads(path.read_bytes())
         if stored["format"] > FORMAT:
             raise InputError(

@@ -14,7 +14,7 @@ class Prior(NamedTuple):
     """The Arrhenius temperature of its resistances."""
     charge_efficiency: float = 1.0
     depletion: float = 0.0
-    """How far the surface's SOC trails under a lasting 1C at 25 °C."""
+    """Scales how far the surface's SOC trails under a lasting 1C at 25 °C."""
 
 
 PRIORS: dict[Chemistry, Prior] = {

@@ -22,7 +22,7 @@ from power_common.limits import NICKEL, default_limits
 
 _TIME_CONSTANTS_S = (0.7, 15.0, 150.0, 2500.0)
 _KNEE_RATES = (0.4, 1.5, 0.0, 0.0)  # of 1C
-_DEPLETING = (0.0, 0.0, 1.0, 0.0)
+_DEPLETING = (0.0, 0.0, 1.4, 0.7)  # the slower the branch, the deeper into a particle it reaches
 _TEMPERATURES_C = (-20.0, -10.0, 0.0, 10.0, 20.0, 30.0, 45.0)
 _OCV_KNOTS = np.r_[0, 0.01, 0.025:0.16:0.025, 0.2:0.91:0.05, 0.925, 0.95, 0.975, 0.99, 1]
 _RESISTANCE_KNOTS = np.r_[0, 0.025, 0.05:0.21:0.05, 0.3:0.91:0.1, 0.95, 1]

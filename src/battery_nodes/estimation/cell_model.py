@@ -13,7 +13,7 @@ import numpy as np
 from battery_nodes.estimation.parts.chemistry import PARTS
 from battery_nodes.estimation.parts.floating import NoFloat
 from battery_nodes.estimation.parts.hysteresis import Hysteresis
-from power_common.cell import Cell
+from power_common.cell import Cell, Spread
 from power_common.circuit import Array, PerCell, bracket
 
 UNSEEN_LOAD = 0.5
@@ -24,6 +24,7 @@ _REACH = 0.25  # of SOC, by which the OCV is carried on past the file's ends
 _STEPS_PER_C = 4.0
 _LEVELS = np.linspace(1.0, 0.0, 9) ** 2  # of the rated current
 _UNSEEN_PAST_V = 0.02
+_QUICK_S, _CREEPING_S = 30.0, 1000.0
 
 _Pulses = list[tuple[float, list[float]]]
 
@@ -57,7 +58,12 @@ class CellModel:
         self.gassing = parts.gassing(float(circuit.ocv(1.0) + circuit.hysteresis(1.0)))
         self.floating = parts.floating()
         self.hysteresis = Hysteresis(circuit)
-        self.duty = parts.duty
+        self.duty, self.slow_error = parts.duty, parts.slow_error
+        self.spread = cell.spread or Spread()
+        self.is_slow = [False, *(tau_s > _QUICK_S for tau_s in circuit.time_constants_s)]
+        """For R0 and each branch, whether it stands for diffusion."""
+        self.creeps = max(circuit.time_constants_s[-1:], default=0.0) > _CREEPING_S
+        """Whether the last branch is too slow to be told from the OCV in one drive."""
         columns = np.broadcast_arrays(
             np.add(circuit.ocv_v, circuit.ocv_shift_v or 0.0),
             circuit.hysteresis_v or 0.0,

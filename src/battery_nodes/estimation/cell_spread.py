@@ -14,6 +14,7 @@ _DRIFT_PER_S = np.square([0.002, 0.0, 0.0, 0.0001]) / 3600.0  # balancing and se
 _BOUNDS = np.array([[1.0], [0.6], [5.0], [0.05]])
 _NOISE_V = 0.003
 _NOISE_OF_DROP = 0.05
+_RESISTANCE_PER_SOC = 5.0  # near empty, a point of SOC makes up for 5 % more resistance
 
 
 class CellSpread:
@@ -57,6 +58,11 @@ class CellSpread:
         state -= state.mean(axis=1, keepdims=True)
         np.minimum(np.maximum(state, -_BOUNDS), _BOUNDS, out=state)
         self.covariance -= shared[:, None] * shared / variance
+
+    def weakest_resistance(self) -> float:
+        """Give the resistance, over the mean, that would make the emptiest cell end the run."""
+        ahead = self.state[_SOC] - self.state[_SOC].min()
+        return 1.0 + float((self.state[_RESISTANCE] - _RESISTANCE_PER_SOC * ahead).max())
 
     def margins(self, soc: float) -> tuple[float, float]:
         """Give what the string can deliver and accept, as parts of the mean cell's capacity.

@@ -4,29 +4,38 @@ Charge is counted at every sample. Every few seconds the filters correct the cou
 which costs little and gives the same answer at any sample rate.
 
 `Estimator.update` is the way of one sample: `SampleWindow` counts and averages it, the phase
-(`starting.py`) says how a voltage is to be used, `SocFilter` and `CellSpread` weigh it in, and
-`_summarise` works out what is published.
+(`starting.py`) says how a voltage is to be used, the `SocFilter`s of `Candidates` and `CellSpread`
+weigh it in, `Runway` looks ahead to the cut-off, and `_summarise` works out what is published.
 """
 
 from dataclasses import dataclass
 from math import exp, hypot, isfinite, nan, sqrt
 from typing import Any
 
+from battery_nodes.estimation.beliefs import OFFSET, RESISTANCE, SOC
+from battery_nodes.estimation.candidates import Candidates
 from battery_nodes.estimation.cell_model import CellModel, dot
 from battery_nodes.estimation.cell_spread import CellSpread
+from battery_nodes.estimation.learned import learned_cell
+from battery_nodes.estimation.parts.chemistry import PARTS
+from battery_nodes.estimation.runway import Runway, Weakest
 from battery_nodes.estimation.sample_window import Reading, SampleWindow
-from battery_nodes.estimation.soc_filter import OFFSET, SOC, SocFilter
-from battery_nodes.estimation.soc_tuning import LEAST_STD
-from battery_nodes.estimation.starting import Paused, Phase, Told, Unplaced
+from battery_nodes.estimation.soc_filter import SocFilter
+from battery_nodes.estimation.soc_tuning import EMPTY_STD, LEAST_STD
+from battery_nodes.estimation.starting import Paused, Phase, Told, Tracking, Unplaced
+from battery_nodes.estimation.stillness import StillWatch
 from battery_nodes.estimation.stored import Stored
-from power_common.cell import Pack
+from battery_nodes.estimation.swaps import Former, LeapWatch, Verdict
+from power_common.cell import Cell, Pack
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Estimate
 
+_PERIOD_S, _WATCHFUL_PERIOD_S = 10.0, 5.0
 _EASING_S = 20.0
 _AVERAGING_S = 60.0
 _IDLE = 0.005  # of 1C
 _ZEROING_S = 300.0
+_LARGEST_LEAD_V = 0.25  # a cell further over the mean has a bad tap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,9 +46,16 @@ class EstimatorSettings(Settings):
     current_offset_std_rate: float = setting(
         0.015, "Likely offset of the current sensor, as a part of 1C", 0.0, 0.2
     )
-    capacity_std: float = setting(0.02, "Likely error of the capacity, as a part of it", 0.0, 0.3)
+    capacity_std: float | None = setting(
+        None,
+        "Likely error of the capacity, as a part of it; unset allows for a worn pack",
+        0.0,
+        0.3,
+    )
     assumed_temperature_c: float = setting(25.0, "Used until one is measured", -40.0, 80.0)
-    correction_period_s: float = setting(5.0, "Time between corrections from voltage", 0.5, 60.0)
+    correction_period_s: float | None = setting(
+        None, "Time between corrections; unset is 10 s, and 5 s near a voltage limit", 0.5, 60.0
+    )
     use_voltage: bool = setting(
         True, "False only counts charge, from initial_soc or else from the first voltage"
     )
@@ -52,8 +68,14 @@ class Estimator:
         self._settings, self._pack = settings, pack
         self._model = CellModel(pack.model)
         self._window = SampleWindow(self._model, pack, settings.assumed_temperature_c)
+        limits = pack.model.limits
+        self._ratings_a = (
+            limits.max_charge_a * pack.parallel,
+            limits.max_discharge_a * pack.parallel,
+        )
         self._serial = ""
-        self._soc = self._std = self._offset = self._full_wh = 0.0
+        self._soc = self._std = self._offset = self._full_wh = self._loaded_wh = 0.0
+        self._floor = self._misfit_v = self._s_per_wh = 0.0
         self._gain = self._ratio = self._soh = 1.0
         self.problem = ""
         self._begin(settings.initial_soc)
@@ -61,29 +83,36 @@ class Estimator:
     def _begin(self, guess: float | None) -> None:
         """Know nothing of the pack."""
         settings = self._settings
-        self._filter = SocFilter(
-            self._model, settings.current_offset_std_rate, settings.capacity_std
-        )
+        self._filters = Candidates(self._model, self._fresh_filter())
         self._spread: CellSpread | None = None
         self._phase: Phase = Unplaced(guess) if settings.use_voltage or guess is None else Told()
+        self._former: Former | None = None
+        self._leaps, self._stillness = LeapWatch(self._model), StillWatch(self._model)
+        self._runway = Runway(self._model)
+        self._period_s = settings.correction_period_s or _WATCHFUL_PERIOD_S
+        self._finish = PARTS[self._pack.model.chemistry].finish(self._pack.model)
         self._easing = 0.0
         self._mean_current = 0.0
         self._idle_s = 0.0
         self._limits_a = (0.0, 0.0)
         self._window.relax()
         if guess is not None:
-            self._filter.state[SOC] = guess
+            self._filters.best.state[SOC] = guess
         self._summarise()
+
+    def _fresh_filter(self) -> SocFilter:
+        settings = self._settings
+        return SocFilter(self._model, settings.current_offset_std_rate, settings.capacity_std)
 
     @property
     def mean_soc(self) -> float:
         """The mean SOC of the cells, neither eased nor held between 0 and 1."""
-        return float(self._filter.state.item(SOC)) + self._gain * self._pending()
+        return self._filters.moments()[0] + self._gain * self._pending()
 
     @property
     def mean_soc_std(self) -> float:
         """The standard deviation of `mean_soc`."""
-        return sqrt(self._filter.covariance.item(0))
+        return sqrt(self._filters.moments()[1])
 
     def update(self, sample: Battery) -> Estimate:
         """Take one sample. Whatever is wrong with it, the SOC stays finite."""
@@ -96,16 +125,19 @@ class Estimator:
         self.problem = window.problem
         if window.interrupted:
             self._pause()
-        elif window.span_s >= self._settings.correction_period_s - 1e-3:
+        elif window.span_s >= self._period_s - 1e-3:
             self._close(sample, step_s)
         if self._phase.awaits_voltage and window.has_voltage:
             self._place(sample)
 
         self._easing *= exp(-step_s / _EASING_S)
         soc = self._soc + self._easing + self._pending() / self._soh
+        left = soc - self._floor
         soc = 0.0 if soc < 0.0 else 1.0 if soc > 1.0 else soc
+        room = 1.0 - self._floor
+        left = 0.0 if left < 0.0 else room if left > room else left
+        usable, usable_wh, energy_wh = left / room, left * self._loaded_wh, soc * self._full_wh
         current = self._mean_current
-        hour_s = 3600.0 * self._soh
         low_v, high_v = window.extremes_v
         return Estimate(
             sample.time_s,
@@ -119,49 +151,68 @@ class Estimator:
             self._soh,
             self._ratio,
             self._offset * self._pack.capacity_ah,
-            soc * self._full_wh,
-            soc * hour_s / -current if current < -_IDLE else nan,
-            (1.0 - soc) * hour_s / current if current > _IDLE else nan,
+            energy_wh if energy_wh > usable_wh else usable_wh,
+            usable_wh * self._s_per_wh,
+            (1.0 - soc) * 3600.0 * self._soh / current if current > _IDLE else nan,
             *(self._limits_a if sample.present else (0.0, 0.0)),
             sample.present,
             sample.serial,
+            usable_wh,
+            usable if usable < soc else soc,
         )
 
     def observe_soc(self, soc: float, soc_std: float) -> None:
         """Weigh in an outside measurement of the cells' mean SOC."""
         if isfinite(soc) and isfinite(soc_std) and soc_std >= 0.0:
             self._count()
-            self._filter.accept(soc, max(soc_std, 1e-4))
+            self._filters.join().accept(soc, max(soc_std, 1e-4))
             self._phase, self._easing = self._phase.on_observation(), 0.0
             self._summarise()
+
+    def learned_cell(self) -> Cell:
+        """Give the cell file, corrected by what has been learned of this pack."""
+        return learned_cell(self._pack.model, self._filters.best)
 
     def snapshot(self) -> dict[str, Any]:
         """Give what must survive a restart, as plain data."""
         phase = self._phase
         if isinstance(phase, Unplaced):
             return {}
-        state, mean = self._filter.state.copy(), self._filter
-        state[SOC] = self.mean_soc
+        mean = self._filters.as_one()
+        mean.state[SOC] = self.mean_soc
         lagged = phase.lagged if isinstance(phase, Paused) else self._true_lagged()
         return Stored(
-            self._serial, state, mean.covariance, mean.sides, lagged, self._easing, self._spread
+            self._serial,
+            mean.state,
+            mean.covariance,
+            [mean.wear_if_worn, mean.wear_prior, mean.unproven],
+            mean.sides,
+            lagged,
+            self._easing,
+            self._spread,
+            list(self._runway.stretches),
         ).as_data(self._pack)
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take back a snapshot, subject to the next voltage. A damaged one raises ValueError."""
         if not state:
             return
-        stored = Stored.from_data(state, self._pack, self._model)
+        stored = Stored.from_data(state, self._pack, self._model, self._fresh_filter())
         self._begin(None)
         self._window.rewind()
-        mean = self._filter
-        mean.state, mean.covariance, mean.sides = stored.state, stored.covariance, stored.sides
+        stored.give_to(self._filters.best)
+        self._runway = Runway(self._model)
+        self._runway.stretches.extend(stored.loads)
         self._serial, self._spread, self._easing = stored.serial, stored.spread, stored.easing
         self._phase = Paused(stored.lagged)
         self._summarise()
 
+    @property
+    def _is_working(self) -> bool:
+        return self._mean_current < -_IDLE
+
     def _true_lagged(self) -> list[float]:
-        return self._filter.true_lagged(self._window.lagged)
+        return self._filters.best.true_lagged(self._window.lagged)
 
     def _pending(self) -> float:
         """Give the charge that the filter has not yet been told of."""
@@ -172,9 +223,11 @@ class Estimator:
         change = self._gain * self._pending()
         span_s, counted, counted_s, variance = self._window.take_count()
         if span_s:
-            self._filter.predict(span_s, counted, counted_s)
-            if variance:
-                self._filter.widen(variance)
+            self._filters.predict(span_s, counted, counted_s, variance)
+            if former := self._former:
+                former.mean.predict(span_s, counted, counted_s)
+                former.age_s += span_s
+                self._former = None if former.is_stale else former
             if self._spread:
                 self._spread.predict(span_s, change)
             current = change / self._gain * 3600.0 / span_s
@@ -187,47 +240,105 @@ class Estimator:
         self._count()
         self._phase = self._phase.on_pause(self._true_lagged())
         self._window.relax()
-        self._mean_current, self._idle_s = 0.0, 0.0
+        self._leaps.forget()
+        self._stillness = StillWatch(self._model)
+        self._mean_current, self._idle_s, self._misfit_v = 0.0, 0.0, 0.0
         self._summarise()
 
     def _place(self, sample: Battery) -> None:
         """Use the first voltage after a start or a pause."""
         self._count()
-        was_placed = self._phase.is_placed
-        self._phase = self._phase.on_voltage(self._filter, self._window.latest())
-        if was_placed and not self._phase.is_placed:
+        before, mean, reading = self._phase, self._filters.as_one(), self._window.latest()
+        self._phase = before.on_voltage(self._filters, reading)
+        if isinstance(before, Paused) and not self._phase.is_placed:
             self.problem = "the voltage shows that the pack was swapped or charged; starting afresh"
+            mean.resume(reading, before.lagged)
+            self._former = self._former or Former(
+                mean, self._spread, mean.compare(reading).misfit_v
+            )
             self._spread, self._easing = None, 0.0
+            if self._settings.capacity_std is None:
+                self._filters.doubt_capacity()
+        self._period_s = self._settings.correction_period_s or _WATCHFUL_PERIOD_S
         self._look_at_cells(sample)
         self._summarise()
 
     def _close(self, sample: Battery, step_s: float) -> None:
         """Correct the count from the window's averages."""
         shown = self._soc + self._easing + self._pending() / self._soh
+        load = self._window.load(self._offset)
         self._count()
-        reading, phase = self._window.take_reading(), self._phase
-        if reading and not phase.awaits_voltage:
-            self._phase = phase.on_average(self._filter, reading, of_many=reading.span_s > step_s)
-            if self._settings.use_voltage:
-                self._filter.correct(reading)
-            else:
-                self._filter.linearise(reading)
-            self._zero_sensor(reading)
-            self._look_at_cells(sample)
+        reading, eases = self._window.take_reading(), self._phase.is_placed
+        if reading and not self._phase.awaits_voltage:
+            eases &= not self._take_back(reading)
+            self._phase = self._phase.on_average(
+                self._filters, reading, of_many=reading.span_s > step_s
+            )
+            if is_believed := self._hear(reading):
+                self._zero_sensor(reading)
+                self._look_at_cells(sample)
+                if load:
+                    drops_v, is_working = self._filters.best.point.drops_v, self._is_working
+                    self._runway.note(load, drops_v, is_working=is_working)
+            is_calm = is_believed and self._limits_a == self._ratings_a
+            period_s = _PERIOD_S if is_calm else _WATCHFUL_PERIOD_S
+            self._period_s = self._settings.correction_period_s or period_s
         self._summarise()
-        if phase.is_placed:
-            self._easing = min(shown, 1.0) - min(self._soc, 1.0)
+        self._easing = min(shown, 1.0) - min(self._soc, 1.0) if eases else 0.0
+
+    def _take_back(self, reading: Reading) -> bool:
+        """Return to the pack that seemed swapped, if the voltage has. Tell whether it has."""
+        former = self._former
+        if not (former and former.is_back(reading, self._filters.best.compare(reading).misfit_v)):
+            return False
+        self._filters = Candidates(self._model, former.mean)
+        self._spread, self._phase, self._former = former.spread, Tracking(), None
+        self._leaps.forget()
+        return True
+
+    def _hear(self, reading: Reading) -> bool:
+        """Weigh in a voltage, unless it has leapt. Tell whether it is believed."""
+        use_voltage = self._settings.use_voltage
+        if use_voltage and (before := self._stillness.follow(self._filters, reading)):
+            self._filters = Candidates(self._model, before)
+            self._leaps.forget()
+        mean = self._filters.best
+        compared = mean.compare(reading)
+        if not use_voltage:
+            return True
+        verdict = self._leaps.judge(mean, reading, compared)
+        if verdict is Verdict.USE:
+            self._filters.correct(reading, compared)
+            self._misfit_v = compared.misfit_v if self._is_working else 0.0
+            self._look_for_finish(reading)
+            if self._filters.best is not mean:
+                self._leaps.forget()
+        elif verdict is Verdict.LEAPT:
+            self._pause()
+        return verdict is Verdict.USE
+
+    def _look_for_finish(self, reading: Reading) -> None:
+        """Anchor the SOC where a charge ends, which the fullest cell decides."""
+        window = self._window
+        lead_v = window.extremes_v[1] - window.voltage_v
+        highest_v = reading.voltage_v + (lead_v if 0.0 < lead_v < _LARGEST_LEAD_V else 0.0)
+        current = reading.currents[0] - self._offset if reading.has_current else 0.0
+        if found := self._finish.follow(reading.span_s, highest_v, current, reading.temperature_c):
+            mean = self._filters.join()
+            soc = mean.state.item(SOC)
+            room = self._spread.margins(soc)[1] if self._spread else 1.0 - soc
+            mean.accept(soc + room - found.mean, found.std)
 
     def _zero_sensor(self, reading: Reading) -> None:
         """Take minutes of almost no current as a sign that the sensor's offset is that small."""
         idle = reading.has_current and reading.rms_current < _IDLE
         before_s, self._idle_s = self._idle_s, self._idle_s + reading.span_s if idle else 0.0
         if before_s < _ZEROING_S <= self._idle_s:
-            self._filter.observe(OFFSET, reading.currents[0], _IDLE / 2.0)
+            self._filters.observe(OFFSET, reading.currents[0], _IDLE / 2.0)
 
     def _look_at_cells(self, sample: Battery) -> None:
         """Correct the cells' differences, and find the currents that the extreme ones allow."""
-        model, window, mean = self._model, self._window, self._filter
+        model, window, mean = self._model, self._window, self._filters.best
         low_v, slope_v, drops_v = mean.point
         high_v, lagged = low_v, self._true_lagged()
         if 1 < len(sample.cell_voltages_v) == self._pack.series and window.has_voltage:
@@ -241,10 +352,23 @@ class Estimator:
 
     def _summarise(self) -> None:
         """Work out what is published until the next correction."""
-        soc, self._offset, self._gain, self._ratio = self._filter.state[:4].tolist()
+        best, runway, celsius = self._filters.best, self._runway, self._window.temperature_c
+        soc, variance = self._filters.moments()
+        self._offset, self._ratio = best.state.item(OFFSET), best.state.item(RESISTANCE)
+        self._gain = best.gain
+        held_back = best.caution * max(1.0 - soc, 0.0)
+        soc -= held_back
         usable, room = self._spread.margins(soc) if self._spread else (soc, 1.0 - soc)
         span = max(usable + room, 0.05)
         self._soc, self._soh = usable / span, span / self._gain
-        self._std = min(hypot(self.mean_soc_std, LEAST_STD) / span, 0.35)
+        unmodelled = hypot(held_back, LEAST_STD, EMPTY_STD * (1.0 - soc))
+        self._std = min(hypot(sqrt(variance), unmodelled) / span, 0.35)
+        if runway.is_stale(usable, celsius):
+            resistance = self._spread.weakest_resistance() if self._spread else 1.0
+            runway.look_ahead(Weakest(usable, celsius, best.learned(), resistance, self._misfit_v))
+        self._floor = min(runway.floor / span, 0.99)
+        wh_per_v = self._pack.series * self._pack.capacity_ah
         mean_v = self._model.mean_voltage_v(soc - max(usable, 0.01), soc)
-        self._full_wh = mean_v * self._pack.series * self._pack.capacity_ah * self._soh
+        self._full_wh = mean_v * wh_per_v * self._soh
+        self._loaded_wh = max(runway.mean_v, 0.0) * wh_per_v * self._soh
+        self._s_per_wh = 3600.0 / (runway.power * wh_per_v) if self._is_working else nan

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import isnan, nan
-from typing import Any
+from typing import Any, Literal
 
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings, with_plate
@@ -24,6 +24,9 @@ class EstimationSettings(EstimatorSettings):
     pack: Pack = setting(Pack(), "The pack")
     probe: ProbeSettings | None = setting(None, "Regress voltage on current in a manager's probes")
     use_probe: bool = setting(True, "False answers the manager's probes, but ignores their SOC")
+    percentage: Literal["soc", "usable_soc"] = setting(
+        "soc", "What battery_state's percentage carries; usable_soc is 0 at the cut-off"
+    )
     plate: PlateSettings = setting(PlateSettings(), "For a cell file with positive-plate tables")
 
     def problems(self) -> Iterator[str]:
@@ -83,7 +86,7 @@ class SocEstimation(Component[EstimationSettings]):
         """Start over, so that each pass of a bag gives the same result."""
         s = self.settings
         self._estimator = Estimator(s, s.pack)
-        self._supply = SupplyState(s.pack)
+        self._supply = SupplyState(s.pack, shows_usable=s.percentage == "usable_soc")
         self._plate = PlateEstimator(s.plate, s.pack, s.initial_soc) if self._potential else None
         if self._probing:
             self._probing.rewind()

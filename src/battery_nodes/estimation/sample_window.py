@@ -22,6 +22,7 @@ _NEW_PACE = 5.0  # a step this many times longer than the last is a gap
 _GAP_ERROR = 0.6  # of the change of current across a gap
 _SAMPLING_ERROR, _SAMPLING_S = 0.7, 60.0  # the same for slow samples, which may not be averages
 _UNREST_S = 300.0
+_LIKELY_CURRENT = -0.15  # if none is measured: a robot that reports is more often at work than not
 
 
 class Reading(NamedTuple):
@@ -43,6 +44,19 @@ class Reading(NamedTuple):
         return self.currents[0] if self.has_current else None
 
 
+class Load(NamedTuple):
+    """What a window of samples asked of one mean cell."""
+
+    span_s: float
+    charge: float
+    heat: float
+    """The integral of the current's square over time."""
+    mean_v: float
+    lowest_v: float
+    hardest: list[float]
+    """The current, and its lagged value in each branch, at the lowest voltage."""
+
+
 class SampleWindow:
     """Accumulates one mean cell's samples. Currents are as measured, in units of 1C."""
 
@@ -61,6 +75,7 @@ class SampleWindow:
         self.has_voltage = False
         self.extremes_v = (nan, nan)
         self._lagged_sums: list[float] = []
+        self._lowest_v = inf
         self.rewind()
 
     def rewind(self) -> None:
@@ -114,6 +129,20 @@ class SampleWindow:
         self._charge_sum -= self.counted * self._weight
         self.span_s = self.counted = self.counted_s = self._variance = 0.0
         return count
+
+    def load(self, offset: float) -> Load | None:
+        """Give the load since the last reading, if it was measured. Take the count after."""
+        if not (self._weight and self.span_s and self._missing_s <= _HOLD_S):
+            return None
+        current, lagged = self._hardest
+        return Load(
+            self.span_s,
+            self.counted - offset * self.counted_s / 3600.0,
+            max(self._heat - offset * (7200.0 * self.counted - offset * self.counted_s), 0.0),
+            self._voltage_sum / self._weight,
+            self._lowest_v,
+            [i - offset for i in (current, *lagged)],
+        )
 
     def take_reading(self) -> Reading | None:
         """Give up the averages, if any sample had a voltage. Take the count first."""
@@ -205,7 +234,7 @@ class SampleWindow:
             return self.current
         lasting_s = min(before_s + step_s, _LOAD_LASTS_S)
         self._variance += 2.0 * lasting_s * step_s * (UNSEEN_LOAD / 3600.0) ** 2
-        return 0.0
+        return _LIKELY_CURRENT * self._model.duty
 
     def _advance(self, step_s: float, current: float, measured: bool) -> None:
         self._step_s = step_s
@@ -223,6 +252,9 @@ class SampleWindow:
         ]
         if self.has_voltage and (measured or self._missing_s > _HOLD_S):
             square = current * current
+            self._heat += square * step_s
+            if self.voltage_v <= self._lowest_v:
+                self._lowest_v, self._hardest = self.voltage_v, (current, lagged)
             if self._unrest:
                 self._unrest *= exp(-step_s / _UNREST_S)
                 square += self._unrest
@@ -239,5 +271,6 @@ class SampleWindow:
 
     def _clear_averages(self) -> None:
         self._weight = self._voltage_s = self._voltage_sum = 0.0
-        self._current_sum = self._square_sum = self._charge_sum = 0.0
+        self._current_sum = self._square_sum = self._charge_sum = self._heat = 0.0
+        self._lowest_v, self._hardest = inf, (0.0, self.lagged)
         self._lagged_sums = [0.0] * len(self._knees)

@@ -1,21 +1,30 @@
 """What the SOC filter believes of sensors, cells and their use. Currents are in units of 1C.
 
 One set serves every cell, because each cell file carries its own model's error. To change a value,
-compare `benchmarks/accuracy.py --cross-validate --cases A B C D` and `--one-drive`.
+compare `benchmarks/gauge.py --on fit` and `benchmarks/accuracy.py --cross-validate`.
 """
 
 # What is believed at a start, as standard deviations unless named otherwise.
 GUESS_STD = 0.35
-RESISTANCE_STD = 0.05
-FOUND_FULL = 0.1
+WORN_ODDS = 0.25
+"""The odds that a pack's capacity is not its cell file's."""
+LIKELY_WEAR, WEAR_STD = 0.25, 0.25
+"""What that would add to rated over real capacity."""
+RESISTANCE_STD, POLARISATION_STD, CREEP_STD = 0.05, 0.1, 0.4
+"""Of all resistances, of the slow branches', and of the slowest, besides the cell file's spread."""
+SHAPE_OF_ERROR = 0.3
+"""This share of the cell file's `error_v` is the same in every cycle, and can be learned."""
+SHAPE_WIDTH = 0.1
+"""Over this much SOC, a curve differs from the file's in much the same way."""
+FOUND_FULL = 0.3
 """The odds that a pack is found straight from its charger."""
-START_WIDENING = 1.5
+START_WIDENING = 2.5
 """Corrections hear the first voltage again, so the start claims less than it knows."""
 START_DROP_ERROR = 0.1
 """Of the drop across the resistances, at the first voltage."""
 LOADED = 0.05
 """Under this current, a pack is found at rest."""
-RESTED_PAST_STD, IDLE_PAST_STD, LOADED_PAST_STD = 0.1, 0.4, 0.6
+RESTED_PAST_STD, IDLE_PAST_STD, LOADED_PAST_STD = 0.07, 0.6, 0.6
 """Of the load before the start: if found at rest, idle for only a moment, or under load."""
 RELAXING_V = 0.002
 """A cell that rises by this much over its first seconds at rest has only just stopped work."""
@@ -31,14 +40,25 @@ REVISING_S = 900.0
 COUNT_DRIFT = 0.001
 GASSING_COUNT_DRIFT = 0.005
 OFFSET_DRIFT = 0.0003
-CAPACITY_DRIFT = 0.004
+CAPACITY_DRIFT = 0.006
 RESISTANCE_DRIFT = 0.01
+SHAPE_DRIFT_V = 0.0002
 
 # The model's lasting error.
-ERROR_LASTS_SOC, ERROR_LASTS_S = 0.12, 7200.0
+ERROR_LASTS_SOC, ERROR_LASTS_S = 0.075, 12000.0
 """It is forgotten over this change of SOC, or this time."""
-DROP_ERROR = 0.015
-"""This share of the drop across the resistances adds to the cell file's `error_v`."""
+LASTING_OF_ERROR, DROP_ERROR, LASTING_OF_BEND = 0.5, 0.015, 2.0
+"""Its parts: of the file's `error_v`, of the drop, and of the curve's bend across the doubt."""
+QUICK_ERROR = 0.06
+"""Of the drop across R0 and the quick branches. That of the slow ones is the chemistry's."""
+ERROR_OF_SPREAD, DROP_ERROR_PER_V = 0.8, 5.5
+"""The file's spread in resistance, and its `error_v`, add to both by these factors."""
+DROP_ERROR_LASTS_SOC = 0.12
+"""Both are forgotten over this change of SOC."""
+DROP_SLOPE = 0.5
+"""How far the slope of the resistances over SOC is believed."""
+LARGEST_DROP_ERROR, RESISTANCE_DOUBT = 1.5, 0.1
+"""For each deviation past the first, the resistance is doubted by the second in a minute."""
 LARGEST_ERROR = 3.5
 """Past this many deviations, the SOC is suspected in place of the model."""
 
@@ -51,15 +71,28 @@ NOISE_OF_LOAD = 0.6
 """Of the settled drop at the window's RMS current."""
 NOISE_OF_ERROR = 5.0
 """Times the lasting error."""
-UNSETTLED_NOISE, UNSETTLED_S = 1.2, 600.0
+UNSETTLED_NOISE, UNSETTLED_S = 0.75, 600.0
 """Times what the quick branches hold from before the start, for as long as they hold it."""
 GATE = 3.0
 """An innovation past this many deviations is taken for an outlier."""
+EVIDENCE = 0.7
+"""The share of a voltage's log-likelihood that counts between candidates."""
+
+# A worn cell's curve is not its file's, and only to read high strands a robot.
+CAUTION = 0.18
+"""Wear that rests on one discharge is shown as larger by this part."""
+CAUTION_LASTS = 0.4
+"""The caution fades over this much recharge."""
+
+# A voltage that no error of the model explains, as on a knee of the curve, overrules the count.
+KNEE_DEVIATIONS = 3.5
+KNEE_DROP_ERROR = 0.4
+KNEE_PROOF_S = 20.0
 
 # A cell is never over full, so what is drawn after any moment puts a ceiling on the SOC.
 CEILING_SLACK = 0.005
 """How far it rises for each capacity moved and each hour."""
 CEILING_STD = 0.005
 
-LEAST_STD = 0.002
-"""Added to the published deviation, for what the filter does not model."""
+LEAST_STD, EMPTY_STD = 0.002, 0.012
+"""Added to the published deviation at full and at empty, whose place moves with a cell's past."""

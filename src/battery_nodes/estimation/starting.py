@@ -12,8 +12,8 @@ only a voltage to be Tracking, and takes Provisional there at once.
 from dataclasses import dataclass
 from typing import ClassVar
 
+from battery_nodes.estimation.candidates import Candidates
 from battery_nodes.estimation.sample_window import Reading
-from battery_nodes.estimation.soc_filter import SocFilter
 from battery_nodes.estimation.soc_search import is_loaded
 from battery_nodes.estimation.soc_tuning import RELAXING_V
 
@@ -26,11 +26,11 @@ class Phase:
     awaits_voltage: ClassVar[bool] = False
     """Whether the next voltage is to be used at once, by `on_voltage`."""
 
-    def on_voltage(self, soc_filter: SocFilter, reading: Reading) -> "Phase":
+    def on_voltage(self, filters: Candidates, reading: Reading) -> "Phase":
         """Take the single sample that was awaited."""
         return self
 
-    def on_average(self, soc_filter: SocFilter, reading: Reading, *, of_many: bool) -> "Phase":
+    def on_average(self, filters: Candidates, reading: Reading, *, of_many: bool) -> "Phase":
         """Prepare the filter for a window's averages."""
         return self
 
@@ -55,9 +55,9 @@ class Unplaced(Phase):
     is_placed = False
     awaits_voltage = True
 
-    def on_voltage(self, soc_filter: SocFilter, reading: Reading) -> Phase:
+    def on_voltage(self, filters: Candidates, reading: Reading) -> Phase:
         """Place the SOC."""
-        soc_filter.start(reading, self.guess)
+        filters.start(reading, self.guess)
         return Provisional(self.guess, reading)
 
     def on_pause(self, lagged: list[float]) -> Phase:
@@ -74,9 +74,9 @@ class Told(Phase):
 
     awaits_voltage = True
 
-    def on_voltage(self, soc_filter: SocFilter, reading: Reading) -> Phase:
+    def on_voltage(self, filters: Candidates, reading: Reading) -> Phase:
         """Find the operating point, and leave the SOC alone."""
-        soc_filter.linearise(reading)
+        filters.best.linearise(reading)
         return Tracking()
 
 
@@ -88,15 +88,15 @@ class Provisional(Phase):
     first: Reading
     is_placed = False
 
-    def on_average(self, soc_filter: SocFilter, reading: Reading, *, of_many: bool) -> Phase:
+    def on_average(self, filters: Candidates, reading: Reading, *, of_many: bool) -> Phase:
         """Prefer the first average to the first sample, unless a load began or ended between."""
         first, loaded = self.first, is_loaded(reading)
         was_rested = first.has_current and not is_loaded(first)
         if of_many and (loaded != was_rested or not first.has_current):
-            soc_filter.start(reading, self.guess)
+            filters.start(reading, self.guess)
         relaxing = reading.voltage_v - first.voltage_v > RELAXING_V
         if was_rested and (reading.currents[0] < 0.0 if loaded else relaxing):
-            soc_filter.doubt_rest()
+            filters.doubt_rest()
         return Tracking()
 
     def on_pause(self, lagged: list[float]) -> Phase:
@@ -115,11 +115,11 @@ class Paused(Phase):
     lagged: list[float]
     awaits_voltage = True
 
-    def on_voltage(self, soc_filter: SocFilter, reading: Reading) -> Phase:
+    def on_voltage(self, filters: Candidates, reading: Reading) -> Phase:
         """Carry on if the voltage bears the SOC out, or else start afresh."""
-        if soc_filter.resume(reading, self.lagged):
+        if filters.join().resume(reading, self.lagged):
             return Tracking()
-        return Unplaced(None).on_voltage(soc_filter, reading)
+        return Unplaced(None).on_voltage(filters, reading)
 
     def on_pause(self, lagged: list[float]) -> Phase:
         """Keep what the branches held before the first pause."""

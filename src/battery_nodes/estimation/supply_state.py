@@ -21,8 +21,8 @@ class SupplyState:
     and the health says that they are old.
     """
 
-    def __init__(self, pack: Pack) -> None:
-        self._pack = pack
+    def __init__(self, pack: Pack, *, shows_usable: bool = False) -> None:
+        self._pack, self._shows_usable = pack, shows_usable
         self._limits = pack.model.limits
         self._technology = _TECHNOLOGY.get(pack.model.chemistry, 0)
         self._status = SupplyStatus.UNKNOWN
@@ -33,7 +33,8 @@ class SupplyState:
         design_ah = self._pack.capacity_ah
         soc = estimate.soc if sample.present else nan
         capacity_ah = estimate.soh * design_ah if sample.present else nan
-        current_a = sample.current_a - estimate.current_offset_a
+        # Charge flows only if both the reading and the corrected reading say so.
+        current_a = min(sample.current_a, sample.current_a - estimate.current_offset_a, key=abs)
         self._status = self._next_status(current_a / design_ah, soc)
         unmeasured = (nan,) * self._pack.series
         is_held = isnan(sample.voltage_v) and sample.present
@@ -46,7 +47,7 @@ class SupplyState:
             sample.cell_temperatures_c or unmeasured,
             sample.present,
             sample.serial,
-            soc,
+            min(soc, estimate.usable_soc) if self._shows_usable else soc,
             soc * capacity_ah,
             capacity_ah,
             design_ah,

@@ -75,6 +75,8 @@ class Estimate(NamedTuple):
     max_discharge_a: float = nan
     present: bool = True
     serial: str = ""
+    usable_energy_wh: float = nan
+    usable_soc: float = nan
 
 
 class Permit(NamedTuple):

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from battery_nodes.estimation.parts.finish import NoFinish, Taper
 from battery_nodes.estimation.parts.floating import LeadFloat, NoFloat
 from battery_nodes.estimation.parts.gassing import LeadGassing, NickelGassing, NoGassing
 from power_common.limits import Chemistry
@@ -16,14 +17,17 @@ class Parts(NamedTuple):
     """The circuit's lasting error, where the cell file gives none."""
     duty: float = 1.0
     """How hard such cells are commonly worked, beside lithium ones."""
+    finish: type[NoFinish] = Taper
+    slow_error: float = 0.1
+    """How far the slow branches' drop strays from the file's, as a part of it."""
 
 
 PARTS: dict[Chemistry, Parts] = {
     "li_ion": Parts(),
-    "lfp": Parts(),
+    "lfp": Parts(slow_error=0.16),
     "lmo": Parts(),
-    "capacitor": Parts(),
-    "nimh": Parts(NickelGassing, error_v=0.02),
-    "nicd": Parts(NickelGassing, error_v=0.02),
-    "lead_acid": Parts(LeadGassing, LeadFloat, error_v=0.015, duty=0.25),
+    "capacitor": Parts(finish=NoFinish),
+    "nimh": Parts(NickelGassing, error_v=0.02, finish=NoFinish),
+    "nicd": Parts(NickelGassing, error_v=0.02, finish=NoFinish),
+    "lead_acid": Parts(LeadGassing, LeadFloat, error_v=0.015, duty=0.25, finish=NoFinish),
 }

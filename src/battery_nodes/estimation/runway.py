@@ -1,0 +1,168 @@
+"""Where the weakest cell will meet its cut-off under the recent load. Currents are in units of 1C.
+
+The recent discharge is cut into stretches of equal charge, and the hardest moment of each is kept.
+At any SOC, the share of those moments that would pull the cell under `empty_v` is the chance that
+the next stretch is the last. Stretches are measured in charge, so a rest forgets nothing.
+"""
+
+from collections import deque
+from math import exp, inf, nan
+from typing import NamedTuple
+
+import numpy as np
+
+from battery_nodes.estimation.beliefs import SHAPE_SOC
+from battery_nodes.estimation.cell_model import CellModel, dot
+from battery_nodes.estimation.sample_window import Load
+from battery_nodes.estimation.soc_search import Learned
+from power_common.circuit import Array
+
+_STRETCH, STRETCHES = 0.02, 20
+_ASSUMED_RATE = -0.2  # until a load has been seen
+_HARDER = 1.2  # a moment this much harder than any other is allowed for at once
+_WARMER_C = 2.0
+_DEMAND_S, _STARTING_S = 600.0, 60.0
+_REGULATED = 0.01  # a current that holds this well, while the voltage falls by twice as much
+_EASING_S = 30.0
+_STEPS = np.linspace(0.0, 1.0, 41) ** 2  # from the lowest SOC to the present one
+_LOWEST_SOC = -0.08
+_MISFIT_LASTS_SOC = 0.08
+_NOISE_RATE = 0.003
+
+
+class Weakest(NamedTuple):
+    """The cell that will end the discharge."""
+
+    soc: float
+    temperature_c: float
+    learned: Learned
+    resistance: float
+    """Over the mean cell's."""
+    misfit_v: float
+    """How far the voltage now lies over the model's."""
+
+
+class _Demand:
+    """The mean load of one spell of work. It is taken as a power, unless its current holds."""
+
+    def __init__(self) -> None:
+        self._charge = self._energy = self._span_s = 0.0
+        self._held = self._held_v = 0.0
+        self._is_regulated = True
+
+    def note(self, load: Load) -> None:
+        keep, rate = exp(-load.span_s / _DEMAND_S), -3600.0 * load.charge / load.span_s
+        if abs(rate - self._held) > _REGULATED * rate + _NOISE_RATE:
+            self._held, self._held_v = rate, load.mean_v
+            self._is_regulated &= self._span_s < _STARTING_S
+        elif load.mean_v < (1.0 - 2.0 * _REGULATED) * self._held_v:
+            self._is_regulated = True
+        self._charge = keep * self._charge + rate * load.span_s
+        self._energy = keep * self._energy + rate * load.span_s * load.mean_v
+        self._span_s = keep * self._span_s + load.span_s
+
+    def power(self, mean_v: float) -> float:
+        energy = self._charge * mean_v if self._is_regulated else self._energy
+        return energy / self._span_s if energy > 0.0 else nan
+
+
+class Runway:
+    """`floor` is the SOC at the cut-off, and `mean_v` the mean loaded voltage until then."""
+
+    def __init__(self, model: CellModel) -> None:
+        self._model = model
+        self.stretches: deque[list[float]] = deque(maxlen=STRETCHES)
+        """The currents in R0 and each branch: at the hardest moment, and then on average."""
+        self.floor = self.mean_v = 0.0
+        self._lowest = 0.0 if model.gasses else min(max(model.circuit.soc[0], _LOWEST_SOC), 0.0)
+        self._drawn = self._heat = self._strain_v = 0.0
+        self._demand: _Demand | None = None
+        self._hardest: list[float] = []
+        self._lagged: list[float] = []
+        self._allowed_v = self._found = 0.0
+        self._soc = self._temperature_c = inf
+
+    @property
+    def power(self) -> float:
+        """A cell's voltage times the current drawn, from now to the cut-off; NaN if none is."""
+        return self._demand.power(self.mean_v) if self._demand else nan
+
+    def note(self, load: Load, drops_v: list[float], *, is_working: bool) -> None:
+        """Take a window's load. `is_working` is false at rest and on charge."""
+        self.floor = self._found + (self.floor - self._found) * exp(-load.span_s / _EASING_S)
+        if not is_working:
+            self._demand = None
+            return
+        self._demand = self._demand or _Demand()
+        self._demand.note(load)
+        self._drawn = max(self._drawn - load.charge, 0.0)
+        self._heat += load.heat
+        self._lagged = load.hardest[1:]
+        # A robot draws power, not current: the same moment is harder at the cut-off.
+        boost = max(load.lowest_v / max(self._model.limits.empty_v, 0.6 * load.lowest_v), 1.0)
+        if (strain_v := -boost * dot(drops_v, load.hardest)) > self._strain_v:
+            boosts = (1.0 if slow else boost for slow in self._model.is_slow)
+            self._hardest = [b * i for b, i in zip(boosts, load.hardest, strict=True)]
+            self._strain_v = strain_v
+            if strain_v > _HARDER * self._allowed_v:
+                self._allowed_v, self._soc = strain_v, inf
+        if self._drawn >= _STRETCH and self._hardest:
+            self.stretches.append(self._stretch())
+            self._allowed_v = max(-dot(drops_v, row) for row in self.stretches)
+            self._drawn = self._heat = self._strain_v = 0.0
+            self._hardest, self._soc = [], inf
+
+    def is_stale(self, soc: float, temperature_c: float) -> bool:
+        """Tell whether enough has changed to `look_ahead` again."""
+        moved = abs(soc - self._soc) > 1.5 * _STRETCH
+        return moved or abs(temperature_c - self._temperature_c) > _WARMER_C
+
+    def look_ahead(self, cell: Weakest) -> None:
+        """Work out `floor` and `mean_v`."""
+        model, is_first = self._model, self._temperature_c == inf
+        self._soc, self._temperature_c = cell.soc, cell.temperature_c
+        table = model.table(cell.temperature_c)
+        socs = self._lowest + max(cell.soc - self._lowest, 0.01) * _STEPS
+        rest_v = np.interp(socs, model.soc, np.subtract(table.ocv_v, table.hysteresis_v))
+        rest_v += np.interp(socs, SHAPE_SOC, cell.learned.shape_v)
+        rest_v += cell.misfit_v * np.exp((socs - socs[-1]) / _MISFIT_LASTS_SOC)
+        flows = self._flows()
+        surface = socs + (flows[:, 1:] @ table.depletion)[:, None]
+        flows *= cell.learned.scales
+        flows[:-1] *= cell.resistance
+        loaded_v = rest_v + sum(
+            flow[:, None] * np.interp(surface, model.soc, curve)
+            for flow, curve in zip(flows.T, np.transpose(table.drops_v), strict=True)
+        )
+        short_v = model.limits.empty_v - loaded_v[:-1]
+        left_v, right_v = short_v[:, :-1], short_v[:, 1:]
+        under = np.maximum(left_v, right_v) / (np.abs(left_v - right_v) + 1e-9)
+        chance = np.minimum(under.clip(0.0, 1.0).mean(axis=0), 1.0 - 1e-9)
+        widths = np.diff(socs)
+        # A steady load ends at once where it is too hard, and a rare peak only when it next comes.
+        hazard = -np.log1p(-chance) * widths / _STRETCH
+        reached = np.exp(-(hazard[::-1].cumsum()[::-1] - hazard / 2.0)) * widths + 1e-12
+        self._found = float(socs[-1] - reached.sum())
+        self.mean_v = float(reached @ (loaded_v[-1, 1:] + loaded_v[-1, :-1]) / 2.0 / reached.sum())
+        if is_first:
+            self.floor = self._found
+
+    def _stretch(self) -> list[float]:
+        """Sum up the stretch under way. The mean currents are those that waste as much."""
+        model = self._model
+        rate = max(-self._heat / 3600.0 / max(self._drawn, 1e-9), 2.0 * self._hardest[0])
+        terms = zip(self._steady(rate), [0.0, *self._lagged], model.is_slow, strict=True)
+        return self._hardest + [lagged if slow else steady for steady, lagged, slow in terms]
+
+    def _steady(self, rate: float) -> list[float]:
+        capacity_ah = self._model.capacity_ah
+        inputs_a = self._model.circuit.branch_inputs(rate * capacity_ah)
+        return [rate, *(i / capacity_ah for i in inputs_a)]
+
+    def _flows(self) -> Array:
+        """Give a row of currents for each hardest moment, and last a row of their means."""
+        rows = list(self.stretches)
+        if self._hardest and (not rows or self._strain_v >= self._allowed_v):
+            rows.append(self._stretch())
+        hardest, means = np.hsplit(np.array(rows or [2 * self._steady(_ASSUMED_RATE)]), 2)
+        return np.vstack([hardest, means.mean(axis=0)])
