@@ -16,6 +16,7 @@ COMMANDS = {
     "replay": "pass a log or bag through the nodes, and write a report",
     "estimate": "estimate SOC over a log, without ROS",
     "fit": "make a cell file from logs",
+    "export": "write what an estimation node has learned as a cell file",
     "calibrate": "make an alkaline cell's positive-plate tables",
     "inspect": "show what was understood from a log",
     "monitor": "show a running graph in the terminal",

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from math import isfinite
 from typing import Any
 
 import rclpy
@@ -18,6 +19,7 @@ from power_common.wire import decode
 
 STALE_S = 3.0
 _WATCHED = {"/estimate": Estimate, "/permit": Permit, "/charge/request": ChargeRequest}
+_READINGS = ("SOC %", "USABLE %", "Wh", "MIN LEFT", "SOH %", "V", "A", "°C")
 
 
 class Monitor:
@@ -68,7 +70,7 @@ class Monitor:
             else (name, Level.STALE.name, f"silent for {now - at:.0f} s")
             for name, (at, status) in sorted(self._healths.items())
         ]
-        pack_header = ("PACK", "SOC %", "SOH %", "V", "A", "°C", "PERMITTED A", "PROTECTION")
+        pack_header = ("PACK", *_READINGS, "PERMITTED A", "PROTECTION")
         tables = (
             _table(pack_header, packs),
             _table(("CHARGING", "STAGE", "REASON"), managers),
@@ -97,10 +99,18 @@ def listening(namespace: str) -> Iterator[Monitor]:
 
 
 def _pack_row(pack: str, estimate: Estimate | None, permit: Permit | None) -> tuple[str, ...]:
-    readings = ("no data", "", "", "", "")
+    readings = ("no data", *[""] * (len(_READINGS) - 1))
     if estimate:
         readings = (
             f"{100 * estimate.soc:.1f} ± {200 * estimate.soc_std:.1f}",
+            *(
+                f"{value:.{digits}f}" if isfinite(value) else "-"
+                for value, digits in (
+                    (100 * estimate.usable_soc, 1),
+                    (estimate.usable_energy_wh, 1),
+                    (estimate.time_to_empty_s / 60.0, 0),
+                )
+            ),
             f"{100 * estimate.soh:.0f}",
             f"{estimate.voltage_v:.2f}",
             f"{estimate.current_a:+.2f}",

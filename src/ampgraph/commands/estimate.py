@@ -5,9 +5,11 @@ import sys
 from operator import itemgetter
 from pathlib import Path
 
+from ampgraph.commands.export import check_output
 from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
 from ampgraph.interface.estimating import Problems, estimates
-from battery_nodes.estimation.estimator import EstimatorSettings
+from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
+from power_common.cell import save_cell
 from power_common.errors import InputError
 from power_common.settings import parse
 from power_common.signals.battery import Estimate
@@ -20,6 +22,9 @@ _FORMATS = {
     "energy_wh": "%.5g",
     "max_charge_a": "%.4g",
     "max_discharge_a": "%.4g",
+    "usable_energy_wh": "%.5g",
+    "usable_soc": "%.5f",
+    "time_to_empty_s": "%.0f",
 }
 _ROW = ",".join(_FORMATS.values()) + "\n"
 _COLUMNS_OF = itemgetter(*map(Estimate._fields.index, _FORMATS))
@@ -31,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("log", metavar="LOG", help="a table or a bag")
     add("--cell", required=True, metavar="CELL", help="a shipped cell, or a cell file")
     add("--out", required=True, type=Path, metavar="FILE.csv", help="gets a row for each sample")
+    add("--save-cell", type=Path, metavar="CELL.yaml", help="gets the cell as it was learned")
     add("--initial-soc", metavar="SOC", help="a guess from 0 to 1, which may be badly wrong")
     add(
         "--set",
@@ -50,13 +56,19 @@ def execute(arguments: argparse.Namespace) -> int:
     out = arguments.out
     if out.resolve().is_relative_to(Path(arguments.log).resolve()):
         raise InputError(f"{out}: this is the log, or part of it; give --out another name")
+    if learned := arguments.save_cell:
+        check_output(learned, arguments.cell, out, Path(arguments.log))
     log = log_from(arguments, arguments.log)
     pack, problems = pack_from(arguments, log), Problems()
+    estimator = Estimator(settings, pack)
     out.parent.mkdir(parents=True, exist_ok=True)
     with out.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(_FORMATS) + "\n")
-        for last in estimates(log, pack, settings, problems):
+        for last in estimates(log, pack, settings, problems, estimator):
             file.write(_ROW % _COLUMNS_OF(last))
+    if learned:
+        learned.parent.mkdir(parents=True, exist_ok=True)
+        save_cell(estimator.learned_cell(), learned)
     for warning in problems.worded(len(log)):
         print(f"ampgraph: warning: {log.name}: {warning}", file=sys.stderr)
     print(

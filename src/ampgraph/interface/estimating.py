@@ -81,6 +81,10 @@ class PackEstimator:
         self.problems = found or list(filter(None, [self._estimator.problem]))
         return result
 
+    def learned_cell(self) -> Cell:
+        """Give the cell, with the capacity, resistances and rest voltages that were learned."""
+        return self._estimator.learned_cell()
+
     def snapshot(self) -> dict[str, Any]:
         """Give what has been learned, as JSON data."""
         return self._estimator.snapshot()
@@ -114,11 +118,15 @@ def check_pack(log: Log, pack: Pack) -> list[str]:
 
 
 def estimates(
-    log: Log, pack: Pack, settings: EstimatorSettings, problems: Problems
+    log: Log,
+    pack: Pack,
+    settings: EstimatorSettings,
+    problems: Problems,
+    estimator: Estimator | None = None,
 ) -> Iterator[Estimate]:
     """Pass each sample through sensing and estimation, as the nodes do."""
     condition = _conditioner(pack).condition
-    estimator = Estimator(settings, pack)
+    estimator = estimator or Estimator(settings, pack)
     plate, plates_v = None, itertools.repeat(0.0, len(log))
     if log.positive_plate_v is not None and pack.model.plate:
         plate = PlateEstimator(PlateSettings(), pack, settings.initial_soc)

@@ -110,6 +110,13 @@ def _headlines(run: Run) -> list[str]:
             lines.append(
                 line + (f"; the truth is {100 * truths[-1].soc:.1f} %." if truths else ".")
             )
+            if np.isfinite(last.usable_soc):
+                left_s = last.time_to_empty_s
+                lasting = f", for {left_s / 60.0:.0f} min" if np.isfinite(left_s) else ""
+                lines.append(
+                    f"Of that, {100 * last.usable_soc:.1f} % is usable at the recent load: "
+                    f"{last.usable_energy_wh:.1f} Wh{lasting}."
+                )
     return lines
 
 
@@ -135,6 +142,9 @@ def _draw_soc(axes: Axes, run: Run, pack: str, time: Array, colour: str) -> None
     low, high = (np.clip(soc + sign * 2.0 * std, 0.0, 100.0)[some] for sign in (-1, 1))
     axes.fill_between(time[some], low, high, color=colour, alpha=0.15, linewidth=0)
     axes.plot(time, soc, color=colour, label=pack)
+    if len(run.rig.packs) == 1:
+        usable = 100.0 * run.series(f"{pack}/estimate", "usable_soc")
+        axes.plot(time, usable, color=colour, linewidth=0.8, linestyle="--", label="usable")
     if f"{pack}/truth" in run.topics:
         true_soc = 100.0 * run.series(f"{pack}/truth", "soc")
         axes.plot(time, true_soc, color=colour, linestyle=DOTTED)
