@@ -74,10 +74,13 @@ def per_second(time_s: Array, values: Array) -> Array:
     return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
 
 
-def handicapped(log: Log, case: str, *, raw: bool = False) -> tuple[Log, Array, float]:
+def handicapped(
+    log: Log, case: str, *, raw: bool = False, capacity_ah: float = CAPACITY_AH
+) -> tuple[Log, Array, float]:
     """Give what an estimator may see of a log, the reference SOC, and the SOC that it is told."""
     start_under, told, added_a = CASES[case]
-    reference = 1.0 + (log.counter_ah - log.counter_ah[0]) / CAPACITY_AH
+    added_a *= capacity_ah / CAPACITY_AH
+    reference = 1.0 + (log.counter_ah - log.counter_ah[0]) / capacity_ah
     columns = [log.time_s, log.voltage_v, log.current_a + added_a, log.temperature_c, reference]
     if start_under is None:
         load_a = lag(log.current_a, np.diff(log.time_s, prepend=log.time_s[0]), 600.0)
@@ -98,7 +101,7 @@ def trial(log: Log, reference: Array, soc: Array, std: Array | float = np.nan) -
 
 def ours(pack: Pack, log: Log, case: str, *, raw: bool = False) -> Trial:
     """Run what `ampgraph estimate` runs."""
-    seen, reference, told = handicapped(log, case, raw=raw)
+    seen, reference, told = handicapped(log, case, raw=raw, capacity_ah=pack.capacity_ah)
     found = estimates(seen, pack, EstimatorSettings(initial_soc=told), Problems())
     return trial(seen, reference, *np.array([(e.soc, e.soc_std) for e in found]).T)
 
