@@ -171,7 +171,7 @@ def test_bad_samples_keep_their_rows_and_are_reported(cell, tmp_path, capsys):
     clean = estimate(tmp_path, cell, columns)
     columns["voltage_v"][[300, 400]] = 0.0, 65.535
     columns["voltage_v"][700:820] = np.nan
-    columns["temperature_c"][500] = -127.0
+    columns["temperature_c"][500] = -100.0
     columns["current_a"][600] = 3276.7
     found = estimate(tmp_path, cell, columns)
     assert found["soc"] == pytest.approx(clean["soc"], abs=0.003)

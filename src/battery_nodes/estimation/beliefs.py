@@ -49,7 +49,10 @@ def first_beliefs(model: CellModel, offset_std: float, capacity_std: float) -> t
     stds[CREEP] = hypot(tuning.CREEP_STD, spread.resistance)
     error_v = np.interp(SHAPE_SOC, model.soc, model.table(25.0).error_v)
     makers_v = np.interp(SHAPE_SOC, model.circuit.soc, spread.ocv_v) if spread.ocv_v else 0.0
-    stds[SHAPE:] = np.hypot(tuning.SHAPE_OF_ERROR * error_v, makers_v)
+    socs = np.array(SHAPE_SOC)
+    shifted = tuning.KNEE_SHIFT * (1.0 - socs)
+    knee_v = model.ocv(socs + shifted) - model.ocv(socs)
+    stds[SHAPE:] = np.hypot(np.hypot(tuning.SHAPE_OF_ERROR * error_v, makers_v), knee_v)
     alike = np.eye(STATES)
     apart = np.abs(np.subtract.outer(SHAPE_SOC, SHAPE_SOC))
     alike[SHAPE:, SHAPE:] = np.exp(-apart / tuning.SHAPE_WIDTH)

@@ -14,6 +14,8 @@ RESISTANCE_STD, POLARISATION_STD, CREEP_STD = 0.05, 0.1, 0.4
 """Of all resistances, of the slow branches', and of the slowest, besides the cell file's spread."""
 SHAPE_OF_ERROR = 0.3
 """This share of the cell file's `error_v` is the same in every cycle, and can be learned."""
+KNEE_SHIFT = 0.015
+"""The knee near empty lies this much SOC from the file's, however well the rest fits."""
 SHAPE_WIDTH = 0.1
 """Over this much SOC, a curve differs from the file's in much the same way."""
 FOUND_FULL = 0.3
