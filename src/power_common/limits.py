@@ -9,6 +9,8 @@ from power_common.settings import REQUIRED, Settings, setting
 Chemistry = Literal["li_ion", "lfp", "lmo", "nimh", "nicd", "lead_acid", "capacitor"]
 LITHIUM: tuple[Chemistry, ...] = ("li_ion", "lfp", "lmo")
 NICKEL: tuple[Chemistry, ...] = ("nimh", "nicd")
+STEEP_SOC = 0.25
+"""Under this, a little charge moves any cell's voltage, and level cells can read far apart."""
 
 
 @dataclass(frozen=True, kw_only=True)

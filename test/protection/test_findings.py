@@ -115,3 +115,14 @@ def test_a_silent_bms_takes_the_charge_and_its_last_limits_stand(bench):
     rig.feed()
     rig.bms = None
     assert rig.feed()[1:3] == (0.0, 20.0)
+
+
+def test_li_ion_that_rises_quickly_from_flat_is_not_taken_for_lfp(docked):
+    worn = {f"{TRUTH}__resistance_scale": 1.5, "simulator__ambient_c": 8.0}
+    run = docked(600.0, 5.0, soc=0.01, **SMALL, **worn, pack1__cell="li_ion")
+    assert not said(run, "full LFP cell")
+    assert run.series("pack1/truth", "current_a")[-1] > 0.4 * 2.9
+
+
+def test_cells_that_read_far_apart_when_empty_are_still_charged(bench):
+    assert bench().feed(50, cells_v=(2.6, 3.2, 2.9, 2.9)).charge_a > 0.0

@@ -82,6 +82,7 @@ def test_braking_is_borne_for_a_moment_and_never_latches(bench, cause):
 def test_a_load_past_a_trip_limit_opens_the_pack_until_the_cause_has_gone(bench, cause):
     rig = bench(mains=False)
     assert rig.feed(3, **ABUSES[cause]).state == "closed"
+    assert rig.feed(1, **ABUSES[cause]).discharge_a == 0.0
     assert rig.feed(1, **ABUSES[cause])[4:6] == ("open", f"opened to spare the pack: {cause}")
     assert rig.feed(100)[2:5:2] == (30.0, "closed")
 

@@ -78,3 +78,9 @@ def test_the_current_has_to_explain_a_sagging_voltage(pack, read_a, words):
     sample, problems = last_of(pack, *samples, step_s=5.0)
     assert words in "".join(problems)
     assert isnan(sample.current_a) == bool(words)
+
+
+def test_neighbours_that_part_near_empty_have_no_loose_wire(pack):
+    sample, problems = last_of(pack, {"voltage_v": 11.6, "cell_voltages_v": (2.6, 3.2, 2.9, 2.9)})
+    assert not any(map(isnan, sample.cell_voltages_v))
+    assert problems == []

@@ -85,7 +85,7 @@ class Breaker:
             self._strikes = 0
         if cause := self._forced_charge(now, permit, passed, dt_s):
             self._open(FORCED_CHARGE, cause)
-        elif cause := self._forced_discharge(now, passed):
+        elif cause := self._forced_discharge(now, permit, passed):
             self._open(FORCED_DISCHARGE, cause)
 
     def _is_burnt(self, now: Extremes) -> bool:
@@ -127,7 +127,9 @@ class Breaker:
             return next(stopped, OVERRUN.message)
         return None
 
-    def _forced_discharge(self, now: Extremes, passed: list[Limit]) -> Limit | None:
+    def _forced_discharge(self, now: Extremes, permit: Permit, passed: list[Limit]) -> Limit | None:
+        if permit.discharge_a > 0.0:  # the load is told to stop before it is cut off
+            passed = [x for x in passed if not x.harmless_at_rest]
         if self._since_s < _CHARGER_STARTS_S and self._mains is not False:
             self._closed_at_v = now.lowest_v if self._closed_at_v == inf else self._closed_at_v
             if now.lowest_v > self._closed_at_v - self._sag_v:
@@ -155,12 +157,18 @@ class Breaker:
             if cause is self._watch.discharge_hot:
                 due = cause.tier < 2
             else:
-                due = docked or cause.tier < 3 or (due and self._can_spare(now))
+                due = docked or (self._has_recovered() if cause.tier < 3 else self._may_try(now))
         if due:
             self.opened, self._since_s, self._closed_at_v = None, 0.0, inf
             self._forced_soc = min(self._forced_soc, 0.5 * _FORCED_SOC)
 
-    def _can_spare(self, now: Extremes) -> bool:
+    def _has_recovered(self) -> bool:
+        """A load that pulls the pack under again and again waits longer each time."""
+        return self._strikes == 1 or self._since_s >= self._wait_s / _WAIT_GROWTH
+
+    def _may_try(self, now: Extremes) -> bool:
         """Each try drains an empty pack a little. It is worth more where a charger may answer."""
-        floor_v = self._limits.low_voltage_v.trip - (self._sag_v if self._mains is not False else 0)
-        return now.lowest_v > floor_v
+        trip_v = self._limits.low_voltage_v.trip
+        if self._mains is False:
+            return self._since_s >= _LONGEST_WAIT_S and now.lowest_v > trip_v
+        return self._since_s >= self._wait_s and now.lowest_v > trip_v - self._sag_v

@@ -12,7 +12,7 @@ from battery_nodes.protection.findings import (
 )
 from battery_nodes.protection.window import Window
 from power_common.cell import Pack
-from power_common.limits import LITHIUM, NICKEL
+from power_common.limits import LITHIUM, NICKEL, STEEP_SOC
 
 _LOWEST_LABEL = 0.955  # of full_v: a lithium pack's label may be gentler than its cells' rating
 _MARGIN_V = 0.04  # for sensors, hysteresis and another maker's curve
@@ -20,7 +20,6 @@ _FLOWING, _LIGHT = 0.03, 0.1  # of 1C
 _APART_SOC = 0.12  # between the driver's percentage and the voltage
 _MOVED_SOC, _CONSTANT_OVER_SOC, _FULL_SOC = 0.03, 0.08, 0.97
 _CONFIRM_S = 30.0
-_STEEP_SOC = 0.25  # under which every cell's voltage answers a charge
 _SLACK, _SLACK_SOC = 1.5, 0.08
 
 
@@ -84,7 +83,8 @@ class CellCount:
 
     def _by_percentage(self, now: Window) -> None:
         soc = now.last.soc
-        if not soc > 0.0 or not self._is_alive(soc, now) or now.rate < -_LIGHT:
+        sagging = now.rate < -_LIGHT or now.drop_v < -_MARGIN_V
+        if not soc > 0.0 or not self._is_alive(soc, now) or sagging:
             self._fewer_s *= not self._constant
             return
         charging_v = now.drop_v * min(now.ratio, 1.0) if now.rate > 0.0 else 0.0
@@ -126,4 +126,4 @@ class CellCount:
         self._counted += now.rate * now.span_s / 3600.0
         highest = float(self._circuit.soc_at(now.mean_v + _MARGIN_V))
         room = _SLACK * (highest - self._from_soc) + _SLACK_SOC
-        self.stays_empty |= highest < _STEEP_SOC and self._counted > room
+        self.stays_empty |= highest < STEEP_SOC and self._counted > room

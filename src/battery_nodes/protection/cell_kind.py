@@ -13,7 +13,9 @@ _STEEPEST_V = 3.0  # for a whole capacity: over twice Li-ion's slope there
 _DROP_SLACK = 1.5
 _UNEXPLAINED_V = 0.09
 _REFUTED_SOC, _REFUTED_V = 0.04, 3.42  # LFP is under this voltage once so much has been drawn
-_FLOWING, _LIGHT = 0.02, 0.1  # of 1C
+_LOW_V, _ROOM_SOC = 3.2, 0.2  # LFP that rests so low takes more than this before its knee
+_PLATEAU_V, _OVER_PLATEAU_SOC = 3.45, 0.06  # LFP takes less than this once it would rest so high
+_FLOWING, _TAIL, _LIGHT = 0.02, 0.05, 0.1  # of 1C
 _SMALL_RATE = 0.75  # of the smaller pack's 1C
 _RELEASE = 0.88
 
@@ -29,7 +31,8 @@ class CellKind:
         label_v = (pack.full_voltage_v or 0.0) / pack.series
         self._may_be_lfp = self._is_lithium and cell.limits.full_v > _KNEE_V[1] > label_v
         self._small = False
-        self._highest_v, self._unexplained_v, self._drawn = nan, 0.0, 0.0
+        self._highest_v, self._unexplained_v = nan, 0.0
+        self._room = self._drawn = self._taken = 0.0
         self.like_lfp = False
 
     def update(self, now: Window) -> list[Finding]:
@@ -48,15 +51,27 @@ class CellKind:
         """Sum the rise that neither resistance nor charge explains, and forget any shortfall."""
         charge = now.rate * now.span_s / 3600.0
         rise_v, self._highest_v = now.highest_v - self._highest_v, now.highest_v
+        is_low = abs(now.rate) < _LIGHT and now.highest_v < _LOW_V
+        self._room = _ROOM_SOC if is_low else self._room - max(0.0, charge)
+        may_be_full = self._room <= 0.0 and _KNEE_V[0] < now.highest_v < _KNEE_V[1]
         if self.like_lfp:
-            self._drawn = 0.0 if now.rate > _FLOWING else self._drawn - min(0.0, charge)
-            refuted = self._drawn > _REFUTED_SOC and now.mean_v > _REFUTED_V
-            self.like_lfp = not (refuted and abs(now.rate) < _LIGHT)
-        elif now.rate > _FLOWING and _KNEE_V[0] < now.highest_v < _KNEE_V[1]:
+            self.like_lfp, self._unexplained_v = not self._is_refuted(now, charge), 0.0
+        elif now.rate > _FLOWING and may_be_full:
             allowed_v = _DROP_SLACK * max(0.0, now.rise_v) + _STEEPEST_V * charge
             excess_v = rise_v - max(1.0, now.ratio) * allowed_v
             self._unexplained_v = max(0.0, self._unexplained_v + excess_v)
-            self.like_lfp, self._drawn = self._unexplained_v > _UNEXPLAINED_V, 0.0
+            self.like_lfp = self._unexplained_v > _UNEXPLAINED_V
+            self._drawn = self._taken = 0.0
         else:
             self._unexplained_v = 0.0
         return self.like_lfp
+
+    def _is_refuted(self, now: Window, charge: float) -> bool:
+        """Only Li-ion holds much charge above LFP's plateau, going up or coming down."""
+        self._drawn = 0.0 if now.rate > _FLOWING else self._drawn - min(0.0, charge)
+        if now.rate > _TAIL and now.mean_v - max(1.0, now.ratio) * now.drop_v > _PLATEAU_V:
+            self._taken += charge
+        elif now.rate < 0.0:
+            self._taken = max(self._taken + charge, 0.0)
+        stays_high = self._drawn > _REFUTED_SOC and now.mean_v > _REFUTED_V
+        return self._taken > _OVER_PLATEAU_SOC or (stays_high and abs(now.rate) < _LIGHT)

@@ -81,7 +81,7 @@ MORE_CELLS = Finding(
 LIKE_LFP = Finding(
     "the voltage rises as that of a full LFP cell; check cell; charging only that far",
     Withheld.PART,
-    "a discharge shows the voltage of Li-ion",
+    "it holds charge at a voltage that only Li-ion has",
 )
 SMALL = Finding(
     "the pack answers like a smaller one; check parallel and capacity; charging slowly",
@@ -107,7 +107,7 @@ FORCED_CHARGE = Finding(
 FORCED_DISCHARGE = Finding(
     "opened to spare the pack: {}",
     Withheld.OPEN,
-    "the cause has gone or mains appears; it also tries after 30 s, and then less often",
+    "the cause has gone or mains appears; it also tries now and then, for a charger",
 )
 TRIPPED = Finding("tripped: {}", Withheld.TRIP, "`clear`, once the cause has gone", True)
 

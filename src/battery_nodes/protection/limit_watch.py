@@ -4,7 +4,7 @@ from math import inf, isnan, nan
 from typing import NamedTuple
 
 from power_common.cell import Pack
-from power_common.limits import LITHIUM, Tiers
+from power_common.limits import LITHIUM, STEEP_SOC, Tiers
 
 CHARGE, DISCHARGE = 1.0, -1.0
 _LEAST_SHARE = 0.1  # under this nothing is permitted, which leaves room for a sensor's error
@@ -128,6 +128,7 @@ class LimitWatch:
         self._parallel = pack.parallel
         self._rest_a = rest_a
         self._freezing_c = 0.0 if pack.model.chemistry in LITHIUM else -inf
+        self._steep_v = float(pack.model.circuit.ocv(STEEP_SOC))
         self._idle = False
         table = (
             ("cell voltage high", limits.high_voltage_v, CHARGE, True),
@@ -178,12 +179,11 @@ class LimitWatch:
         cell_a, apart_v = now.current_a / self._parallel, now.highest_v - now.lowest_v
         values = (now.highest_v, now.lowest_v, cell_a, -cell_a)
         values_c = (now.hottest_c, now.coldest_c) * 2
+        values_apart = (0.0 if now.highest_v < self._steep_v else apart_v, apart_v)
         flowing_a = now.current_a if abs(now.current_a) > self._rest_a else 0.0
         trips = [
             limit.name
-            for limit, value in zip(
-                self.limits, (*values, *values_c, apart_v, apart_v), strict=True
-            )
+            for limit, value in zip(self.limits, (*values, *values_c, *values_apart), strict=True)
             if limit.update(value, flowing_a, dt_s)
         ]
         if now.coldest_c <= self._freezing_c:  # the one limit that is not debounced

@@ -11,6 +11,7 @@ REVERSED = "the current's sign looks reversed; check discharge_positive"
 DEAD = "the voltage moves and the current does not; its sensor is dead or absent"
 
 _STEP_RATE = 0.25
+_KNEE_SOC = 0.05
 _WINDOW_S, _LONGEST_S = 5.0, 600.0
 
 
@@ -30,7 +31,7 @@ class CurrentCheck:
         self._series, self._capacity_ah = pack.series, pack.capacity_ah
         self._steps = SignCheck(_STEP_RATE * pack.capacity_ah)
         self._trend = _Trend(float(pack.model.circuit.ocv(1.0)))
-        self._silence = _Silence()
+        self._silence = _Silence(float(pack.model.circuit.ocv(_KNEE_SOC)))
         self._since_s = self._last_v = nan
         self._count, self._sum_v, self._sum_a = 0, 0.0, 0.0
         self._noise_v = 0.005  # the median change from one window to the next
@@ -104,7 +105,7 @@ class _Silence:
     """Counts the moves of the voltage that a current which stands still cannot explain.
 
     At rest a voltage only relaxes: one way, and ever more slowly. Under a steady load it does
-    not turn back.
+    not turn back. Under `knee_v`, a load too small to be measured makes it fall ever faster.
     """
 
     _STILL_RATE, _MOVE_V = 0.015, 0.02
@@ -112,7 +113,8 @@ class _Silence:
     _MOVES = 4.0
     _LASTS_S = 1800.0  # then the doubt lapses, so that a charge can show it to be wrong
 
-    def __init__(self) -> None:
+    def __init__(self, knee_v: float) -> None:
+        self._knee_v = knee_v
         self._recent_v: deque[float] = deque(maxlen=3)
         self._rate = inf
         self._mark_v = self._speed = self._since_s = self._moves = 0.0
@@ -131,7 +133,8 @@ class _Silence:
             speed = moved_v / self._since_s
             onward = speed * self._speed >= 0.0
             slowing = not self._speed or abs(speed) < self._SLOWING * abs(self._speed)
-            if not onward or not (slowing or abs(now.rate) > self._STILL_RATE):
+            driven = abs(now.rate) > self._STILL_RATE or (speed < 0.0 and voltage_v < self._knee_v)
+            if not onward or not (slowing or driven):
                 self._moves += 1.0
             elif self._moves < self._MOVES:
                 self._moves = max(self._moves - 0.5, 0.0)

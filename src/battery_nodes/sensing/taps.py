@@ -5,6 +5,7 @@ from statistics import median
 from typing import NamedTuple
 
 from power_common.cell import Pack
+from power_common.limits import STEEP_SOC
 
 _APART_V = 0.2  # a cell this far from the others is looked at
 _MATCH = 0.25  # two errors that cancel to within this share have one cause
@@ -32,6 +33,7 @@ class Taps:
         limits = pack.model.limits
         self._series, self._range_v = pack.series, range_v
         self._working_v = (limits.empty_v, limits.high_voltage_v.trip)
+        self._steep_v = float(pack.model.circuit.ocv(STEEP_SOC))
         self.seen = False
         self._time_s = -inf
         self._quick = self._slow = nan  # the pack's voltage over the taps' sum
@@ -95,7 +97,7 @@ class Taps:
         if abs(off_v) > _APART_V and abs(off_v + missing_v) < _MATCH * abs(off_v):
             problems.append(f"the pack's voltage contradicts the tap of cell {worst + 1}")
             return {worst}
-        off_v = offs_v[worst]
+        off_v, pair = offs_v[worst], pair and max(taps_v) > self._steep_v
         for other in (worst - 1, worst + 1) if pair and abs(off_v) > _APART_V else ():
             if 0 <= other < len(taps_v) and abs(off_v + offs_v[other]) < _MATCH * abs(off_v):
                 problems.append(f"the tap wire above cell {min(worst, other) + 1} is loose")

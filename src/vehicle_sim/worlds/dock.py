@@ -17,6 +17,8 @@ _ERRAND = (1.8, 1.1, 1.1, 0.9, 0.15, 0.15, 2.0, 1.4, 1.25, 0.15)
 _STOPS = (4, 9)  # the parts that begin with braking
 _LAST_STAGES = ("done", "float", "fault", "alarm")
 _SWITCHING_STEP_S = 0.1
+_TRICKLE_RATE = 0.01
+_NEARLY_EMPTY = 0.04  # where a long step would jump past the cut-off
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,13 +66,15 @@ class Dock(ChargerWorld[DockSettings]):
         self._drawn_ah = self._charged_ah = self._unserved_ah = 0.0
 
     def step_s(self, time_s: float) -> float:
-        """Take short steps while the contactors are being sequenced."""
+        """Take short steps at work, near empty, and while the contactors are being sequenced."""
         s = self.settings
         if self._pack.switching:
             return min(s.step_s, _SWITCHING_STEP_S)
-        if not self._is_docked(time_s) or self._pack.permit.state != "closed":
+        pack, request = self._pack, self._request.value
+        if not self._is_docked(time_s) or (pack.current_a < 0.0 and pack.soc < _NEARLY_EMPTY):
             return s.step_s
-        idle = (request := self._request.value) and request.stage in (*_LAST_STAGES, "wait")
+        resting = pack.connected and pack.current_a < _TRICKLE_RATE * pack.pack.capacity_ah
+        idle = resting and request and request.stage in (*_LAST_STAGES, "wait")
         step_s = (s.idle_step_s if idle else None) or s.charge_step_s or s.step_s
         if time_s < self._last_start_s:  # the next shift starts on time
             return max(min(step_s, -time_s % s.shift_s), s.step_s)
