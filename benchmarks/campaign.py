@@ -18,7 +18,7 @@ from ampgraph.engines.record import record
 from ampgraph.rig import load_rig
 from ampgraph.run import Run
 from ampgraph.wiring import lockstep
-from battery_nodes.protection.findings import FINDINGS
+from battery_nodes.protection.findings import FINDINGS, UNCONFIRMED
 from campaign_cases import DAY_S, LITHIUM, TRUTH, Robot, faulty, healthy
 
 ABLE_SOC, ABLE_OVER_EMPTY = 0.15, 1.2  # with this much, and a voltage so high, a pack can work
@@ -99,6 +99,11 @@ def unseen(robot: Robot, run: Run, harmed: str) -> str:
         return "no thermometer"
     if harmed and not sensors["cell_taps"] and not harm(robot, run, mean_cell=True):
         return "one cell, with no taps"
+    told = robot.changes["pack1"]
+    witnessed = sensors["cell_taps"] or driver["percentage"] or "full_voltage_v" in told
+    warned = any(UNCONFIRMED.of(told["series"]).message in fault.message for fault in run.faults)
+    if "reached" in harmed and told["series"] > robot.real.series and warned and not witnessed:
+        return "series too high, with no witness"
     fault = robot.changes.get(f"{TRUTH}.faults", {}).get("it", {})
     if harmed and fault.get("kind") == "frozen" and fault["at_s"] == 0.0:
         return "frozen from the first sample"

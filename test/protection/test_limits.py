@@ -274,3 +274,12 @@ def test_high_cells_are_bled_near_full_with_hysteresis(bench):
 def test_limits_that_contradict_each_other_are_refused(change, words):
     with pytest.raises(InputError, match=words):
         dataclasses.replace(default_limits("li_ion", 10.0), **change)
+
+
+def test_a_pack_that_sags_twice_is_asked_for_half_and_then_for_more(bench):
+    rig, permitted_a = bench(mains=False), []
+    for _ in range(2):
+        assert rig.feed(4, cells_v=(2.3,) * 4, current_a=-20.0).discharge_a == 0.0
+        permitted_a.append(rig.feed(60).discharge_a)
+    assert permitted_a == pytest.approx([30.0, 10.0], rel=0.03)
+    assert rig.feed(60, dt_s=10.0).discharge_a == 30.0

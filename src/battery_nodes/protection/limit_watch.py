@@ -3,6 +3,7 @@
 from math import inf, isnan, nan
 from typing import NamedTuple
 
+from battery_nodes.protection.sag import Sag
 from power_common.cell import Pack
 from power_common.limits import LITHIUM, STEEP_SOC, Tiers
 
@@ -129,6 +130,7 @@ class LimitWatch:
         self._rest_a = rest_a
         self._freezing_c = 0.0 if pack.model.chemistry in LITHIUM else -inf
         self._steep_v = float(pack.model.circuit.ocv(STEEP_SOC))
+        self._sag = Sag(limits.max_discharge_a * pack.parallel)
         self._idle = False
         table = (
             ("cell voltage high", limits.high_voltage_v, CHARGE, True),
@@ -193,12 +195,14 @@ class LimitWatch:
             trips.append(self._low_voltage.name)
         if self.high_voltage.is_creeping(nan if flowing_a < 0.0 else now.highest_v):
             trips.append(self.high_voltage.name)
-        self._idle = all(limit.idle for limit in self.limits)
+        self._sag.update(self._low_voltage.tier == 3, flowing_a, dt_s)
+        self._idle = self._sag.idle and all(limit.idle for limit in self.limits)
         return trips
 
     def share(self, direction: float) -> float:
         """Give the part of the rated current that every limit on a direction leaves."""
-        return min(limit.share for limit in self.guarding(direction))
+        share = min(limit.share for limit in self.guarding(direction))
+        return min(share, self._sag.share) if direction == DISCHARGE else share
 
     def guarding(self, direction: float) -> list[Limit]:
         """Give the limits on one direction."""

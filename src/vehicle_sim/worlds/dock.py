@@ -71,7 +71,8 @@ class Dock(ChargerWorld[DockSettings]):
         if self._pack.switching:
             return min(s.step_s, _SWITCHING_STEP_S)
         pack, request = self._pack, self._request.value
-        if not self._is_docked(time_s) or (pack.current_a < 0.0 and pack.soc < _NEARLY_EMPTY):
+        is_empty = pack.soc < _NEARLY_EMPTY and pack.connected
+        if not self._is_docked(time_s) or (is_empty and pack.current_a <= 0.0):
             return s.step_s
         resting = pack.connected and pack.current_a < _TRICKLE_RATE * pack.pack.capacity_ah
         idle = resting and request and request.stage in (*_LAST_STAGES, "wait")
