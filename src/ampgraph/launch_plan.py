@@ -63,11 +63,15 @@ def plan(given: Mapping[str, str]) -> list[NodeSpec]:
 
 
 def plan_graph(
-    given: Mapping[str, str], inherited: Sequence[Entry] = (), pushed: str = ""
+    given: Mapping[str, str],
+    inherited: Sequence[Entry] = (),
+    pushed: str = "",
+    changes_dir: str = "",
 ) -> Graph:
     """Plan under a parent, which may have set parameters and `pushed` a namespace.
 
     Over the rig lie the inherited parameters, then `params_file`, then the other arguments.
+    A launch's own `changes_dir` wins over a file's, as a dump names that of an earlier launch.
     """
     values = {name: given.get(name, default) for name, (default, _) in ARGUMENTS.items()}
     namespace = full_namespace(pushed, values["namespace"])
@@ -78,6 +82,8 @@ def plan_graph(
         entries += read_parameter_file(values["params_file"])
     if values["use_sim_time"]:
         entries.append(Entry("", "/**", {"use_sim_time": is_true(values, "use_sim_time")}))
+    if changes_dir:
+        entries.append(Entry("", "/**", {"runtime.changes_dir": changes_dir}))
     laid = overlay(entries, rig.nodes, namespace)
     if laid.changes:
         changes = {k: v for k, v in laid.changes.items() if k not in changes} | changes

@@ -90,8 +90,7 @@ def _actions(context: Any, given: Mapping[str, str]) -> list[Any]:
         on_exit = (lambda event, _: Shutdown(reason=f"{event.name} ended")) if ends else None
     else:  # what is set at run time outlasts a node, but not the launch
         folder = tempfile.mkdtemp(prefix="ampgraph_launch_")
-        inherited.insert(0, Entry("", "/**", {"runtime.changes_dir": folder}))
-        graph = plan_graph(given, inherited, pushed)
+        graph = plan_graph(given, inherited, pushed, folder)
         tidy = OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
         actions.append(RegisterEventHandler(tidy))
     common = {"namespace": graph.namespace, "output": "screen", "on_exit": on_exit}

@@ -59,6 +59,14 @@ def test_a_parent_lies_over_the_rig_a_file_over_the_parent_and_an_argument_over_
         assert {settings.pack.series for settings in nodes.values()} == {series}
 
 
+def test_a_dump_does_not_bring_back_the_changes_of_an_earlier_launch(tmp_path):
+    (dump := tmp_path / "dump.yaml").write_text(
+        "/charger_control: {ros__parameters: {runtime: {changes_dir: earlier}}}"
+    )
+    graph = plan_graph({"rig": "robot_pack", "params_file": str(dump)}, changes_dir="own")
+    assert {node.runtime.changes_dir for node in graph.nodes} == {"own"}
+
+
 def test_a_robot_s_own_parameters_are_harmless():
     theirs = {"robot_name": "r1", "autostart": False, "use_sim_time": True}
     graph = plan_graph({"rig": "robot_pack"}, [Entry("SetParameter", "/**", theirs)])
