@@ -49,6 +49,12 @@ def test_one_process_ends_as_the_direct_engine_does(ros, rig, tmp_path):
         assert last["soc"] == pytest.approx(expected, abs=0.0005)
 
 
+def test_the_shortest_run_leaves_its_source_s_diagnostics(graph):
+    process = graph.serve("robot_pack_sim", "--lockstep", "--set=simulator.max_time_s=5")
+    assert process.wait(60) == 0
+    wait_until(lambda: "/simulator" in {s.name for s in graph.observer.statuses}, "a report", 10.0)
+
+
 def test_speed_sets_the_pace_and_not_the_result(ros, tmp_path):
     words = ["run", "toyota_dual_storage", "--set", "simulator.max_time_s=60"]
     for speed in ("0", "20"):

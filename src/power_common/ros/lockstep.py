@@ -8,6 +8,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from power_common.component import Input, Timing
 from power_common.errors import RunError
 from power_common.pacing import LockstepInputs
+from power_common.ros.diagnostics import PERIOD_S
 from power_common.ros.host import INACTIVE, Host
 from power_common.ros.messages import Encoder, message_type
 from power_common.runtime import Runtime
@@ -17,6 +18,7 @@ from power_common.wire import decode
 # A node that starts late still gets the first tick, so start-up needs no handshake.
 QOS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 START_UP_S = 60.0
+_SHORTEST_LIFE_S = 3.0 * PERIOD_S  # for listeners to find a source, and hear its diagnostics
 
 
 class LockstepHost(Host):
@@ -85,7 +87,7 @@ class PacingHost(LockstepHost):
     def __init__(self, node: Any, runtime: Runtime) -> None:
         super().__init__(node, runtime)
         self._first: tuple[float, float] | None = None
-        self._last_news = time.monotonic()
+        self._last_news = self._started_at = time.monotonic()
         self.every(0.005 if runtime.settings.speed else 0.1, self._watch)
 
     def proceed(self) -> None:
@@ -101,10 +103,11 @@ class PacingHost(LockstepHost):
             wall_s, time_s = self._first
             if (now - wall_s) * speed < self.runtime.time_s - time_s:
                 return
-        if self.source.finished:
-            self.done = True
-        else:
+        if not self.source.finished:
             self.tick()
+        elif now - self._started_at >= _SHORTEST_LIFE_S:
+            self.report()
+            self.done = True
 
     def _watch(self) -> None:
         self.proceed()
