@@ -49,10 +49,16 @@ def test_one_process_ends_as_the_direct_engine_does(ros, rig, tmp_path):
         assert last["soc"] == pytest.approx(expected, abs=0.0005)
 
 
-def test_the_shortest_run_leaves_its_source_s_diagnostics(graph):
-    process = graph.serve("robot_pack_sim", "--lockstep", "--set=simulator.max_time_s=5")
-    assert process.wait(60) == 0
-    wait_until(lambda: "/simulator" in {s.name for s in graph.observer.statuses}, "a report", 10.0)
+def test_the_source_of_a_short_run_is_heard_though_it_starts_last(graph):
+    def diagnosed():
+        return {status.name for status in graph.observer.statuses}
+
+    short = "simulator.max_time_s=5"
+    graph.serve("robot_pack_sim", "--lockstep", "--only=pack1_*,charge*", f"--set={short}")
+    wait_until(lambda: len(diagnosed()) == 5, "the other nodes")
+    graph.launch("robot_pack_sim", only="simulator", set=short)
+    assert graph.processes["simulator"].wait(60) == 0
+    wait_until(lambda: "/simulator" in diagnosed(), "its diagnostics", 10.0)
 
 
 def test_speed_sets_the_pace_and_not_the_result(ros, tmp_path):
