@@ -14,7 +14,9 @@ from driver_nodes.logs import Log
 from driver_nodes.logs.plausibility import possible_series, sound_steps_ah
 from power_common.circuit import Array
 from power_common.limits import NICKEL
+from power_common.tables.spool import let_go
 
+_PART_VALUES = 1_000_000
 _RANGES = {
     "voltage_v": ("voltage", "V"),
     "current_a": ("current", "A"),
@@ -50,13 +52,22 @@ def _number(value: float) -> float | None:
 
 
 def _range(values: Array | None) -> dict[str, float | None] | None:
-    if values is None or not len(known := values[np.isfinite(values)]):
+    if values is None:
         return None
-    return {"min": _number(known.min()), "max": _number(known.max())}
+    ends: list[float] = []
+    for part in np.array_split(values, values.size // _PART_VALUES + 1):
+        if len(known := part[np.isfinite(part)]):
+            ends += [known.min(), known.max()]
+        let_go(values)
+    return {"min": _number(min(ends)), "max": _number(max(ends))} if ends else None
 
 
 def _facts(log: Log) -> dict[str, Any]:
+    ranges = {key: _range(getattr(log, key)) for key in _RANGES}
     steps_ah = sound_steps_ah(log)
+    charged_ah, drawn_ah = steps_ah[steps_ah > 0.0].sum(), -steps_ah[steps_ah < 0.0].sum()
+    del steps_ah
+    log.let_go()
     steps_s = np.diff(log.time_s) if len(log) > 1 else np.array([np.nan])
     count_ah = np.nan if log.counter_ah is None else log.counter_ah[-1] - log.counter_ah[0]
     return {
@@ -66,10 +77,10 @@ def _facts(log: Log) -> dict[str, Any]:
         "duration_s": _number(np.ptp(log.time_s)),
         "median_step_s": _number(np.median(steps_s)),
         "longest_step_s": _number(steps_s.max()),
-        "charged_ah": _number(steps_ah[steps_ah > 0.0].sum()),
-        "discharged_ah": _number(-steps_ah[steps_ah < 0.0].sum()),
+        "charged_ah": _number(charged_ah),
+        "discharged_ah": _number(drawn_ah),
         "counter_net_ah": _number(count_ah),
-        **{key: _range(getattr(log, key)) for key in _RANGES},
+        **ranges,
     }
 
 

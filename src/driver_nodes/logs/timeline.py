@@ -47,8 +47,8 @@ class Timeline:
             warnings.append(f"{column.warning}; if that is wrong, give --date-order")
         time_s, unit = self._in_seconds(column.values[rows], warnings)
         notes.append(f"time: {self.label}, {unit}")
-        steps_s = np.diff(time_s)
-        if (steps_s < 0.0).sum() > max(1, 9 * (steps_s > 0.0).sum()):
+        let_go(column.values)
+        if (time_s[1:] < time_s[:-1]).sum() > max(1, 9 * (time_s[1:] > time_s[:-1]).sum()):
             notes.append("the newest row comes first, so the rows were reversed")
             rows, time_s = rows[::-1], time_s[::-1].copy()
             if column.unit and column.unit.symbol == "clock":
@@ -61,7 +61,7 @@ class Timeline:
             )
             shifts_s = np.zeros(len(time_s))
             shifts_s[restarts] = time_s[restarts - 1] - np.minimum(time_s[restarts], 0.0)
-            if time_s[0] > 10.0 * np.median(abs(steps_s)):  # the parts do not count from zero
+            if time_s[0] > 10.0 * np.median(abs(np.diff(time_s))):  # they do not count from zero
                 shifts_s[restarts] = time_s[restarts - 1] - time_s[restarts]
             time_s = time_s + np.cumsum(shifts_s)
         return rows, time_s
