@@ -36,9 +36,10 @@ def sweep(run_case: Callable[[int], Result], description: str | None, cases: int
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("seeds", nargs="*", type=int, help="only these cases")
     parser.add_argument("--cases", type=int, default=cases)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
     arguments = parser.parse_args()
     results = []
-    for seed in arguments.seeds or range(arguments.cases):
+    for seed in arguments.seeds or range(arguments.first, arguments.first + arguments.cases):
         results.append(result := run_case(seed))
         print(f"{seed:3} {result} {result.failure.upper()}", flush=True)
     print(f"{sum(bool(result.failure) for result in results)} of {len(results)} cases failed")

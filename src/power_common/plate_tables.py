@@ -16,6 +16,7 @@ _SOC_STEP = 0.01
 _RATE_STEP_H = 0.5
 _TIE_V = 1e-9  # tilts a flat stretch just enough to invert it
 _OXYGEN_LOG_RATES = np.linspace(math.log(1e-5), math.log(10.0), 100)
+_OXYGEN_SHARES = np.append(np.geomspace(1e-4, 0.5, 20), 1.0 - np.geomspace(0.45, 0.01, 15))
 
 
 def _rises(values: Sequence[float]) -> bool:
@@ -129,9 +130,22 @@ class OxygenCurves:
         """Give the current in C, or 0 without a fit. Warmth shifts the curve sideways."""
         if not self._temperatures_c:
             return 0.0
-        cold, warm, x = bracket(self._temperatures_c, temperature_c)
-        curve_v = (1.0 - x) * self._potentials_v[cold] + x * self._potentials_v[warm]
+        curve_v = self._curve_v(temperature_c)
         return math.exp(np.interp(potential_v, curve_v, _OXYGEN_LOG_RATES, left=-math.inf))
+
+    def sag(self, rate: float, temperature_c: float, per_log_v: float) -> tuple[Array, Array]:
+        """Give potentials on charge, and how far each is under that of a plate with no oxygen.
+
+        What goes to oxygen does not drive the plate, whose potential moves by `per_log_v` with
+        the logarithm of its own current.
+        """
+        log_rates = np.log(rate * _OXYGEN_SHARES)
+        potentials_v = np.interp(log_rates, _OXYGEN_LOG_RATES, self._curve_v(temperature_c))
+        return potentials_v, -per_log_v * np.log1p(-_OXYGEN_SHARES)
+
+    def _curve_v(self, temperature_c: float) -> Array:
+        cold, warm, x = bracket(self._temperatures_c, temperature_c)
+        return (1.0 - x) * self._potentials_v[cold] + x * self._potentials_v[warm]
 
 
 @dataclass(frozen=True, kw_only=True)

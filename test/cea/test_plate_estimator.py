@@ -115,6 +115,15 @@ def test_a_stored_soc_that_the_table_contradicts_is_dropped():
     assert hold(estimator(0.9, 0.005, -1.0), -4.5, 0.016, 0).soc == pytest.approx(0.2, abs=1e-3)
 
 
+@pytest.mark.parametrize(("then_a", "soc"), [(-4.5, 0.2), (0.0, 0.9), (4.5, 0.9)])
+def test_a_first_samples_reading_stands_only_if_its_current_lasts(then_a, soc):
+    """At 10 h, 16 mV is 20 %. The guess is 90 %."""
+    made = estimator(0.9, side=-1.0)
+    made.update(Battery(0.0, 1.3, -4.5, 22.0), 0.016)
+    made.update(Battery(30.0, 1.3, then_a, 22.0), 0.016)
+    assert made.soc == pytest.approx(soc, abs=0.01)
+
+
 def test_the_node_falls_back_with_a_reason_and_no_jump_when_the_plate_reading_goes():
     node = SocEstimation(EstimationSettings(pack=NICD, initial_soc=0.9))
     for time_s in range(-21600, 1, 60):  # from 90 to 30 % along the 10 h column

@@ -74,6 +74,14 @@ def test_a_faded_cell_and_an_electrodes_offset_are_learned_and_kept(calibrated):
     assert second.offset_v == pytest.approx(first.offset_v, abs=1e-4)
 
 
+def test_a_faded_cell_is_followed_through_warm_charges(calibrated):
+    """Oxygen comes early at 40 C and flattens the potential, which is no sign of a low SOC."""
+    truth = {"truth.pack1.capacity_scale": 0.75, "truth.pack1.sensors.reference_offset_v": 0.006}
+    run = solar(calibrated, ambient_c=36, solar__swing_c=5, solar__days=2, **truth)
+    assert rms_points(run, from_s=86400) < 4
+    assert share_within_two_deviations(run) > 0.9
+
+
 def flipped(table):
     return dataclasses.replace(table, k_v_per_c=tuple(-k for k in table.k_v_per_c))
 

@@ -4,6 +4,7 @@ Charge is counted, less the oxygen current. Where the tables hold, the potential
 them, and `PlateFilter` weighs each reading in.
 """
 
+import copy
 import math
 from collections import defaultdict
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ from battery_nodes.estimation.plate_filter import (
 )
 from battery_nodes.estimation.plate_window import Means, PlateWindow
 from power_common.cell import Pack
+from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.plate_tables import OxygenCurves
 from power_common.settings import Settings, setting
@@ -41,6 +43,9 @@ _CONTRADICTIONS = 5  # readings in a row that overthrow a count which the table 
 _UNCALIBRATED_LOSS = 0.2  # of a charge, where there is no oxygen fit
 _ERROR_V_PER_C = 5e-5  # what one k for all SOCs leaves
 _UNCORRECTED_V_PER_C = 1e-3  # with no k, or where oxygen sets the potential
+_SAG_ERROR = 0.2  # of that, once the oxygen's effect is allowed for
+_WARM_C, _GASSED = 5.0, 0.6
+_K_SOCS = (0.2, 0.4, 0.6, 0.8)  # where k was averaged
 _GAP_ERROR = 0.15  # of what a reversal has left of the hysteresis
 _SHARED_NOISE = 2.0  # readings in a row share the noise of a smoothed current
 _NUDGE_V, _NUDGE_RATE = 0.002, 1.1  # for slopes
@@ -49,6 +54,7 @@ _MAX_RATE = 100.0
 _PLAUSIBLE_MARGIN_V = 0.3  # around the tables
 _PLAUSIBLE_C = 150.0
 _AGREEMENT = 0.005
+_BAND_TIMES, _BAND_FLOOR = 1.5, 0.01  # sized on simulated cells that are unlike the tables'
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +109,11 @@ class PlateEstimator:
     def soc_std(self) -> float:
         """Its standard deviation."""
         return max(self._std, _TABLE_STD)
+
+    @property
+    def band_std(self) -> float:
+        """The deviation to publish. It allows for what the filter has no state for."""
+        return min(math.hypot(_BAND_TIMES * self.soc_std, _BAND_FLOOR), GUESS_STD)
 
     @property
     def soh(self) -> float:
@@ -176,19 +187,32 @@ class PlateEstimator:
         self._filter, self._std = bank, bank.std(SOC)
         self._unread = math.inf  # the charge passed since the last reading
         self._patience = 0  # how many contradictions the count can still bear
+        self._on_trial: tuple[PlateFilter, bool, float] | None = None  # from before a lone sample
 
     def _step(self, means: Means, temperature_c: float) -> None:
+        self._check_first_reading(means)
         bank, tables = self._filter, self._tables
         loss = self._loss(means, temperature_c)
         hours, drift_v = means.hours / tables.capacity_ratio, self._settings.drift_v_per_day
         bank.count(means.rate, loss, hours, tables.settling_soc, drift_v)
         self._unread += abs(means.rate) * hours
         rate = (means.steady_rate - bank.shown.item(CURRENT)) * math.exp(bank.shown.item(FADE))
-        why_not = self.problem or self._why_not_read(means, rate)
+        why_not = self.problem or self._why_not_read(means, rate, temperature_c)
         if not why_not and (self._unread >= _READ_EVERY_SOC or self.basis != "table"):
+            if not means.hours:
+                self._on_trial = copy.deepcopy(bank), self.guessing, means.rate
             why_not = self._read(self._reading(means, rate, temperature_c, loss.rate))
         self.basis = f"counting: {why_not}" if why_not else "table"
         self._std = bank.std(SOC)
+
+    def _check_first_reading(self, means: Means) -> None:
+        """Take back what a lone sample said, if its current was only noise or a passing step."""
+        if self._on_trial:
+            bank, guessing, rate = self._on_trial
+            self._on_trial = None
+            if not abs(means.rate - rate) <= (_RATE_TOLERANCE - 1.0) * abs(rate):
+                self._take(bank)
+                self.guessing = guessing
 
     def _loss(self, means: Means, temperature_c: float) -> Loss:
         if math.isnan(means.plate_v) or not self._tables.oxygen:
@@ -197,7 +221,7 @@ class PlateEstimator:
         oxygen, nudged = (self._oxygen.rate(v, temperature_c) for v in (true_v, true_v + _NUDGE_V))
         return Loss(oxygen, math.log(nudged / oxygen) / _NUDGE_V) if oxygen else Loss()
 
-    def _why_not_read(self, means: Means, rate: float) -> str:
+    def _why_not_read(self, means: Means, rate: float, temperature_c: float) -> str:
         """`rate` is relative to the learned capacity."""
         rates_h = (self._tables.charge if rate > 0.0 else self._tables.discharge).rates_h
         if abs(rate) < min(_REST_RATE, 0.5 / rates_h[-1]):
@@ -208,7 +232,16 @@ class PlateEstimator:
             return "the current is changing"
         if not 1.0 / (_RATE_TOLERANCE * rates_h[-1]) <= abs(rate) <= _RATE_TOLERANCE / rates_h[0]:
             return "outside the calibrated rates"
+        if rate > 0.0 and temperature_c > self._tables.reference_c + _WARM_C and self._gassed(rate):
+            return "warm and nearly full"
         return ""
+
+    def _gassed(self, rate: float) -> bool:
+        """Tell whether the charge table is mostly oxygen's here, and so holds only at T0."""
+        table = self._tables.charge
+        table_v = float(np.interp(self.soc, table.fine_soc, table.curve(1.0 / rate)))
+        oxygen = self._oxygen.rate(table_v, self._tables.reference_c)
+        return self._std < GUESS_STD and oxygen > _GASSED * rate
 
     def _reading(self, means: Means, rate: float, temperature_c: float, oxygen: float) -> Reading:
         tables, charging = self._tables, rate > 0.0
@@ -222,6 +255,9 @@ class PlateEstimator:
         )
         per_log_v = (nudged_v - table_v) / math.log(nudge)
         uncorrected = min(1.0, oxygen / abs(rate)) if any(table.k_v_per_c) else 1.0
+        if charging and warmer_c > 0.0 and tables.oxygen and any(table.k_v_per_c):
+            table_v = self._with_oxygen(table_v, per_log_v, rate_h, warmer_c)
+            uncorrected *= _SAG_ERROR
         lasting_v = math.hypot(
             self._settings.potential_std_v,
             warmer_c * (_ERROR_V_PER_C + _UNCORRECTED_V_PER_C * uncorrected),
@@ -237,6 +273,18 @@ class PlateEstimator:
         left = self._filter.unsettled(reading) if self._std < GUESS_STD else 0.0
         gap_v = _GAP_ERROR * reading.half_gap_v * left
         return reading._replace(lasting_v=math.hypot(lasting_v, gap_v))
+
+    def _with_oxygen(
+        self, table_v: Array, per_log_v: Array, rate_h: float, warmer_c: float
+    ) -> Array:
+        """Flatten a warm charge's curve where oxygen comes sooner. One k holds only its mean."""
+        table, reference_c = self._tables.charge, self._tables.reference_c
+        slope_v = max(float(np.interp(_K_SOCS[0], table.fine_soc, per_log_v)), 0.0)
+        at_reference = self._oxygen.sag(1.0 / rate_h, reference_c, slope_v)
+        free_v = table_v + np.interp(table.curve(rate_h), *at_reference)
+        potentials_v, sag_v = self._oxygen.sag(1.0 / rate_h, reference_c + warmer_c, slope_v)
+        warm_v = free_v - np.interp(free_v, potentials_v + sag_v, sag_v)
+        return np.asarray(warm_v - np.interp(_K_SOCS, table.fine_soc, warm_v - table_v).mean())
 
     def _read(self, reading: Reading) -> str:
         """Give the reason if the table cannot be read."""
@@ -276,4 +324,4 @@ def with_plate(
         return estimate
     if plate.soc_std < GUESS_STD and abs(plate.soc - estimate.soc) > _AGREEMENT:
         circuit.observe_soc(plate.soc, plate.soc_std)
-    return estimate._replace(soc=plate.soc, soc_std=plate.soc_std, soh=plate.soh)
+    return estimate._replace(soc=plate.soc, soc_std=plate.band_std, soh=plate.soh)
