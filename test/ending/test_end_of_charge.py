@@ -125,3 +125,16 @@ def test_a_discharge_makes_the_detector_forget_the_charge_before_it():
     current_a = np.repeat((1.0, -1.0, 1.0), (2900, 700, 3600))
     at_s = full_at_s(2.0 * np.arange(7200), voltage_v, current_a, None, 1)
     assert 7200 + 5900 < at_s < 7200 + 6350
+
+
+def test_sparse_noisy_samples_of_one_cell_do_not_end_a_slow_charge_midway():
+    """A sample every 20 s, with 4 mV and 5 % of noise. The voltage peaks at 15,000 s."""
+    time_s = np.arange(0.0, 18_000.0, 20.0)
+    true_v = np.interp(
+        time_s,
+        (0, 1500, 4000, 12_000, 14_500, 15_000, 18_000),
+        (1.3, 1.36, 1.38, 1.42, 1.48, 1.482, 1.46),
+    )
+    for seed in range(20):
+        noise_v, noise_a = np.random.default_rng(seed).normal(0, (0.004, 0.05), (len(time_s), 2)).T
+        assert 14_500 < full_at_s(time_s, true_v + noise_v, 1.0 + noise_a, None, 1) < 17_000, seed

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise, repeat
 from math import inf, isfinite, nan, sqrt
+from statistics import median_low
 from typing import NamedTuple
 
 from charger_nodes.ending.warming import WarmingRate
@@ -20,14 +21,15 @@ DROP = "the voltage fell from its peak"
 PLATEAU = "the voltage reached a plateau"
 WARMING = "the voltage is flat and the pack is warming"
 
-_LEAST_SAMPLES = 4
+_LEAST_SAMPLES, _NOISY_SAMPLES = 4, 24
+_KINKS_KEPT = 401
 _VERDICTS_PER_WINDOW = 12
 _NEW_CHARGE_RATIO = 4.0  # a current this many times any before it is a charge after a trickle
 _NEW_CHARGE_AFTER_S = 1800.0
 _POLARISATION_V = 0.1  # about what the charge current adds to a cell's voltage
 _KNEE_V = 0.05  # the climb into a peak is at least this high
 _KNEE_STEEPENING = 1.5
-_NOISE_MARGIN = 4.0
+_NOISE_MARGIN = 7.0  # the peak is the highest of many noisy levels, and the fall their lowest
 _SURE_DROP_RATIO = 3.0
 
 
@@ -60,27 +62,41 @@ class _Level(NamedTuple):
     noise_v: float
 
 
+def _scatter(kinks: deque[float]) -> float:
+    """Give white noise's deviation from the sizes of its second differences, or 0 from too few."""
+    return median_low(kinks) / 1.65 if len(kinks) > _LEAST_SAMPLES else 0.0
+
+
 class _Window:
-    """The latest samples under charge."""
+    """The latest samples under charge. It grows where they are too few for their noise."""
 
     def __init__(self, settings: EndOfChargeSettings) -> None:
         self._settings = settings
         self._samples: deque[tuple[float, float, float]] = deque()
+        self._kinks_v: deque[float] = deque(maxlen=_KINKS_KEPT)
+        self._kinks_a: deque[float] = deque(maxlen=_KINKS_KEPT)
+        self._least = _LEAST_SAMPLES
         self._noise_v = 0.0
 
     def add(self, clock_s: float, voltage_v: float, current_a: float) -> None:
         samples = self._samples
         samples.append((clock_s, voltage_v, current_a))
-        while len(samples) > _LEAST_SAMPLES and clock_s - samples[0][0] >= self._settings.window_s:
+        if len(samples) > 2:
+            self._kinks_v.append(abs(samples[-3][1] - 2.0 * samples[-2][1] + voltage_v))
+            self._kinks_a.append(abs(samples[-3][2] - 2.0 * samples[-2][2] + current_a))
+        while len(samples) > self._least and clock_s - samples[0][0] >= self._settings.window_s:
             samples.popleft()
 
     def level(self) -> _Level | None:
         """Average the samples at the working current, less spikes and the dips after pauses."""
         if len(self._samples) < _LEAST_SAMPLES:
             return None
+        lasting_v = _scatter(self._kinks_v)
+        needed = 2.0 * (lasting_v / self._settings.flat_v) ** 2  # half are set aside
+        self._least = round(min(max(needed, _LEAST_SAMPLES), _NOISY_SAMPLES))
         currents_a = sorted(sample[2] for sample in self._samples)
         working_a = currents_a[3 * (len(currents_a) - 1) // 4]
-        band_a = self._settings.current_tolerance * working_a
+        band_a = max(self._settings.current_tolerance * working_a, 3.0 * _scatter(self._kinks_a))
         steady = [(v, i) for _, v, i in self._samples if abs(i - working_a) <= band_a]
         voltages_v, count = [v for v, _ in steady], len(steady)
         triples = zip(voltages_v, voltages_v[1:], voltages_v[2:], strict=False)
@@ -88,8 +104,9 @@ class _Window:
             scatter_v = kinks_v[(len(kinks_v) - 1) // 2] / 1.65  # for white noise, its deviation
             most_v = 3.0 * self._noise_v + self._settings.flat_v  # one jump is not noise
             self._noise_v += 0.05 * (min(scatter_v / sqrt(count), most_v) - self._noise_v)
+        noise_v = max(self._noise_v, lasting_v / sqrt(count))
         kept_v = sorted(voltages_v)[count // 3 : count - count // 6]
-        return _Level(sum(kept_v) / len(kept_v), sum(i for _, i in steady) / count, self._noise_v)
+        return _Level(sum(kept_v) / len(kept_v), sum(i for _, i in steady) / count, noise_v)
 
 
 class _Climb:
