@@ -161,11 +161,11 @@ class Estimator:
             usable if usable < soc else soc,
         )
 
-    def observe_soc(self, soc: float, soc_std: float) -> None:
-        """Weigh in an outside measurement of the cells' mean SOC."""
+    def observe_soc(self, soc: float, soc_std: float, *, refuted: bool = False) -> None:
+        """Weigh in an outside measurement of the mean SOC. `refuted` distrusts the filter's own."""
         if isfinite(soc) and isfinite(soc_std) and soc_std >= 0.0:
             self._count()
-            self._filters.join().accept(soc, max(soc_std, 1e-4))
+            self._filters.join().accept(soc, max(soc_std, 1e-4), refuted=refuted)
             self._phase, self._easing = self._phase.on_observation(), 0.0
             self._summarise()
 

@@ -12,6 +12,7 @@ from power_common.signals.charging import ChargeRequest
 from power_common.signals.probe import EVALUATING, PROBE_STAGES, Probe
 
 _MARGIN = 2.0  # deviations
+_WORN_RATIO = 1.5  # of the cell file's resistance
 
 
 def weigh_in(found: Probe, estimator: Estimator, *, uses_voltage: bool) -> None:
@@ -19,15 +20,19 @@ def weigh_in(found: Probe, estimator: Estimator, *, uses_voltage: bool) -> None:
 
     To a plain count, every probe is news. A filter has heard the same sensor against the same OCV
     table, so the probe's error is its error too, and weighing both would count that twice. There
-    the probe counts only if it is far surer than the filter, or proves it wrong.
+    the probe counts only if it is far surer than the filter, or proves it wrong. It also counts
+    where the store's resistance is far over the cell file's: the probe fits that afresh, while the
+    filter has taken some of the drop for SOC.
     """
     if found.problem:
         return
     own_std = estimator.mean_soc_std
     surer = own_std > _MARGIN * found.soc_std
     at_odds = abs(found.soc - estimator.mean_soc) > _MARGIN * hypot(own_std, found.soc_std)
-    if surer or at_odds or not uses_voltage:
-        estimator.observe_soc(found.soc, found.soc_std)
+    worn = found.resistance_ratio - found.resistance_ratio_std > _WORN_RATIO
+    refuted = uses_voltage and worn and found.soc_std < _MARGIN * own_std
+    if surer or at_odds or refuted or not uses_voltage:
+        estimator.observe_soc(found.soc, found.soc_std, refuted=refuted)
 
 
 class Probing:

@@ -271,10 +271,10 @@ class SocFilter(Beliefs):
         true = reading._replace(currents=self._flows(reading, self.state.tolist()))
         return locate(self._model, true, self.state.item(SIDE), self.learned())
 
-    def accept(self, soc: float, std: float) -> None:
+    def accept(self, soc: float, std: float, *, refuted: bool = False) -> None:
         """Weigh in an outside measurement. If the two cannot both be right, distrust the count."""
         surprise = (soc - self.state.item(SOC)) ** 2
-        if surprise > tuning.GATE**2 * (self.covariance.item(0) + std * std):
+        if refuted or surprise > tuning.GATE**2 * (self.covariance.item(0) + std * std):
             self.widen(surprise)
             self.forget_error()
         self.observe(SOC, soc, std)
