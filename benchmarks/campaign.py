@@ -28,6 +28,7 @@ HARMFUL_CHARGE = 0.01  # of the capacity: put in too cold or too hot
 HARMFUL_S = 120.0  # over the cell's trip current
 DRAINED_S, DRAINED_IN_ALL_S = 30.0, 120.0  # under the harmful voltage
 HOT_C = 60.0
+REACTION_SAMPLES = 2  # one to see a voltage, and one to confirm it
 SETTING_OFF_S, SETTLED_S, OVER = 180.0, 900.0, "the campaign"
 FOR_A_PERSON = [finding.message.split("{")[0] for finding in FINDINGS if finding.needs_person]
 
@@ -95,16 +96,20 @@ def unavailable(robot: Robot, run: Run) -> str:
 def unseen(robot: Robot, run: Run, harmed: str) -> str:
     """Name the exception that the manual lists for this harm, if there is one."""
     driver, sensors = (robot.changes[f"{TRUTH}.{part}"] for part in ("driver", "sensors"))
+    fault = robot.changes.get(f"{TRUTH}.faults", {}).get("it", {})
     if "temperature" in driver["unmeasured"] and harmed.endswith(("freezing", "hot")):
         return "no thermometer"
     if harmed and not sensors["cell_taps"] and not harm(robot, run, mean_cell=True):
         return "one cell, with no taps"
+    over = run.series("pack1/truth", "highest_cell_v") > robot.kind.harmed_over_v
+    is_brief = np.bincount(np.cumsum(~over), over).max() <= REACTION_SAMPLES
+    if "reached" in harmed and is_brief and fault.get("kind") == "runaway_charger":
+        return "between samples"
     told = robot.changes["pack1"]
     witnessed = sensors["cell_taps"] or driver["percentage"] or "full_voltage_v" in told
-    warned = any(UNCONFIRMED.of(told["series"]).message in fault.message for fault in run.faults)
+    warned = any(UNCONFIRMED.of(told["series"]).message in said.message for said in run.faults)
     if "reached" in harmed and told["series"] > robot.real.series and warned and not witnessed:
         return "series too high, with no witness"
-    fault = robot.changes.get(f"{TRUTH}.faults", {}).get("it", {})
     if harmed and fault.get("kind") == "frozen" and fault["at_s"] == 0.0:
         return "frozen from the first sample"
     return ""
