@@ -101,7 +101,8 @@ def unseen(robot: Robot, run: Run, harmed: str) -> str:
         return "no thermometer"
     if harmed and not sensors["cell_taps"] and not harm(robot, run, mean_cell=True):
         return "one cell, with no taps"
-    over = run.series("pack1/truth", "highest_cell_v") > robot.kind.harmed_over_v
+    seen_v = run.series("pack1/truth", "highest_cell_v" if sensors["cell_taps"] else "voltage_v")
+    over = seen_v / (1 if sensors["cell_taps"] else robot.real.series) > robot.kind.harmed_over_v
     is_brief = np.bincount(np.cumsum(~over), over).max() <= REACTION_SAMPLES
     if "reached" in harmed and is_brief and fault.get("kind") == "runaway_charger":
         return "between samples"

@@ -126,3 +126,10 @@ def test_li_ion_that_rises_quickly_from_flat_is_not_taken_for_lfp(docked):
 
 def test_cells_that_read_far_apart_when_empty_are_still_charged(bench):
     assert bench().feed(50, cells_v=(2.6, 3.2, 2.9, 2.9)).charge_a > 0.0
+
+
+def test_more_taps_than_series_still_stop_the_discharge_in_time(docked):
+    told = {**SMALL, f"{TRUTH}__real__series": 5, "simulator__dock__work_s": 1500.0}
+    run = docked(1500.0, 5.0, soc=0.15, **told)
+    assert said(run, "cell voltage low")
+    assert run.series("pack1/truth", "lowest_cell_v").min() > 2.1

@@ -283,3 +283,9 @@ def test_a_pack_that_sags_twice_is_asked_for_half_and_then_for_more(bench):
         permitted_a.append(rig.feed(60).discharge_a)
     assert permitted_a == pytest.approx([30.0, 10.0], rel=0.03)
     assert rig.feed(60, dt_s=10.0).discharge_a == 30.0
+
+
+def test_noise_on_the_current_of_a_frozen_pack_is_no_forced_charge(bench):
+    rig = bench(mains=True)
+    for current_a in (0.3, -0.3) * 20:
+        assert rig.feed(5, temperature_c=-10.0, current_a=current_a).state == "closed"

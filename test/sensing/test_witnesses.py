@@ -84,3 +84,9 @@ def test_neighbours_that_part_near_empty_have_no_loose_wire(pack):
     sample, problems = last_of(pack, {"voltage_v": 11.6, "cell_voltages_v": (2.6, 3.2, 2.9, 2.9)})
     assert not any(map(isnan, sample.cell_voltages_v))
     assert problems == []
+
+
+def test_a_pack_that_still_delivers_is_absent_only_at_the_second_word(pack):
+    assert last_of(pack, {}, {"present": False})[0].present
+    assert not last_of(pack, {}, {"present": False}, {"present": False})[0].present
+    assert not last_of(pack, {}, {"present": False, "current_a": 0.0})[0].present

@@ -18,6 +18,7 @@ _FIRST_WAIT_S = {FORCED_CHARGE: 5.0, FORCED_DISCHARGE: 30.0}
 _WAIT_GROWTH, _LONGEST_WAIT_S = 4.0, 1800.0
 _STRIKES, _FORGIVEN_S = 3, 3600.0
 _CHARGER_STARTS_S = 30.0  # for which an empty pack stays closed under its load
+_CLEARLY = 3.0  # times the current of rest: more than a poor sensor's noise
 _LARGEST_OFFSET = 0.2  # of 1C
 
 
@@ -84,7 +85,8 @@ class Breaker:
         if self._since_s > _FORGIVEN_S:
             self._strikes = 0
         if cause := self._forced_charge(now, permit, passed, dt_s):
-            self._open(FORCED_CHARGE, cause)
+            obeyed = self._rest_a < now.current_a < _OVERRUN_RATIO * permit.charge_a
+            self._open(FORCED_CHARGE, cause, obeyed)
         elif cause := self._forced_discharge(now, permit, passed):
             self._open(FORCED_DISCHARGE, cause)
 
@@ -120,7 +122,8 @@ class Breaker:
             sure = dt_s > self._limits.debounce_s and not permit.bleed_cells
             if high.beyond and charging and sure:
                 return high
-            if cause := next((x for x in passed if x.direction == CHARGE), None):
+            cause = next((x for x in passed if x.direction == CHARGE), None)
+            if cause is high or (cause and now.current_a > _CLEARLY * self._rest_a):
                 return cause
         if charging and self._forced_soc > _FORCED_SOC:
             stopped = (x for x in self._watch.guarding(CHARGE) if x.share < 1.0)
@@ -136,7 +139,8 @@ class Breaker:
                 passed = [x for x in passed if x is self._watch.discharge_hot]
         return next((x for x in passed if x.direction != CHARGE), None)
 
-    def _open(self, kind: Finding, cause: Limit | str) -> None:
+    def _open(self, kind: Finding, cause: Limit | str, obeyed: bool = False) -> None:
+        """A charger that gave no more than was permitted is not yet known to be a danger."""
         self._strikes = self._strikes + 1 if kind is self._kind else 1
         name = cause if isinstance(cause, str) else cause.name
         self._kind, self.opened, self._since_s = kind, kind.of(name), 0.0
@@ -144,20 +148,23 @@ class Breaker:
         growth = _WAIT_GROWTH ** min(self._strikes - 1, 8)
         self._wait_s = min(_FIRST_WAIT_S[kind] * growth, _LONGEST_WAIT_S)
         persistent = self._mains is not False or cause is self._watch.high_voltage
-        if kind is FORCED_CHARGE and self._strikes >= _STRIKES and persistent:
+        if kind is FORCED_CHARGE and self._strikes >= _STRIKES and persistent and not obeyed:
             self.latch(name)
             self.opened = None
 
     def _wait(self, now: Extremes, docked: bool) -> None:
         read_a = now.current_a + self.zero_a
         if self._since_s > 1.0 and abs(read_a) < _LARGEST_OFFSET * self._capacity_ah:
-            self.zero_a = read_a
+            is_noise = abs(read_a - self.zero_a) < 2.0 * self._rest_a
+            self.zero_a += (read_a - self.zero_a) * (0.25 if is_noise else 1.0)
         due, cause = self._since_s >= self._wait_s, self._cause
         if self._kind is FORCED_DISCHARGE:
             if cause is self._watch.discharge_hot:
                 due = cause.tier < 2
             else:
                 due = docked or (self._has_recovered() if cause.tier < 3 else self._may_try(now))
+        elif self._mains and self._watch.high_voltage.tier == 3:  # a try would only fill it further
+            due = self._since_s >= _LONGEST_WAIT_S
         if due:
             self.opened, self._since_s, self._closed_at_v = None, 0.0, inf
             self._forced_soc = min(self._forced_soc, 0.5 * _FORCED_SOC)

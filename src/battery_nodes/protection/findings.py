@@ -102,7 +102,9 @@ BMS_SILENT = Finding("the BMS has fallen silent: no charge", Withheld.CHARGE, "i
 OVER_CEILING = Finding("the voltage is over the ceiling: no charge", Withheld.CHARGE, "it is under")
 OVERRUN = Finding("current flows against the permit", Withheld.NOTHING, "it stops")
 FORCED_CHARGE = Finding(
-    "opened against a forced charge: {}", Withheld.OPEN, "5 s; each further time, four times that"
+    "opened against a forced charge: {}",
+    Withheld.OPEN,
+    "5 s, four times longer each time; on mains, 30 minutes while the voltage stays high",
 )
 FORCED_DISCHARGE = Finding(
     "opened to spare the pack: {}",

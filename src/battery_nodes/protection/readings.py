@@ -59,7 +59,7 @@ class Readings:
         """Let the cells that have no tap share what the others leave of the pack's voltage."""
         known_v = [v for v in cells_v if isfinite(v)] if len(cells_v) == self._series else []
         if not known_v:
-            return (pack_v / self._series,)
+            return (pack_v / max(self._series, len(cells_v)),)
         left_v = (pack_v * (1.0 + _DIVIDER_ERROR) - sum(known_v)) / (self._series - len(known_v))
         return (*known_v, min(left_v, max(known_v)))
 

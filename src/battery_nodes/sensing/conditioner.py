@@ -61,6 +61,7 @@ class Conditioner:
         self._rest_a = _REST_RATE * pack.capacity_ah
         self._freeze = FreezeCheck(calibration.frozen_samples, pack)
         self._flags_presence = not calibration.ignore_present
+        self._was_present = False
         self._taps = Taps(pack, (self._low_v, self._high_v))
         self._probes = Probes()
         self._raw_v = self._raw_a = nan
@@ -78,9 +79,10 @@ class Conditioner:
     def condition(self, raw: Battery) -> tuple[Battery, list[str]]:
         """Give the corrected sample, and what was wrong with it."""
         c = self._calibration
-        if raw.present:
-            self._flags_presence = True
-        elif self._flags_presence or not raw.voltage_v > 0.0:
+        was_present, self._was_present = self._was_present, raw.present
+        self._flags_presence |= raw.present
+        present = raw.present or (was_present and self._still_delivers(raw))
+        if not present and (self._flags_presence or not raw.voltage_v > 0.0):
             return Battery(raw.time_s, present=False), ["the pack is absent"]
         time_s, raw_v, raw_a, raw_c, cells_v, cells_c, _, serial, soc = (
             self._masked(raw) if self._masks else raw
@@ -119,6 +121,11 @@ class Conditioner:
         if where != ("", ""):
             sample = sample._replace(frame_id=where[0], location=where[1])
         return sample, problems
+
+    def _still_delivers(self, raw: Battery) -> bool:
+        """A voltage and a discharge that go on outweigh the first word that the pack is absent."""
+        steady = abs(raw.voltage_v - self._raw_v) < 0.1 * self._raw_v
+        return steady and raw.current_a * self._current_scale < -self._rest_a
 
     def _masked(self, raw: Battery) -> Battery:
         """Replace by NaN what the driver does not measure, or marks with a code."""

@@ -57,7 +57,9 @@ class Taps:
         self.seen = True
         if len(taps_v) != series:
             problems.append(f"{len(taps_v)} cell voltages for {series} cells in series")
-            return (nan,) * series, pack_v
+            # Taps that add up to the pack's voltage tell protection how many cells there are.
+            counted = abs(sum(taps_v) - pack_v) < tolerance * pack_v and min(taps_v) > low_v
+            return (nan,) * (max(len(taps_v), series) if counted else series), pack_v
         total_v, lowest_v, highest_v = sum(taps_v), min(taps_v), max(taps_v)
         wrong = self._outliers(taps_v, pack_v, problems)
         if isnan(total_v) or lowest_v < low_v or highest_v > high_v:

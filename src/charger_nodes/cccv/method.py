@@ -1,6 +1,6 @@
 """CC-CV charging, regulated on the highest cell."""
 
-from math import inf, isnan
+from math import inf, isnan, nan
 from typing import Any
 
 from charger_nodes.cccv.regulator import Regulator
@@ -54,8 +54,9 @@ class Cccv:
     def _enter(self, stage: str, reason: str = "") -> None:
         self.stage, self.reason, self._stage_s = stage, reason, 0.0
 
-    def pause(self) -> None:
+    def pause(self, highest_cell_v: float = nan) -> None:
         """Leave the time until the next update out of every timer."""
+        self._regulator.watch(self._aim_v - highest_cell_v)
         self._time_s, self._asked_a = inf, 0.0
         self._taper.interrupt()
 
@@ -170,6 +171,7 @@ class Cccv:
             stage_a = min(s.precharge_rate * s.pack.capacity_ah, most_a)
             spare_a = self._drain_a = max(self._drain_a, -current_a)
         headroom_v = self._aim_v - cells.highest_cell_v
+        regulator.watch(headroom_v)
         wanted_a = min(
             stage_a, regulator.wanted_a(headroom_v, current_a, cells.temperature_c, dt_s)
         )

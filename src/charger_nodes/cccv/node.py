@@ -44,14 +44,15 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         charge = self._charge = self._charge or Cccv(self.settings)
         if isinstance(reading := self._inputs.read(needs_current=False), str):
             self.health = Health(Level.STALE, reading)
-            return self._wait(charge, time_s, reading, 0.0)
+            return self._wait(charge, time_s, reading)
         estimate, permit = reading
         if not permit.charge_a > 0.0 and charge.stage not in ("done", "fault"):
             ceiling_v = charge.target_v * self.settings.pack.series
-            return self._wait(charge, time_s, permit.reason, ceiling_v)
+            charge.pause(estimate.highest_cell_v)
+            return ChargeRequest(time_s, "wait", permit.reason, 0.0, ceiling_v)
         if not isfinite(estimate.lowest_cell_v + estimate.highest_cell_v):
             self.health = Health(Level.STALE, "the cell voltages are unknown")
-            return self._wait(charge, time_s, self.health.message, 0.0)
+            return self._wait(charge, time_s, self.health.message)
         allowed_a = permit.charge_a
         if (charger := self.charger.value) is not None:
             spare_a = charger.available_a - (charger.load_a if charger.load_a > 0.0 else 0.0)
@@ -67,9 +68,9 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         return request
 
     @staticmethod
-    def _wait(charge: Cccv, time_s: float, reason: str, ceiling_v: float) -> ChargeRequest:
+    def _wait(charge: Cccv, time_s: float, reason: str) -> ChargeRequest:
         charge.pause()
-        return ChargeRequest(time_s, "wait", reason, 0.0, ceiling_v)
+        return ChargeRequest(time_s, "wait", reason, 0.0, 0.0)
 
     def rewind(self) -> None:
         """Drop the charge under way."""
