@@ -31,11 +31,13 @@ _asked = _Asked()
 sys.meta_path.append(_asked)
 
 
-def _skip_if_lacking(report, path):
+def _skip_if_lacking(report, path, error=None):
     if report.failed:
-        text = f"{report.longrepr}{report.sections}"
+        text = "\n".join([str(report.longrepr), *(output for _, output in report.sections)])
         told = " ".join(re.findall(r"(?:No module named '|pip install )([\w -]+)", text)).split()
-        if names := sorted(LACKING & {*_asked, *told}):
+        if names := sorted(LACKING & {*_asked, *told, *getattr(error, "lacking", ())}):
+            if error is not None:  # a shared fixture raises the same one for its later tests
+                error.lacking = names
             report.outcome = "skipped"
             report.longrepr = (str(path), 0, f"needs {', '.join(names)}")
     return report
@@ -62,5 +64,5 @@ def pytest_runtest_logstart():
 
 
 @pytest.hookimpl(hookwrapper=True)
-def pytest_runtest_makereport(item):
-    _skip_if_lacking((yield).get_result(), item.path)
+def pytest_runtest_makereport(item, call):
+    _skip_if_lacking((yield).get_result(), item.path, call.excinfo and call.excinfo.value)
