@@ -79,6 +79,30 @@ def test_a_pack_that_is_drained_on_the_charger_is_charged_again(soc, voltage_v, 
     assert bench.tick(soc=soc, voltage_v=voltage_v)[0] == stage
 
 
+def test_a_top_up_follows_the_count_and_is_neither_counted_nor_a_refresh():
+    """15 % of 5 Ah takes 5,400 s at 0.5 A. The estimate stands still."""
+    bench = Bench(refresh={"every": 2})
+    bench.tick()
+    bench.finish()
+    for _ in range(175):
+        bench.asked_a = -0.5
+        assert bench.tick(voltage_v=26.5)[0] == "done"
+    for _ in range(10):
+        bench.asked_a = -0.5
+        stage = bench.tick()[0]
+    assert stage == "ordinary"
+    bench.finish()
+    assert bench.counters() == (1, 2, 1)
+    assert bench.replug()[0] == "refresh_fast"
+
+
+def test_a_flat_pack_does_not_wait_to_settle():
+    bench = Bench()
+    assert bench.tick(temperature_c=35.0)[0] == "wait_settle"
+    assert bench.tick(60, voltage_v=23.0)[0] == "wait_settle"  # it may yet recover
+    assert bench.tick(60) == ("ordinary", 1.6)
+
+
 @pytest.mark.parametrize(("every", "stage"), [(10, "ordinary"), (1, "refresh_fast")])
 def test_a_charge_is_counted_once_across_restarts(tmp_path, every, stage):
     before = Bench(tmp_path, refresh={"every": every})

@@ -148,7 +148,9 @@ class HondaManager(ChargeManager[HondaSettings]):
             and isinstance(reading, Reading)
             and sequence.calls_for_another(self._sample(time_s, reading))
         ):
-            sequence = self._sequence = None
+            top_up = sequence.stage is Stage.DONE and self.mains is True
+            again = ChargeSequence(self.settings, sequence.memory, top_up=True) if top_up else None
+            sequence = self._sequence = again
         if sequence is None or not sequence.ended:
             if isinstance(reading, str):
                 return self._hold(time_s, reading, Level.STALE)

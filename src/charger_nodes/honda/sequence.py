@@ -22,6 +22,9 @@ _EASED_SHARE = 0.6  # of the rise that is still sound
 _LEAST_EASED_RATE = 0.08
 _HOT_MARGIN_C = 5.0  # under the backstop
 _DRAINED_CELL_V = 1.22
+_FLAT_CELL_V = 1.17  # a load would soon reverse a cell
+_RECOVERED_S = 120.0  # from the last load of a ride
+_LONGEST_STEP_S = 600.0
 _FULL_CELL_V = 1.42  # a pack that peaks lower also rests lower, and must not seem drained
 _NOT_COOLED = "the pack did not cool in time"
 
@@ -43,7 +46,9 @@ class Stage(str, Enum):
 class ChargeSequence:
     """The state machine. After each `update`, `current_a` is what the charger should give."""
 
-    def __init__(self, settings: HondaSettings, memory: PackMemory) -> None:
+    def __init__(self, settings: HondaSettings, memory: PackMemory, top_up: bool = False) -> None:
+        """A `top_up` makes good what a load drew on the charger, and moves no counter."""
+        self._top_up = top_up
         self.settings = settings
         self.memory = memory
         self.quick = settings.quick.always
@@ -53,11 +58,11 @@ class ChargeSequence:
         """Whether the charge ended in a way that should be reported."""
         self.mark = ""
         self.cutoff_v = nan
-        self.counted = False
+        self.counted = top_up
         self._time_s = nan
         self._ambient_c = nan
         self._plateau_from_s = inf
-        self._moved_ah = 0.0
+        self._moved_ah = self._drawn_ah = 0.0
         self._eased = False
         self._highest_soc = -inf
         self._watch = ChargeWatch(settings)
@@ -97,7 +102,11 @@ class ChargeSequence:
         if self.stage is Stage.ALARM:
             return self.reason == _NOT_COOLED and sample.temperature_c <= s.max_start_c
         self._highest_soc = max(self._highest_soc, sample.soc)
+        if 0.0 < (dt_s := sample.time_s - self._time_s) <= _LONGEST_STEP_S:
+            self._drawn_ah = max(self._drawn_ah - sample.current_a * dt_s / 3600.0, 0.0)
+        self._time_s = sample.time_s
         drawn = sample.soc <= self._highest_soc - s.recharge_after
+        drawn |= self._drawn_ah >= s.recharge_after * s.pack.capacity_ah
         cell_v = CHARGED_CELL_V if drawn else _DRAINED_CELL_V
         if 0.0 < (peak_v := self._watch.ceiling.highest_v) < _FULL_CELL_V:
             cell_v *= peak_v / s.cutoff.cell_v
@@ -175,16 +184,19 @@ class ChargeSequence:
         if not self.counted:
             self.counted = True
             self.memory.charges += 1
+        flat = sample.voltage_v < _FLAT_CELL_V * self.settings.pack.series
+        flat &= self.stage is Stage.WAIT_SETTLE and self._stage_s >= _RECOVERED_S
         if self.refresh:  # this was the wait after the discharge
             self._begin_refresh(sample)
-        elif self.quick or late or not self._unsettled():
+        elif self.quick or late or flat or not self._unsettled():
             self._choose(sample)
         elif self.stage is not Stage.WAIT_SETTLE:
             self._enter(Stage.WAIT_SETTLE, "the pack is far from the ambient temperature")
 
     def _choose(self, sample: Sample) -> None:
         memory, refresh = self.memory, self.settings.refresh
-        self.refresh = memory.refresh_owed = refresh_due(self.settings, memory)
+        if not self._top_up:
+            self.refresh = memory.refresh_owed = refresh_due(self.settings, memory)
         if not self.refresh:
             self._set_cutoff(sample)
             self._enter_partial_charge()
@@ -303,6 +315,6 @@ class ChargeSequence:
             self.mark = "" if self._watch.ceiling.reached else FULL
             self.memory.refresh_owed = False
             self.memory.charges_since_refresh = 1
-        else:
+        elif not self._top_up:
             self.memory.charges_since_refresh += 1
         self._enter(Stage.DONE, reason)

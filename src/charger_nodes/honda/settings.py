@@ -106,7 +106,7 @@ class HondaSettings(ManagerSettings):
     max_start_c: float = setting(45.0, "Tmax: wait until the pack is this cool", 40.0, 50.0)
     settled_within_c: float = setting(5.0, "Delta Tok, between pack and ambient", 0.0, 10.0)
     warming_c_per_min: float = setting(1.0, "The warming rate that ends a charge", 0.05, 10.0)
-    recharge_after: float = setting(0.2, "Charge anew once the SOC has fallen this far", 0.05, 1.0)
+    recharge_after: float = setting(0.15, "Top up once this much has been drawn", 0.05, 1.0)
     cutoff: CutoffSettings = setting(CutoffSettings(), "The cut-off voltage")
     quick: QuickSettings = setting(QuickSettings(), "The quick charge")
     refresh: RefreshSettings = setting(RefreshSettings(), "The refresh")
