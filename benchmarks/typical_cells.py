@@ -18,7 +18,14 @@ from power_common.limits import default_limits
 FOLDER = Path(__file__).resolve().parents[1] / "config" / "cells"
 SOC = np.r_[0, 0.01, 0.025:0.16:0.025, 0.2:0.91:0.05, 0.925, 0.95, 0.975, 0.99, 1].round(3)
 SIZING = "Give the capacity of one cell as --capacity, or as a pack's cell_capacity_ah."
-SPREAD = Spread(capacity=0.03, resistance=0.3, polarisation=1.5)
+SPREAD = Spread(capacity=0.03, polarisation=1.5)
+RESISTANCE_SPREAD = {"li_ion": 0.3, "lfp": 0.6}  # LFP is made both for power and for storage
+# So few makers cannot show all the spread. LFP's flat is the material's, but its ends are a maker's.
+LEAST_SPREAD_V = {
+    "li_ion": ((0.0, 1.0), (0.03, 0.03)),
+    "lfp": ((0.0, 0.05, 0.12, 0.2, 0.96, 1.0), (0.3, 0.12, 0.03, 0.012, 0.012, 0.1)),
+}
+LEAD_KNEE = 0.04  # of 1C; as in the simulated cell, the drop then grows with the logarithm
 # The rest voltages that hobbyists tabulate for cobalt-oxide pouch cells, at SOC 0, 0.05, 0.1 to 1.
 POUCH_SOC = np.r_[0, 0.05, 0.1:1.01:0.1]
 POUCH_V = (3.27, 3.61, 3.69, 3.73, 3.77, 3.80, 3.84, 3.87, 3.95, 4.02, 4.11, 4.19)
@@ -53,9 +60,10 @@ def blend(cells: Sequence[Cell]) -> Cell:
         error_v=rounded(mean("error_v"), 2),
     )
     curves_v = [c.ocv(SOC) for c in circuits]
-    least_v = 0.012 if cells[0].chemistry == "lfp" else 0.03
+    least_v = np.interp(SOC, *LEAST_SPREAD_V[cells[0].chemistry])
     spread_v = np.sqrt(1.5 * np.var(curves_v, axis=0, ddof=len(cells) > 1) + least_v**2)
-    spread = replace(SPREAD, ocv_v=rounded(spread_v, 2))
+    resistance = RESISTANCE_SPREAD[cells[0].chemistry]
+    spread = replace(SPREAD, resistance=resistance, ocv_v=rounded(spread_v, 2))
     label = CellLabel(chemistry=cells[0].chemistry, capacity_ah=1.0)
     return Cell(
         **vars(label), limits=default_limits(label.chemistry, 1.0), circuit=circuit, spread=spread
@@ -73,15 +81,24 @@ def pouch(li_ion: Cell) -> Cell:
     return replace(li_ion, circuit=circuit, limits=limits)
 
 
-def shrunk(name: str, spread_v: float) -> Cell:
+def shrunk(name: str, spread_v: float, capacity: float) -> Cell:
     """Give a shipped cell at 1 Ah. One battery shows no spread, so that is a judgement."""
     cell = load_cell(name)
     circuit: Circuit = cell.resized(1.0).circuit
     circuit = replace(circuit, resistances_ohm=rounded(circuit.resistances_ohm))
     limits = default_limits(cell.chemistry, 1.0)
-    spread = Spread(capacity=0.08, resistance=0.4, ocv_v=(spread_v,) * len(circuit.soc))
+    spread = Spread(capacity=capacity, resistance=0.4, ocv_v=(spread_v,) * len(circuit.soc))
     sized = replace(cell, capacity_ah=1.0, limits=limits, circuit=circuit)
     return replace(sized, spread=spread)
+
+
+def saturating(cell: Cell) -> Cell:
+    """Bend lead-acid's polarisation after Butler-Volmer, keeping it as it is at C/10."""
+    series_ohm, branch_ohm = np.array(cell.circuit.resistances_ohm)
+    branch_ohm *= 0.1 / (LEAD_KNEE * np.arcsinh(0.1 / LEAD_KNEE))
+    resistances_ohm = rounded(np.array([series_ohm, branch_ohm]))
+    circuit = replace(cell.circuit, knees_a=(LEAD_KNEE,), resistances_ohm=resistances_ohm)
+    return replace(cell, circuit=circuit)
 
 
 def main() -> None:
@@ -92,8 +109,8 @@ def main() -> None:
         source = "The mean of " + "; ".join(f"{name} ({m.source})" for name, m in known.items())
         cells[chemistry] = replace(blend([m.fitted() for m in known.values()]), source=source)
     cells["lipo"] = pouch(cells["li_ion"])
-    cells["lead_acid"] = shrunk("lead_acid_500ah", 0.02)
-    cells["nimh"] = shrunk("nimh_5ah", 0.02)
+    cells["lead_acid"] = saturating(shrunk("lead_acid_500ah", 0.02, 0.08))
+    cells["nimh"] = shrunk("nimh_5ah", 0.015, 0.15)
     for name, cell in cells.items():
         save_cell(replace(cell, name=name, notes=(SIZING,)), FOLDER / f"{name}.yaml")
 

@@ -34,7 +34,7 @@ _BOUNDS = {
     SLOW_ERROR: (-8.0, 8.0),
 }
 _LEAST_WEAR, _MOST_WEAR = -0.4, 3.0
-_OVERSIZE = -0.1  # a pack that seems less oversized than this is within the error of its curve
+_OVERSIZE = -0.3  # a pack that seems less oversized than this is within the error of its curve
 _HIGHEST_SOC = 1.05
 _UNDECIDED = (0.3, 0.7)  # the chances of wear between which the estimate goes over to it
 
@@ -44,7 +44,7 @@ def first_beliefs(model: CellModel, offset_std: float, capacity_std: float) -> t
     state, stds, spread = np.zeros(STATES), np.zeros(STATES), model.spread
     state[[SOC, GAIN, RESISTANCE]] = 0.5, 1.0, 1.0
     stds[[SOC, OFFSET, GAIN]] = tuning.GUESS_STD, offset_std, capacity_std
-    stds[RESISTANCE] = hypot(tuning.RESISTANCE_STD, spread.resistance)
+    stds[RESISTANCE] = hypot(tuning.RESISTANCE_STD, max(spread.resistance, model.worn_resistance))
     stds[POLARISATION] = hypot(tuning.POLARISATION_STD, spread.polarisation)
     stds[CREEP] = hypot(tuning.CREEP_STD, spread.resistance)
     error_v = np.interp(SHAPE_SOC, model.soc, model.table(25.0).error_v)
@@ -54,8 +54,7 @@ def first_beliefs(model: CellModel, offset_std: float, capacity_std: float) -> t
     knee_v = model.ocv(socs + shifted) - model.ocv(socs)
     stds[SHAPE:] = np.hypot(np.hypot(tuning.SHAPE_OF_ERROR * error_v, makers_v), knee_v)
     alike = np.eye(STATES)
-    apart = np.abs(np.subtract.outer(SHAPE_SOC, SHAPE_SOC))
-    alike[SHAPE:, SHAPE:] = np.exp(-apart / tuning.SHAPE_WIDTH)
+    alike[SHAPE:, SHAPE:] = np.exp(-np.abs(np.subtract.outer(socs, socs)) / tuning.SHAPE_WIDTH)
     return state, alike * np.outer(stds, stds)
 
 
@@ -146,6 +145,17 @@ class Beliefs:
                 state += covariance[WEAR] * (apart / covariance.item(WEAR, WEAR))
         np.minimum(np.maximum(state, self._lowest), self._highest, out=state)
         return -0.5 * surprise
+
+    def bound(self, gradient: Array, room: float, std: float) -> None:
+        """Bring a sum of states back under a bound, which is known to within `std`.
+
+        To meet the same bound again is no news, so it never makes the sum surer than that.
+        """
+        variance = float(gradient @ self.covariance @ gradient)
+        if variance > 2.0 * std * std:
+            self.weigh(gradient, room, std * std, inf)
+        else:
+            self.state[SOC] += room
 
     def shift(self, index: int, amount: float) -> None:
         """Move every state by its covariance with one of them, times `amount`."""

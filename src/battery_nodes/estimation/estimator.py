@@ -21,7 +21,7 @@ from battery_nodes.estimation.parts.chemistry import PARTS
 from battery_nodes.estimation.runway import Runway, Weakest
 from battery_nodes.estimation.sample_window import Reading, SampleWindow
 from battery_nodes.estimation.soc_filter import SocFilter
-from battery_nodes.estimation.soc_tuning import EMPTY_STD, LEAST_STD
+from battery_nodes.estimation.soc_tuning import LEAST_STD
 from battery_nodes.estimation.starting import Paused, Phase, Told, Tracking, Unplaced
 from battery_nodes.estimation.stillness import StillWatch
 from battery_nodes.estimation.stored import Stored
@@ -361,7 +361,7 @@ class Estimator:
         usable, room = self._spread.margins(soc) if self._spread else (soc, 1.0 - soc)
         span = max(usable + room, 0.05)
         self._soc, self._soh = usable / span, span / self._gain
-        unmodelled = hypot(held_back, LEAST_STD, EMPTY_STD * (1.0 - soc))
+        unmodelled = hypot(held_back, LEAST_STD, self._model.empty_std * (1.0 - soc))
         self._std = min(hypot(sqrt(variance), unmodelled) / span, 0.35)
         if runway.is_stale(usable, celsius):
             resistance = self._spread.weakest_resistance() if self._spread else 1.0

@@ -5,7 +5,7 @@ state, so that hearing the same wrong voltage a thousand times does not make it 
 """
 
 import copy
-from math import exp, hypot, inf, sqrt
+from math import exp, hypot, sqrt
 from operator import mul
 from typing import NamedTuple
 
@@ -221,6 +221,7 @@ class SocFilter(Beliefs):
         covariance[QUICK_ERROR, QUICK_ERROR] += 1.0 - lasts * lasts
         covariance[SLOW_ERROR, SLOW_ERROR] += 1.0 - lasts * lasts
         if charge > 0.0:
+            covariance[SOC, SOC] += model.gassing.charge_drift**2 * charge * soc * soc
             self.unproven *= exp(-charge / tuning.CAUTION_LASTS)
         self._moved += moved
         if self._moved > _AGEING_STEP:
@@ -352,7 +353,8 @@ class SocFilter(Beliefs):
         rest_v = ocv_v + shape_v + gap_v * state[SIDE]
         innovation_v = source_v - rest_v - lasting_v * state[ERROR] - _MEAN_OF_BEND * bend_v
         drop_v = learned_quick_v + learned_slow_v
-        unlearned = self.covariance.item(left, left)
+        unlearned = (1.0 - weight) * self.covariance.item(left, left)
+        unlearned += weight * self.covariance.item(right, right)
         unlearned += self.covariance.item(RESISTANCE, RESISTANCE) * drop_v**2
         doubt_v = hypot(error_v, tuning.KNEE_DROP_ERROR * drop_v, sqrt(max(unlearned, 0.0)))
         misfit_v = reading.voltage_v - drop_v - rest_v
@@ -387,7 +389,7 @@ class SocFilter(Beliefs):
             gradient = np.zeros(STATES)
             gradient[SOC], gradient[OFFSET] = 1.0, gain * ceiling.hours
             gradient[GAIN] = gradient[WEAR] = -ceiling.charge(offset)
-            self.weigh(gradient, room, tuning.CEILING_STD**2, inf)
+            self.bound(gradient, room, tuning.CEILING_STD)
 
     def _overcharge(self, charge: float) -> None:
         """Hold a cell that gasses at full, which the overcharge may prove it to be."""

@@ -101,6 +101,8 @@ def _search(
     moved, first_side = (_GRID, -1.0) if load.mean > 0.0 else (1.0 - _GRID, 1.0)
     moved_s = moved * 3600.0 / max(abs(load.mean), _LEAST_MEAN_LOAD)
     memory = -np.expm1(-moved_s[:, None] / model.circuit.time_constants_s)
+    if load_a := load.mean * model.capacity_ah:
+        memory *= np.divide(model.circuit.branch_inputs(load_a), load_a)
     reach = np.minimum(1.0, moved / model.hysteresis.span)
     sides = first_side + reach * (side.mean - first_side)
 
@@ -111,6 +113,9 @@ def _search(
     past_v = (drops_v[:, 1:] * memory).sum(axis=1)
     drop_v = drops_v @ reading.currents + past_v * load.mean
     error_v = reading.voltage_v - ocv_v - gap_v * sides - drop_v
+    may_be_full = load.mean <= 0.0
+    if may_be_full:  # fresh from its charger, it may stand anywhere up to the charger's voltage
+        error_v[-1] -= np.clip(error_v[-1], 0.0, max(model.limits.full_v - ocv_v[-1], 0.0))
     variance = (
         model_error_v**2
         + (drop_error * drop_v) ** 2
@@ -123,7 +128,7 @@ def _search(
     if guess is not None:
         cost += ((_GRID - guess) / tuning.GUESS_STD) ** 2
     weights = np.exp(-0.5 * (cost - cost.min()))
-    weights[-1] *= 1.0 + tuning.FOUND_FULL * len(_GRID)
+    weights[-1] *= 1.0 + tuning.FOUND_FULL * len(_GRID) * may_be_full
 
     def placed(part: Array) -> Placement:
         soc, soc_std = _moments(part)

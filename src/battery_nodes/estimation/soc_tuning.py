@@ -96,5 +96,5 @@ CEILING_SLACK = 0.005
 """How far it rises for each capacity moved and each hour."""
 CEILING_STD = 0.005
 
-LEAST_STD, EMPTY_STD = 0.002, 0.012
-"""Added to the published deviation at full and at empty, whose place moves with a cell's past."""
+LEAST_STD = 0.002
+"""Added to the published deviation, for what the filter does not model."""

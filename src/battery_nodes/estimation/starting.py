@@ -12,10 +12,22 @@ only a voltage to be Tracking, and takes Provisional there at once.
 from dataclasses import dataclass
 from typing import ClassVar
 
+from battery_nodes.estimation.beliefs import SOC
 from battery_nodes.estimation.candidates import Candidates
 from battery_nodes.estimation.sample_window import Reading
+from battery_nodes.estimation.soc_filter import SocFilter
 from battery_nodes.estimation.soc_search import is_loaded
-from battery_nodes.estimation.soc_tuning import RELAXING_V
+from battery_nodes.estimation.soc_tuning import GATE, RELAXING_V
+
+_FULL = 0.97
+
+
+def _was_full(best: SocFilter, reading: Reading) -> bool:
+    """Tell whether a start at full is borne out. Seconds of work can take LFP onto its flat."""
+    if best.state[SOC] < _FULL or not (is_loaded(reading) and reading.currents[0] < 0.0):
+        return False
+    compared = best.compare(reading)
+    return abs(compared.misfit_v) < GATE * compared.doubt_v
 
 
 class Phase:
@@ -92,7 +104,8 @@ class Provisional(Phase):
         """Prefer the first average to the first sample, unless a load began or ended between."""
         first, loaded = self.first, is_loaded(reading)
         was_rested = first.has_current and not is_loaded(first)
-        if of_many and (loaded != was_rested or not first.has_current):
+        is_alike = loaded != was_rested or not first.has_current
+        if of_many and is_alike and not _was_full(filters.best, reading):
             filters.start(reading, self.guess)
         relaxing = reading.voltage_v - first.voltage_v > RELAXING_V
         if was_rested and (reading.currents[0] < 0.0 if loaded else relaxing):

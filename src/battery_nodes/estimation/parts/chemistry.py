@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from battery_nodes.estimation.parts.finish import NoFinish, Taper
+from battery_nodes.estimation.parts.finish import NoFinish, Peak, Taper
 from battery_nodes.estimation.parts.floating import LeadFloat, NoFloat
 from battery_nodes.estimation.parts.gassing import LeadGassing, NickelGassing, NoGassing
 from power_common.limits import Chemistry
@@ -20,14 +20,19 @@ class Parts(NamedTuple):
     finish: type[NoFinish] = Taper
     slow_error: float = 0.1
     """How far the slow branches' drop strays from the file's, as a part of it."""
+    empty_std: float = 0.012
+    """How far the cell's past moves the SOC at which it seems empty."""
+    worn_resistance: float = 0.0
+    """How far age may have moved the resistances, as a part of them."""
 
 
+_NICKEL = Parts(NickelGassing, error_v=0.02, finish=Peak, empty_std=0.05, worn_resistance=0.4)
 PARTS: dict[Chemistry, Parts] = {
     "li_ion": Parts(),
     "lfp": Parts(slow_error=0.16),
     "lmo": Parts(),
     "capacitor": Parts(finish=NoFinish),
-    "nimh": Parts(NickelGassing, error_v=0.02, finish=NoFinish),
-    "nicd": Parts(NickelGassing, error_v=0.02, finish=NoFinish),
+    "nimh": _NICKEL,
+    "nicd": _NICKEL,
     "lead_acid": Parts(LeadGassing, LeadFloat, error_v=0.015, duty=0.25, finish=NoFinish),
 }

@@ -1,6 +1,6 @@
 """How the end of a charge shows in the samples. Currents are in units of 1C."""
 
-from math import hypot, inf
+from math import expm1, hypot, inf
 from typing import NamedTuple
 
 from power_common.cell import Cell
@@ -40,7 +40,7 @@ class Taper(NoFinish):
     _LASTED_S = 90.0  # braking is no charge
     _SAG_V = 0.01  # a current that falls with the voltage was turned down, and has not tapered
     _AGAIN = 0.6  # the current must fall to this part of itself to be news again
-    _TAPER_H = 0.25  # what is still to come, over the current
+    _LONGEST_H = 0.6
     _DOUBT_V, _LEAST_STD, _MOST_ROOM = 0.02, 0.004, 0.12
 
     def __init__(self, cell: Cell) -> None:
@@ -48,6 +48,10 @@ class Taper(NoFinish):
         self._under_v = cell.limits.full_v - float(cell.circuit.ocv(1.0))
         self._least_v = float(cell.circuit.ocv(1.0 - self._MOST_ROOM)) + self._under_v
         self._charged_s, self._peak_v, self._told = 0.0, 0.0, inf
+        # What is still to come, over the current, is the resistance over the curve's slope.
+        drop_v = sum(cell.circuit.resistances(0.98, 25.0)) * cell.capacity_ah
+        slope_v = float(cell.circuit.ocv(1.0) - cell.circuit.ocv(0.97)) / 0.03
+        self._taper_h = min(drop_v / max(slope_v, 1e-3), self._LONGEST_H)
 
     def follow(
         self, span_s: float, highest_v: float, current: float, celsius: float
@@ -70,6 +74,60 @@ class Taper(NoFinish):
         if most > self._MOST_ROOM:
             return None
         self._told = current
-        to_come = max(current - self._ENDS_AT, 0.0) * self._TAPER_H / 2.0
+        to_come = max(current - self._ENDS_AT, 0.0) * self._taper_h * 1.5
         doubt = min(most - room, 0.5 * room)
         return Room(room + to_come, hypot(self._LEAST_STD, doubt, to_come))
+
+
+class Peak(NoFinish):
+    """A nickel cell is full when a steady charge turns into heat.
+
+    Its temperature then climbs, and its voltage stops rising. Either counts only at a voltage that
+    no rested cell has, which rules out the false peak of a cell that was stored empty.
+    """
+
+    _LEAST_RATE, _STEADY = 0.08, 0.1
+    _LASTED_S, _SMOOTHING_S, _SLOPE_S = 600.0, 30.0, 120.0
+    _PAUSE_S = 30.0
+    _FALL_V = 0.002
+    _RISE_C_PER_C = 40.0  # for each capacity that is put in; storing it gives under half of that
+    _ROOM = Room(0.02, 0.015)
+
+    def __init__(self, cell: Cell) -> None:
+        self._least_v = float(cell.circuit.ocv(0.9) + cell.circuit.hysteresis(0.9))
+        self._current = self._charged_s = self._paused_s = 0.0
+        self._smooth_v = self._peak_v = self._lagged_c = 0.0
+        self._is_told = False
+
+    def _begin(self, current: float, highest_v: float, celsius: float) -> None:
+        self._current, self._charged_s, self._is_told = current, 0.0, False
+        self._paused_s = 0.0
+        self._smooth_v = self._peak_v = highest_v
+        self._lagged_c = celsius
+
+    def follow(
+        self, span_s: float, highest_v: float, current: float, celsius: float
+    ) -> Room | None:
+        """Wait for the fall in voltage, or for the heat."""
+        if current < self._LEAST_RATE or abs(current - self._current) > self._STEADY * current:
+            self._paused_s += span_s
+            if self._paused_s > self._PAUSE_S:
+                self._begin(current, highest_v, celsius)
+            return None
+        if self._paused_s:  # a charger's pause dips the voltage far more than a full cell does
+            self._paused_s, self._smooth_v, self._peak_v = 0.0, 0.0, 0.0
+        self._charged_s += span_s
+        self._smooth_v = self._smooth_v or highest_v
+        self._smooth_v += (highest_v - self._smooth_v) * -expm1(-span_s / self._SMOOTHING_S)
+        self._lagged_c += (celsius - self._lagged_c) * -expm1(-span_s / self._SLOPE_S)
+        if self._charged_s < self._LASTED_S:
+            self._peak_v = self._smooth_v
+            return None
+        self._peak_v = max(self._peak_v, self._smooth_v)
+        has_fallen = self._smooth_v < self._peak_v - self._FALL_V
+        rise_c = (celsius - self._lagged_c) * 3600.0 / (self._SLOPE_S * current)
+        is_high = self._smooth_v > self._least_v
+        if self._is_told or not (is_high and (has_fallen or rise_c > self._RISE_C_PER_C)):
+            return None
+        self._is_told = True
+        return self._ROOM

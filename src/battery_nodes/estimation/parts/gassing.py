@@ -16,6 +16,8 @@ class NoGassing:
     """Lithium cells and capacitors store what they are given."""
 
     count_drift = tuning.COUNT_DRIFT
+    charge_drift = 0.0
+    """Of the count, for each root of a capacity put in, since an unknown part of that is lost."""
     fullest = inf
     """The SOC at which charge stops counting."""
     onset_v = inf
@@ -51,6 +53,7 @@ class _Gassing(NoGassing):
 class NickelGassing(_Gassing):
     """Overcharge makes oxygen, which recombines. So overcharge proves a cell full."""
 
+    charge_drift = 0.15
     _most_v = 0.05
     _EMPTY = 0.1  # under which a charge's voltage is far over the circuit's
 
