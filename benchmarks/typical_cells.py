@@ -20,7 +20,7 @@ SOC = np.r_[0, 0.01, 0.025:0.16:0.025, 0.2:0.91:0.05, 0.925, 0.95, 0.975, 0.99, 
 SIZING = "Give the capacity of one cell as --capacity, or as a pack's cell_capacity_ah."
 SPREAD = Spread(capacity=0.03, polarisation=1.5)
 RESISTANCE_SPREAD = {"li_ion": 0.3, "lfp": 0.6}  # LFP is made both for power and for storage
-# So few makers cannot show all the spread. LFP's flat is the material's, but its ends are a maker's.
+# So few makers cannot show all the spread. LFP's flat is the material's, but not its ends.
 LEAST_SPREAD_V = {
     "li_ion": ((0.0, 1.0), (0.03, 0.03)),
     "lfp": ((0.0, 0.05, 0.12, 0.2, 0.96, 1.0), (0.3, 0.12, 0.03, 0.012, 0.012, 0.1)),

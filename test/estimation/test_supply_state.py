@@ -17,6 +17,21 @@ def test_the_fields_follow_the_message_definition(pack):
     assert [isnan(v) for v in state.cell_voltages_v] == [True] * 4
 
 
+def test_the_percentage_can_carry_what_is_usable(pack):
+    state = SupplyState(pack, shows_usable=True).update(REST, HALF._replace(usable_soc=0.3))
+    assert state[8:10] == (0.3, 4.0)
+
+
+def test_the_node_s_setting_chooses_the_percentage():
+    run = simulate("robot_pack_sim", {"estimation.percentage": "usable_soc"})
+    states, found = (
+        run.signals("pack1/battery_state", Battery),
+        run.signals("pack1/estimate", Estimate),
+    )
+    assert [s.soc for s in states] == [e.usable_soc for e in found]
+    assert any(e.usable_soc < e.soc for e in found)
+
+
 def test_status_changes_once_at_each_event_of_a_noisy_run():
     states = simulate("robot_pack_sim").signals("pack1/battery_state", Battery)
     changes = [SupplyStatus(status).name for status, _ in groupby(s.status for s in states)]

@@ -211,7 +211,7 @@ def test_a_can_log_gives_a_bridge_that_reads_the_same(set_up, tmp_path, has_map)
 
 @pytest.mark.parametrize("from_soc", [0.3, 0.9])
 @pytest.mark.parametrize("name", DRIVERS)
-def test_each_known_driver_gets_a_rig_with_a_sound_soc(set_up, request, name, from_soc):
+def test_each_known_driver_gets_a_rig_with_a_sound_soc(set_up, name, from_soc):
     """Five seconds are heard, and then the robot works for 600 samples or ten minutes."""
     driver = DRIVERS[name]
     stream = samples(driver, from_soc)
@@ -232,8 +232,6 @@ def test_each_known_driver_gets_a_rig_with_a_sound_soc(set_up, request, name, fr
     assert _soc < from_soc - 0.001, "the robot did no work"
     assert min(topics["pack1/permit"].discharge_a, topics["pack1/permit"].charge_a) > 0.0
     assert runtimes[0].health.level == Level.OK
-    if (name, from_soc) == ("clearpath", 0.3):
-        request.applymarker(pytest.mark.xfail(reason="lead-acid that starts low under load"))
     assert abs(estimate.soc - _soc) < min(driver.soc_within, 3.0 * estimate.soc_std)
 
 

@@ -45,8 +45,8 @@ def first_beliefs(model: CellModel, offset_std: float, capacity_std: float) -> t
     state[[SOC, GAIN, RESISTANCE]] = 0.5, 1.0, 1.0
     stds[[SOC, OFFSET, GAIN]] = tuning.GUESS_STD, offset_std, capacity_std
     stds[RESISTANCE] = hypot(tuning.RESISTANCE_STD, max(spread.resistance, model.worn_resistance))
-    stds[POLARISATION] = hypot(tuning.POLARISATION_STD, spread.polarisation)
-    stds[CREEP] = hypot(tuning.CREEP_STD, spread.resistance)
+    stds[POLARISATION] = hypot(model.polarisation_std, spread.polarisation)
+    stds[CREEP] = hypot(tuning.CREEP_STD, spread.resistance, 2.0 * model.polarisation_std)
     error_v = np.interp(SHAPE_SOC, model.soc, model.table(25.0).error_v)
     makers_v = np.interp(SHAPE_SOC, model.circuit.soc, spread.ocv_v) if spread.ocv_v else 0.0
     socs = np.array(SHAPE_SOC)
@@ -55,7 +55,9 @@ def first_beliefs(model: CellModel, offset_std: float, capacity_std: float) -> t
     stds[SHAPE:] = np.hypot(np.hypot(tuning.SHAPE_OF_ERROR * error_v, makers_v), knee_v)
     alike = np.eye(STATES)
     alike[SHAPE:, SHAPE:] = np.exp(-np.abs(np.subtract.outer(socs, socs)) / tuning.SHAPE_WIDTH)
-    return state, alike * np.outer(stds, stds)
+    covariance = alike * np.outer(stds, stds)
+    covariance[SHAPE:, SHAPE:] += tuning.SENSOR_BIAS_V**2
+    return state, covariance
 
 
 class Beliefs:

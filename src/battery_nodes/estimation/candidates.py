@@ -10,8 +10,9 @@ from operator import attrgetter
 
 from battery_nodes.estimation.beliefs import SOC
 from battery_nodes.estimation.cell_model import CellModel
+from battery_nodes.estimation.expectation import Comparison
 from battery_nodes.estimation.sample_window import Reading
-from battery_nodes.estimation.soc_filter import Comparison, SocFilter
+from battery_nodes.estimation.soc_filter import SocFilter
 from battery_nodes.estimation.soc_search import places
 
 _HOPELESS = log(0.003)

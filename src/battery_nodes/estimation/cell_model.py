@@ -60,6 +60,7 @@ class CellModel:
         self.hysteresis = Hysteresis(circuit)
         self.duty, self.slow_error = parts.duty, parts.slow_error
         self.empty_std, self.worn_resistance = parts.empty_std, parts.worn_resistance
+        self.polarisation_std = parts.polarisation_std
         self.spread = cell.spread or Spread()
         self.is_slow = [False, *(tau_s > _QUICK_S for tau_s in circuit.time_constants_s)]
         """For R0 and each branch, whether it stands for diffusion."""

@@ -21,6 +21,7 @@ _STRETCH, STRETCHES = 0.02, 20
 _ASSUMED_RATE = -0.2  # until a load has been seen
 _HARDER = 1.2  # a moment this much harder than any other is allowed for at once
 _WARMER_C = 2.0
+_FIRST_C = 5.0  # a larger change is the first measurement, and is not eased in
 _DEMAND_S, _STARTING_S = 600.0, 60.0
 _REGULATED = 0.01  # a current that holds this well, while the voltage falls by twice as much
 _EASING_S = 30.0
@@ -119,7 +120,7 @@ class Runway:
 
     def look_ahead(self, cell: Weakest) -> None:
         """Work out `floor` and `mean_v`."""
-        model, is_first = self._model, self._temperature_c == inf
+        model, is_first = self._model, abs(cell.temperature_c - self._temperature_c) > _FIRST_C
         self._soc, self._temperature_c = cell.soc, cell.temperature_c
         table = model.table(cell.temperature_c)
         socs = self._lowest + max(cell.soc - self._lowest, 0.01) * _STEPS

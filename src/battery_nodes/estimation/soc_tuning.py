@@ -10,8 +10,10 @@ WORN_ODDS = 0.25
 """The odds that a pack's capacity is not its cell file's."""
 LIKELY_WEAR, WEAR_STD = 0.25, 0.25
 """What that would add to rated over real capacity."""
-RESISTANCE_STD, POLARISATION_STD, CREEP_STD = 0.05, 0.1, 0.4
-"""Of all resistances, of the slow branches', and of the slowest, besides the cell file's spread."""
+RESISTANCE_STD, CREEP_STD = 0.05, 0.35
+"""Of all resistances, and of the slowest branch's, besides the cell's own spread."""
+SENSOR_BIAS_V = 0.003
+"""Of a cell's measured voltage. On a flat curve it is worth several points."""
 SHAPE_OF_ERROR = 0.3
 """This share of the cell file's `error_v` is the same in every cycle, and can be learned."""
 KNEE_SHIFT = 0.015
@@ -55,8 +57,10 @@ QUICK_ERROR = 0.06
 """Of the drop across R0 and the quick branches. That of the slow ones is the chemistry's."""
 ERROR_OF_SPREAD, DROP_ERROR_PER_V = 0.8, 5.5
 """The file's spread in resistance, and its `error_v`, add to both by these factors."""
+CHARGE_ERROR = 0.4
+"""Adds to the slow ones' on a lasting charge, of which a fit has seldom seen any."""
 DROP_ERROR_LASTS_SOC = 0.12
-"""Both are forgotten over this change of SOC."""
+"""These errors are forgotten over this change of SOC."""
 DROP_SLOPE = 0.5
 """How far the slope of the resistances over SOC is believed."""
 LARGEST_DROP_ERROR, RESISTANCE_DOUBT = 1.5, 0.1
@@ -87,7 +91,7 @@ CAUTION_LASTS = 0.4
 """The caution fades over this much recharge."""
 
 # A voltage that no error of the model explains, as on a knee of the curve, overrules the count.
-KNEE_DEVIATIONS = 3.5
+KNEE_DEVIATIONS, KNEE_STRAIN = 3.5, 2.5
 KNEE_DROP_ERROR = 0.4
 KNEE_PROOF_S = 20.0
 

@@ -6,8 +6,9 @@ from math import nan
 
 from battery_nodes.estimation.cell_model import CellModel
 from battery_nodes.estimation.cell_spread import CellSpread
+from battery_nodes.estimation.expectation import Comparison
 from battery_nodes.estimation.sample_window import Reading
-from battery_nodes.estimation.soc_filter import Comparison, SocFilter
+from battery_nodes.estimation.soc_filter import SocFilter
 
 _LEAST_LEAP_V = 0.03
 _UNLIKE = 3.0

@@ -20,16 +20,18 @@ class Parts(NamedTuple):
     finish: type[NoFinish] = Taper
     slow_error: float = 0.1
     """How far the slow branches' drop strays from the file's, as a part of it."""
+    polarisation_std: float = 0.1
+    """How far it may differ for good, from one cell of a make to the next."""
     empty_std: float = 0.012
     """How far the cell's past moves the SOC at which it seems empty."""
     worn_resistance: float = 0.0
     """How far age may have moved the resistances, as a part of them."""
 
 
-_NICKEL = Parts(NickelGassing, error_v=0.02, finish=Peak, empty_std=0.05, worn_resistance=0.4)
+_NICKEL = Parts(NickelGassing, error_v=0.02, finish=Peak, empty_std=0.05, worn_resistance=0.2)
 PARTS: dict[Chemistry, Parts] = {
     "li_ion": Parts(),
-    "lfp": Parts(slow_error=0.16),
+    "lfp": Parts(slow_error=0.16, polarisation_std=0.3),
     "lmo": Parts(),
     "capacitor": Parts(finish=NoFinish),
     "nimh": _NICKEL,

@@ -32,7 +32,8 @@ class Taper(NoFinish):
     """A lithium cell is full when it takes C/20 at its charge voltage.
 
     That holds for any maker's cell, however worn. A charger that stops lower leaves as much room
-    as the curve gives for the difference. A charge that is cut short shows nothing.
+    as the curve gives for the difference. A charge that is cut short shows nothing, unless it
+    has climbed the knee at the top of the curve.
     """
 
     _ENDS_AT, _GENTLE = 0.05, 0.15
@@ -40,11 +41,12 @@ class Taper(NoFinish):
     _LASTED_S = 90.0  # braking is no charge
     _SAG_V = 0.01  # a current that falls with the voltage was turned down, and has not tapered
     _AGAIN = 0.6  # the current must fall to this part of itself to be news again
+    _KNEE_ROOM = 0.025
     _LONGEST_H = 0.6
     _DOUBT_V, _LEAST_STD, _MOST_ROOM = 0.02, 0.004, 0.12
 
     def __init__(self, cell: Cell) -> None:
-        self._circuit = cell.circuit
+        self._circuit, self._capacity_ah = cell.circuit, cell.capacity_ah
         self._under_v = cell.limits.full_v - float(cell.circuit.ocv(1.0))
         self._least_v = float(cell.circuit.ocv(1.0 - self._MOST_ROOM)) + self._under_v
         self._charged_s, self._peak_v, self._told = 0.0, 0.0, inf
@@ -65,8 +67,10 @@ class Taper(NoFinish):
         self._peak_v = max(self._peak_v, highest_v)
         is_held = highest_v > max(self._peak_v - self._SAG_V, self._least_v)
         is_news = current < min(self._GENTLE, self._AGAIN * self._told)
-        if not (is_held and is_news and self._charged_s >= self._LASTED_S):
+        if self._charged_s < self._LASTED_S:
             return None
+        if not (is_held and is_news):
+            return self._on_knee(highest_v, current, celsius)
         room, most = (
             1.0 - float(self._circuit.soc_at(highest_v - self._under_v - doubt_v))
             for doubt_v in (0.0, self._DOUBT_V)
@@ -77,6 +81,17 @@ class Taper(NoFinish):
         to_come = max(current - self._ENDS_AT, 0.0) * self._taper_h * 1.5
         doubt = min(most - room, 0.5 * room)
         return Room(room + to_come, hypot(self._LEAST_STD, doubt, to_come))
+
+    def _on_knee(self, highest_v: float, current: float, celsius: float) -> Room | None:
+        """Look for a voltage that is near the top even if the cell's resistance has doubled."""
+        if self._told < inf or highest_v < self._least_v:
+            return None
+        drop_v = sum(self._circuit.resistances(0.9, celsius)) * self._capacity_ah * current
+        most = 1.0 - float(self._circuit.soc_at(highest_v - 2.0 * drop_v - self._DOUBT_V))
+        if most > self._KNEE_ROOM:
+            return None
+        self._told = 1.0
+        return Room(most / 2.0, self._KNEE_ROOM / 2.0)
 
 
 class Peak(NoFinish):

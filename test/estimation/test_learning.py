@@ -1,0 +1,164 @@
+"""A worn or unfamiliar pack is learned in use, from anchors that any cell shows."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import learning
+from ampgraph.cli import main
+from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
+from power_common.cell import Pack, load_cell
+from power_common.stored_state import StateFile
+
+STORED = Path(__file__).parents[1] / "formats" / "learned"
+
+
+def tell(rig, cell):
+    """Give the estimator a typical cell in place of the simulated one's own file."""
+    rig.pack = Pack(cell=cell, series=rig.pack.series, cell_capacity_ah=rig.pack.capacity_ah)
+    rig.estimator = Estimator(EstimatorSettings(), rig.pack)
+    return rig
+
+
+def cycle(rig):
+    while rig.soc > 0.12:
+        rig.drive(240.0, 20.0)
+    rig.hold(0.0, 600.0, 60.0)
+    return rig.charge_at(rig.pack.model.limits.full_v, 0.5, 10_800.0, 30.0)
+
+
+@pytest.mark.parametrize("wear", [0.0, 0.3])
+@pytest.mark.parametrize(("real", "typical"), learning.PAIRS[:2])
+def test_a_typical_cell_learns_a_worn_pack_by_the_third_cycle(real, typical, wear):
+    first, second, third = learning.errors(real, typical, wear, cycles=3)
+    assert second < first
+    assert third < max(second, 1.0)  # under a point, cycles differ by their loads
+    assert third < 3.0
+
+
+def test_a_long_taper_spoils_neither_the_capacity_nor_the_offset(bench):
+    rig = tell(bench(soc=0.8, capacity_scale=0.7, resistance_scale=1.6), "li_ion")
+    for _ in range(3):
+        last = cycle(rig)
+    assert last.soh == pytest.approx(0.7, abs=0.05)
+    assert abs(last.current_offset_a) < 0.01 * 2.9
+
+
+@pytest.mark.parametrize("cell", ["a123_lfp", "lfp"])
+def test_a_finished_charge_reads_full_from_any_start_on_the_flat(bench, cell):
+    rig = tell(bench("a123_lfp", soc=0.5, capacity_scale=0.8), cell)
+    rig.estimator.observe_soc(0.3, 0.02)
+    assert rig.charge_at(3.6, 0.5, 4200.0, 10.0).soc > 0.97
+
+
+def test_the_top_knee_shows_lfp_nearly_full_without_a_taper(bench):
+    rig = bench("a123_lfp", soc=0.8)
+    rig.estimator.observe_soc(0.6, 0.02)
+    while rig.cells.voltage_v[0] < 3.55:
+        rig.hold(0.3, 10.0, 10.0)
+    assert rig.hold(0.0, 180.0, 10.0)[-1].soc == pytest.approx(rig.soc, abs=0.05)
+
+
+def test_a_charge_that_is_cut_short_is_no_anchor(bench):
+    rig = bench(soc=0.6)
+    rig.hold(0.0, 60.0, 10.0)
+    rig.hold(0.5, 1200.0, 10.0)
+    assert rig.hold(0.03, 600.0, 10.0)[-1].soc == pytest.approx(rig.soc, abs=0.02)
+
+
+def test_lfp_fresh_from_its_charger_is_full_however_high_it_rests(bench):
+    rig = tell(bench("a123_lfp", soc=1.0), "lfp")
+    assert rig.hold(0.0, 120.0, voltage_v=3.59)[-1].soc > 0.95
+
+
+@pytest.mark.parametrize("cell", ["nimh_5ah", "nimh"])
+def test_a_worn_nickel_pack_is_learned_from_the_peak_of_its_charges(bench, cell):
+    rig = tell(bench("nimh_5ah", soc=0.97, wear=1.0), cell)
+    for _ in range(3):
+        errors, peak_v = [], 0.0
+        while rig.soc > 0.2:
+            errors += [rig.hold(rate, 60.0, 20.0)[-1].soc - rig.soc for rate in (-0.9, -0.2)]
+        while (last := rig.hold(0.5, 120.0, 20.0)[-1]).voltage_v > peak_v - 0.005:
+            peak_v = max(peak_v, last.voltage_v)
+        assert rig.hold(0.0, 1800.0, 60.0)[-1].soc == pytest.approx(rig.soc, abs=0.03)
+    assert np.sqrt(np.mean(np.square(errors))) < 0.06
+
+
+@pytest.mark.parametrize("soc", [0.3, 0.6, 0.9])
+def test_typical_lead_acid_that_is_found_under_load_stays_in_its_band(bench, soc):
+    rig = tell(bench("lead_acid_500ah", soc=soc), "lead_acid")
+    for rate in (-0.55, -0.3, -0.05) * 4:
+        last = rig.hold(rate, 100.0, 5.0)[-1]
+        assert abs(last.soc - rig.soc) < 2.0 * last.soc_std
+    assert last.soc == pytest.approx(rig.soc, abs=0.1)
+
+
+@pytest.mark.parametrize(("old", "new"), [(0.3, 0.85), (0.8, 0.4)])
+def test_a_swap_between_two_samples_is_noticed(bench, old, new):
+    rig = bench(soc=old)
+    rig.hold(-0.3, 600.0, 5.0)
+    rig.cells.soc[:] = new
+    assert rig.hold(-0.3, 180.0, 5.0)[-1].soc == pytest.approx(rig.soc, abs=0.05)
+
+
+def test_a_bad_first_voltage_after_a_restart_is_taken_back(bench):
+    rig = bench("a123_lfp", soc=1.0)
+    rig.hold(0.0, 60.0, 10.0)
+    rig.hold(-0.5, 2400.0, 10.0)
+    before = rig.hold(0.0, 600.0, 10.0)[-1]
+    rig.restart()
+    rig.hold(0.0, 1.0, voltage_v=2.7)
+    assert rig.hold(0.0, 60.0)[-1].soc == pytest.approx(before.soc, abs=0.01)
+
+
+def test_a_steady_reading_beside_a_still_voltage_is_the_sensors_offset(bench):
+    rig = bench(soc=0.5)
+    rig.offset = 0.1
+    last = rig.hold(0.0, 7200.0, 10.0)[-1]
+    assert last.current_offset_a == pytest.approx(0.29, abs=0.03)
+    assert last.soc == pytest.approx(0.5, abs=0.04)
+
+
+def export(state, out, *more):
+    return main(["export", str(state), "--cell", "li_ion", "--out", str(out), *more])
+
+
+def test_what_is_learned_survives_a_restart_and_is_exported(bench, tmp_path, capsys):
+    rig = tell(bench(soc=0.9, capacity_scale=0.75), "li_ion")
+    for _ in range(3):
+        cycle(rig)
+    learned = rig.estimator.learned_cell()
+    rig.restart()
+    assert rig.estimator.learned_cell() == learned
+
+    state, out = tmp_path / "pack1_estimation.json", tmp_path / "mine.yaml"
+    StateFile(state).save(rig.estimator.snapshot())
+    assert export(state, out) == 2
+    assert "--capacity" in capsys.readouterr().err
+    assert export(state, state, "--capacity", "2.9") == 2
+    assert export(state, out, "--capacity", "2.9") == 0
+    cell, socs = load_cell(str(out)), np.linspace(0.2, 0.9, 8)
+    assert cell.capacity_ah == pytest.approx(0.75 * 2.9, rel=0.05)
+    real, typical = (load_cell(name).circuit.ocv(socs) for name in ("panasonic_18650pf", "li_ion"))
+    assert np.std(cell.circuit.ocv(socs) - real) < np.std(typical - real)
+
+
+@pytest.mark.parametrize("text", ["", "{}", '{"format": 1, "crc32": 0, "state": {}}'])
+def test_export_refuses_what_is_no_state_and_leaves_it_alone(tmp_path, capsys, text):
+    (state := tmp_path / "state.json").write_text(text)
+    assert export(state, tmp_path / "mine.yaml") == 2
+    assert "not the state of an estimation node" in capsys.readouterr().err
+    assert [path.read_text() for path in tmp_path.iterdir()] == [text]
+
+
+def test_a_stored_sample_of_what_is_learned_opens_whole():
+    pack = Pack(cell=str(STORED / "cell.yaml"), series=2)
+    assert pack.model.spread.resistance == 0.3
+    state, estimator = StateFile.read(STORED / "state.json"), Estimator(EstimatorSettings(), pack)
+    estimator.restore(state)
+    again = json.loads(json.dumps(estimator.snapshot()))
+    assert again.pop("serial") == state.pop("serial")
+    for key, value in state.items():
+        assert np.allclose(again[key], value), key
