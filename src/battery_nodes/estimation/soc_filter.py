@@ -27,7 +27,7 @@ from battery_nodes.estimation.beliefs import (
 )
 from battery_nodes.estimation.ceiling import Ceiling
 from battery_nodes.estimation.cell_model import CellModel, dot
-from battery_nodes.estimation.expectation import Comparison, Expectation
+from battery_nodes.estimation.expectation import Comparison, Expectation, OperatingPoint
 from battery_nodes.estimation.sample_window import Reading
 from battery_nodes.estimation.soc_search import (
     Placement,
@@ -35,6 +35,8 @@ from battery_nodes.estimation.soc_search import (
     likely_load,
     place,
 )
+
+__all__ = ["OperatingPoint", "SocFilter"]
 
 _HOUR_S = 3600.0
 _FORGOTTEN_S = 10.0 * _HOUR_S  # by when no branch holds anything of the past load

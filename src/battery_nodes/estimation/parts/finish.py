@@ -40,7 +40,7 @@ class Taper(NoFinish):
     _SURE = 0.04  # a smaller current may be the sensor's offset
     _LASTED_S = 90.0  # braking is no charge
     _SAG_V = 0.01  # a current that falls with the voltage was turned down, and has not tapered
-    _AGAIN = 0.6  # the current must fall to this part of itself to be news again
+    _AGAIN = 0.75  # the current must fall to this part of itself to be news again
     _KNEE_ROOM = 0.025
     _LONGEST_H = 0.6
     _DOUBT_V, _LEAST_STD, _MOST_ROOM = 0.02, 0.004, 0.12
@@ -80,7 +80,7 @@ class Taper(NoFinish):
         self._told = current
         to_come = max(current - self._ENDS_AT, 0.0) * self._taper_h * 1.5
         doubt = min(most - room, 0.5 * room)
-        return Room(room + to_come, hypot(self._LEAST_STD, doubt, to_come))
+        return Room(room + to_come / 2.0, hypot(self._LEAST_STD, doubt, to_come))
 
     def _on_knee(self, highest_v: float, current: float, celsius: float) -> Room | None:
         """Look for a voltage that is near the top even if the cell's resistance has doubled."""
