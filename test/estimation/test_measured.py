@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import accuracy
+import gauge
 import other_cells
 from ampgraph.fitting.records import make_record
 from driver_nodes.logs import read_log
@@ -31,14 +32,14 @@ def test_unseen_drives_beat_a_well_tuned_plain_ekf(checked):
     """Such a filter was measured at 1.12, 2.62, 3.46 and 10.70 points."""
     mild = [trial.rms for trial in _at(checked, "0", "10", "25")]
     assert len(mild) == 8
-    assert np.mean(mild) < 0.9
-    assert max(mild) < 1.6
-    assert max(trial.rms for trial in _at(checked, "n10")) < 3.46
-    assert max(trial.rms for trial in _at(checked, "n20")) < 3.0
+    assert np.mean(mild) < 0.68
+    assert max(mild) < 1.3
+    assert max(trial.rms for trial in _at(checked, "n10")) < 3.0
+    assert max(trial.rms for trial in _at(checked, "n20")) < 1.3
 
 
 def test_the_reported_deviation_is_honest_and_narrow(checked):
-    assert np.concatenate([trial.covered for trial in checked.values()]).mean() > 0.9
+    assert np.concatenate([trial.covered for trial in checked.values()]).mean() > 0.95
     stds = [trial.std[trial.scored] for trial in _at(checked, "0", "10", "25")]
     assert np.median(np.concatenate(stds)) < 1.5
 
@@ -62,6 +63,28 @@ def test_one_slow_test_and_one_drive_are_enough(panasonic, tmp_path):
         assert trial.covered.mean() > 0.9
 
 
+@pytest.mark.parametrize(
+    ("name", "other", "drive", "most"),
+    [
+        ("Samsung 20R", "Samsung 30Q", "25degC_FUDS*", 6.0),
+        ("About:Energy 18650", "A123", "25degC_c2.*", 10.0),
+    ],
+)
+def test_a_cell_known_only_by_another_makers_stays_in_its_band(data, name, other, drive, most):
+    measured = gauge.CELLS[name]
+    typical = gauge.blend([gauge.CELLS[other].fitted()]).resized(measured.capacity_ah)
+    (path,) = measured.paths(f"check/{drive}")
+    for case in "AB":
+        trial = accuracy.ours(Pack.of(typical), gauge.read(path), case)
+        assert trial.rms < most
+        assert trial.covered.mean() > 0.9
+
+
+def test_the_energy_left_is_what_unseen_drives_go_on_to_deliver(panasonic):
+    paths = (panasonic / "check" / f"{name}.mat" for name in ("10degC_us06", "25degC_hwfet"))
+    assert max(gauge.energy_error(Pack(), gauge.read(path)) for path in paths) < 4.0
+
+
 def test_the_shipped_cell_learns_the_real_cells_lost_capacity(panasonic):
     log = read_log(panasonic / "check" / "25degC_1c_discharge_aged.mat")
     found = accuracy.estimates(log, Pack(), accuracy.EstimatorSettings(), accuracy.Problems())
@@ -72,10 +95,10 @@ def test_the_shipped_cell_learns_the_real_cells_lost_capacity(panasonic):
 
 def test_lfp_is_followed_from_full_and_stays_unsure_on_the_flat(data, tmp_path):
     whole, wrong_starts = other_cells.lfp(data, tmp_path)
-    assert whole.rms(slice(len(whole.soc) // 2, None)) < 3.0
+    assert whole.rms(slice(len(whole.soc) // 2, None)) < 2.0
     for run in wrong_starts:
         assert run.std[:600].min() > 5.0
-        assert run.covered > 0.8
+        assert run.covered > 0.9
         assert abs(run.soc[-1] - run.counted[-1]) < 3.0
 
 
@@ -90,7 +113,8 @@ def test_lead_acid_fitted_on_five_days_predicts_the_later_discharges(data, tmp_p
 def test_nimh_is_fitted_and_followed_both_ways(data, tmp_path):
     runs = other_cells.nimh(data, tmp_path)
     assert runs["the fitted pack, discharge"].rms() < 2.0
-    assert runs["the fitted pack, charge"].rms() < 4.0
+    assert runs["the fitted pack, charge"].rms() < 2.5
     assert runs["the fitted pack, found on charge"].covered > 0.9
-    assert runs["an AA cell, discharge"].rms() < 6.0
+    assert runs["an AA cell, discharge"].rms() < 3.0
+    assert runs["an AA cell, discharge"].covered > 0.9
     assert runs["the fitted pack, charge"].soc[-1] > 99.0

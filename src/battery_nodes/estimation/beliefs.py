@@ -156,6 +156,9 @@ class Beliefs:
         variance = float(gradient @ self.covariance @ gradient)
         if variance > 2.0 * std * std:
             self.weigh(gradient, room, std * std, inf)
+        elif abs(gradient[GAIN]) < std:
+            # Hours on the charger would ratchet whatever the SOC is tied to.
+            self.reset(SOC, self.state.item(SOC) + room, sqrt(max(variance, 0.25 * std * std)))
         else:
             self.state[SOC] += room
 

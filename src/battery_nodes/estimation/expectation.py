@@ -74,7 +74,7 @@ class Expectation(Beliefs):
     def __init__(self, model: CellModel, offset_std: float, new_std: float) -> None:
         super().__init__(*first_beliefs(model, offset_std, new_std), model.circuit.soc[0] - 0.02)
         self._model = model
-        spread = tuning.ERROR_OF_SPREAD * model.spread.resistance
+        spread = min(tuning.ERROR_OF_SPREAD * model.spread.resistance, tuning.MOST_OF_SPREAD)
         self._drop_errors = hypot(tuning.QUICK_ERROR, spread), hypot(model.slow_error, spread)
         self.forget_error()
         self.point = OperatingPoint(0.0, 1.0, [])

@@ -57,6 +57,8 @@ QUICK_ERROR = 0.06
 """Of the drop across R0 and the quick branches. That of the slow ones is the chemistry's."""
 ERROR_OF_SPREAD, DROP_ERROR_PER_V = 0.8, 5.5
 """The file's spread in resistance, and its `error_v`, add to both by these factors."""
+MOST_OF_SPREAD = 0.24
+"""A wider spread is in the size of the resistances, which is learned, and not in their shape."""
 CHARGE_ERROR = 0.4
 """Adds to the slow ones' on a lasting charge, of which a fit has seldom seen any."""
 DROP_ERROR_LASTS_SOC = 0.12

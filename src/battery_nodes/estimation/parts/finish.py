@@ -41,7 +41,7 @@ class Taper(NoFinish):
     _LASTED_S = 90.0  # braking is no charge
     _SAG_V = 0.01  # a current that falls with the voltage was turned down, and has not tapered
     _AGAIN = 0.75  # the current must fall to this part of itself to be news again
-    _KNEE_ROOM = 0.025
+    _KNEE_ROOM, _KNEE_SLOPES = 0.025, 8.0
     _LONGEST_H = 0.6
     _DOUBT_V, _LEAST_STD, _MOST_ROOM = 0.02, 0.004, 0.12
 
@@ -54,6 +54,8 @@ class Taper(NoFinish):
         drop_v = sum(cell.circuit.resistances(0.98, 25.0)) * cell.capacity_ah
         slope_v = float(cell.circuit.ocv(1.0) - cell.circuit.ocv(0.97)) / 0.03
         self._taper_h = min(drop_v / max(slope_v, 1e-3), self._LONGEST_H)
+        middle_v = float(cell.circuit.ocv(0.9) - cell.circuit.ocv(0.4)) / 0.5
+        self._has_knee = slope_v > self._KNEE_SLOPES * middle_v
 
     def follow(
         self, span_s: float, highest_v: float, current: float, celsius: float
@@ -84,7 +86,7 @@ class Taper(NoFinish):
 
     def _on_knee(self, highest_v: float, current: float, celsius: float) -> Room | None:
         """Look for a voltage that is near the top even if the cell's resistance has doubled."""
-        if self._told < inf or highest_v < self._least_v:
+        if not self._has_knee or self._told < inf or highest_v < self._least_v:
             return None
         drop_v = sum(self._circuit.resistances(0.9, celsius)) * self._capacity_ah * current
         most = 1.0 - float(self._circuit.soc_at(highest_v - 2.0 * drop_v - self._DOUBT_V))
