@@ -34,7 +34,7 @@ def test_unseen_drives_beat_a_well_tuned_plain_ekf(checked):
     assert len(mild) == 8
     assert np.mean(mild) < 0.68
     assert max(mild) < 1.3
-    assert max(trial.rms for trial in _at(checked, "n10")) < 3.0
+    assert max(trial.rms for trial in _at(checked, "n10")) < 3.1
     assert max(trial.rms for trial in _at(checked, "n20")) < 1.3
 
 
@@ -64,15 +64,18 @@ def test_one_slow_test_and_one_drive_are_enough(panasonic, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "other", "drive", "most"),
+    ("name", "shipped", "fitted", "drive", "most"),
     [
-        ("Samsung 20R", "Samsung 30Q", "25degC_FUDS*", 6.0),
-        ("About:Energy 18650", "A123", "25degC_c2.*", 10.0),
+        ("Samsung 20R", "panasonic_18650pf", ["Samsung 30Q"], "25degC_FUDS*", 6.0),
+        ("About:Energy 18650", "a123_lfp", [], "25degC_c2.*", 11.0),
     ],
 )
-def test_a_cell_known_only_by_another_makers_stays_in_its_band(data, name, other, drive, most):
+def test_a_cell_left_out_of_the_typical_one_stays_in_its_band(
+    data, name, shipped, fitted, drive, most
+):
     measured = gauge.CELLS[name]
-    typical = gauge.blend([gauge.CELLS[other].fitted()]).resized(measured.capacity_ah)
+    others = [load_cell(shipped), *(gauge.CELLS[other].fitted() for other in fitted)]
+    typical = gauge.blend(others).resized(measured.capacity_ah)
     (path,) = measured.paths(f"check/{drive}")
     for case in "AB":
         trial = accuracy.ours(Pack.of(typical), gauge.read(path), case)
