@@ -180,7 +180,26 @@ def test_a_latched_state_is_heard_before_an_earlier_charge_resumes(graph):
         commands = graph.observer.watch("charger/command", ChargerCommand)
         graph.start("serve")
         wait_until(lambda: sum(c.reason == "no mains" for c in commands) > 20, "the verdict")
-    assert not any(command.current_a for command in commands)
+    assert not [command for command in commands if command.current_a]
+
+
+def test_a_robot_that_is_found_late_is_still_asked_for_its_mains(graph):
+    robot = Robot(graph.observer)
+    mains = robot.say_mains()
+    with robot.driving(10.0, BatteryState):
+        graph.serve("robot_pack")
+        wait_until(lambda: robot.current_a > 1.0, "the first charge")
+        graph.stop()
+    robot.node.destroy_publisher(mains)
+    commands = graph.observer.watch("charger/command", ChargerCommand)
+    told = len(graph.output("serve"))
+    graph.start("serve")
+    wait_until(lambda: "no data on pack1/estimate" in graph.output("serve")[told:], "the manager")
+    with robot.driving(10.0, BatteryState):
+        time.sleep(0.4)  # as if discovery had found the dock after the driver
+        robot.node.create_publisher(Bool, "charger/mains", LATCHED).publish(Bool(data=False))
+        wait_until(lambda: any(c.reason == "no mains" for c in commands), "the verdict")
+    assert not [command for command in commands if command.current_a]
 
 
 def test_a_topic_of_the_wrong_type_is_named(graph):

@@ -19,7 +19,8 @@ from power_common.signals.charging import ChargerState
 
 _BATTERY_STATE = "sensor_msgs/msg/BatteryState"
 _NEW_RATE = 1.3  # a timeout that has moved by this factor is told again
-_LATCH_S = 1.5  # for a latched state to come, counted from when other topics have been found
+_DISCOVERY_S = 6.0  # DDS announces every 3 s, and the first announcement may be lost
+_LATCH_S = 1.5  # for a latched state to come, counted from when the driver has been found
 
 
 class SampleFeed:
@@ -102,7 +103,8 @@ class StateFeed:
         self._port = port
         self._changed = changed
         self._mains: bool | None = None
-        self._overdue_at = time.monotonic() + 4.0 * _LATCH_S
+        self._overdue_at = time.monotonic() + _DISCOVERY_S
+        self._driver_found = False
         hear_state = host.guarded(partial(host.receive, port))
         self._subscriptions = [
             StateSubscription(host.node, DiagnosticArray, port.topic, hear_state),
@@ -114,14 +116,15 @@ class StateFeed:
         for subscription in self._subscriptions:
             subscription.match()
 
-    def awaited(self, graph_found: bool) -> bool:
+    def driver_found(self) -> None:
+        """Note that samples come. A state may be as late as they were, so it gets a moment more."""
+        if not self._driver_found:
+            self._driver_found = True
+            self._overdue_at = max(self._overdue_at, time.monotonic() + _LATCH_S)
+
+    def awaited(self) -> bool:
         """Tell whether a latched state may still be on its way to a node that has just started."""
-        if self._port.value is not None:
-            return False
-        now = time.monotonic()
-        if graph_found:
-            self._overdue_at = min(self._overdue_at, now + _LATCH_S)
-        return now < self._overdue_at
+        return self._port.value is None and time.monotonic() < self._overdue_at
 
     def take(self, state: ChargerState) -> None:
         """Take a state, which stands until the next."""

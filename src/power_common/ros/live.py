@@ -16,7 +16,7 @@ from power_common.ros.feeds import SampleFeed, StateFeed
 from power_common.ros.host import Host
 from power_common.ros.plain import PlainPublishers
 from power_common.runtime import Runtime
-from power_common.signals.battery import Battery
+from power_common.signals.battery import Battery, Estimate
 from power_common.signals.charging import ChargeRequest, ChargerState
 from power_common.wire import decode
 
@@ -53,7 +53,6 @@ class LiveHost(Host):
         self._unstamped: set[Input[Any]] = set()
         self._unusable: dict[Input[Any], Health] = {}
         self._repeat_at = inf
-        self._found_graph = False
         self._resumes_charge = bool(settings.state_dir) and any(
             port.kind is ChargeRequest for port in component.outputs
         )
@@ -121,7 +120,7 @@ class LiveHost(Host):
         """Step, unless the node is inactive, or would resume a charge before it knows the mains."""
         if not self.active:
             return
-        if self._resumes_charge and self._state and self._state.awaited(self._found_graph):
+        if self._resumes_charge and self._state and self._state.awaited():
             return
         super().step(time_s)
         if self.runtime.component.commands_power and not self.source:
@@ -158,7 +157,8 @@ class LiveHost(Host):
         self.listen(port, SAMPLE_QOS if port.kind is Battery else COMMAND_QOS)
 
     def _deliver(self, port: Input[Any], value: Any) -> None:
-        self._found_graph = True
+        if self._state and port.kind is Estimate:  # a permit comes with no driver too
+            self._state.driver_found()
         self._inputs.receive(port, value, time.monotonic())
 
     def _hurry(self) -> None:
