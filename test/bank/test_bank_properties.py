@@ -106,6 +106,19 @@ def check_no_chatter(run, stretches):
     [(1.0, 4.0), (20.0, -0.005), (0.1, -5.0), (1.0, -0.005)],
     "shared",
 )
+@example(  # two leave, and two large precharge paths are left with one small battery
+    [
+        (0.3, 1, 0.9, 0.0001),
+        (0.71, 2, 1.0, 0.0003),
+        (0.4, 3, 0.9, 0.0003),
+        (0.5, 1, 0.9, 0.0003),
+        (0.17, 1, 1.0, 0.0001),
+        (0.3, 2, 0.9, 0.0003),
+        (0.4, 3, 1.0, 0.0006),
+    ],
+    [(40.0, -5.0), (0.1, 4.0), (20.0, 4.0)],
+    "shared",
+)
 def test_any_bank_crosses_singly_and_safely(bank, batteries, stretches, detector):
     changes = {}
     for name, (_, parallel, health, cable_ohm) in zip("abcdefghijklmnop", batteries, strict=False):

@@ -97,6 +97,8 @@ class Switchgear:
         leaving = [name for name in self.at(CLOSED) if name not in wanted]
         if any(self.switches[name].position != OPEN and self.settled(name) for name in wanted):
             self._open(leaving)
+            if leaving and not can_idle(self.on_bus(branches), self._settings.current_share):
+                self._relieve(branches, expected_a, share)  # those that left took a share too
         self._join(branches, wanted, expected_a)
         # Where those leaving have no room for a precharge current, all but one of them go first.
         # If that one has none either, as when it is frozen, the change is made in one command.
