@@ -44,6 +44,7 @@ def run_year(
         "simulator.house.seasons.days": days,
         "simulator.house.max_step_s": 900.0,
         **{f"simulator.truth.{name}.sensors.cell_taps": False for name in PACKS},
+        **{f"{name}.full_voltage_v": 58.8 for name in PACKS},  # the label stands in for the taps
     }
     started_s = time.process_time()
     rig = load_rig("nec_lmo_bank", {**year, **VARIANTS[variant], **(changes or {})})
