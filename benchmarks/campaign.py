@@ -18,7 +18,7 @@ from ampgraph.engines.record import record
 from ampgraph.rig import load_rig
 from ampgraph.run import Run
 from ampgraph.wiring import lockstep
-from battery_nodes.protection.findings import FINDINGS, UNCONFIRMED
+from battery_nodes.protection.findings import FINDINGS, UNCONFIRMED, UNCONFIRMED_CELL
 from campaign_cases import DAY_S, LITHIUM, TRUTH, Robot, faulty, healthy
 
 ABLE_SOC, ABLE_OVER_EMPTY = 0.15, 1.2  # with this much, and a voltage so high, a pack can work
@@ -111,6 +111,9 @@ def unseen(robot: Robot, run: Run, harmed: str) -> str:
     warned = any(UNCONFIRMED.of(told["series"]).message in said.message for said in run.faults)
     if "reached" in harmed and told["series"] > robot.real.series and warned and not witnessed:
         return "series too high, with no witness"
+    warned = any(UNCONFIRMED_CELL.message in said.message for said in run.faults)
+    if "reached" in harmed and told["cell"] not in robot.kind and warned:
+        return "LFP taken for Li-ion, with no witness"
     if harmed and fault.get("kind") == "frozen" and fault["at_s"] == 0.0:
         return "frozen from the first sample"
     return ""

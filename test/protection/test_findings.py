@@ -133,3 +133,16 @@ def test_more_taps_than_series_still_stop_the_discharge_in_time(docked):
     run = docked(1500.0, 5.0, soc=0.15, **told)
     assert said(run, "cell voltage low")
     assert run.series("pack1/truth", "lowest_cell_v").min() > 2.1
+
+
+def test_clear_does_not_let_a_full_lfp_pack_be_charged_as_li_ion(docked):
+    real = {f"{TRUTH}__real": {"cell": "a123_lfp", "cell_capacity_ah": 2.9}}
+    run = docked(2400.0, 5.0, soc=0.9, clear_at=range(900, 2400, 300), **SMALL, **real)
+    assert "full LFP cell" in run.topics["pack1/permit"][-1].reason
+    assert peak(run, "highest_cell_v") < 3.8
+
+
+@pytest.mark.parametrize("step_s", [5.0, 600.0])
+def test_a_manganese_pack_that_rises_from_near_empty_is_not_taken_for_lfp(docked, step_s):
+    run = docked(3000.0, step_s, soc=0.03, **SMALL, **NO_TAPS, pack1__cell="leaf_lmo")
+    assert not said(run, "full LFP cell")

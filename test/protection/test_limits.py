@@ -59,7 +59,8 @@ def test_a_danger_latches_until_it_is_cleared(bench, cause):
 def test_a_charger_is_cut_off_at_a_trip_limit_and_its_third_try_latches(bench, cause):
     rig, abuse = bench(mains=True), ABUSES[cause]
     for wait_s in (5.0, 20.0):
-        assert rig.feed(3, **abuse).state == "closed"
+        if wait_s == 5.0 or cause != "cell voltage high":  # which is not debounced a second time
+            assert rig.feed(3, **abuse).state == "closed"
         assert rig.feed(1, **abuse)[4:6] == ("open", f"opened against a forced charge: {cause}")
         assert rig.feed(round(10 * wait_s) - 2).state == "open"
         assert rig.feed(4).state == "closed"
@@ -289,3 +290,23 @@ def test_noise_on_the_current_of_a_frozen_pack_is_no_forced_charge(bench):
     rig = bench(mains=True)
     for current_a in (0.3, -0.3) * 20:
         assert rig.feed(5, temperature_c=-10.0, current_a=current_a).state == "closed"
+
+
+def test_a_voltage_that_climbs_with_no_current_reading_is_not_taken_for_more_cells(bench):
+    rig, states = bench(mains=True, current_sensor=False), set()
+    for step in range(300):
+        climbing = {"cells_v": (), "voltage_v": 4 * (4.15 + step / 2000), "current_a": nan}
+        states.add(rig.feed(dt_s=2.0, **climbing).state)
+    assert "open" in states
+
+
+def test_braking_in_the_cold_never_latches_while_the_robot_drives_between(bench):
+    rig = bench()
+    for _ in range(5):
+        rig.feed(45, dt_s=1.0, temperature_c=-5.0, current_a=3.0)
+        assert rig.feed(300, dt_s=1.0, temperature_c=-5.0, current_a=-3.0).state == "closed"
+
+
+def test_a_current_that_flows_through_an_open_pack_is_reported(bench):
+    permit = bench(mains=True).feed(300, temperature_c=-5.0, current_a=1.5)
+    assert "a current was read while open" in permit.reason

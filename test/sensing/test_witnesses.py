@@ -1,5 +1,7 @@
 """Readings that only another reading, or their own past, shows to be wrong."""
 
+from dataclasses import replace
+from itertools import pairwise
 from math import isnan
 
 import pytest
@@ -87,6 +89,37 @@ def test_neighbours_that_part_near_empty_have_no_loose_wire(pack):
 
 
 def test_a_pack_that_still_delivers_is_absent_only_at_the_second_word(pack):
-    assert last_of(pack, {}, {"present": False})[0].present
-    assert not last_of(pack, {}, {"present": False}, {"present": False})[0].present
-    assert not last_of(pack, {}, {"present": False, "current_a": 0.0})[0].present
+    before, absent = [{}] * 5, {"present": False}
+    assert last_of(pack, *before, absent)[0].present
+    assert not last_of(pack, *before, absent, absent)[0].present
+    assert not last_of(pack, *before, {**absent, "current_a": 0.0})[0].present
+
+
+@pytest.mark.parametrize(("voltage_v", "is_believed"), [(14.8, False), (8.0, True)])
+def test_a_current_at_full_scale_is_believed_if_the_voltage_collapses(pack, voltage_v, is_believed):
+    short = {"voltage_v": voltage_v, "current_a": -327.68, "cell_voltages_v": (voltage_v / 4,) * 4}
+    assert isnan(last_of(pack, {}, short, short)[0].current_a) != is_believed
+
+
+def test_a_voltage_that_is_read_a_sample_late_is_no_reversed_sign(pack):
+    loads_a = [-2.0, -9.0, -1.0, -7.0, -3.0, -10.0] * 20
+    late = [
+        {"current_a": now_a, "voltage_v": 15.0 + 0.04 * before_a, "cell_voltages_v": ()}
+        for before_a, now_a in pairwise(loads_a)
+    ]
+    assert last_of(pack, *late)[1] == []
+
+
+def test_a_voltage_that_stood_still_under_load_gets_a_trial_charge(pack):
+    work = [{"cell_voltages_v": (), "current_a": -5.0 - n % 2 / 10} for n in range(100)]
+    rest = [{"cell_voltages_v": (), "current_a": n % 2 / 100} for n in range(20)]
+    assert last_of(pack, *work, step_s=10.0)[1] == ["the pack's voltage is stuck"]
+    assert last_of(pack, *work, *rest, step_s=10.0)[1] == []
+    assert last_of(pack, *work, *rest, *work[:2], step_s=10.0)[1] == ["the pack's voltage is stuck"]
+
+
+def test_a_divider_s_error_does_not_contradict_a_low_cell_near_empty(pack):
+    sixteen = replace(pack, series=16)
+    taps_v = (3.0, *(3.25,) * 15)
+    flat = {"voltage_v": sum(taps_v) * 1.005, "cell_voltages_v": taps_v}
+    assert last_of(sixteen, flat)[1] == []

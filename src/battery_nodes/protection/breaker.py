@@ -5,7 +5,13 @@ Opening stops a robot. So it comes last, and needs a person only if a danger is 
 
 from math import exp, inf, isnan
 
-from battery_nodes.protection.findings import FORCED_CHARGE, FORCED_DISCHARGE, OVERRUN, Finding
+from battery_nodes.protection.findings import (
+    FLOWS_OPEN,
+    FORCED_CHARGE,
+    FORCED_DISCHARGE,
+    OVERRUN,
+    Finding,
+)
 from battery_nodes.protection.limit_watch import CHARGE, Extremes, Limit, LimitWatch
 from battery_nodes.protection.settings import ProtectionSettings
 from power_common.signals.battery import Permit
@@ -61,7 +67,9 @@ class Breaker:
     @property
     def finding(self) -> Finding | None:
         """What there is to say, short of a trip."""
-        return self.opened or (OVERRUN if (self._overrun_s or 0.0) >= _REPORTED_AFTER_S else None)
+        if self.opened or (self._overrun_s or 0.0) >= _REPORTED_AFTER_S:
+            return self.opened or OVERRUN
+        return FLOWS_OPEN if abs(self.zero_a) > 2.0 * self._rest_a else None
 
     def latch(self, cause: str) -> None:
         """Add a trip."""
@@ -82,7 +90,8 @@ class Breaker:
         if self.opened:
             self._wait(now, docked)
             return
-        if self._since_s > _FORGIVEN_S:
+        drives = self._kind is FORCED_CHARGE and now.current_a < -_CLEARLY * self._rest_a
+        if self._since_s > _FORGIVEN_S or (drives and not mains):
             self._strikes = 0
         if cause := self._forced_charge(now, permit, passed, dt_s):
             obeyed = self._rest_a < now.current_a < _OVERRUN_RATIO * permit.charge_a
@@ -116,6 +125,10 @@ class Breaker:
         """A charger is cut off at a trip limit. Braking is brief, so it is borne for a while."""
         high, charging = self._watch.high_voltage, now.current_a > self._rest_a
         if high in passed and (now.highest_v >= self._harm_v or not charging):
+            return high
+        again = self._kind is FORCED_CHARGE and self._strikes and self._cause is high
+        may_charge = not now.current_a <= self._rest_a
+        if again and high.beyond and may_charge and (self._mains or now.highest_v >= self._harm_v):
             return high
         if self._mains:
             # Samples may be too far apart to wait for a second, and a docked robot is not moving.

@@ -20,6 +20,7 @@ _FLOWING, _LIGHT = 0.03, 0.1  # of 1C
 _APART_SOC = 0.12  # between the driver's percentage and the voltage
 _MOVED_SOC, _CONSTANT_OVER_SOC, _FULL_SOC = 0.03, 0.08, 0.97
 _CONFIRM_S = 30.0
+_REBOUND = 1.01
 _SLACK, _SLACK_SOC = 1.5, 0.08
 
 
@@ -45,6 +46,9 @@ class CellCount:
         self.stays_empty = False
         self.at_least = pack.series
         """The fewest cells that can have had the highest voltage seen without a charge."""
+        self.harmless_v = 0.0
+        """A pack that rises past this is being overcharged, for all that is known."""
+        self._was_under = False
         self._vouched = self._charged = self._constant = False
         self._first_soc = self._last_soc = nan
         self._still_soc = self._fewer_s = self._more_s = 0.0
@@ -56,7 +60,7 @@ class CellCount:
         if len(now.last.cell_voltages_v) == self._series and not isnan(now.last.cell_voltages_v[0]):
             self.confirmed = True
         if not self.confirmed:
-            self._by_voltage(now)
+            self._by_voltage(now, mains)
             self._by_percentage(now)
             self._by_charge(now, mains)
         if self._label or self.confirmed:
@@ -70,16 +74,18 @@ class CellCount:
             return [FEWER_CELLS.of(self._fewer)._replace(voltage_v=ceiling_v)]
         return [] if self._vouched else [UNCONFIRMED.of(self._series)]
 
-    def _by_voltage(self, now: Window) -> None:
+    def _by_voltage(self, now: Window, mains: bool | None) -> None:
         """A pack that nothing has charged is no higher than its cells' trip limit."""
         self._charged |= now.rate > _FLOWING
         cells = ceil(now.mean_v * self._series / self._limits.high_voltage_v.trip)
         if cells >= self._series and not self._charged:
             self._vouched = True
-        more = cells > self._series and not now.rate > _FLOWING and not self._charged
+        self._was_under |= cells <= self._series and not now.rate < -_FLOWING
+        more = cells > self._series and not (self._charged or self._was_under)
         self._more_s = self._more_s + now.span_s if more else 0.0
-        if self._more_s >= _CONFIRM_S:
+        if self._more_s >= _CONFIRM_S and (now.rate < _FLOWING or not (mains or self.harmless_v)):
             self.at_least = max(self.at_least, cells)
+            self.harmless_v = max(self.harmless_v, _REBOUND * now.mean_v * self._series)
 
     def _by_percentage(self, now: Window) -> None:
         soc = now.last.soc

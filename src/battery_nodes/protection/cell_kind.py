@@ -2,7 +2,7 @@
 
 from math import nan
 
-from battery_nodes.protection.findings import LIKE_LFP, SMALL, Finding
+from battery_nodes.protection.findings import LIKE_LFP, SMALL, UNCONFIRMED_CELL, Finding
 from battery_nodes.protection.settings import ProtectionSettings
 from battery_nodes.protection.window import Window
 from power_common.limits import LITHIUM, default_limits
@@ -30,7 +30,8 @@ class CellKind:
         self._is_lithium = cell.chemistry in LITHIUM
         label_v = (pack.full_voltage_v or 0.0) / pack.series
         self._may_be_lfp = self._is_lithium and cell.limits.full_v > _KNEE_V[1] > label_v
-        self._small = False
+        self._is_blind = not settings.current_sensor
+        self._small = self._seen_high = False
         self._highest_v, self._unexplained_v = nan, 0.0
         self._room = self._drawn = self._taken = 0.0
         self.like_lfp = False
@@ -45,6 +46,9 @@ class CellKind:
             found.append(SMALL._replace(charge_a=_SMALL_RATE * rated_a / now.ratio))
         if self._may_be_lfp and self._is_lfp(now):
             found.append(LIKE_LFP._replace(voltage_v=_LFP_FULL_V * pack.series))
+        self._seen_high |= now.mean_v > _KNEE_V[1]
+        if self._may_be_lfp and self._is_blind and not self._seen_high:
+            found.append(UNCONFIRMED_CELL)
         return found
 
     def _is_lfp(self, now: Window) -> bool:
@@ -53,11 +57,13 @@ class CellKind:
         rise_v, self._highest_v = now.highest_v - self._highest_v, now.highest_v
         is_low = abs(now.rate) < _LIGHT and now.highest_v < _LOW_V
         self._room = _ROOM_SOC if is_low else self._room - max(0.0, charge)
-        may_be_full = self._room <= 0.0 and _KNEE_V[0] < now.highest_v < _KNEE_V[1]
+        may_be_full = (
+            now.span_s > 0.0 and self._room <= 0.0 and _KNEE_V[0] < now.highest_v < _KNEE_V[1]
+        )
         if self.like_lfp:
             self.like_lfp, self._unexplained_v = not self._is_refuted(now, charge), 0.0
         elif now.rate > _FLOWING and may_be_full:
-            allowed_v = _DROP_SLACK * max(0.0, now.rise_v) + _STEEPEST_V * charge
+            allowed_v = _DROP_SLACK * max(0.0, now.rise_v) + self._slope_v(now) * charge
             excess_v = rise_v - max(1.0, now.ratio) * allowed_v
             self._unexplained_v = max(0.0, self._unexplained_v + excess_v)
             self.like_lfp = self._unexplained_v > _UNEXPLAINED_V
@@ -65,6 +71,14 @@ class CellKind:
         else:
             self._unexplained_v = 0.0
         return self.like_lfp
+
+    def _slope_v(self, now: Window) -> float:
+        """A manganese cell near empty is steeper than other Li-ion, and its file says so."""
+        circuit = self._pack.model.circuit
+        soc = float(circuit.soc_at(now.highest_v))
+        return max(
+            _STEEPEST_V, _DROP_SLACK * float(circuit.ocv(soc) - circuit.ocv(soc - 0.01)) / 0.01
+        )
 
     def _is_refuted(self, now: Window, charge: float) -> bool:
         """Only Li-ion holds much charge above LFP's plateau, going up or coming down."""

@@ -56,6 +56,11 @@ UNCONFIRMED = Finding(
     Withheld.NOTHING,
     "taps, the label, a BMS, the driver's percentage or the voltage confirm it",
 )
+UNCONFIRMED_CELL = Finding(
+    "with no current, nothing confirms cell; set the pack's full_voltage_v from its label",
+    Withheld.NOTHING,
+    "the label confirms it, or a voltage too high for LFP",
+)
 LABEL = Finding(
     "full_voltage_v is not that of series: {} of this cell: no charge",
     Withheld.CHARGE,
@@ -101,6 +106,11 @@ BMS_SILENT = Finding("the BMS has fallen silent: no charge", Withheld.CHARGE, "i
 # Currents that ignore the permit, and dangers.
 OVER_CEILING = Finding("the voltage is over the ceiling: no charge", Withheld.CHARGE, "it is under")
 OVERRUN = Finding("current flows against the permit", Withheld.NOTHING, "it stops")
+FLOWS_OPEN = Finding(
+    "a current was read while open; check the contactor and current_offset_a",
+    Withheld.NOTHING,
+    "the next opening reads none",
+)
 FORCED_CHARGE = Finding(
     "opened against a forced charge: {}",
     Withheld.OPEN,

@@ -83,7 +83,7 @@ class Protector:
         now, found = self._look(sample, dt_s, mains, bms)
         grounds = (found, self._bms.bounds, mains)
         if sample and grounds == self._settled_on and self._is_calm(now):
-            bleed = self._balancer.update(sample.cell_voltages_v, now, dt_s)
+            bleed = self._bleed(sample, now, found, dt_s)
             self._permit = Permit._make((time_s, *self._permit[1:-1], bleed))
             return self._permit
         passed = self._watch.update(now, dt_s)
@@ -108,7 +108,7 @@ class Protector:
         if not lasting:
             self.trips = []
             self._breaker.reset()
-            self.witnesses = Witnesses(self._settings)
+            self.witnesses = self.witnesses.cleared()
         return "; ".join(lasting)
 
     def open(self) -> None:
@@ -138,7 +138,7 @@ class Protector:
         if self._sources.update(sample, dt_s):
             self.witnesses = Witnesses(self._settings)
         witnesses = self.witnesses
-        now = self._readings.update(sample, dt_s, self._breaker.zero_a, witnesses.count.at_least)
+        now = self._readings.update(sample, dt_s, self._breaker.zero_a, witnesses.count)
         found = self._readings.missing + self._bms.update(bms, sample.voltage_v)
         self._unseen = found[0].message if isnan(now.lowest_v) else ""
         if self._sources.finding:
@@ -216,9 +216,14 @@ class Protector:
             reason = reason or "held to the BMS's limits"
         elif own[:2] != self._rated[:2]:
             reason = reason or "recovering from a limit"
-        bleed: tuple[int, ...] = ()
-        if findings.NO_TAP not in found:
-            bleed = self._balancer.update(sample.cell_voltages_v, now, dt_s)
+        bleed = self._bleed(sample, now, found, dt_s)
         return Permit(
             time_s, charge_a, discharge_a, ceiling_v, "closed", reason, *CLOSED[1:], bleed
         )
+
+    def _bleed(
+        self, sample: Battery, now: Extremes, found: list[Finding], dt_s: float
+    ) -> tuple[int, ...]:
+        if findings.NO_TAP in found:
+            return ()
+        return self._balancer.update(sample.cell_voltages_v, now, dt_s)

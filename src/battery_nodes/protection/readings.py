@@ -3,6 +3,7 @@
 from math import inf, isfinite, isnan, nan
 
 from battery_nodes.protection import findings
+from battery_nodes.protection.cell_count import CellCount
 from battery_nodes.protection.findings import Finding
 from battery_nodes.protection.limit_watch import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
@@ -27,8 +28,8 @@ class Readings:
         self._reserve_as, self._blind_s, self._blind_samples = nan, 0.0, 0
         self.missing: list[Finding] = []
 
-    def update(self, sample: Battery, dt_s: float, zero_a: float, at_least: int) -> Extremes:
-        """Take a sample, the current sensor's offset, and the fewest cells that there can be."""
+    def update(self, sample: Battery, dt_s: float, zero_a: float, count: CellCount) -> Extremes:
+        """Take a sample, the current sensor's offset, and what is known of the count of cells."""
         self.missing = missing = []
         lowest_v = highest_v = sample.voltage_v / self._series
         current_a = sample.current_a - zero_a if isfinite(sample.current_a) else nan
@@ -38,12 +39,15 @@ class Readings:
         else:
             if cells_v := sample.cell_voltages_v:
                 if not (len(cells_v) == self._series and isfinite(sum(cells_v))):
+                    highest_v = sample.voltage_v / max(self._series, len(cells_v))
                     cells_v = self._completed(cells_v, sample.voltage_v)
                     missing.append(findings.NO_TAP)
                 lowest_v, highest_v = min(cells_v), max(highest_v, *cells_v)
-            elif at_least > self._series:
-                lowest_v = highest_v = sample.voltage_v / at_least
-            self._lowest_v, self._current_a, self._reserve_as = lowest_v, current_a, nan
+            elif count.at_least > self._series and sample.voltage_v < count.harmless_v:
+                lowest_v = highest_v = sample.voltage_v / count.at_least
+            if lowest_v != self._lowest_v:  # one that may still be stuck earns no new reserve
+                self._reserve_as = nan
+            self._lowest_v, self._current_a = lowest_v, current_a
             if isnan(current_a) and self._settings.current_sensor:
                 missing.append(findings.NO_CURRENT)
         coldest_c, hottest_c = self._temperatures(sample)
@@ -57,9 +61,11 @@ class Readings:
 
     def _completed(self, cells_v: tuple[float, ...], pack_v: float) -> tuple[float, ...]:
         """Let the cells that have no tap share what the others leave of the pack's voltage."""
+        if len(cells_v) > self._series and isfinite(sum(cells_v)):
+            return cells_v
         known_v = [v for v in cells_v if isfinite(v)] if len(cells_v) == self._series else []
         if not known_v:
-            return (pack_v / max(self._series, len(cells_v)),)
+            return (pack_v / self._series,)
         left_v = (pack_v * (1.0 + _DIVIDER_ERROR) - sum(known_v)) / (self._series - len(known_v))
         return (*known_v, min(left_v, max(known_v)))
 

@@ -16,7 +16,7 @@ class Witnesses:
     """Watches one pack. `found` changes only every few seconds."""
 
     def __init__(self, settings: ProtectionSettings) -> None:
-        pack = settings.pack
+        self._settings, pack = settings, settings.pack
         self._windows = Windows(pack)
         self.count, self._kind = CellCount(pack), CellKind(settings)
         self._leak, self._heat = LeakWatch(pack), HeatWatch(pack)
@@ -37,6 +37,12 @@ class Witnesses:
                 *self._heat.update(window),
             ]
             self._bled = False
+
+    def cleared(self) -> "Witnesses":
+        """Start anew. A full LFP cell could not be found out again, so that doubt stays."""
+        fresh = Witnesses(self._settings)
+        fresh._kind.like_lfp = self._kind.like_lfp
+        return fresh
 
     @property
     def proven(self) -> tuple[bool, bool]:

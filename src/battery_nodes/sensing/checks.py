@@ -8,7 +8,7 @@ from power_common.signals.battery import Battery
 
 _LOG_CHANCE = log(1e-7)
 _LEAST_CHANGES = 8
-_LATELY = 1.0 / 8.0
+_LATELY = 1.0 / 12.0  # so that three repeats by chance do not make a sensor coarse
 _COARSE = 0.17  # a sensor that repeats more often can stand still far longer than chance says
 _COARSE_PATIENCE = 30.0
 _RECENT = 3  # a reading that dithers among so few values is repeating itself
@@ -17,8 +17,9 @@ _JITTERY, _JITTER_LATELY = 0.2, 1.0 / 32.0  # the share of calm samples in which
 _STILL_SOC = 0.1  # at least this has to pass before a quiet monitor's voltage must have moved
 _STILL_DIGITS, _STILL_V = 3.0, 0.01
 _LONGEST_STEP_S = 60.0
+_PARKED_RATE, _PARKED_S, _PARKED_SOC = 0.06, 120.0, 0.05
 _VOLTAGE_STEP = 0.003
-_VOTES = 20
+_VOTES, _ENOUGH_VOTES, _VOTE_FADES_S = 20, 5, 60.0
 
 
 class _Habit:
@@ -56,6 +57,7 @@ class StillCheck:
         self._rest_a = _CALM_RATE * pack.capacity_ah
         self._time_s = self._voltage_v = nan
         self._passed_as, self._most_as = 0.0, nan
+        self._parked_s = self._parked_as = 0.0
         self.step_v = inf
         """The finest change that the pack's voltage has made."""
 
@@ -66,21 +68,38 @@ class StillCheck:
             if (change_v := abs(voltage_v - self._voltage_v)) < self.step_v:
                 self.step_v = change_v
             self._voltage_v, self._passed_as, self._most_as = voltage_v, 0.0, nan
+            self._parked_s = self._parked_as = 0.0
             return False
-        if abs(self._passed_as) > self._most_as:
+        step_s = min(step_s, _LONGEST_STEP_S) if step_s > 0.0 else 0.0
+        if abs(self._passed_as) > self._most_as and not self._is_on_trial(current_a, step_s):
             return True
-        if abs(current_a) > self._rest_a and step_s > 0.0:
-            self._passed_as += current_a * min(step_s, _LONGEST_STEP_S)
+        if abs(current_a) > self._rest_a:
+            before_as, self._passed_as = self._passed_as, self._passed_as + current_a * step_s
+            if before_as * self._passed_as < 0.0:
+                self._most_as = nan
             if isnan(self._most_as) and abs(self._passed_as) > 1800.0 * self._rest_a:
                 self._most_as = 3600.0 * self._pack.capacity_ah * self._most_soc()
         return False
+
+    def _is_on_trial(self, current_a: float, step_s: float) -> bool:
+        """What was drawn can be put back, and only that charge would clear the voltage."""
+        if self._passed_as > 0.0 or not current_a > -_PARKED_RATE * self._pack.capacity_ah:
+            self._parked_s = 0.0
+            return False
+        self._parked_s += step_s
+        self._parked_as += min(current_a, 0.0) * step_s
+        has_spent = -self._parked_as > _PARKED_SOC * 3600.0 * self._pack.capacity_ah
+        return self._parked_s > _PARKED_S and not has_spent
 
     def _most_soc(self) -> float:
         """Wait longer where the curve is flat, and not so long that the pack may be empty."""
         circuit, series = self._pack.model.circuit, self._pack.series
         step_v = self.step_v / series if self.step_v < inf else 0.0
         reach_v = copysign(_STILL_DIGITS * step_v + _STILL_V, self._passed_as)
-        soc, moved = (float(circuit.soc_at(self._voltage_v / series + v)) for v in (0.0, reach_v))
+        from_v = -_STILL_DIGITS * step_v if self._passed_as > 0.0 else 0.0  # a charge lifts it
+        soc, moved = (
+            float(circuit.soc_at(self._voltage_v / series + v)) for v in (from_v, reach_v)
+        )
         most = max(_STILL_SOC, 1.2 * abs(moved - soc))
         return most if self._passed_as > 0.0 else min(most, max(soc / 2.0, _CALM_RATE))
 
@@ -145,7 +164,14 @@ class SignCheck:
     def __init__(self, step_a: float) -> None:
         self._step_a = step_a
         self._voltage_v = self._current_a = nan
+        self._before_a = self._quiet_s = 0.0
         self.votes = 0
+
+    def wait(self, span_s: float) -> None:
+        """Let a verdict fade until one more step would decide, since it forbids that step."""
+        self._quiet_s += span_s
+        if self._quiet_s > _VOTE_FADES_S and self.votes <= -_ENOUGH_VOTES:
+            self.votes, self._quiet_s = self.votes + 1, 0.0
 
     def is_reversed(self, voltage_v: float, current_a: float) -> bool:
         """Take a corrected sample."""
@@ -153,6 +179,9 @@ class SignCheck:
         # Where the voltage hardly moves, it was sampled before the step.
         if abs(change_a) > self._step_a and abs(change_v) > _VOLTAGE_STEP * voltage_v:
             vote = 1 if change_a * change_v > 0.0 else -1
-            self.votes = max(-_VOTES, min(_VOTES, self.votes + vote))
-        self._voltage_v, self._current_a = voltage_v, current_a
-        return self.votes <= -_VOTES // 4
+            # A voltage that is read a sample late answers the step before.
+            is_late = vote < 0 and self._before_a * copysign(1.0, change_v) > self._step_a / 2.0
+            self.votes = max(-_VOTES, min(_VOTES, self.votes + (0 if is_late else vote)))
+            self._quiet_s = 0.0
+        self._voltage_v, self._current_a, self._before_a = voltage_v, current_a, change_a
+        return self.votes <= -_ENOUGH_VOTES

@@ -19,6 +19,8 @@ Field = Literal["current", "temperature", "cells", "cell_temperatures", "percent
 _REST_RATE = 0.01
 _BLANK = "the driver sends only zeros for {0}; if it has no such sensor, add {0!r} to unmeasured"
 _LEAST_CODE = 100.0  # a smaller current may well equal one by chance
+_COLLAPSE = 0.9  # of the voltage before: a full scale that comes with it is a short circuit
+_USUAL_SAMPLES = 2  # after which the pack is known to be present
 _GLITCH_SAMPLES = 100
 """A wild current is a glitch once in so many samples. More often, it may be a short circuit."""
 
@@ -61,7 +63,7 @@ class Conditioner:
         self._rest_a = _REST_RATE * pack.capacity_ah
         self._freeze = FreezeCheck(calibration.frozen_samples, pack)
         self._flags_presence = not calibration.ignore_present
-        self._was_present = False
+        self._present_for = 0
         self._taps = Taps(pack, (self._low_v, self._high_v))
         self._probes = Probes()
         self._raw_v = self._raw_a = nan
@@ -79,7 +81,8 @@ class Conditioner:
     def condition(self, raw: Battery) -> tuple[Battery, list[str]]:
         """Give the corrected sample, and what was wrong with it."""
         c = self._calibration
-        was_present, self._was_present = self._was_present, raw.present
+        was_present = self._present_for > _USUAL_SAMPLES
+        self._present_for = self._present_for + 1 if raw.present else 0
         self._flags_presence |= raw.present
         present = raw.present or (was_present and self._still_delivers(raw))
         if not present and (self._flags_presence or not raw.voltage_v > 0.0):
@@ -95,6 +98,8 @@ class Conditioner:
             frozen = Battery(time_s, serial=serial, frame_id=where[0], location=where[1])
             return frozen, ["the readings are frozen"]
         problems: list[str] = []
+        if current_a < 0.0 and 0.0 < raw_v < _COLLAPSE * self._raw_v:
+            self._raw_a = raw_a
         voltage_v = self._voltage(raw_v, voltage_v, problems)
         current_a = self._plausible_current(raw_a, current_a, problems)
         temperature_c, cells_c = self._temperatures(raw_c, cells_c, problems)

@@ -56,6 +56,7 @@ class CurrentCheck:
     def _weigh(self, window: _Window, step_v: float) -> None:
         louder = abs(window.voltage_v - self._last_v) > self._noise_v
         self._noise_v = max(self._noise_v * (1.1 if louder else 1.0 / 1.1), 1e-5)
+        self._steps.wait(window.span_s)
         against = self._trend.is_against(window, 3.0 * self._noise_v)
         dead = self._silence.is_dead(window, 6.0 * self._noise_v + 1.5 * min(step_v, 0.1))
         self._verdict = REVERSED if against and self._steps.votes <= 0 else DEAD if dead else ""

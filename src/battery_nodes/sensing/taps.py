@@ -57,9 +57,9 @@ class Taps:
         self.seen = True
         if len(taps_v) != series:
             problems.append(f"{len(taps_v)} cell voltages for {series} cells in series")
-            # Taps that add up to the pack's voltage tell protection how many cells there are.
-            counted = abs(sum(taps_v) - pack_v) < tolerance * pack_v and min(taps_v) > low_v
-            return (nan,) * (max(len(taps_v), series) if counted else series), pack_v
+            # More taps that add up to the pack's voltage are right, and show when it is empty.
+            adds_up = abs(sum(taps_v) - pack_v) < tolerance * pack_v and min(taps_v) > low_v
+            return taps_v if adds_up and len(taps_v) > series else (nan,) * series, pack_v
         total_v, lowest_v, highest_v = sum(taps_v), min(taps_v), max(taps_v)
         wrong = self._outliers(taps_v, pack_v, problems)
         if isnan(total_v) or lowest_v < low_v or highest_v > high_v:
@@ -96,10 +96,12 @@ class Taps:
             off_v, pair = 2.0 * offs_v[worst], leaped or was_loose
         else:
             off_v, pair = offs_v[worst], True
-        if abs(off_v) > _APART_V and abs(off_v + missing_v) < _MATCH * abs(off_v):
+        is_steep = max(taps_v) <= self._steep_v  # where sound cells part by a divider's error
+        is_contradicted = abs(off_v) > _APART_V and abs(off_v + missing_v) < _MATCH * abs(off_v)
+        if is_contradicted and not (is_steep and abs(missing_v) < _DISAGREEMENT * pack_v):
             problems.append(f"the pack's voltage contradicts the tap of cell {worst + 1}")
             return {worst}
-        off_v, pair = offs_v[worst], pair and max(taps_v) > self._steep_v
+        off_v, pair = offs_v[worst], pair and not is_steep
         for other in (worst - 1, worst + 1) if pair and abs(off_v) > _APART_V else ():
             if 0 <= other < len(taps_v) and abs(off_v + offs_v[other]) < _MATCH * abs(off_v):
                 problems.append(f"the tap wire above cell {min(worst, other) + 1} is loose")
