@@ -135,7 +135,7 @@ class _NimhEnd(_GassingEnd):
 class _NicdEnd(_NimhEnd):
     """A pocket plate gasses early, so its voltage levels off short of full. It is topped off."""
 
-    _TOP_OFF = 0.1  # by then the voltage has peaked again, and most of any more is oxygen
+    _TOP_OFF = 0.15  # less leaves a worn cell short, and most of any more is oxygen
 
 
 _KINDS: dict[str, type[ChargeEnd]] = {"lead_acid": _LeadEnd, "nimh": _NimhEnd, "nicd": _NicdEnd}

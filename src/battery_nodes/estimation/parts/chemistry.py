@@ -35,6 +35,6 @@ PARTS: dict[Chemistry, Parts] = {
     "lmo": Parts(),
     "capacitor": Parts(finish=NoFinish),
     "nimh": _NICKEL,
-    "nicd": _NICKEL,
+    "nicd": _NICKEL._replace(finish=NoFinish),  # a pocket plate peaks long before it is full
     "lead_acid": Parts(LeadGassing, LeadFloat, error_v=0.015, duty=0.25, finish=NoFinish),
 }
