@@ -45,6 +45,7 @@ def test_a_running_graph_follows_ros_conventions(graph):
         return answer.results[0]
 
     commanded(lambda current_a: current_a > 2.0, "the charge to start by itself")
+    wait_until(lambda: states, "the battery's state")
     wait_until(lambda: states[-1].status == BatteryState.POWER_SUPPLY_STATUS_CHARGING, "CHARGING")
     assert states[-1].health == BatteryState.POWER_SUPPLY_HEALTH_GOOD
     assert states[-1].soc == pytest.approx(0.5, abs=0.05)
