@@ -62,7 +62,7 @@ def test_honda_live_keeps_its_counts_across_a_restart(graph, home):
     rig = LiveRig(graph, home, "honda", "honda_nimh", changes)
     rig.charge(5)
     graph.observer.call("charge_manager/stop")
-    wait_until(lambda: shown[-1].message == "", "the stop")
+    wait_until(lambda: shown and shown[-1].message == "", "the stop")
     graph.observer.call("charge_manager/start")
     before, after = (state["packs"]["pack1"] for state in rig.across_a_restart())
     assert (before["charges"], before["charges_since_refresh"]) == (2, 1)
