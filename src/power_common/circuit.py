@@ -80,6 +80,10 @@ class Circuit(Settings):
         if [len(row) for row in self.depletion_per_a] not in ([], [branches] * rows):
             yield f"give depletion_per_a {rows} rows (temperatures_c) of {branches} values, or none"
 
+    def slope_v(self, soc: float, span: float = 0.01) -> float:
+        """Give the OCV's rise for a whole capacity, over the `span` of SOC just under `soc`."""
+        return float(self.ocv(soc) - self.ocv(soc - span)) / span
+
     def ocv(self, soc: PerCell, temperature_c: float | None = None) -> PerCell:
         """Give the open-circuit voltage, midway between charge and discharge."""
         return np.interp(soc, self._knots, self._ocv_at(temperature_c))

@@ -24,7 +24,7 @@ _FIRST_WAIT_S = {FORCED_CHARGE: 5.0, FORCED_DISCHARGE: 30.0}
 _WAIT_GROWTH, _LONGEST_WAIT_S = 4.0, 1800.0
 _STRIKES, _FORGIVEN_S = 3, 3600.0
 _CHARGER_STARTS_S = 30.0  # for which an empty pack stays closed under its load
-_CLEARLY = 3.0  # times the current of rest: more than a poor sensor's noise
+_NOISE, _CLEARLY = 2.0, 3.0  # times the current of rest: a poor sensor's noise, and well over it
 _LARGEST_OFFSET = 0.2  # of 1C
 
 
@@ -37,6 +37,7 @@ class Breaker:
         self._overrun_limit_s = settings.overrun_s
         self._capacity_ah = pack.capacity_ah
         self._rest_a = settings.rest_rate * pack.capacity_ah
+        self._noise_a, self._clear_a = _NOISE * self._rest_a, _CLEARLY * self._rest_a
         self._harm_v = 2.0 * limits.high_voltage_v.trip - limits.full_v
         self._sag_v = limits.empty_v - limits.low_voltage_v.trip
         self._mains: bool | None = None
@@ -67,9 +68,11 @@ class Breaker:
     @property
     def finding(self) -> Finding | None:
         """What there is to say, short of a trip."""
-        if self.opened or (self._overrun_s or 0.0) >= _REPORTED_AFTER_S:
-            return self.opened or OVERRUN
-        return FLOWS_OPEN if abs(self.zero_a) > 2.0 * self._rest_a else None
+        if self.opened:
+            return self.opened
+        if (self._overrun_s or 0.0) >= _REPORTED_AFTER_S:
+            return OVERRUN
+        return FLOWS_OPEN if abs(self.zero_a) > self._noise_a else None
 
     def latch(self, cause: str) -> None:
         """Add a trip."""
@@ -90,7 +93,7 @@ class Breaker:
         if self.opened:
             self._wait(now, docked)
             return
-        drives = self._kind is FORCED_CHARGE and now.current_a < -_CLEARLY * self._rest_a
+        drives = self._kind is FORCED_CHARGE and now.current_a < -self._clear_a
         if self._since_s > _FORGIVEN_S or (drives and not mains):
             self._strikes = 0
         if cause := self._forced_charge(now, permit, passed, dt_s):
@@ -136,7 +139,7 @@ class Breaker:
             if high.beyond and charging and sure:
                 return high
             cause = next((x for x in passed if x.direction == CHARGE), None)
-            if cause is high or (cause and now.current_a > _CLEARLY * self._rest_a):
+            if cause is high or (cause and now.current_a > self._clear_a):
                 return cause
         if charging and self._forced_soc > _FORCED_SOC:
             stopped = (x for x in self._watch.guarding(CHARGE) if x.share < 1.0)
@@ -168,7 +171,7 @@ class Breaker:
     def _wait(self, now: Extremes, docked: bool) -> None:
         read_a = now.current_a + self.zero_a
         if self._since_s > 1.0 and abs(read_a) < _LARGEST_OFFSET * self._capacity_ah:
-            is_noise = abs(read_a - self.zero_a) < 2.0 * self._rest_a
+            is_noise = abs(read_a - self.zero_a) < self._noise_a
             self.zero_a += (read_a - self.zero_a) * (0.25 if is_noise else 1.0)
         due, cause = self._since_s >= self._wait_s, self._cause
         if self._kind is FORCED_DISCHARGE:

@@ -76,9 +76,7 @@ class CellKind:
         """A manganese cell near empty is steeper than other Li-ion, and its file says so."""
         circuit = self._pack.model.circuit
         soc = float(circuit.soc_at(now.highest_v))
-        return max(
-            _STEEPEST_V, _DROP_SLACK * float(circuit.ocv(soc) - circuit.ocv(soc - 0.01)) / 0.01
-        )
+        return max(_STEEPEST_V, _DROP_SLACK * circuit.slope_v(soc))
 
     def _is_refuted(self, now: Window, charge: float) -> bool:
         """Only Li-ion holds much charge above LFP's plateau, going up or coming down."""

@@ -98,10 +98,9 @@ class Conditioner:
             frozen = Battery(time_s, serial=serial, frame_id=where[0], location=where[1])
             return frozen, ["the readings are frozen"]
         problems: list[str] = []
-        if current_a < 0.0 and 0.0 < raw_v < _COLLAPSE * self._raw_v:
-            self._raw_a = raw_a
+        collapsed = current_a < 0.0 and 0.0 < raw_v < _COLLAPSE * self._raw_v
         voltage_v = self._voltage(raw_v, voltage_v, problems)
-        current_a = self._plausible_current(raw_a, current_a, problems)
+        current_a = self._plausible_current(raw_a, current_a, collapsed, problems)
         temperature_c, cells_c = self._temperatures(raw_c, cells_c, problems)
         if cells_v or self._taps.seen:
             flowing = not abs(current_a) <= self._rest_a
@@ -171,10 +170,12 @@ class Conditioner:
             return _refuse(voltage_v, "the pack's voltage is stuck", problems)
         return voltage_v
 
-    def _plausible_current(self, raw_a: float, current_a: float, problems: list[str]) -> float:
+    def _plausible_current(
+        self, raw_a: float, current_a: float, collapsed: bool, problems: list[str]
+    ) -> float:
         """Refuse a glitch. Pass a wild current that comes again, so that protection trips on it."""
         self._samples += 1
-        if abs(raw_a) > _LEAST_CODE and is_code(raw_a, self._raw_a):
+        if not collapsed and abs(raw_a) > _LEAST_CODE and is_code(raw_a, self._raw_a):
             return _refuse(current_a, "the current is a code for 'unknown'", problems)
         self._raw_a = raw_a
         if abs(current_a) <= self._max_current_a:

@@ -1,7 +1,7 @@
 """The CC-CV charge manager node."""
 
 from dataclasses import dataclass
-from math import inf, isfinite
+from math import inf, isfinite, nan
 from typing import Any
 
 from charger_nodes.cccv.method import Cccv, CccvSettings
@@ -48,8 +48,7 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         estimate, permit = reading
         if not permit.charge_a > 0.0 and charge.stage not in ("done", "fault"):
             ceiling_v = charge.target_v * self.settings.pack.series
-            charge.pause(estimate.highest_cell_v)
-            return ChargeRequest(time_s, "wait", permit.reason, 0.0, ceiling_v)
+            return self._wait(charge, time_s, permit.reason, ceiling_v, estimate.highest_cell_v)
         if not isfinite(estimate.lowest_cell_v + estimate.highest_cell_v):
             self.health = Health(Level.STALE, "the cell voltages are unknown")
             return self._wait(charge, time_s, self.health.message)
@@ -68,9 +67,11 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         return request
 
     @staticmethod
-    def _wait(charge: Cccv, time_s: float, reason: str) -> ChargeRequest:
-        charge.pause()
-        return ChargeRequest(time_s, "wait", reason, 0.0, 0.0)
+    def _wait(
+        charge: Cccv, time_s: float, reason: str, ceiling_v: float = 0.0, highest_v: float = nan
+    ) -> ChargeRequest:
+        charge.pause(highest_v)
+        return ChargeRequest(time_s, "wait", reason, 0.0, ceiling_v)
 
     def rewind(self) -> None:
         """Drop the charge under way."""

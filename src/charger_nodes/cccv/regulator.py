@@ -21,7 +21,7 @@ class Regulator:
     def __init__(self, pack: Pack) -> None:
         circuit = pack.model.circuit
         self._pack = pack
-        self._top_slope_v = _KNEE * float(circuit.ocv(1.0) - circuit.ocv(0.99)) / 0.01
+        self._top_slope_v = _KNEE * circuit.slope_v(1.0)
         self._resistance_ohm: dict[int, float] = {}
         self._load_a = 0.0
         self._caution, self._overshot = 1.0, False

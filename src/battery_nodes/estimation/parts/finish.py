@@ -52,9 +52,9 @@ class Taper(NoFinish):
         self._charged_s, self._peak_v, self._told = 0.0, 0.0, inf
         # What is still to come, over the current, is the resistance over the curve's slope.
         drop_v = sum(cell.circuit.resistances(0.98, 25.0)) * cell.capacity_ah
-        slope_v = float(cell.circuit.ocv(1.0) - cell.circuit.ocv(0.97)) / 0.03
+        slope_v = cell.circuit.slope_v(1.0, 0.03)
         self._taper_h = min(drop_v / max(slope_v, 1e-3), self._LONGEST_H)
-        middle_v = float(cell.circuit.ocv(0.9) - cell.circuit.ocv(0.4)) / 0.5
+        middle_v = cell.circuit.slope_v(0.9, 0.5)
         self._has_knee = slope_v > self._KNEE_SLOPES * middle_v
 
     def follow(
