@@ -14,7 +14,6 @@ starts at 80 %, and D, which starts just after the drive's heaviest ten minutes.
 import argparse
 import dataclasses
 import itertools
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -30,10 +29,11 @@ from ampgraph.fitting.residuals import lag
 from ampgraph.report.parts import STYLE, new_figure
 from battery_nodes.estimation.estimator import EstimatorSettings
 from driver_nodes.logs import Log, LogOptions, read_log
+from measured_data import DATA, require
 from power_common.cell import Pack, load_cell, save_cell
 from power_common.circuit import Array
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "panasonic_18650pf"
+PANASONIC = DATA / "panasonic_18650pf"
 CELL = "panasonic_18650pf"
 CAPACITY_AH = 2.9
 SETTLING_S = 300.0
@@ -125,7 +125,7 @@ def splits(
 ) -> Iterator[tuple[list[Record], dict[str, Log]]]:
     """Give each set of records to fit on, with the drives to score."""
     if mode == "check":
-        drives = sorted(p for p in (DATA / "check").glob("*.mat") if "discharge" not in p.name)
+        drives = sorted(p for p in (PANASONIC / "check").glob("*.mat") if "discharge" not in p.name)
         yield list(records.values()), {p.stem: read_log(p, LogOptions()) for p in drives}
         return
     for cycle in (f"cycle{number}" for number in range(1, 5)):
@@ -183,9 +183,8 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", choices=CASES, default=["A", "B"])
     parser.add_argument("--picture", type=Path)
     arguments = parser.parse_args()
-    if not DATA.is_dir():
-        sys.exit(f"{DATA} is absent: put the Panasonic 18650PF data set there")
-    logs = {p.stem: read_log(p, LogOptions()) for p in sorted((DATA / "fit").glob("*.mat"))}
+    require(PANASONIC)
+    logs = {p.stem: read_log(p, LogOptions()) for p in sorted((PANASONIC / "fit").glob("*.mat"))}
     cell = load_cell(CELL)
     records = {name: make_record(log, cell) for name, log in logs.items()}
 

@@ -3,9 +3,8 @@
 # Usage: benchmarks/fit_shipped_cells.sh [FOLDER_FOR_THE_PLOTS]
 set -eu
 cd "$(dirname "$0")/.."
-data=../shared/data
+data=$(python3 benchmarks/measured_data.py)
 plots=${1:-build/fits}
-[ -d "$data" ] || { echo "$data is absent: put the public data sets there" >&2; exit 2; }
 
 ampgraph fit "$data"/panasonic_18650pf/fit/*.mat --chemistry li_ion --capacity 2.9 \
     --name "Panasonic NCR18650PF" \

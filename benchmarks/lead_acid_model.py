@@ -10,7 +10,6 @@ holds one. `--fit` finds the constants from the first three cycles; the others a
 
 import argparse
 import dataclasses
-import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,13 +19,14 @@ from scipy.optimize import least_squares
 
 from ampgraph.report.parts import STYLE, new_figure
 from driver_nodes.logs import LogOptions, read_log
+from measured_data import DATA, require
 from power_common.cell import Cell, load_cell
 from power_common.circuit import Array, Circuit
 from vehicle_sim.cells.base import CellCondition
 from vehicle_sim.cells.lead_acid import Constants, LeadAcidCells
 from vehicle_sim.pack import solve_rising
 
-LOG = Path(__file__).resolve().parents[2] / "shared/data/lead_acid/12v_17ah_ten_days.csv"
+LOG = DATA / "lead_acid" / "12v_17ah_ten_days.csv"
 SERIES = 6
 STEP_S = 240.0
 FITTED_CYCLES = 3
@@ -179,8 +179,7 @@ def main() -> None:
     parser.add_argument("--fit", action="store_true", help="find the constants anew")
     parser.add_argument("--picture", type=Path, help="where to save the overlay")
     arguments = parser.parse_args()
-    if not LOG.exists():
-        sys.exit(f"{LOG} is absent; this comparison needs the measured log")
+    require(LOG)
     cycles, cell, k = read_cycles(LOG), load_cell("lead_acid_500ah"), Constants()
     if arguments.fit:
         cell, k = fit(cycles[:FITTED_CYCLES], cell)

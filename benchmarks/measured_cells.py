@@ -1,9 +1,8 @@
-"""The measured lithium cells in ../shared/data, and the logs of each to fit on and to score."""
+"""The measured lithium cells, and the logs of each to fit on and to score."""
 
 import functools
 import gzip
 import re
-import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,10 +12,9 @@ from ampgraph.fitting.ratings import rated_limits
 from ampgraph.fitting.records import Record, make_record
 from ampgraph.fitting.regression import fit_circuit
 from driver_nodes.logs import Log, read_log
+from measured_data import DATA, require
 from power_common.cell import Cell, CellLabel
 from power_common.limits import Chemistry
-
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 class Measured(NamedTuple):
@@ -39,9 +37,8 @@ class Measured(NamedTuple):
 
     def paths(self, *patterns: str) -> list[Path]:
         """List the logs that match."""
-        if not DATA.is_dir():
-            sys.exit(f"{DATA} is absent: put the public data sets there")
-        return [p for pattern in patterns for p in sorted((DATA / self.folder).glob(pattern))]
+        folder = require(DATA / self.folder)
+        return [p for pattern in patterns for p in sorted(folder.glob(pattern))]
 
     def records(self, *patterns: str) -> list[Record]:
         """Prepare logs for a fit; by default, all that may be fitted on."""

@@ -9,7 +9,6 @@ chemistry is the shipped one. `--fit` finds the chemistries' constants again, an
 
 import argparse
 import dataclasses
-import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,13 +19,13 @@ from scipy.optimize import least_squares
 
 from ampgraph.report.parts import COLOURS, STYLE, new_figure
 from driver_nodes.logs import LogOptions, read_log
+from measured_data import DATA, require
 from power_common.cell import load_cell
 from power_common.circuit import Array
 from vehicle_sim.cells.base import CellCondition
 from vehicle_sim.cells.nickel import NickelCells
 from vehicle_sim.cells.nickel_plate import CHEMISTRIES, NickelChemistry, resting_plate, step_plate
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data"
 CELL = load_cell("nimh_5ah")
 STEP_S = 60.0
 # Cells in series, and which of the three fitted batteries it is; None is kept out of the fit.
@@ -263,8 +262,7 @@ def main() -> None:
     parser.add_argument("--fit", action="store_true", help="find the chemistries' constants")
     parser.add_argument("--picture", type=Path, help="where to save the overlay")
     arguments = parser.parse_args()
-    if not DATA.is_dir():
-        sys.exit(f"{DATA} is absent; this benchmark needs the measured data there")
+    require(DATA / "nickel")
     traces = {name: load(name) for name in LOGS}
     if arguments.fit:
         fit(traces)

@@ -3,7 +3,6 @@
 python benchmarks/other_cells.py
 """
 
-import sys
 import tempfile
 from collections.abc import Iterable
 from dataclasses import replace
@@ -18,11 +17,11 @@ from ampgraph.fitting.regression import fit_circuit, predict
 from battery_nodes.estimation.estimator import EstimatorSettings
 from driver_nodes.logs import Log, LogOptions, read_log
 from driver_nodes.logs.log import charge_steps_ah
+from measured_data import DATA, require
 from power_common.cell import Cell, CellLabel, Pack, save_cell
 from power_common.circuit import Array
 from power_common.limits import default_limits
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 DISCHARGE_POSITIVE = LogOptions(discharge_positive=True)
 LEAD_ACID_FITTED_S = 4.9 * 86400.0
 
@@ -119,8 +118,7 @@ def nimh(data: Path, folder: Path) -> dict[str, Run]:
 
 def main() -> None:
     """Print the figures."""
-    if not DATA.is_dir():
-        sys.exit(f"{DATA} is absent: put the public data sets there")
+    require(DATA)
     with tempfile.TemporaryDirectory() as name:
         whole, wrong = lfp(DATA, Path(name))
         discharges, nickel = lead_acid(DATA, Path(name)), nimh(DATA, Path(name))

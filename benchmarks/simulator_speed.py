@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from measured_data import DATA, require
 from power_common.cell import Pack, load_cell
 from power_common.signals.battery import Permit
 from power_common.signals.vehicle import ConverterCommand
@@ -17,7 +18,7 @@ from vehicle_sim.cells.circuit_cells import CircuitCells
 from vehicle_sim.simulator_node import Simulator, SimulatorSettings
 from vehicle_sim.worlds.car import CarSettings
 
-UDDS = Path(__file__).resolve().parents[2] / "shared" / "data" / "vehicle" / "udds.csv"
+UDDS = DATA / "vehicle" / "udds.csv"
 RUNS = 7
 
 
@@ -60,9 +61,7 @@ def main() -> int:
     for series in (1, 96):
         step_s = min(cell_step_s(series) for _ in range(RUNS))
         print(f"One step of {series} in series: {1e6 * step_s:.1f} us")
-    if not UDDS.exists():
-        print(f"{UDDS} is absent, so the car is not timed", file=sys.stderr)
-        return 2
+    require(UDDS)
     print(f"The car alone over UDDS: {1e3 * min(car_alone_s(UDDS) for _ in range(RUNS)):.0f} ms")
     return 0
 

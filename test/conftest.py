@@ -2,11 +2,11 @@ import importlib.util
 import os
 import platform
 import sys
-from pathlib import Path
 
 import pytest
 
 from ampgraph.engines.record import simulate
+from measured_data import DATA, absent
 from power_common.cell import Pack
 
 pytest_plugins = ["lacking"]
@@ -18,11 +18,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already fill the
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of measured data that lies beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("../shared/data is absent")
-    return folder
+    """The folder of measured data that AMPGRAPH_DATA names."""
+    if not DATA.is_dir():
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(absent(DATA))
+    return DATA
 
 
 @pytest.fixture(autouse=True)
