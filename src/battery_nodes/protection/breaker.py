@@ -3,7 +3,7 @@
 Opening stops a robot. So it comes last, and needs a person only if a danger is confirmed.
 """
 
-from math import exp, inf, isnan
+from math import inf
 
 from battery_nodes.protection.findings import (
     FLOWS_OPEN,
@@ -13,12 +13,11 @@ from battery_nodes.protection.findings import (
     Finding,
 )
 from battery_nodes.protection.limit_watch import CHARGE, Extremes, Limit, LimitWatch
+from battery_nodes.protection.overrun import Overrun
 from battery_nodes.protection.settings import ProtectionSettings
 from power_common.signals.battery import Permit
 
-_OVERRUN_RATIO = 1.1
 _REPORTED_AFTER_S = 2.0
-_FORCED_SOC, _FORCED_FADES_S = 0.003, 600.0  # what braking or a late charger may put in
 _BURNT_C = 10.0  # past the trip
 _FIRST_WAIT_S = {FORCED_CHARGE: 5.0, FORCED_DISCHARGE: 30.0}
 _WAIT_GROWTH, _LONGEST_WAIT_S = 4.0, 1800.0
@@ -34,14 +33,13 @@ class Breaker:
     def __init__(self, settings: ProtectionSettings, watch: LimitWatch) -> None:
         pack, self._watch = settings.pack, watch
         self._limits = limits = pack.model.limits
-        self._overrun_limit_s = settings.overrun_s
         self._capacity_ah = pack.capacity_ah
         self._rest_a = settings.rest_rate * pack.capacity_ah
         self._noise_a, self._clear_a = _NOISE * self._rest_a, _CLEARLY * self._rest_a
         self._harm_v = 2.0 * limits.high_voltage_v.trip - limits.full_v
         self._sag_v = limits.empty_v - limits.low_voltage_v.trip
         self._mains: bool | None = None
-        self._overrun_s: float | None = None
+        self._overrun = Overrun(settings.overrun_s, pack.capacity_ah, self._rest_a)
         self.zero_a = 0.0
         """What the current sensor read while the pack was open."""
         self.trips: list[str] = []
@@ -52,25 +50,25 @@ class Breaker:
         self.opened: Finding | None = None
         self._kind, self._cause = FORCED_CHARGE, self._watch.high_voltage
         self._strikes, self._since_s, self._wait_s = 0, inf, 0.0
-        self._forced_soc = 0.0
+        self._overrun.make_room(1.0)
         self._closed_at_v = inf
 
     @property
     def overrun(self) -> bool:
         """Whether the last current was over its permit."""
-        return self._overrun_s is not None
+        return self._overrun.lasted_s is not None
 
     @property
     def idle(self) -> bool:
         """Whether a current within the permit would change nothing."""
-        return not (self.overrun or self._strikes or self._forced_soc)
+        return self._overrun.idle and not self._strikes
 
     @property
     def finding(self) -> Finding | None:
         """What there is to say, short of a trip."""
         if self.opened:
             return self.opened
-        if (self._overrun_s or 0.0) >= _REPORTED_AFTER_S:
+        if (self._overrun.lasted_s or 0.0) >= _REPORTED_AFTER_S:
             return OVERRUN
         return FLOWS_OPEN if abs(self.zero_a) > self._noise_a else None
 
@@ -89,7 +87,10 @@ class Breaker:
             self.latch(self._watch.discharge_current.name)
         if self._watch.discharge_hot in passed and self._is_burnt(now):
             self.latch(self._watch.discharge_hot.name)
-        self._count_overrun(now.current_a, permit, dt_s)
+        past_trip = any(limit.beyond for limit in self._watch.guarding(CHARGE))
+        self._overrun.update(now.current_a, permit, past_trip, dt_s)
+        if self._overrun.is_too_long:
+            self.latch(OVERRUN.message)
         if self.opened:
             self._wait(now, docked)
             return
@@ -97,7 +98,7 @@ class Breaker:
         if self._since_s > _FORGIVEN_S or (drives and not mains):
             self._strikes = 0
         if cause := self._forced_charge(now, permit, passed, dt_s):
-            obeyed = self._rest_a < now.current_a < _OVERRUN_RATIO * permit.charge_a
+            obeyed = self._overrun.is_permitted_charge(now.current_a, permit)
             self._open(FORCED_CHARGE, cause, obeyed)
         elif cause := self._forced_discharge(now, permit, passed):
             self._open(FORCED_DISCHARGE, cause)
@@ -105,46 +106,37 @@ class Breaker:
     def _is_burnt(self, now: Extremes) -> bool:
         return now.hottest_c >= self._limits.discharge_hot_c.trip + _BURNT_C
 
-    def _count_overrun(self, current_a: float, permit: Permit, dt_s: float) -> None:
-        limit_s = self._overrun_limit_s
-        allowed_a = permit.charge_a if current_a > 0.0 else permit.discharge_a
-        excess_a = abs(current_a) - _OVERRUN_RATIO * allowed_a - self._rest_a
-        if limit_s == 0.0 or not excess_a > 0.0:
-            self._overrun_s = None
-        else:
-            self._overrun_s = 0.0 if self._overrun_s is None else self._overrun_s + dt_s
-            if limit_s and self._overrun_s >= limit_s:
-                self.latch(OVERRUN.message)
-        watched = limit_s != 0.0 or any(x.beyond for x in self._watch.guarding(CHARGE))
-        forced_a = max(excess_a, 0.0) * watched if current_a > 0.0 else current_a
-        forced_soc = self._forced_soc * exp(-dt_s / _FORCED_FADES_S)
-        if not isnan(forced_a):  # one sample never fills it, and a discharge makes room
-            forced_soc += min(forced_a * dt_s / 3600.0 / self._capacity_ah, 0.6 * _FORCED_SOC)
-        self._forced_soc = forced_soc if forced_soc > 1e-3 * _FORCED_SOC * dt_s / 60.0 else 0.0
-
     def _forced_charge(
         self, now: Extremes, permit: Permit, passed: list[Limit], dt_s: float
     ) -> Limit | str | None:
         """A charger is cut off at a trip limit. Braking is brief, so it is borne for a while."""
-        high, charging = self._watch.high_voltage, now.current_a > self._rest_a
-        if high in passed and (now.highest_v >= self._harm_v or not charging):
-            return high
-        again = self._kind is FORCED_CHARGE and self._strikes and self._cause is high
-        may_charge = not now.current_a <= self._rest_a
-        if again and high.beyond and may_charge and (self._mains or now.highest_v >= self._harm_v):
-            return high
-        if self._mains:
-            # Samples may be too far apart to wait for a second, and a docked robot is not moving.
-            sure = dt_s > self._limits.debounce_s and not permit.bleed_cells
-            if high.beyond and charging and sure:
-                return high
-            cause = next((x for x in passed if x.direction == CHARGE), None)
-            if cause is high or (cause and now.current_a > self._clear_a):
-                return cause
-        if charging and self._forced_soc > _FORCED_SOC:
+        if self._is_overcharged(now, permit, passed, dt_s):
+            return self._watch.high_voltage
+        cause = next((x for x in passed if x.direction == CHARGE), None)
+        if cause and self._mains and now.current_a > self._clear_a:
+            return cause
+        if now.current_a > self._rest_a and self._overrun.is_too_much:
             stopped = (x for x in self._watch.guarding(CHARGE) if x.share < 1.0)
             return next(stopped, OVERRUN.message)
         return None
+
+    def _is_overcharged(
+        self, now: Extremes, permit: Permit, passed: list[Limit], dt_s: float
+    ) -> bool:
+        """A confirmed overvoltage opens, unless it may be braking that does no harm yet.
+
+        Where it cannot be that, one sample is enough if the last opening was for the same, or if
+        samples are too far apart to wait for a second and the robot is docked.
+        """
+        high, charging = self._watch.high_voltage, now.current_a > self._rest_a
+        urgent = bool(self._mains) or now.highest_v >= self._harm_v
+        if high in passed:
+            return urgent or not charging
+        if not (high.beyond and urgent) or now.current_a <= self._rest_a:
+            return False
+        again = self._kind is FORCED_CHARGE and self._strikes > 0 and self._cause is high
+        slow = dt_s > self._limits.debounce_s and not permit.bleed_cells
+        return again or (slow and charging and bool(self._mains))
 
     def _forced_discharge(self, now: Extremes, permit: Permit, passed: list[Limit]) -> Limit | None:
         if permit.discharge_a > 0.0:  # the load is told to stop before it is cut off
@@ -183,7 +175,7 @@ class Breaker:
             due = self._since_s >= _LONGEST_WAIT_S
         if due:
             self.opened, self._since_s, self._closed_at_v = None, 0.0, inf
-            self._forced_soc = min(self._forced_soc, 0.5 * _FORCED_SOC)
+            self._overrun.make_room(0.5)
 
     def _has_recovered(self) -> bool:
         """A load that pulls the pack under again and again waits longer each time."""

@@ -138,7 +138,7 @@ class Protector:
         if self._sources.update(sample, dt_s):
             self.witnesses = Witnesses(self._settings)
         witnesses = self.witnesses
-        now = self._readings.update(sample, dt_s, self._breaker.zero_a, witnesses.count)
+        now = self._readings.update(sample, dt_s, self._breaker.zero_a, witnesses.count.by_voltage)
         found = self._readings.missing + self._bms.update(bms, sample.voltage_v)
         self._unseen = found[0].message if isnan(now.lowest_v) else ""
         if self._sources.finding:

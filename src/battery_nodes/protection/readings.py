@@ -3,7 +3,7 @@
 from math import inf, isfinite, isnan, nan
 
 from battery_nodes.protection import findings
-from battery_nodes.protection.cell_count import CellCount
+from battery_nodes.protection.count_witnesses import ByVoltage
 from battery_nodes.protection.findings import Finding
 from battery_nodes.protection.limit_watch import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
@@ -28,8 +28,8 @@ class Readings:
         self._reserve_as, self._blind_s, self._blind_samples = nan, 0.0, 0
         self.missing: list[Finding] = []
 
-    def update(self, sample: Battery, dt_s: float, zero_a: float, count: CellCount) -> Extremes:
-        """Take a sample, the current sensor's offset, and what is known of the count of cells."""
+    def update(self, sample: Battery, dt_s: float, zero_a: float, count: ByVoltage) -> Extremes:
+        """Take a sample, the current sensor's offset, and what the voltage says of `series`."""
         self.missing = missing = []
         lowest_v = highest_v = sample.voltage_v / self._series
         current_a = sample.current_a - zero_a if isfinite(sample.current_a) else nan

@@ -47,7 +47,7 @@ class Witnesses:
     @property
     def proven(self) -> tuple[bool, bool]:
         """The doubts that took charge to prove, and would take more after each restart."""
-        return self.count.stays_empty, self._kind.like_lfp
+        return self.count.by_charge.stays_empty, self._kind.like_lfp
 
     def snapshot(self) -> dict[str, Any]:
         """Give those doubts, with the settings that they are about."""
@@ -60,4 +60,5 @@ class Witnesses:
     def restore(self, state: dict[str, Any]) -> None:
         """Take them back, unless the settings have changed."""
         if "doubts" in state and state["doubts"]["told"] == self._told:
-            self.count.stays_empty, self._kind.like_lfp = map(bool, state["doubts"]["proven"])
+            proven = map(bool, state["doubts"]["proven"])
+            self.count.by_charge.stays_empty, self._kind.like_lfp = proven

@@ -1,0 +1,56 @@
+"""A current that is over its permit: how long it has lasted, and how much it has forced in."""
+
+from math import exp, isnan
+
+from power_common.signals.battery import Permit
+
+_RATIO = 1.1
+_FORCED_SOC, _FADES_S = 0.003, 600.0  # what braking or a late charger may put in
+
+
+class Overrun:
+    """`lasted_s` is None while the current keeps to its permit."""
+
+    def __init__(self, limit_s: float | None, capacity_ah: float, rest_a: float) -> None:
+        self._limit_s, self._capacity_ah, self._rest_a = limit_s, capacity_ah, rest_a
+        self.lasted_s: float | None = None
+        self._forced_soc = 0.0
+
+    @property
+    def idle(self) -> bool:
+        """Whether a current within the permit would change nothing."""
+        return self.lasted_s is None and not self._forced_soc
+
+    @property
+    def is_too_long(self) -> bool:
+        """Whether it has lasted as long as `overrun_s`, where that is set."""
+        limit_s = self._limit_s
+        return bool(limit_s and self.lasted_s is not None and self.lasted_s >= limit_s)
+
+    @property
+    def is_too_much(self) -> bool:
+        """Whether more has been forced in than can be borne."""
+        return self._forced_soc > _FORCED_SOC
+
+    def is_permitted_charge(self, current_a: float, permit: Permit) -> bool:
+        """Tell whether a current is a charge that keeps to the permit."""
+        return self._rest_a < current_a < _RATIO * permit.charge_a
+
+    def update(self, current_a: float, permit: Permit, past_trip: bool, dt_s: float) -> None:
+        """Take a current. With `overrun_s: 0`, a charge counts only past a trip limit."""
+        allowed_a = permit.charge_a if current_a > 0.0 else permit.discharge_a
+        excess_a = abs(current_a) - _RATIO * allowed_a - self._rest_a
+        if self._limit_s == 0.0 or not excess_a > 0.0:
+            self.lasted_s = None
+        else:
+            self.lasted_s = 0.0 if self.lasted_s is None else self.lasted_s + dt_s
+        watched = self._limit_s != 0.0 or past_trip
+        forced_a = max(excess_a, 0.0) * watched if current_a > 0.0 else current_a
+        forced_soc = self._forced_soc * exp(-dt_s / _FADES_S)
+        if not isnan(forced_a):  # one sample never fills it, and a discharge makes room
+            forced_soc += min(forced_a * dt_s / 3600.0 / self._capacity_ah, 0.6 * _FORCED_SOC)
+        self._forced_soc = forced_soc if forced_soc > 1e-3 * _FORCED_SOC * dt_s / 60.0 else 0.0
+
+    def make_room(self, share: float) -> None:
+        """Forgive enough that this share of what can be borne is free again."""
+        self._forced_soc = min(self._forced_soc, (1.0 - share) * _FORCED_SOC)
