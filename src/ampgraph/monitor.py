@@ -34,6 +34,11 @@ class Monitor:
         self._search_due = 0.0
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_health, SAMPLE_QOS)
 
+    @property
+    def heard(self) -> int:
+        """How many topics and nodes have spoken so far."""
+        return len(self._latest) + len(self._healths)
+
     def spin(self) -> None:
         """Take a message, and now and then look for new topics."""
         rclpy.spin_once(self._node, timeout_sec=0.1)

@@ -10,6 +10,7 @@ from power_common.stopping import caught_signals
 
 REFRESH_S = 0.5
 FIRST_LOOK_S = 3.0  # long enough for discovery and for one round of diagnostics
+_ROUND_S = 1.3  # after each newcomer, since a busy host's discovery takes longer
 _HOME_AND_CLEAR = "\x1b[H\x1b[J"
 
 
@@ -28,7 +29,10 @@ def execute(arguments: argparse.Namespace) -> int:
     with caught_signals() as caught, listening(arguments.namespace) as monitor:
         due = time.monotonic() + (FIRST_LOOK_S if arguments.once else REFRESH_S)
         while not caught:
+            heard = monitor.heard
             monitor.spin()
+            if arguments.once and monitor.heard > heard:
+                due = max(due, time.monotonic() + _ROUND_S)
             if time.monotonic() >= due:
                 print(_HOME_AND_CLEAR * (sys.stdout.isatty() and not arguments.once), end="")
                 print(monitor.view(), flush=True)
