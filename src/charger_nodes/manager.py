@@ -18,6 +18,7 @@ class ManagerSettings(Settings):
     """What every charge manager can be told."""
 
     start_on_mains: bool = setting(True, "Start whenever mains appears, not only on ~/start")
+    watch_supply: bool = setting(True, "Warn when a current that is asked for does not come")
 
 
 S = TypeVar("S", bound=ManagerSettings)
@@ -114,7 +115,8 @@ class ChargeManager(Component[S]):
             self.health = HEALTHY
         self.request.value = request = self.decide(time_s)
         unexplained = request._replace(current_a=0.0) if self.health.level else request
-        problem = self.packs_read[0].unmet(unexplained) if len(self.packs_read) == 1 else ""
+        watched = self.settings.watch_supply and len(self.packs_read) == 1
+        problem = self.packs_read[0].unmet(unexplained) if watched else ""
         if problem and not self.health.level:
             self.health = self._supply_warning = Health(Level.WARN, problem)
 

@@ -95,3 +95,30 @@ def test_a_rig_s_manager_is_started_and_a_node_that_nothing_feeds_is_refused(tmp
     assert trace(tmp_path / "out")["stage"][-1] == "constant_current"
     assert main([*words, "--set", "sensing.topic=/bms", "--out", str(tmp_path / "out")]) == 2
     assert "pack1_sensing needs /bms" in capsys.readouterr().err
+
+
+@pytest.fixture
+def replayed(tmp_path):
+    """Replays five minutes of a 7-cell pack's discharge through a rig of 7s4p with a label."""
+    log, rig = tmp_path / "log.csv", tmp_path / "robot.yaml"
+    rows = (f"{t},{26.0 - t / 1000:.3f},{-2.0 - t % 3 / 100},25" for t in range(0, 300, 5))
+    log.write_text("\n".join(["time_s,voltage_v,current_a,temperature_c", *rows]))
+    rig.write_text("extends: robot_pack\npacks: {pack1: {series: 7, full_voltage_v: 28.7}}")
+
+    def replay(*words):
+        out = ["--engine=direct", "--bag=none", f"--out={tmp_path / 'out'}"]
+        assert main(["replay", str(log), "--rig", str(rig), *words, *out]) == 0
+        return trace(tmp_path / "out"), json.loads((tmp_path / "out/summary.json").read_text())
+
+    return replay
+
+
+def test_a_replay_keeps_the_rig_s_label_and_blames_no_charger_for_a_drive(replayed):
+    rows, summary = replayed()
+    assert rows["pack1.permit_voltage_v"][-1] == 28.7
+    assert summary["faults"] == []
+
+
+@pytest.mark.parametrize(("option", "parallel"), [("--parallel=1", 1), ("--series=7", 4)])
+def test_an_option_changes_only_its_own_part_of_the_rig_s_pack(replayed, option, parallel):
+    assert replayed(option)[0]["pack1.permit_discharge_a"][-1] == 10.0 * parallel  # a cell's rating

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("log", metavar="LOG", help="a table, a flight log or a bag")
     parser.add_argument("--cell", help="a shipped cell or a cell file, to check the log against")
     parser.add_argument("--json", action="store_true", help="print JSON")
-    add_log_arguments(parser)
+    add_log_arguments(parser, "from the voltage")
 
 
 def execute(arguments: argparse.Namespace) -> int:

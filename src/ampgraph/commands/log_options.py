@@ -27,12 +27,12 @@ _UNITS = {
 }
 
 
-def add_log_arguments(parser: argparse.ArgumentParser) -> None:
+def add_log_arguments(parser: argparse.ArgumentParser, usual_series: str = "1") -> None:
     """Add the options about the pack and the file. The command adds LOG and `--cell` itself."""
-    add = parser.add_argument_group("the pack that was logged").add_argument
-    add("--series", type=int, metavar="N", help="cells in series (default: 1)")
+    add = parser.add_argument_group("the pack").add_argument
+    add("--series", type=int, metavar="N", help=f"cells in series (default: {usual_series})")
     add("--parallel", type=int, default=1, metavar="N", help="cells in parallel (default: 1)")
-    add("--capacity", type=float, metavar="AH", help="capacity of one cell")
+    add("--capacity", type=float, metavar="AH", help="capacity of one cell, in Ah")
     add = parser.add_argument_group(
         "reading the log",
         "Needed only where the file does not say. COLUMN is a heading, a number from 1, or none.",
@@ -42,7 +42,7 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
     add("--topic", metavar="NAME", help="which BatteryState topic of a bag, or namespace")
     for role in ("voltage", "current", "temperature"):
         add(f"--{role}-topic", metavar="NAME", help=f"the Float32 or Float64 topic of the {role}")
-    add("--dbc", metavar="FILE", help="the log holds CAN frames, which this describes")
+    add("--dbc", metavar="FILE", help="a DBC file or preset, for a log of CAN frames")
     add("--sheet", metavar="NAME", help="which sheet of a workbook, or struct of a MAT file")
     add("--instance", metavar="ID", help="which battery of a log that holds several")
     for role, meaning in _COLUMNS.items():
@@ -53,11 +53,15 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
     add("--date-order", choices=DATE_ORDERS, help="the order of day, month and year")
 
 
+def options_from(arguments: argparse.Namespace) -> LogOptions:
+    """Gather what the options say about reading a log."""
+    names = (field.name for field in dataclasses.fields(LogOptions))
+    return LogOptions(**{name: getattr(arguments, name) for name in names if name in arguments})
+
+
 def log_from(arguments: argparse.Namespace, path: str | Path) -> Log:
     """Read a log as the options say, and print its warnings."""
-    names = (field.name for field in dataclasses.fields(LogOptions))
-    given = {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
-    log = read_log(path, LogOptions(**given))
+    log = read_log(path, options_from(arguments))
     _warn(log, log.warnings)
     return log
 

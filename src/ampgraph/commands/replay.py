@@ -15,6 +15,7 @@ from ampgraph.wiring import lockstep
 from driver_nodes.logs import Log
 from driver_nodes.run_player.bag import recorded_changes, recorded_topics
 from driver_nodes.run_player.node import RunPlayerSettings
+from power_common.cell import Pack
 from power_common.component import Source
 from power_common.errors import InputError
 from power_common.runtime import RuntimeSettings
@@ -35,8 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rig", help="use this rig's nodes and pack layout (default: sensing and estimation)"
     )
     parser.add_argument("--initial-soc", type=float, metavar="SOC", help="a guess, from 0 to 1")
-    add_log_arguments(parser)
+    add_log_arguments(parser, "the rig's layout, or else 1")
     add_run_arguments(parser)
+    parser.set_defaults(parallel=None)  # so that a given 1 overrules the rig
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -78,10 +80,9 @@ def _stampable(log: Log) -> Log:
 
 def _whole_run(arguments: argparse.Namespace) -> Rig | None:
     """Put the bag in the simulator's place, if it is a run of the rig and no more is asked."""
-    overrides = (arguments.topic, arguments.series, arguments.capacity, arguments.initial_soc)
-    if not arguments.rig or any(option is not None for option in overrides):
-        return None
-    if arguments.parallel != 1 or arguments.discharge_positive:
+    overrides = ("topic", "series", "parallel", "capacity", "initial_soc")
+    is_asked_more = any(getattr(arguments, name) is not None for name in overrides)
+    if not arguments.rig or is_asked_more or arguments.discharge_positive:
         return None
     rig, recorded = load_rig(arguments.rig), recorded_topics(arguments.log)
     simulator = next((node for node in rig.nodes if node.simulated), None)
@@ -107,35 +108,44 @@ def _one_pack(arguments: argparse.Namespace, log: Log) -> Rig:
         "sensing": {"type": "cell_sensing", "frozen_samples": 0},
         "estimation": {"type": "soc_estimation"},
     }
+    own = None
     if arguments.rig:
-        nodes = _rig_nodes(arguments)
+        own, nodes = _rig_nodes(arguments)
     for entry in nodes.values():
         if entry["type"] == "soc_estimation" and arguments.initial_soc is not None:
             entry["initial_soc"] = arguments.initial_soc
         elif entry["type"] == "protection":  # a log neither obeys a permit nor works contactors
             entry.update(overrun_s=0.0, contactors=False)
-        elif "start_on_mains" in entry:  # nor does it tell of mains
+        elif "start_on_mains" in entry:  # nor does it tell of mains, or answer a request
+            entry["watch_supply"] = False
             entry["runtime"] = {"events": {"start": {"at_s": 0.0, "call": "start"}}}
     nodes["player"] = {"type": "log_player", "log_file": str(arguments.log)}
-    data = {"packs": {"pack1": as_data(pack_from(arguments, log))}, "nodes": nodes}
+    data = {"packs": {"pack1": as_data(_logged_pack(arguments, own, log))}, "nodes": nodes}
     try:
         return build_rig("replay", apply_changes(data, parse_changes(arguments.set)))
     except InputError as error:
         raise InputError(f"replay of {arguments.log}: {error}") from None
 
 
-def _rig_nodes(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Take the nodes that one pack's samples can feed, and that pack as the default for the log.
+def _logged_pack(arguments: argparse.Namespace, own: Pack | None, log: Log) -> Pack:
+    """Lay the options over a rig's own pack. Another `--series` keeps none of its layout."""
+    given = argparse.Namespace(**vars(arguments))
+    label_v = None
+    if own and not given.cell:
+        given.cell, given.capacity = own.cell, given.capacity or own.cell_capacity_ah
+    if own and given.series in (None, own.series):
+        given.series = own.series
+        given.parallel = own.parallel if given.parallel is None else given.parallel
+        label_v = own.full_voltage_v
+    given.parallel = 1 if given.parallel is None else given.parallel
+    return dataclasses.replace(pack_from(given, log), full_voltage_v=label_v)
 
-    The pack is the one that `--topic` names, or else the first.
-    """
+
+def _rig_nodes(arguments: argparse.Namespace) -> tuple[Pack, dict[str, Any]]:
+    """Give the pack that `--topic` names, or else the first, and the nodes that it can feed."""
     rig = load_rig(arguments.rig, simulator=False)
     named = set((arguments.topic or "").split("/"))
     pack = next((p for p in rig.packs.values() if p.name in named), next(iter(rig.packs.values())))
-    if not arguments.cell:
-        arguments.cell, arguments.capacity = pack.cell, arguments.capacity or pack.cell_capacity_ah
-    if arguments.series is None and arguments.parallel == 1:
-        arguments.series, arguments.parallel = pack.series, pack.parallel
     nodes = {}
     for node in rig.nodes:
         kind = component_class(node.kind)
@@ -143,4 +153,4 @@ def _rig_nodes(arguments: argparse.Namespace) -> dict[str, Any]:
         if own or not (issubclass(kind, Source) or len(rig.packs) > 1):
             entry = {k: v for k, v in as_data(node.settings).items() if k not in _FROM_A_RIG}
             nodes[node.name.removeprefix(f"{pack.name}_")] = {**entry, "type": node.kind}
-    return nodes
+    return pack, nodes

@@ -9,7 +9,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from ampgraph.commands.log_options import add_log_arguments
+from ampgraph.commands.log_options import add_log_arguments, options_from
 from ampgraph.onboarding.battery import Answers, disputes, identify, proposals
 from ampgraph.onboarding.driver import Driver
 from ampgraph.onboarding.questions import Person
@@ -28,20 +28,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     add = parser.add_argument
     add("source", metavar="TOPIC_OR_LOG", help="a BatteryState or voltage topic, a log or a bag")
-    add("--out", type=Path, default=Path("my_robot.yaml"), metavar="RIG.yaml", help="the new rig")
+    about = "the new rig (default: %(default)s)"
+    add("--out", type=Path, default=Path("my_robot.yaml"), metavar="RIG.yaml", help=about)
     add("--cell", "--chemistry", help="li_ion, lipo, lfp, lead_acid, nimh, or any other cell")
     add("--full-voltage", type=float, metavar="V", help="the charge voltage on the pack's label")
     for waiver in WAIVERS:
-        add(waiver.flag, action="append_const", const=waiver, dest="waivers", help=waiver.condition)
+        about = f"allow that: you vouch that {waiver.condition}"
+        add(waiver.flag, action="append_const", const=waiver, dest="waivers", help=about)
     add("--seconds", type=float, metavar="S", help="how long to listen to a topic (default: 5)")
-    add_log_arguments(parser)
+    add_log_arguments(parser, "from the cell taps or the label")
 
 
 def execute(arguments: argparse.Namespace) -> int:
     """Write the rig. At a terminal, ask for what the readings and the flags leave open."""
     said = _answers(arguments)
-    names = (field.name for field in dataclasses.fields(LogOptions))
-    options = LogOptions(**{name: getattr(arguments, name) for name in names})
+    options = options_from(arguments)
     person = Person(bool(sys.stdin and sys.stdin.isatty()))
     recording = _record(arguments, options)
     print(_pace(recording))
@@ -67,9 +68,9 @@ def execute(arguments: argparse.Namespace) -> int:
         print(f"Not measured: {name} ({reason})")
     for doubt in found.doubts:
         print(f"To check: {doubt}")
-    print(
-        f"Wrote {arguments.out}. Run it with:\n\n  ampgraph serve {shlex.quote(str(arguments.out))}"
-    )
+    serve = f"ampgraph serve {shlex.quote(str(arguments.out))}"
+    print(f"Wrote {arguments.out}. While it runs, 'ampgraph monitor' shows it. Run it with:")
+    print(f"\n  {serve}")
     return 0
 
 
