@@ -134,6 +134,22 @@ def test_an_alarm_labelled_no_fault_is_no_alarm(preset_rig, bench_of, buses, tmp
         assert bench.step(time_s)["pack1/bms"].charge_enabled == allowed
 
 
+@pytest.mark.parametrize(
+    ("label", "allowed"),
+    [("No fault", True), ("NoError", True), ("Default", True), ("Fault", False)],
+)
+def test_a_flag_whose_label_says_that_all_is_well_is_a_reading(
+    preset_rig, bench_of, buses, tmp_path, label, allowed
+):
+    shutil.copy(config_dir() / "can/pylontech.map.yaml", tmp_path / "mine.map.yaml")
+    labels = f'VAL_ 860 ChargeAllowed 1 "{label}" ;\n'
+    (tmp_path / "mine.dbc").write_text((config_dir() / "can/pylontech.dbc").read_text() + labels)
+    bench = bench_of(preset_rig(**{"bms.dbc_file": str(tmp_path / "mine.dbc")}), "bms")
+    for frame in pylontech():
+        buses["bms"].send(frame)
+    assert bench.step(1.0)["pack1/bms"].charge_enabled == allowed
+
+
 def test_a_misspelt_preset_is_named(preset_rig):
     with pytest.raises(InputError, match="did you mean 'pylontech'"):
         preset_rig(**{"bms.dbc_file": "pylontec"})

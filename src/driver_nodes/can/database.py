@@ -14,6 +14,7 @@ from power_common.tables.units import Unit, Units, spelling, symbols
 _NO_READING = re.compile(
     r"\bsna\b|\bn/?a\b|not.?avail|unavail|invalid|unknown|error|fault|init", re.I
 )
+_ALL_IS_WELL = re.compile(r"\b(no.?(error|fault)|default)|(error|fault).?free", re.I)
 _MAX_DBC_BYTES = 32 << 20
 _PLAIN = Unit("")
 
@@ -48,7 +49,9 @@ class Field:
         self._scale = signal.scale * unit.scale
         self._offset = signal.offset * unit.scale + unit.offset
         labels = (signal.choices or {}).items()
-        self._no_reading = {raw for raw, label in labels if _NO_READING.search(str(label))}
+        self._no_reading = {
+            raw for raw, label in labels if _NO_READING.search(_ALL_IS_WELL.sub("", str(label)))
+        }
         bits = signal.length - signal.is_signed
         self._raw_ends = (-(2**bits) * signal.is_signed, 2**bits - 1)
         self.low, self.high = sorted(raw * self._scale + self._offset for raw in self._raw_ends)
