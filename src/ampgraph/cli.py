@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import importlib.metadata
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -34,6 +35,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand. The status is 2 for bad input, 1 for a failed run, 130 if interrupted."""
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="ampgraph", description="Battery and charger management for ROS 2.")
+    if "--version" in words[:1]:  # looking it up takes a while
+        print(f"ampgraph {importlib.metadata.version('ampgraph')}")
+        return 0
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     try:
         for name, purpose in COMMANDS.items():

@@ -21,7 +21,7 @@ def lockstep(rig: Rig, *, partial: bool = False) -> list[NodeSpec]:
     if len(sources) != 1 or not nodes[sources[0]].simulated:
         raise InputError(
             f"rig {rig.name} needs one simulator and no driver to run in lockstep; "
-            "start a rig for real hardware with 'ros2 launch'"
+            "start a rig for real hardware with 'ampgraph serve' or 'ros2 launch'"
         )
     publishers = _publishers(rig, components)
     order = graphlib.TopologicalSorter({name: set(sources) - {name} for name in nodes})

@@ -7,6 +7,8 @@ import subprocess
 import sys
 import time
 from html.parser import HTMLParser
+from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 from mcap.reader import make_reader
@@ -159,3 +161,9 @@ def test_a_run_cut_short_leaves_earlier_results_whole(number, tmp_path):
     process.wait(30.0)
     assert before.items() <= contents(tmp_path / "out").items()
     assert (tmp_path / "out/unfinished/report.html").exists() == (number == signal.SIGINT)
+
+
+def test_the_version_is_that_of_the_package(capsys):
+    version = ElementTree.parse(Path(__file__).parents[2] / "package.xml").findtext("version")
+    assert main(["--version"]) == 0
+    assert capsys.readouterr().out == f"ampgraph {version}\n"

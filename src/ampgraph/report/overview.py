@@ -114,7 +114,7 @@ def _headlines(run: Run) -> list[str]:
                 left_s = last.time_to_empty_s
                 lasting = f", for {left_s / 60.0:.0f} min" if np.isfinite(left_s) else ""
                 lines.append(
-                    f"Of that, {100 * last.usable_soc:.1f} % is usable at the recent load: "
+                    f"At the recent load, {100 * last.usable_soc:.1f} % is usable: "
                     f"{last.usable_energy_wh:.1f} Wh{lasting}."
                 )
     return lines
