@@ -17,7 +17,16 @@ from power_common.cell import Pack
 from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.signals.battery import Battery, SupplyStatus
-from power_common.tables.units import CURRENT, TEMPERATURE, VOLTAGE, Unit, Units, spelling, symbols
+from power_common.tables.units import (
+    CURRENT,
+    TEMPERATURE,
+    VOLTAGE,
+    Unit,
+    Units,
+    given_unit,
+    spelling,
+    symbols,
+)
 
 _VOLT, _MILLIVOLT, _CENTIVOLT = VOLTAGE["v"], VOLTAGE["mv"], Unit("10mV", 0.01)
 _TENTHS, _TENTHS_K = Unit("0.1C", 0.1), Unit("0.1K", 0.1, -273.15)
@@ -107,7 +116,7 @@ class Driver:
         units, text = _UNITS[quantity], getattr(self._options, f"{quantity}_unit")
         if not text:
             return None
-        return Unit("") if self._recording.is_converted else _unit(quantity, units, text)
+        return Unit("") if self._recording.is_converted else given_unit(quantity, units, text)
 
     def _scale(self, quantity: str, unit: Unit) -> None:
         why = f"the driver counts in {unit.symbol}"
@@ -164,7 +173,7 @@ class Driver:
         if usual / pack.capacity_ah > (_WHOLE_MA_RATE if _is_whole(raw) else _SURELY_MA_RATE):
             return CURRENT["ma"]
         doubt = f"a current of {usual:.4g} is too much for {pack.capacity_ah:g} Ah of such cells"
-        unit = self._person.ask(f"{doubt}. Its unit?", lambda a: _unit("current", CURRENT, a))
+        unit = self._person.ask(f"{doubt}. Its unit?", lambda a: given_unit("current", CURRENT, a))
         if unit is None:
             raise InputError(f"{doubt}; check --capacity, or give --current-unit A or mA")
         return unit
@@ -228,13 +237,7 @@ class Driver:
         if len(fits) == 1 and fits[0] is not units["f"]:  # which could be a hot pack in Celsius
             return fits[0]
         question = f"The temperature reads {usual:.4g}. Its unit ({symbols(units)})?"
-        return self._person.ask(question, lambda answer: _unit("temperature", units, answer))
-
-
-def _unit(quantity: str, units: Units, text: str) -> Unit:
-    if (unit := units.get(spelling(text))) is None:
-        raise InputError(f"--{quantity}-unit {text}: use one of {symbols(units)}")
-    return unit
+        return self._person.ask(question, lambda answer: given_unit("temperature", units, answer))
 
 
 def _known(values: Array) -> Array:

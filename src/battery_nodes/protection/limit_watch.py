@@ -125,7 +125,7 @@ class LimitWatch:
     """All the limits of one pack."""
 
     def __init__(self, pack: Pack, rest_a: float) -> None:
-        limits = self._limits = pack.model.limits
+        limits = pack.model.limits
         self._parallel = pack.parallel
         self._rest_a = rest_a
         self._freezing_c = 0.0 if pack.model.chemistry in LITHIUM else -inf

@@ -23,7 +23,7 @@ from power_common.settings import as_data
 from power_common.signals.battery import Battery
 from power_common.signals.bms import BmsLimits
 from power_common.tables.table import counted
-from power_common.tables.units import CURRENT, TEMPERATURE, VOLTAGE, Unit, spelling, symbols
+from power_common.tables.units import CURRENT, TEMPERATURE, VOLTAGE, Unit, given_unit, spelling
 
 _UNITS = {"voltage": VOLTAGE, "current": CURRENT, "temperature": TEMPERATURE}
 _BURST_S, _BURST_SHARE = 0.1, 0.25
@@ -93,7 +93,7 @@ def decode_can_log(path: Path, options: LogOptions) -> tuple[Log, dict[str, Any]
         receiver = Receiver(fitted, database)
         notes += _describe(read, receiver, Path(settings.dbc_file))
         samples, limits = _samples(receiver, traffic, warnings)
-        units = [_given_unit(quantity, read, database, options) for quantity in _UNITS]
+        units = [_missing_unit(quantity, read, database, options) for quantity in _UNITS]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     voltage_v, current_a, temperature_c = (
@@ -266,13 +266,14 @@ def _polls(receiver: Receiver, traffic: _Traffic, misfits: Counter[str]) -> Iter
         yield last_s
 
 
-def _given_unit(quantity: str, read: ReadSignals, database: Database, options: LogOptions) -> Unit:
+def _missing_unit(
+    quantity: str, read: ReadSignals, database: Database, options: LogOptions
+) -> Unit:
     """Give the unit that an option states for a signal which has none in its DBC file."""
     text, units = getattr(options, f"{quantity}_unit"), _UNITS[quantity]
     if not (text and (name := getattr(read, quantity))):
         return Unit("")
-    if (unit := units.get(spelling(text))) is None:
-        raise InputError(f"--{quantity}-unit {text}: use one of {symbols(units)}")
+    unit = given_unit(quantity, units, text)
     if not (own := database.field(quantity, name).signal.unit):
         return unit
     if units[spelling(own)] != unit:

@@ -1,9 +1,7 @@
 """The frames of a CAN log: candump's text, or Vector's ASC and BLF, read by python-can."""
 
-import gzip
 import io
 import re
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -11,6 +9,7 @@ from typing import IO, Any
 from power_common.errors import InputError
 from power_common.files import detect_encoding
 from power_common.libraries import needing
+from power_common.tables.gzipped import DAMAGE, open_unpacked
 from power_common.tables.table import counted
 
 _HEAD_BYTES = 1 << 16
@@ -81,7 +80,7 @@ def read_messages(path: Path, notes: list[str], warnings: list[str]) -> Iterator
             notes.append(f"CAN frames in {'the text of candump' if is_candump else 'Vector ASC'}")
             lines = _Lines(io.TextIOWrapper(file, encoding, "replace"), is_candump)
             yield from _text(can.CanutilsLogReader if is_candump else can.ASCReader, lines)
-        except (EOFError, zlib.error, gzip.BadGzipFile):
+        except DAMAGE:
             warnings.append("the gzip data is damaged; read as far as it goes")
             return
     if lines.bad:
@@ -92,9 +91,7 @@ def read_messages(path: Path, notes: list[str], warnings: list[str]) -> Iterator
 
 def _open(path: Path) -> Any:
     try:
-        with path.open("rb") as file:
-            is_gzip = file.read(2) == b"\x1f\x8b"
-        return gzip.open(path) if is_gzip else path.open("rb")
+        return open_unpacked(path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; give the path of a CAN log") from None
 

@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 from power_common.errors import InputError
+from power_common.tables import gzipped
 
 _DECODE = "give --dbc with the file that describes its CAN frames"
 _UNPACK = "unpack it, and give the log inside"
@@ -67,15 +68,15 @@ def refuse_by_start(path: Path) -> None:
     for pattern, verdict in _BY_START.items():
         if re.match(pattern, start, re.DOTALL):
             raise _refusal(path, *verdict)
-    if start.startswith(b"\x1f\x8b") and _holds_a_binary_log(start):
+    if start.startswith(gzipped.MAGIC) and _holds_a_binary_log(start):
         raise _refusal(path, "a gzipped file that is no text table", _UNPACK)
     if start.startswith(b"PK\3\4") and not _may_be_a_workbook(path):
         raise _refusal(path, *_ZIPPED.get(path.suffix.lower(), ("a zip archive", _UNPACK)))
 
 
-def _holds_a_binary_log(gzipped: bytes) -> bool:
+def _holds_a_binary_log(packed: bytes) -> bool:
     try:
-        start = zlib.decompressobj(wbits=31).decompress(gzipped, _START_BYTES)
+        start = zlib.decompressobj(wbits=31).decompress(packed, _START_BYTES)
     except zlib.error:
         return False
     return any(re.match(pattern, start, re.DOTALL) for pattern in (_READ_UNPACKED, *_BY_START))

@@ -4,14 +4,13 @@ import contextlib
 import csv
 import gzip
 import re
-import zlib
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
 
 from power_common.errors import InputError
 from power_common.files import detect_encoding
+from power_common.tables.gzipped import DAMAGE, is_gzip, open_unpacked
 from power_common.tables.headings import Glossary
 from power_common.tables.layout import HEAD_ROWS, Layout, Row, count_values, find_layout, is_aside
 from power_common.tables.table import MAX_BYTES, MAX_ROWS, Block, Table, too_large
@@ -27,9 +26,9 @@ _SPACES = re.compile(r"\s+(?![\s(\[])")
 def read_text(path: Path, glossary: Glossary) -> Table:
     """Open a text table, which may be gzipped."""
     try:
-        with _open(path, "rb") as file:
+        with open_unpacked(path, "rb") as file:
             encoding = detect_encoding(file.read(1 << 16))
-    except (EOFError, zlib.error, gzip.BadGzipFile):
+    except DAMAGE:
         raise InputError(f"{path}: the gzip data is damaged; compress the table again") from None
     separator, layout = _survey(path, encoding, glossary)
     if encoding == "cp1252" and not "".join(layout.headings).isascii():
@@ -44,21 +43,10 @@ def read_text(path: Path, glossary: Glossary) -> Table:
     return Table(str(path), layout.headings, layout.first_row, blocks, [note], layout.warnings)
 
 
-def _is_gzip(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(2) == b"\x1f\x8b"
-
-
-def _open(path: Path, mode: str, **options: str) -> IO[Any]:
-    opener: Any = gzip.open if _is_gzip(path) else open
-    file: IO[Any] = opener(path, mode, **options)
-    return file
-
-
 def _refuse_if_too_long(path: Path, title_rows: int) -> None:
     """Judge the number of rows from a few places, and count them if that leaves a doubt."""
     size = path.stat().st_size
-    if _is_gzip(path):
+    if is_gzip(path):
         _count_unpacked(path, size)
         return
     if size < MAX_ROWS:
@@ -82,7 +70,7 @@ def _refuse_if_too_long(path: Path, title_rows: int) -> None:
 def _count_unpacked(path: Path, size: int) -> None:
     """Count the rows of a gzipped file, for as long as its start promises too many."""
     rows = unpacked = 0
-    damage = contextlib.suppress(EOFError, zlib.error, gzip.BadGzipFile)  # is told when it is read
+    damage = contextlib.suppress(*DAMAGE)  # is told when it is read
     with damage, path.open("rb") as packed, gzip.open(packed) as file:
         while data := file.read(8 << 20):
             rows, unpacked = rows + data.count(b"\n"), unpacked + len(data)
@@ -96,7 +84,7 @@ def _texts(path: Path, encoding: str) -> Iterator[str]:
     """Give the file in pieces of whole lines, without the last line end of each."""
     total, wrapped = 0, None
     try:
-        with _open(path, "rt", encoding=encoding, errors="replace") as file:
+        with open_unpacked(path, "rt", encoding=encoding, errors="replace") as file:
             while text := file.read(BLOCK_CHARS):
                 rest = file.readline(BLOCK_CHARS)
                 if len(rest) == BLOCK_CHARS:
@@ -112,7 +100,7 @@ def _texts(path: Path, encoding: str) -> Iterator[str]:
                 text = text.removesuffix("\n")
                 wrapped = _is_wrapped(text) if wrapped is None else wrapped
                 yield _WRAPPED.sub(lambda row: row[1].replace('""', '"'), text) if wrapped else text
-    except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError):
+    except (*DAMAGE, UnicodeError):
         raise InputError(f"{path}: the file is damaged; export or compress it again") from None
 
 

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from power_common.errors import InputError
+
 
 class Unit(NamedTuple):
     """A value in this unit is multiplied by `scale`, then `offset` is added."""
@@ -26,6 +28,13 @@ def spelling(text: str) -> str:
 def symbols(units: Units) -> str:
     """List the units of a quantity, for a message."""
     return ", ".join(dict.fromkeys(unit.symbol for unit in units.values()))
+
+
+def given_unit(quantity: str, units: Units, text: str) -> Unit:
+    """Look up the unit that the option `--QUANTITY-unit` names."""
+    if (unit := units.get(spelling(text))) is None:
+        raise InputError(f"--{quantity}-unit {text}: use one of {symbols(units)}")
+    return unit
 
 
 def _units(*rows: tuple[Unit, str]) -> Units:
