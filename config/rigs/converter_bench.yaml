@@ -1,8 +1,8 @@
 format: 1
 description: The current loops and neutral-point charging, against inductor and bus dynamics.
 packs:
-  pack1: {cell: panasonic_18650pf, series: 96, parallel: 20}
-  pack2: {cell: panasonic_18650pf, series: 72, parallel: 20}
+  pack1: {cell: panasonic_18650pf, series: 96, parallel: 20, full_voltage_v: 403.2}
+  pack2: {cell: panasonic_18650pf, series: 72, parallel: 20, full_voltage_v: 302.4}
 nodes:
   simulator:
     truth:
