@@ -9,6 +9,7 @@ import json
 import os
 import random
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -43,6 +44,7 @@ KINDS = {
     "xlsx": workbook,
     "mat": lambda: samples.mat(samples.cycles()),
     "packed mat": lambda: samples.mat(COLUMNS, do_compression=True),
+    "stamped mat": lambda: samples.mat({"Date": np.array(dates(), object)} | COLUMNS),
     "ulog": samples.ulog,
     "dataflash": samples.dataflash,
     "parquet": lambda: samples.parquet(compression="none"),

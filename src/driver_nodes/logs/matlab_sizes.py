@@ -18,6 +18,8 @@ _TEXT, _SPARSE, _FUNCTION = 4, 5, 16
 _COMPLEX = 0x800
 _FREE_ITEMS = 100_000
 """Structs with no fields take no room."""
+_HEAD_BYTES = 48
+"""The flags, two dimensions, an empty name and the tag of the numbers of a cell's plain array."""
 
 
 def unpacked_bytes(path: Path) -> int:
@@ -65,9 +67,10 @@ def _elements(order: str, data: memoryview) -> Iterator[tuple[int, memoryview]]:
         at += _TAG_BYTES + size + -size % 8
 
 
-def _check_array(order: str, data: memoryview) -> None:
+def _check_array(order: str, data: memoryview) -> bool:
+    """Also tell whether only its length and its first `_HEAD_BYTES` had to be looked at."""
     if not data:
-        return
+        return True
     (_, flags), (_, shape), *rest = _elements(order, data)
     (word,) = struct.unpack_from(f"{order}I", flags)
     sort = word & 0xFF
@@ -79,6 +82,11 @@ def _check_array(order: str, data: memoryview) -> None:
         items = math.prod(struct.unpack_from(f"{order}{len(shape) // 4}I", shape))
         if items > max(len(data), _FREE_ITEMS):
             raise ValueError("an array has more items than bytes")
+    sound = set()  # a column of time stamps is a million arrays that start alike
     for kind, inner in rest:
         if kind == _MATRIX:
-            _check_array(order, inner)
+            head = len(inner), bytes(inner[:_HEAD_BYTES])
+            if head not in sound and _check_array(order, inner):
+                sound.add(head)
+    is_plain = _TEXT <= sort < _FUNCTION and len(rest) == 2
+    return is_plain and (len(flags), len(shape), len(rest[0][1])) == (8, 8, 0)
