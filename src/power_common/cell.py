@@ -12,7 +12,7 @@ import yaml
 
 from power_common.circuit import Circuit
 from power_common.errors import InputError
-from power_common.files import locate, read_yaml, write_atomically
+from power_common.files import MAX_YAML_BYTES, locate, read_small_text, read_yaml, write_atomically
 from power_common.limits import LITHIUM, Chemistry, Limits, default_limits
 from power_common.plate_tables import PlateTables
 from power_common.settings import REQUIRED, Settings, as_data, field_types, parse, setting
@@ -86,6 +86,12 @@ def _scaled(value: Any, fields: Iterable[str], ratio: float) -> Any:
 def load_cell(name: str) -> Cell:
     """Read a shipped cell by name, or a cell file by path."""
     path = locate("cell", name)
+    return _cell_in(path, read_small_text(path, "a rig or cell file", MAX_YAML_BYTES))
+
+
+@functools.lru_cache(maxsize=32)
+def _cell_in(path: Path, _content: str) -> Cell:
+    """Every node of a graph loads its pack's cell, so parse it once for each content."""
     data = read_yaml(path, FORMAT)
     try:
         names = {field.name for field in dataclasses.fields(CellLabel)}

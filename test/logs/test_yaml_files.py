@@ -1,7 +1,10 @@
+import re
+
 import pytest
 
+from power_common.cell import load_cell
 from power_common.errors import InputError
-from power_common.files import read_yaml
+from power_common.files import locate, read_yaml
 
 TEXT = "name: Zelle für Kälte, süß\nlimits:\n  cold:\n    trip: 10\n"
 DATA = {"name": "Zelle für Kälte, süß", "limits": {"cold": {"trip": 10}}}
@@ -41,3 +44,10 @@ def test_a_file_reads_however_it_was_saved(save, content):
 def test_a_broken_file_is_refused_with_the_cause(save, content, message):
     with pytest.raises(InputError, match=message):
         read_yaml(save(content), 1)
+
+
+def test_a_cell_file_that_is_edited_is_read_anew(tmp_path):
+    path, text = tmp_path / "cell.yaml", locate("cell", "li_ion").read_text("utf-8")
+    for name in ("one", "two"):  # of one length, and within one tick of the file's clock
+        path.write_text(re.sub(r"(?m)^name: .*", f"name: {name}", text), "utf-8")
+        assert load_cell(str(path)).name == name
