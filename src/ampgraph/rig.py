@@ -11,7 +11,7 @@ from ampgraph.catalog import component_class
 from power_common.cell import ROS_NAME, Pack
 from power_common.component import Component, Source
 from power_common.errors import InputError, unknown
-from power_common.files import locate, read_yaml, user_path
+from power_common.files import BLANK, locate, read_yaml, user_path
 from power_common.runtime import RuntimeSettings, check_events
 from power_common.settings import (
     Settings,
@@ -114,16 +114,18 @@ def read_rig(path: Path, heirs: tuple[Path, ...] = (), *, simulator: bool = True
     """
     if path.resolve() in heirs:
         raise InputError(f"{path}: extends itself; remove an 'extends' line")
-    data: dict[str, Any] = _anchored(read_yaml(path, FORMAT), path.parent)
-    simulation = data.pop("simulation", None) or {}
+    data: dict[str, Any] = _anchored(read_yaml(path, FORMAT, blanks=True), path.parent)
+    simulation = _without_blanks(data.pop("simulation", None), None) or {}
     if not isinstance(simulation, Mapping):
         raise InputError(f"{path}: simulation: expected lines like 'estimation.initial_soc: 0.5'")
-    if (parent := data.pop("extends", None)) is not None:
+    inherited: dict[str, Any] = {}
+    if (parent := data.pop("extends", None)) not in (None, BLANK):
         try:
             parent_path = locate("rig", str(parent), path.parent)
         except InputError as error:
             raise InputError(f"{path}: extends: {error}") from None
-        data = merge(read_rig(parent_path, (*heirs, path.resolve()), simulator=simulator), data)
+        inherited = read_rig(parent_path, (*heirs, path.resolve()), simulator=simulator)
+    data = merge(inherited, _without_blanks(data, inherited))
     return apply_changes(data, simulation, f"{path}: simulation:") if simulator else data
 
 
@@ -142,6 +144,16 @@ def build_rig(name: str, data: Mapping[str, Any]) -> Rig:
         for node in _expand(key, entry, packs, runtime)
     )
     return Rig(name, str(data.get("description", "")), packs, nodes)
+
+
+def _without_blanks(value: Any, inherited: Any) -> Any:
+    """A heading whose last line was deleted keeps what it inherits. Only null removes a node."""
+    if value is BLANK:
+        return {} if isinstance(inherited, Mapping) else None
+    if not isinstance(value, Mapping):
+        return value
+    below = inherited if isinstance(inherited, Mapping) else {}
+    return {key: _without_blanks(item, below.get(key)) for key, item in value.items()}
 
 
 def _has_simulator(data: Mapping[str, Any]) -> bool:

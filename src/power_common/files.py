@@ -10,6 +10,7 @@ import yaml
 
 from power_common.errors import InputError, unknown
 
+BLANK: Any = object()
 MAX_YAML_BYTES = 4 << 20
 _MAX_YAML_DEPTH = 40
 _MAX_YAML_VALUES = 1_000_000
@@ -57,6 +58,17 @@ class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[mi
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_whole_number)
 
 
+class _BlankLoader(_Loader):
+    """Tells a key with nothing after it, which gets `BLANK`, from one that is given null."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        mapping = super().construct_mapping(node, deep)
+        for key, value in node.value:
+            if value.tag.endswith(":null") and not value.value:
+                mapping[self.construct_object(key)] = BLANK
+        return mapping
+
+
 def _check_size(text: str) -> None:
     """Refuse nesting or aliases that would exhaust the stack or the memory."""
     sizes: dict[str | None, float] = {}
@@ -95,13 +107,13 @@ def read_small_text(path: Path, kind: str, max_bytes: int) -> str:
     return raw.decode(detect_encoding(raw), errors="replace").rstrip("\x1a\x00")
 
 
-def load_yaml(path: Path, kind: str) -> Any:
+def load_yaml(path: Path, kind: str, *, blanks: bool = False) -> Any:
     """Read a YAML file in any common encoding. `kind` says what it should be."""
     text = read_small_text(path, kind, MAX_YAML_BYTES)
     cure = "indent with spaces, not tabs" if "\n\t" in text else "correct the YAML"
     try:
         _check_size(text := _as_typed(text))
-        return yaml.load(text, _Loader)  # noqa: S506 - a safe loader
+        return yaml.load(text, _BlankLoader if blanks else _Loader)  # noqa: S506 - a safe loader
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"{path}, line {line}: {error.problem}; {cure}") from None
@@ -109,15 +121,19 @@ def load_yaml(path: Path, kind: str) -> Any:
         raise InputError(f"{path}: not YAML text; give {kind}") from None
 
 
-def read_yaml(path: Path, newest_format: int) -> dict[str, Any]:
-    """Read a rig or cell file, and check and drop its `format` key."""
-    data = load_yaml(path, "a rig or cell file")
+def read_yaml(path: Path, newest_format: int, *, blanks: bool = False) -> dict[str, Any]:
+    """Read a rig or cell file, and check and drop its `format` key.
+
+    With `blanks`, a key that has nothing after it holds `BLANK`, and not None.
+    """
+    data = load_yaml(path, "a rig or cell file", blanks=blanks)
     if not isinstance(data, dict):
         raise InputError(f"{path}: expected 'key: value' lines; start from a shipped file")
     if len({str(key).strip().lower() for key in data}) < len(data):
         raise InputError(f"{path}: two keys differ only in letter case; remove one")
     data = {str(key).strip().lower(): value for key, value in data.items()}
     version = data.pop("format", 1)
+    version = None if version is BLANK else version
     if str(version).removesuffix(".0") not in map(str, range(1, newest_format + 1)):
         raise InputError(
             f"{path}: format {version!r}, but this release reads up to {newest_format}; "

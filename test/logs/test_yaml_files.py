@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from ampgraph.rig import load_rig
 from power_common.cell import load_cell
 from power_common.errors import InputError
 from power_common.files import locate, read_yaml
@@ -51,3 +52,13 @@ def test_a_cell_file_that_is_edited_is_read_anew(tmp_path):
     for name in ("one", "two"):  # of one length, and within one tick of the file's clock
         path.write_text(re.sub(r"(?m)^name: .*", f"name: {name}", text), "utf-8")
         assert load_cell(str(path)).name == name
+
+
+@pytest.mark.parametrize(("value", "kept"), [("", True), ("  # to do", True), (" null", False)])
+def test_only_null_removes_a_node_that_a_rig_inherits(tmp_path, value, kept):
+    path = tmp_path / "robot.yaml"
+    pack = "packs:\n  pack1:\n    full_voltage_v:\n"
+    path.write_text(f"extends: robot_pack\n{pack}nodes:\n  protection:{value}\n")
+    rig = load_rig(str(path))
+    assert ("pack1_protection" in [node.name for node in rig.nodes]) == kept
+    assert rig.packs["pack1"].full_voltage_v is None
