@@ -119,6 +119,16 @@ def check_no_chatter(run, stretches):
     [(40.0, -5.0), (0.1, 4.0), (20.0, 4.0)],
     "shared",
 )
+@example(  # a worn battery reaches its knee under a heavy load, and sheds its share
+    [(0.52, 2, 0.8, 0.0006), (0.64, 3, 1.0, 0.0006), (0.47, 1, 0.8, 0.0001)],
+    [(40.0, -5.0)],
+    "per_battery",
+)
+@example(  # a low helper looks fit at rest, and sags as soon as it is closed
+    [(0.71, 1, 0.9, 0.0001), (0.71, 1, 0.9, 0.0006), (0.24, 1, 0.9, 0.0001)],
+    [(40.0, -5.0)],
+    "shared",
+)
 def test_any_bank_crosses_singly_and_safely(bank, batteries, stretches, detector):
     changes = {}
     for name, (_, parallel, health, cable_ohm) in zip("abcdefghijklmnop", batteries, strict=False):

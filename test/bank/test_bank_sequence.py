@@ -141,6 +141,14 @@ def test_the_load_comes_first_and_that_is_reported(bank):
     assert run.energy["unserved_wh"] < 0.01 * run.energy["load_wh"]
 
 
+def test_a_battery_too_full_to_be_helped_waits_while_the_others_carry_the_load(bank):
+    """One may give 3 C. The two at 45 % are past the band in 4 minutes, and empty in 10."""
+    run = bank([0.45, 0.45, 0.93], [(14, -4.0)], detector="shared")
+    carried_rate = -run.current_a[run.at(10) : run.at(480)].sum(axis=1) / run.capacity_ah
+    assert carried_rate.min() > 4.0
+    assert run.sets()[:2] == ["ab", "c"]
+
+
 def test_a_full_battery_joins_an_empty_one_through_its_precharge_path(bank):
     run = bank([0.9, 0.12], [(180, 0.0)], detector="none", fallbacks="none")
     assert sorted(run.switches[1]) == ["closed", "precharge"]

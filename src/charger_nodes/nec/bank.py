@@ -7,10 +7,10 @@ from typing import NamedTuple
 from charger_nodes.manager import Reading
 from charger_nodes.nec.fallback import FROM_GRID, Fallbacks, Site
 from charger_nodes.nec.filling import END_HYSTERESIS_SOC, Filling
-from charger_nodes.nec.member import CHARGE, DISCHARGE, INSIDE, Member
+from charger_nodes.nec.load import Load
+from charger_nodes.nec.member import CHARGE, DISCHARGE, INSIDE, Member, capacity_ah_of, mean_soc
 from charger_nodes.nec.sequence import Sequencer
 from charger_nodes.nec.settings import BankSettings
-from charger_nodes.nec.sharing import Branch, branch_of, can_share, window_a
 
 __all__ = ["Bank", "BankSettings", "Plan"]
 
@@ -18,9 +18,7 @@ _OVERSHOOT_SOC = 0.002
 _UNEQUAL_SHARING = 1.5
 _LEAST_LOAD_A = 1e-3
 _WELL_BEHIND_SOC = 0.05
-_JOINING_SHARE, _STAYING_SHARE = 0.6, 1.0
 _REFUSED_S = 60.0
-_WORTH_JOINING = 1.05
 _FALLBACK_REASONS = {
     "finish_from_grid": "the source stopped in the band; finishing from the grid",
     "heater": "at rest in the band; running the water heater",
@@ -58,9 +56,7 @@ class Bank:
         self._demand_a = 0.0
         self._against_as = 0.0
         self._finished: set[Member] = set()
-        self._helpers: list[Member] = []
-        self._helpers_left_s = 0.0
-        self._empty = False
+        self._load = Load(settings)
         full_cell_v = min(pack.model.limits.full_v for pack in settings.packs.values())
         self._filling = Filling(settings.full_soc, full_cell_v)
 
@@ -76,19 +72,25 @@ class Bank:
             return Plan("idle", "no battery can be used")
         self._follow_demand(members, site, dt_s)
         chosen = self._choose(members)
-        if self._direction == CHARGE and self._overloaded(chosen):
+        if self._direction == CHARGE and self._load.is_too_much(chosen, -self._demand_a):
             self._turn(DISCHARGE)
             chosen = self._choose(members)
         self._fallbacks.update(members, self._direction, site, dt_s)
         if self._fallbacks.running:
             chosen = [member for member in members if member.side == INSIDE]
-        return self._plan(self._with_helpers(chosen, members, dt_s), site, dt_s)
+        if self._direction == DISCHARGE:
+            members = [member for member in members if member not in self._finished]
+        urgent = bool(self._fallbacks.running)
+        group = self._load.serve(chosen, members, -self._demand_a, dt_s, urgent)
+        return self._plan(group, site, dt_s)
 
     def _choose(self, members: list[Member]) -> list[Member]:
         """A battery that may not be charged, as when it is frozen, does not hold up the others."""
         if self._direction == CHARGE:
             members = [member for member in members if member.refused_s < _REFUSED_S] or members
-        return self._without_finished(self._sequencer.choose(members, self._direction))
+        self._park_finished(members)
+        chosen = self._sequencer.choose(members, self._direction)
+        return [member for member in chosen if member not in self._finished] or chosen
 
     def _turn(self, direction: int) -> None:
         if direction != self._direction:
@@ -99,7 +101,7 @@ class Bank:
         """Reverse by the charge moved, not by time, so that braking or a cloud changes nothing."""
         self._against_as = max(0.0, self._against_as - self._direction * self._demand_a * dt_s)
         if self._fills_from_mains(site):
-            self._demand_a = self.settings.charge_rate * _capacity_ah(members)
+            self._demand_a = self.settings.charge_rate * capacity_ah_of(members)
             self._turn(CHARGE)
         elif site.surplus_a is not None:
             self._demand_a = site.surplus_a if site.may_charge else min(site.surplus_a, 0.0)
@@ -116,77 +118,38 @@ class Bank:
     def _fills_from_mains(self, site: Site) -> bool:
         return self.settings.charge_on_mains and site.mains and site.may_charge
 
-    def _overloaded(self, chosen: list[Member]) -> bool:
-        return self._demand_a < 0.0 and self._can_carry_a(chosen) < -self._demand_a
+    def _park_finished(self, members: list[Member]) -> None:
+        """Park a battery that is full or empty well before the others, until the next reversal.
 
-    def _can_carry_a(self, group: list[Member]) -> float:
-        """Those too far apart to share wait on their precharge paths, while the highest carries."""
-        if self._is_empty(group):
-            return 0.0
-        branches, share = _branches(group), self.settings.load_share
-        if not can_share(branches, self._demand_a, 1.0):
-            branches = [max(branches, key=lambda branch: branch.emf_v)]
-        return -window_a(branches, "permitted", share)[0]
-
-    def _without_finished(self, chosen: list[Member]) -> list[Member]:
-        """Park a battery that is full or empty well before the others, until the next reversal."""
+        One that is off the bus and nearly there is not worth a switch's two operations.
+        """
         way = self._direction
         end_soc = self.settings.full_soc if way == CHARGE else self.settings.empty_soc
-        behind = {m for m in chosen if way * (end_soc - m.soc) > _WELL_BEHIND_SOC}
-        if behind:
-            self._finished |= {m for m in chosen if way * (end_soc - m.soc) <= 0.0}
+        left_soc = {member: way * (end_soc - member.soc) for member in members}
+        if behind := {member for member in members if left_soc[member] > _WELL_BEHIND_SOC}:
+            on_bus = self._load.group
+            self._finished |= {
+                m for m in members if left_soc[m] <= END_HYSTERESIS_SOC * (m not in on_bus)
+            }
             self._finished -= behind
-        return [member for member in chosen if member not in self._finished] or chosen
-
-    def _is_empty(self, group: list[Member]) -> bool:
-        return _mean_soc(group) <= self.settings.empty_soc + self._empty * END_HYSTERESIS_SOC
-
-    def _with_helpers(
-        self, chosen: list[Member], members: list[Member], dt_s: float
-    ) -> list[Member]:
-        """The load comes first: add batteries while that lets the bank carry more of it."""
-        settings = self.settings
-        held, self._helpers = self._helpers, []
-        spare = [
-            m
-            for m in members
-            if m not in chosen and m.soc > settings.empty_soc + END_HYSTERESIS_SOC * (m not in held)
-        ]
-        self._helpers_left_s -= dt_s
-        if spare and self._overloaded(chosen):
-            self._helpers_left_s = settings.load_hold_s
-        elif not held or self._helpers_left_s <= 0.0:
-            return chosen
-        near_soc, carried_a = _mean_soc(chosen), self._can_carry_a(chosen)
-        spare.sort(key=lambda m: (m not in held, m.side == DISCHARGE, abs(m.soc - near_soc)))
-        for member in spare:
-            if member not in held and carried_a >= -self._demand_a:
-                break
-            trial = [*chosen, *self._helpers, member]
-            share = _STAYING_SHARE if member in held else _JOINING_SHARE
-            if can_share(_branches(trial), self._demand_a, share):
-                more_a = self._can_carry_a(trial)
-                if member in held or more_a > _WORTH_JOINING * carried_a:
-                    self._helpers.append(member)
-                    carried_a = more_a
-        return chosen + self._helpers
 
     def _plan(self, group: list[Member], site: Site, dt_s: float) -> Plan:
         settings, fallback = self.settings, self._fallbacks.running
-        soc, capacity_ah = _mean_soc(group), _capacity_ah(group)
+        soc, capacity_ah = mean_soc(group), capacity_ah_of(group)
         self._filling.update(group, soc, dt_s)
-        self._empty = self._is_empty(group)
         moves = self._demand_a * self._direction > sum(member.moving_a for member in group)
         in_band = any(member.side == INSIDE for member in group)
         hurry = settings.band_rate if in_band and (moves or fallback) else None
         takes_charge = site.may_charge and not self._filling.full
         high_a = (hurry or settings.charge_rate) * capacity_ah * takes_charge
-        low_a = 0.0 if self._empty else -inf
+        low_a = 0.0 if self._load.empty else -inf
         hurry_up = hurry and not fallback and self._direction == CHARGE and site.mains
         if fallback in FROM_GRID or hurry_up or self._fills_from_mains(site):
             low_a = high_a
         hurry_down = bool(hurry and not fallback and self._direction == DISCHARGE)
-        heater = fallback == "heater" or (hurry_down and site.heater_a > 0.0 and not self._helpers)
+        heater = fallback == "heater" or (
+            hurry_down and site.heater_a > 0.0 and not self._load.helpers
+        )
         outside = fallback == "outside_battery"
         demand_a = self._demand_a - heater * site.heater_a - outside * site.outside_a
         expected_a = self._filling.asked_a = max(low_a, min(high_a, demand_a))
@@ -206,7 +169,7 @@ class Bank:
         )
 
     def _warning(self) -> str:
-        if self._helpers:
+        if self._load.helpers:
             return "the load needs more batteries than the sequence would connect"
         if self._fallbacks.stuck:
             return "a battery rests in the band, and no fallback can move it"
@@ -225,9 +188,9 @@ class Bank:
             return fallback, _FALLBACK_REASONS[fallback]
         if self._filling.full and self._demand_a >= 0.0:
             return "done", "the bank is full"
-        if self._empty and self._demand_a <= 0.0:
+        if self._load.empty and self._demand_a <= 0.0:
             return "empty", "the bank is empty"
-        if abs(expected_a) < self.settings.rest_rate * _capacity_ah(group):
+        if abs(expected_a) < self.settings.rest_rate * capacity_ah_of(group):
             return "idle", "at rest in the band" if in_band else "no source and no load"
         way = "charge" if self._direction == CHARGE else "discharge"
         if crossing := self._sequencer.crossing:
@@ -238,29 +201,17 @@ class Bank:
         """Predict when the next threshold or timer is met."""
         settings = self.settings
         times_s = [self._fallbacks.due_in_s]
-        if self._helpers:
-            times_s.append(max(1.0, self._helpers_left_s))
+        if self._load.helpers and self._load.left_s > 0.0:
+            times_s.append(max(1.0, self._load.left_s))
         if (against_a := -self._direction * self._demand_a) > 0.0:
             times_s.append(1.0 + (self._reversal_as - self._against_as) / against_a)
         if expected_a:
             way = CHARGE if expected_a > 0.0 else DISCHARGE
             end_soc = settings.full_soc if way == CHARGE else settings.empty_soc
-            left_soc = way * (end_soc - _mean_soc(group))
+            left_soc = way * (end_soc - mean_soc(group))
             if settings.detector != "none" or self._fallbacks.running:
                 edge_soc = min(member.to_next_edge(way) for member in group)
                 left_soc = min(left_soc, edge_soc / (_UNEQUAL_SHARING if group[1:] else 1.0))
-            left_as = (max(0.0, left_soc) + _OVERSHOOT_SOC) * 3600.0 * _capacity_ah(group)
+            left_as = (max(0.0, left_soc) + _OVERSHOOT_SOC) * 3600.0 * capacity_ah_of(group)
             times_s.append(left_as / abs(expected_a))
         return min(times_s)
-
-
-def _branches(group: list[Member]) -> list[Branch]:
-    return [branch_of(m.pack, m.reading, m.reading.estimate.voltage_v) for m in group]
-
-
-def _capacity_ah(group: list[Member]) -> float:
-    return sum(member.pack.capacity_ah for member in group)
-
-
-def _mean_soc(group: list[Member]) -> float:
-    return sum(member.soc * member.pack.capacity_ah for member in group) / _capacity_ah(group)

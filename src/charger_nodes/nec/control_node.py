@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from math import inf, isfinite, isnan
 
 from charger_nodes.nec.inputs import BankInputs, bank_problems
-from charger_nodes.nec.sharing import Branch, branch_of, window_a
+from charger_nodes.nec.polarisation import Polarisation
+from charger_nodes.nec.sharing import Branch, branch_of, least_cables_ohm, window_a
 from charger_nodes.nec.switchgear import Switchgear, SwitchgearSettings
 from power_common.cell import Pack
 from power_common.component import HEALTHY, Component, Health, Level
@@ -20,6 +21,9 @@ _KNEE_SOC = 0.2  # below it, a battery sheds its share of a current quickly
 _NEAR_LIMIT = ((0.8, 5.0), (0.6, _WATCHFUL_S), (0.35, 120.0))
 """Above each share of a limit, how long batteries can be trusted to share a current as now."""
 _AT_KNEE = 0.2  # of those times
+_KNEE_STEP_SOC = 0.005
+_UNEQUAL_SHARING = 2.0
+_HEAVY = 0.5  # of the charge ratings
 _LEAP, _AFTER_LEAP_S = 0.25, 2.0  # such a change of current shifts the shares within seconds
 
 
@@ -45,13 +49,17 @@ class BankControl(Component[BankControlSettings]):
         self._request = self.subscribe("bank/request", BankRequest)
         self._inputs = BankInputs(self, settings.packs)
         self._command = self.publish("bank/command", BankCommand)
+        self._polarisations = {name: Polarisation(pack) for name, pack in settings.packs.items()}
+        self._cables_ohm: dict[str, float] = {}
         self._gear = Switchgear(
             settings, {name: settings.packs[name].capacity_ah for name in sorted(settings.packs)}
         )
 
     def step(self, time_s: float) -> None:
         """Gate one request."""
-        self._gear.elapse(self._inputs.update(time_s))
+        dt_s = self._inputs.update(time_s)
+        self._gear.elapse(dt_s)
+        self._learn(dt_s)
         request = self._request.value
         if request is None:
             self.health = Health(Level.STALE, f"no data on {self._request.topic}")
@@ -72,6 +80,19 @@ class BankControl(Component[BankControlSettings]):
     def rewind(self) -> None:
         """Forget the time."""
         self._inputs.rewind()
+
+    def _learn(self, dt_s: float) -> None:
+        """Follow each battery's polarisation and cable. One that was away may have another."""
+        readings = self._inputs.readings
+        for name, reading in readings.items():
+            self._polarisations[name].update(reading.estimate, dt_s)
+        joined = {name: readings[name] for name in self._joined()}
+        cables_ohm = self._cables_ohm | least_cables_ohm(self.settings.packs, joined)
+        self._cables_ohm = {name: cables_ohm.get(name, 0.0) for name in readings}
+
+    def _joined(self) -> list[str]:
+        gear = self._gear
+        return [n for n in gear.at(CLOSED) if n in self._inputs.readings and gear.settled(n)]
 
     def _problem(self, request: BankRequest) -> str:
         if len(request.connect) not in (0, len(self._gear.switches)):
@@ -99,6 +120,7 @@ class BankControl(Component[BankControlSettings]):
         low_a, high_a, widening = self._limits_a(on_bus, request.expected_a)
         expected_a = max(low_a, min(high_a, request.expected_a))
         steady_s = self._steady_for_s(wanted, on_bus, expected_a, widening)
+        steady_s = min(steady_s, self._before_knee_s(on_bus, expected_a))
         if expected_a != request.expected_a and not reason:
             reasons = (readings[name].permit.reason for name in closed)
             reason = next(filter(None, reasons), "held to the batteries' limits")
@@ -139,14 +161,14 @@ class BankControl(Component[BankControlSettings]):
     def _branches(self, wanted: list[str]) -> dict[str, Branch]:
         """Give those on the bus one voltage, which takes out their cables and sensor offsets."""
         gear, readings = self._gear, self._inputs.readings
-        joined = [name for name in gear.at(CLOSED) if name in readings and gear.settled(name)]
+        joined = self._joined()
         bus_v = sum(readings[name].estimate.voltage_v for name in joined) / max(1, len(joined))
         return {
             name: branch_of(
                 self.settings.packs[name],
                 reading,
                 bus_v if name in joined else reading.estimate.voltage_v,
-            )
+            )._replace(polarisation=self._polarisations[name], cable_ohm=self._cables_ohm[name])
             for name, reading in readings.items()
             if name in wanted or gear.switches[name].position != OPEN
         }
@@ -169,6 +191,17 @@ class BankControl(Component[BankControlSettings]):
                 return _AT_KNEE * steady_s if lowest_soc < _KNEE_SOC else steady_s
         settled = len(closed) == len(wanted) and all(map(gear.settled, closed))
         return inf if settled else _WATCHFUL_S
+
+    def _before_knee_s(self, on_bus: list[Branch], expected_a: float) -> float:
+        """A battery that sheds its share of a heavy load would take as much, if that stopped."""
+        closed = self._gear.at(CLOSED)
+        rated_a = sum(branch.rated[0] for branch in on_bus if branch.path_a == inf)
+        if len(closed) < 2 or -expected_a < _HEAVY * rated_a:
+            return inf
+        lowest_soc = min(self._inputs.readings[name].estimate.soc for name in closed)
+        left_soc = max((lowest_soc - _KNEE_SOC) / _UNEQUAL_SHARING, _KNEE_STEP_SOC)
+        capacity_ah = sum(self.settings.packs[name].capacity_ah for name in closed)
+        return 3600.0 * left_soc * capacity_ah / -expected_a
 
 
 def main() -> int:

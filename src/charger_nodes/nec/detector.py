@@ -10,11 +10,11 @@ from math import isfinite, sqrt
 import numpy as np
 
 from charger_nodes.manager import Reading
+from charger_nodes.nec.polarisation import temperature_of
 from charger_nodes.nec.switchgear import SwitchgearSettings
 from power_common.cell import Pack
 from power_common.signals.bank import CLOSED, OPEN
 
-_ROOM_C = 25.0
 # The state is the SOC, the cable as a multiple of R0, and two ratios to the cell file: of the
 # resistance, and of the SOC that a charge moves.
 _PRIOR, _PRIOR_STD = (0.5, 0.1, 1.0, 1.0), (0.2, 0.3, 0.3, 0.3)
@@ -29,9 +29,9 @@ _PRECHARGE_RATE = SwitchgearSettings().precharge_rate
 class _Track:
     """What the detector knows of one battery. Voltages and currents are those of one cell."""
 
-    def __init__(self, pack: Pack) -> None:
+    def __init__(self, pack: Pack, temperature_c: float) -> None:
         self.pack = pack
-        self.temperature_c = _ROOM_C
+        self.temperature_c = temperature_c
         self.current_a = 0.0
         self._circuit = pack.model.circuit
         self._state = np.array(_PRIOR)
@@ -148,7 +148,7 @@ class SharedDetector:
             if serials.get(name) != self._serials[name]:
                 del self._tracks[name]
             else:
-                self._tracks[name].temperature_c = _temperature_c(readings[name])
+                self._tracks[name].temperature_c = temperature_of(readings[name].estimate)
         self._serials = serials
 
     def _measure(
@@ -168,8 +168,7 @@ class SharedDetector:
                     track.correct(voltage_v / track.pack.series, dt_s, alone)
         elif alone and settled and (name := next(iter(paths))) in readings:
             pack = self._packs[name]
-            track = self._tracks[name] = _Track(pack)
-            track.temperature_c = _temperature_c(readings[name])
+            track = self._tracks[name] = _Track(pack, temperature_of(readings[name].estimate))
             track.begin(voltage_v / pack.series, current_a / pack.parallel, self._held_s)
 
     def _shares_a(self, paths: Mapping[str, str], total_a: float, dt_s: float) -> dict[str, float]:
@@ -198,8 +197,3 @@ def _line(track: _Track, dt_s: float) -> tuple[float, float]:
     low_v, high_v = (track.voltage_after(track.current_a + i, dt_s) for i in (0.0, probe_a))
     ohm = max((high_v - low_v) / probe_a, 1e-6)
     return low_v - ohm * track.current_a, ohm / track.pack.parallel
-
-
-def _temperature_c(reading: Reading) -> float:
-    measured_c = reading.estimate.temperature_c
-    return measured_c if isfinite(measured_c) else _ROOM_C

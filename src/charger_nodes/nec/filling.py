@@ -3,7 +3,7 @@
 from math import inf
 
 from charger_nodes.ending.taper import Taper
-from charger_nodes.nec.member import ABOVE, Member
+from charger_nodes.nec.member import ABOVE, Member, capacity_ah_of
 
 END_HYSTERESIS_SOC = 0.02
 _TAIL_RATE = 0.02
@@ -26,7 +26,7 @@ class Filling:
 
     def update(self, group: list[Member], soc: float, dt_s: float) -> None:
         """Take the batteries on the bus, and their mean SOC."""
-        capacity_ah = sum(member.pack.capacity_ah for member in group)
+        capacity_ah = capacity_ah_of(group)
         permitted_a = sum(member.reading.permit.charge_a for member in group)
         asked_rate = min(self.asked_a, permitted_a) / capacity_ah
         if asked_rate > 2.0 * _TAIL_RATE and group == self._group:

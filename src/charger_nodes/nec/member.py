@@ -6,6 +6,7 @@ from math import inf, isfinite
 from typing import Any, Literal
 
 from charger_nodes.manager import Reading
+from charger_nodes.nec.polarisation import temperature_of
 from power_common.cell import Pack
 from power_common.errors import unknown
 from power_common.settings import Settings, setting
@@ -20,7 +21,6 @@ LEAST_MARGIN_SOC, MOST_MARGIN_SOC = 0.02, 0.1
 _DEVIATIONS = 2.0
 _NOISE_S = 3.0
 _YEAR_S = 365.25 * 86400.0
-_ROOM_C = 25.0
 _NEAREST_END_SOC = 0.05
 
 
@@ -179,10 +179,19 @@ class Member:
         circuit, current_a = self.pack.model.circuit, estimate.current_a / self.pack.parallel
         cell_v = estimate.voltage_v / self.pack.series
         near_soc = float(circuit.soc_at(cell_v)) if self.side is None else self.soc
-        temperature_c = estimate.temperature_c if isfinite(estimate.temperature_c) else _ROOM_C
         self._lagged_a = circuit.lagged_after(self._lagged_a, current_a, dt_s)
         self._hysteresis = circuit.hysteresis_after(self._hysteresis, moved_soc)
-        ohms = circuit.resistances(near_soc, temperature_c)
+        ohms = circuit.resistances(near_soc, temperature_of(estimate))
         drop_v = sum(r * i for r, i in zip(ohms, (current_a, *self._lagged_a), strict=True))
         drop_v += self._hysteresis * circuit.hysteresis(near_soc)
         return float(circuit.soc_at(cell_v - drop_v))
+
+
+def capacity_ah_of(group: list[Member]) -> float:
+    """Give the rated capacity of a group."""
+    return sum(member.pack.capacity_ah for member in group)
+
+
+def mean_soc(group: list[Member]) -> float:
+    """Give the SOC of a group, as one battery."""
+    return sum(member.soc * member.pack.capacity_ah for member in group) / capacity_ah_of(group)

@@ -4,11 +4,13 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from math import inf
 
-from charger_nodes.nec.sharing import Branch, can_idle, can_share, window_a
+from charger_nodes.nec.sharing import Branch, can_idle, can_last, can_share, window_a
 from power_common.settings import Settings, setting
 from power_common.signals.bank import CLOSED, OPEN, PRECHARGE
 
 _EARLY_S = 1e-3
+_AHEAD_S = (15.0, 90.0)  # a switch closes only if it could still be closed then
+_WARIER, _FORGIVEN_S = 0.5, 600.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +21,7 @@ class SwitchgearSettings(Settings):
     overlap_s: float = setting(0.5, "How long the next path conducts before the last opens", 0.01)
     closing_share: float = setting(0.7, "Share of a limit that closing may bring about", 0.05, 1.0)
     current_share: float = setting(0.9, "Share of a limit that the converter may use", 0.05, 1.0)
-    retry_s: float = setting(60.0, "How long a switch stays open after a limit opened it", 0.0)
+    retry_s: float = setting(60.0, "How long a switch may not close after a limit opened it", 0.0)
 
     def problems(self) -> Iterator[str]:
         """A switch that has just closed must not be opened at once."""
@@ -35,11 +37,26 @@ class Switch:
         self.position = OPEN
         self.held_s = inf
         self.barred_s = 0.0
+        self.trust = 1.0
+        """Share of the usual room that it may close into."""
 
     def move(self, position: str) -> None:
         """Take a position, and time it from now if it is a new one."""
         if position != self.position:
             self.position, self.held_s = position, 0.0
+
+    def trip(self, retry_s: float) -> None:
+        """Open for a limit. If it was closed, the prediction that closed it was too hopeful."""
+        self.trust *= _WARIER if self.position == CLOSED else 1.0
+        self.barred_s = retry_s
+        self.move(OPEN)
+
+    def elapse(self, dt_s: float) -> None:
+        """Let time pass."""
+        self.held_s += dt_s
+        self.barred_s -= dt_s
+        if self.barred_s < -_FORGIVEN_S:
+            self.trust = 1.0
 
 
 class Switchgear:
@@ -55,8 +72,7 @@ class Switchgear:
     def elapse(self, dt_s: float) -> None:
         """Let time pass."""
         for switch in self.switches.values():
-            switch.held_s += dt_s
-            switch.barred_s -= dt_s
+            switch.elapse(dt_s)
 
     def settled(self, name: str) -> bool:
         """Tell whether a switch has had the time to act."""
@@ -120,24 +136,36 @@ class Switchgear:
     def _join(
         self, branches: Mapping[str, Branch], wanted: Collection[str], expected_a: float
     ) -> None:
-        share = self._settings.closing_share
         waiting = [name for name in wanted if self.switches[name].position != CLOSED]
         for name in _most_useful_first(waiting, branches, expected_a):
             switch = self.switches[name]
             alone = not self.at(CLOSED)
-            if switch.barred_s > 0.0 and not alone:
-                continue
-            others = self.on_bus(branches, but=name)
-            needed = window_a(others, "permitted", self._settings.current_share)[0] > expected_a
-            idle_share = (share + self._settings.current_share) / 2.0 if needed else share
-            for position in (CLOSED, PRECHARGE):
-                trial = [*others, self._through(name, position, branches)]
-                if can_share(trial, expected_a, share) and can_idle(trial, idle_share):
-                    switch.move(position)
-                    break
+            if position := self._fitting_position(name, branches, expected_a):
+                switch.move(position)
             if alone and switch.position != CLOSED:
                 self._open([other for other in self.at(PRECHARGE) if other != name])
                 switch.move(CLOSED)
+
+    def _fitting_position(
+        self, name: str, branches: Mapping[str, Branch], expected_a: float
+    ) -> str | None:
+        """Give the fullest way in which a waiting battery may join the bus, if there is one."""
+        switch, others = self.switches[name], self.on_bus(branches, but=name)
+        share, most_share = self._settings.closing_share, self._settings.current_share
+        needed = window_a(others, "permitted", most_share)[0] > expected_a
+        idle_share = (share + most_share) / 2.0 if needed else share
+
+        def fits(position: str) -> bool:
+            trial = [*others, self._through(name, position, branches)]
+            return can_share(trial, expected_a, share) and can_idle(trial, idle_share)
+
+        if switch.barred_s <= 0.0 and fits(CLOSED):
+            lasting_share = idle_share * switch.trust
+            if all(
+                can_last(branches[name], others, expected_a, s, lasting_share) for s in _AHEAD_S
+            ):
+                return CLOSED
+        return PRECHARGE if fits(PRECHARGE) else None
 
     def _relieve(self, branches: Mapping[str, Branch], expected_a: float, share: float) -> None:
         """Open those that make another pass a limit, as when a permit has shrunk."""
@@ -148,8 +176,7 @@ class Switchgear:
                 if self._bearable([*kept, branch], expected_a, share):
                     kept.append(branch)
                 else:
-                    self.switches[name].move(OPEN)
-                    self.switches[name].barred_s = self._settings.retry_s
+                    self.switches[name].trip(self._settings.retry_s)
 
     def _through(self, name: str, position: str, branches: Mapping[str, Branch]) -> Branch:
         if position == CLOSED:
