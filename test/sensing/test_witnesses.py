@@ -110,6 +110,20 @@ def test_a_voltage_that_is_read_a_sample_late_is_no_reversed_sign(pack):
     assert last_of(pack, *late)[1] == []
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_capacitor_that_rises_under_a_falling_current_is_reversed_only_if_it_is(pack, sign):
+    """Ten seconds of 30 A lift 3000 F by 0.1 V, and a step of 3 A drops only 1 mV."""
+    samples, cell_v = [], 1.2
+    for current_a in [*range(45, 15, -3), *[15] * 6]:
+        cell_v += current_a * 10 / 3000
+        voltage_v = 4 * (cell_v + 0.0003 * current_a)
+        samples.append(
+            {"current_a": sign * current_a, "voltage_v": voltage_v, "cell_voltages_v": ()}
+        )
+    problems = last_of(type(pack)(cell="capacitor_3000f", series=4), *samples, step_s=10.0)[1]
+    assert any("reversed" in problem for problem in problems) == (sign < 0)
+
+
 def test_a_voltage_that_stood_still_under_load_gets_a_trial_charge(pack):
     work = [{"cell_voltages_v": (), "current_a": -5.0 - n % 2 / 10} for n in range(100)]
     rest = [{"cell_voltages_v": (), "current_a": n % 2 / 100} for n in range(20)]

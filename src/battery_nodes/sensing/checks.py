@@ -173,11 +173,15 @@ class SignCheck:
         if self._quiet_s > _VOTE_FADES_S and self.votes <= -_ENOUGH_VOTES:
             self.votes, self._quiet_s = self.votes + 1, 0.0
 
-    def is_reversed(self, voltage_v: float, current_a: float) -> bool:
-        """Take a corrected sample."""
+    def is_reversed(self, voltage_v: float, current_a: float, v_per_a: float = 0.0) -> bool:
+        """Take a corrected sample, and how far each ampere may have moved the OCV meanwhile."""
         change_a, change_v = current_a - self._current_a, voltage_v - self._voltage_v
+        # A capacitor goes on rising under a falling current, by more than its drop falls. So a
+        # move is no evidence as far as the charge explains it, under the sign it speaks against.
+        against = -copysign(1.0, change_a)
+        filled_v = v_per_a * max(against * current_a, against * self._current_a, 0.0)
         # Where the voltage hardly moves, it was sampled before the step.
-        if abs(change_a) > self._step_a and abs(change_v) > _VOLTAGE_STEP * voltage_v:
+        if abs(change_a) > self._step_a and abs(change_v) - filled_v > _VOLTAGE_STEP * voltage_v:
             vote = 1 if change_a * change_v > 0.0 else -1
             # A voltage that is read a sample late answers the step before.
             is_late = vote < 0 and self._before_a * copysign(1.0, change_v) > self._step_a / 2.0

@@ -12,6 +12,7 @@ DEAD = "the voltage moves and the current does not; its sensor is dead or absent
 
 _STEP_RATE = 0.25
 _KNEE_SOC = 0.05
+_WORN = 0.5  # of the capacity
 _WINDOW_S, _LONGEST_S = 5.0, 600.0
 
 
@@ -32,7 +33,9 @@ class CurrentCheck:
         self._steps = SignCheck(_STEP_RATE * pack.capacity_ah)
         self._trend = _Trend(float(pack.model.circuit.ocv(1.0)))
         self._silence = _Silence(float(pack.model.circuit.ocv(_KNEE_SOC)))
-        self._since_s = self._last_v = nan
+        low_v, high_v = (float(pack.model.circuit.ocv(soc)) for soc in (0.1, 0.9))
+        self._v_per_as = pack.series * (high_v - low_v) / 0.8 / (3600.0 * _WORN * pack.capacity_ah)
+        self._time_s = self._since_s = self._last_v = nan
         self._count, self._sum_v, self._sum_a = 0, 0.0, 0.0
         self._noise_v = 0.005  # the median change from one window to the next
         self._verdict = ""
@@ -51,7 +54,9 @@ class CurrentCheck:
                 self._weigh(_Window(span_s, mean_v, rate, celsius), step_v / self._series)
             self._since_s, self._last_v = time_s, mean_v
             self._count, self._sum_v, self._sum_a = 0, 0.0, 0.0
-        return REVERSED if self._steps.is_reversed(voltage_v, current_a) else self._verdict
+        dt_s, self._time_s = time_s - self._time_s, time_s
+        v_per_a = self._v_per_as * dt_s if dt_s > 0.0 else 0.0
+        return REVERSED if self._steps.is_reversed(voltage_v, current_a, v_per_a) else self._verdict
 
     def _weigh(self, window: _Window, step_v: float) -> None:
         louder = abs(window.voltage_v - self._last_v) > self._noise_v
