@@ -105,11 +105,15 @@ class OxygenFit(Settings):
         elif not 0.0 < (rates := self._measured()[1])[0] < rates[-1]:
             yield "the oxygen current must be positive at from_v, and higher at to_v"
 
-    def potentials_v(self, log_rates: Array) -> Array:
-        """Invert the fit. A cubic is no guide outside its range, so Tafel's law goes on from it."""
+    def potentials_v(self, log_rates: Array, drop_v: float = 0.0) -> Array:
+        """Invert the fit, less a drop for each C.
+
+        A cubic is no guide outside its range, so Tafel's law goes on from it.
+        """
         potentials_v, rates = self._measured()
+        potentials_v = np.maximum.accumulate(potentials_v - drop_v * rates)
         known = np.log(rates)
-        tafel_v = (self.to_v - self.from_v) / (known[-1] - known[0])
+        tafel_v = (potentials_v[-1] - potentials_v[0]) / (known[-1] - known[0])
         beyond = log_rates - np.clip(log_rates, known[0], known[-1])
         return np.asarray(np.interp(log_rates, known, potentials_v) + tafel_v * beyond)
 
@@ -120,18 +124,22 @@ class OxygenFit(Settings):
 
 
 class OxygenCurves:
-    """The oxygen current at any potential and temperature, from fits at rising temperatures."""
+    """The oxygen current at any potential and temperature, from fits at rising temperatures.
 
-    def __init__(self, fits: Sequence[OxygenFit]) -> None:
+    The electrode also reads the plate's ohmic drop, `drop_v` for each C, which drives no oxygen.
+    """
+
+    def __init__(self, fits: Sequence[OxygenFit], drop_v: float = 0.0) -> None:
+        self._drop_v = drop_v
         self._temperatures_c = [fit.temperature_c for fit in fits]
-        self._potentials_v = [fit.potentials_v(_OXYGEN_LOG_RATES) for fit in fits]
+        self._potentials_v = [fit.potentials_v(_OXYGEN_LOG_RATES, drop_v) for fit in fits]
 
-    def rate(self, potential_v: float, temperature_c: float) -> float:
+    def rate(self, potential_v: float, temperature_c: float, cell_rate: float = 0.0) -> float:
         """Give the current in C, or 0 without a fit. Warmth shifts the curve sideways."""
         if not self._temperatures_c:
             return 0.0
-        curve_v = self._curve_v(temperature_c)
-        return math.exp(np.interp(potential_v, curve_v, _OXYGEN_LOG_RATES, left=-math.inf))
+        inner_v, curve_v = potential_v - self._drop_v * cell_rate, self._curve_v(temperature_c)
+        return math.exp(np.interp(inner_v, curve_v, _OXYGEN_LOG_RATES, left=-math.inf))
 
     def sag(self, rate: float, temperature_c: float, per_log_v: float) -> tuple[Array, Array]:
         """Give potentials on charge, and how far each is under that of a plate with no oxygen.
@@ -141,7 +149,7 @@ class OxygenCurves:
         """
         log_rates = np.log(rate * _OXYGEN_SHARES)
         potentials_v = np.interp(log_rates, _OXYGEN_LOG_RATES, self._curve_v(temperature_c))
-        return potentials_v, -per_log_v * np.log1p(-_OXYGEN_SHARES)
+        return potentials_v + self._drop_v * rate, -per_log_v * np.log1p(-_OXYGEN_SHARES)
 
     def _curve_v(self, temperature_c: float) -> Array:
         cold, warm, x = bracket(self._temperatures_c, temperature_c)
@@ -158,6 +166,7 @@ class PlateTables(Settings):
     discharge: RateTable = setting(REQUIRED, "The potential on discharge")
     charge: RateTable = setting(REQUIRED, "The potential on charge")
     oxygen: tuple[OxygenFit, ...] = setting((), "The oxygen current, by rising temperature")
+    drop_v: float = setting(0.0, "The plate's ohmic drop at 1 C, which drives no oxygen", 0.0, 1.0)
 
     def problems(self) -> Iterator[str]:
         """The oxygen fits are in order."""

@@ -4,6 +4,7 @@ import pytest
 from ampgraph.cli import main
 from power_common.cell import load_cell
 from power_common.plate_tables import OxygenCurves
+from vehicle_sim.cells.nickel_plate import CHEMISTRIES
 
 SLOPE_V_PER_C = {"discharge": 0.0005, "charge": -0.001}
 CD_AH = 40.0
@@ -76,6 +77,12 @@ def test_a_partial_calibration_says_what_it_lacks(tmp_path):
     notes = " ".join(load_cell(str(tmp_path / "cell.yaml")).notes)
     assert "no oxygen current" in notes
     assert "10 h discharge was run at one temperature" in notes
+
+
+def test_the_plates_ohmic_drop_is_found_where_it_has_one(calibrated, tables):
+    true_v = CHEMISTRIES["nicd"].plate_v_per_rate
+    assert load_cell(str(calibrated)).plate.drop_v == pytest.approx(true_v, rel=0.2)
+    assert tables.drop_v == 0  # the made-up plate's oxygen goes by the potential as it is read
 
 
 def test_the_shipped_calibration_is_that_of_the_simulated_cell(calibrated):

@@ -12,7 +12,13 @@ def test_toyota_harms_no_chemistry_and_leaves_none_short_in_silence(seed):
     assert not result.failure, result
 
 
-@pytest.mark.parametrize("seed", [1, 19, 20, 36, 85])  # the last two end with a low estimate
+@pytest.mark.parametrize("seed", [1, 19, 20, 36])
 def test_cea_keeps_an_unlike_cell_safe_charged_and_inside_its_band(seed):
     result = cea_sweep.run_case(seed)
     assert not result.failure, result
+
+
+def test_cea_stays_inside_its_band_through_a_first_charge_from_mid_range():
+    result = cea_sweep.run_case(85)
+    assert not result.failure, result
+    assert min(result.within_two) > 0.95

@@ -19,6 +19,9 @@ _SAME_TEMPERATURE_C = 8.0
 _SAME_RATE = 0.1  # as a difference of logarithms
 _ROW_WIDTH = 0.003  # of SOC, over which noise is averaged
 _LEAST_OXYGEN_POINTS = 4
+_FILLING_RATE = 1.0 / 7.0  # a slower charge may level off short of full
+_MOST_DROP = 0.5  # of the rise in potential over the overcharge steps
+_HALVINGS = 8
 
 
 class Calibration(NamedTuple):
@@ -40,12 +43,13 @@ class _Curve(NamedTuple):
 def calibrate(procedure: Procedure, reference_c: float) -> Calibration:
     """Make the tables. The oxygen fits come first, because the charge is counted without it."""
     fits = _oxygen_fits(procedure.overcharges)
-    oxygen = OxygenCurves(fits)
+    drop_v = _drop_v(fits, procedure, reference_c)
+    oxygen = OxygenCurves(fits, drop_v)
     discharges, charges, capacities = [], [], []
     for step in procedure.discharges:
         stored = _stored(step, oxygen)
         discharges.append(_curve(step, 1.0 - stored / stored[-1]))
-        if abs(np.median(step.temperature_c) - reference_c) <= _SAME_TEMPERATURE_C:
+        if _is_at(step.temperature_c, reference_c):
             capacities.append(-stored[-1])
     for discharge, step in procedure.recharges:
         charges.append(_curve(step, _stored(step, oxygen) / -_stored(discharge, oxygen)[-1]))
@@ -56,6 +60,7 @@ def calibrate(procedure: Procedure, reference_c: float) -> Calibration:
         charge=_table("charge", charges, reference_c, notes),
         capacity_ratio=round(float(np.median(capacities)), 4),
         oxygen=fits,
+        drop_v=drop_v,
     )
     return Calibration(tables, notes)
 
@@ -94,10 +99,41 @@ def _oxygen_fits(overcharges: Sequence[Sequence[Step]]) -> tuple[OxygenFit, ...]
     return tuple(fits)
 
 
+def _is_at(temperature_c: Array, reference_c: float) -> bool:
+    return bool(abs(np.median(temperature_c) - reference_c) <= _SAME_TEMPERATURE_C)
+
+
+def _drop_v(fits: Sequence[OxygenFit], procedure: Procedure, reference_c: float) -> float:
+    """Find the plate's ohmic drop: the fastest recharge at T0 must put back what came out.
+
+    In the fits all the current makes oxygen. A charge reaches the same potential with more current
+    and so more drop, and without this its oxygen is overstated.
+    """
+    filling = [
+        (discharge, step)
+        for discharge, step in procedure.recharges
+        if step.rate > _FILLING_RATE and _is_at(step.temperature_c, reference_c)
+    ]
+    if not (fits and filling):
+        return 0.0
+    discharge, step = max(filling, key=lambda pair: pair[1].rate)
+    low_v, high_v = 0.0, _MOST_DROP * min(_rise_v_per_rate(fit) for fit in fits)
+    for _ in range(_HALVINGS):
+        oxygen = OxygenCurves(fits, drop_v := (low_v + high_v) / 2.0)
+        short = _stored(step, oxygen).max() < -_stored(discharge, oxygen)[-1]
+        low_v, high_v = (drop_v, high_v) if short else (low_v, drop_v)
+    return round(min(low_v, 1.0), 4)
+
+
+def _rise_v_per_rate(fit: OxygenFit) -> float:
+    low, high = Polynomial(fit.coefficients)((fit.from_v, fit.to_v))
+    return float((fit.to_v - fit.from_v) / (high - low))
+
+
 def _stored(step: Step, oxygen: OxygenCurves) -> Array:
     """Count the charge, less the oxygen current, in rated capacities."""
-    pairs = zip(step.plate_v.tolist(), step.temperature_c.tolist(), strict=True)
-    return np.cumsum((step.rates - [oxygen.rate(*pair) for pair in pairs]) * step.hours)
+    rows = np.c_[step.plate_v, step.temperature_c, step.rates].tolist()
+    return np.cumsum((step.rates - [oxygen.rate(*row) for row in rows]) * step.hours)
 
 
 def _curve(step: Step, soc: Array) -> _Curve:
@@ -116,11 +152,7 @@ def _table(name: str, curves: Sequence[_Curve], reference_c: float, notes: list[
     rates_h, columns_v, coefficients = [], [], []
     for group in _groups(curves, lambda curve: float(np.log(curve.rate_h)), _SAME_RATE):
         rate_h = float(f"{np.mean([curve.rate_h for curve in group]):.3g}")
-        near = [
-            curve
-            for curve in group
-            if abs(np.median(curve.temperature_c) - reference_c) <= _SAME_TEMPERATURE_C
-        ]
+        near = [curve for curve in group if _is_at(curve.temperature_c, reference_c)]
         if not near:
             notes.append(f"The {rate_h:g} h {name} was left out: it was not run at T0.")
             continue

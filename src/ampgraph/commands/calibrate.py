@@ -96,3 +96,5 @@ def _description(tables: PlateTables, capacity_ah: float) -> Iterator[str]:
         yield f"{name} k, mV/C: " + ", ".join(f"{1e3 * k:+.2f} at {h:g} h" for h, k in pairs)
     for fit in tables.oxygen:
         yield f"Oxygen current at {fit.temperature_c:g} C: from {fit.from_v} to {fit.to_v} V"
+    if tables.drop_v:
+        yield f"The plate's ohmic drop: {1e3 * tables.drop_v:.0f} mV at 1 C"

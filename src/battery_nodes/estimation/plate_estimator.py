@@ -79,7 +79,7 @@ class PlateEstimator:
             )
         self._settings = settings
         self._tables = tables
-        self._oxygen = OxygenCurves(tables.oxygen)
+        self._oxygen = OxygenCurves(tables.oxygen, tables.drop_v)
         self._capacity_ah = pack.capacity_ah
         known_v = [
             v for t in (tables.discharge, tables.charge) for row in t.potential_v for v in row
@@ -218,7 +218,9 @@ class PlateEstimator:
         if math.isnan(means.plate_v) or not self._tables.oxygen:
             return Loss(unknown=_UNCALIBRATED_LOSS * max(means.rate, 0.0))
         true_v = means.plate_v - self.offset_v
-        oxygen, nudged = (self._oxygen.rate(v, temperature_c) for v in (true_v, true_v + _NUDGE_V))
+        oxygen, nudged = (
+            self._oxygen.rate(v, temperature_c, means.rate) for v in (true_v, true_v + _NUDGE_V)
+        )
         return Loss(oxygen, math.log(nudged / oxygen) / _NUDGE_V) if oxygen else Loss()
 
     def _why_not_read(self, means: Means, rate: float, temperature_c: float) -> str:
@@ -240,7 +242,7 @@ class PlateEstimator:
         """Tell whether the charge table is mostly oxygen's here, and so holds only at T0."""
         table = self._tables.charge
         table_v = float(np.interp(self.soc, table.fine_soc, table.curve(1.0 / rate)))
-        oxygen = self._oxygen.rate(table_v, self._tables.reference_c)
+        oxygen = self._oxygen.rate(table_v, self._tables.reference_c, rate)
         return self._std < GUESS_STD and oxygen > _GASSED * rate
 
     def _reading(self, means: Means, rate: float, temperature_c: float, oxygen: float) -> Reading:
