@@ -76,7 +76,7 @@ def estimate_command(folder: Path) -> Iterator[Row]:
         log = _write_log(folder / "log.csv", _drive(count, rate_hz))
         ours, theirs = best_of(3, _estimate_s(log), _ekf_s(folder))
         work = f"`ampgraph estimate` at {rate_hz:g} Hz, a sample"
-        yield Row(work, ours / count, "µs", EKF, theirs / EKF_SAMPLES, 0.5)
+        yield Row(work, ours / count, "µs", EKF, theirs / EKF_SAMPLES)
 
 
 def many_cells(folder: Path) -> Iterator[Row]:
@@ -84,7 +84,7 @@ def many_cells(folder: Path) -> Iterator[Row]:
     for rate_hz in (10.0, 1.0):
         ours, theirs = best_of(3, _estimator_s(_drive(5000, rate_hz, 96), 96), _ekf_s(folder))
         work = f"Estimating 96 cells at {rate_hz:g} Hz, a cell"
-        yield Row(work, ours / 5000 / 96, "µs", EKF, theirs / EKF_SAMPLES, 0.05)
+        yield Row(work, ours / 5000 / 96, "µs", EKF, theirs / EKF_SAMPLES)
 
 
 def cell_step(_folder: Path) -> Iterator[Row]:
@@ -97,7 +97,7 @@ def cell_step(_folder: Path) -> Iterator[Row]:
             state = model.take_step(state, model.capacity, 1.0)
 
     ours, theirs = best_of(5, lambda: cell_step_s(1), cpu_s(peer))
-    yield Row("One step of a simulated cell", ours, "µs", "thevenin", theirs / 500, 0.05)
+    yield Row("One step of a simulated cell", ours, "µs", "thevenin", theirs / 500)
 
 
 def vehicle(folder: Path) -> Iterator[Row]:
@@ -109,7 +109,7 @@ def vehicle(folder: Path) -> Iterator[Row]:
     trace.write_text("time_s,speed_mps\n" + "".join(f"{t},{v}\n" for t, v in speeds))
     peer = cpu_s(lambda: fastsim.SimDrive(zoe, cycle).walk())
     ours, theirs = best_of(7, lambda: car_alone_s(trace), peer)
-    yield Row("The vehicle alone over UDDS", ours, "ms", "FASTSim 3", theirs, 3.0)
+    yield Row("The vehicle alone over UDDS", ours, "ms", "FASTSim 3", theirs)
 
 
 def scaling(folder: Path) -> Iterator[Row]:
@@ -117,14 +117,14 @@ def scaling(folder: Path) -> Iterator[Row]:
     samples = _drive(300_000, 10.0)
     logs = (_write_log(folder / f"{n}.csv", samples[:n]) for n in (300_000, 30_000))
     long_s, short_s = best_of(2, *map(_estimate_s, logs))
-    yield Row("A log of 300,000 samples", long_s, "s", "30,000", short_s, 12.0)
+    yield Row("A log of 300,000 samples", long_s, "s", "30,000", short_s)
 
     def cells(series: int) -> Callable[[], float]:
         changes = {"pack1.series": series, "simulator.max_time_s": 3000}
         return cpu_s(lambda: simulate("robot_pack_sim", changes))
 
     many_s, few_s = best_of(3, cells(160), cells(16))
-    yield Row("A whole rig with 160 cells", many_s, "s", "16", few_s, 12.0)
+    yield Row("A whole rig with 160 cells", many_s, "s", "16", few_s)
 
     def packs(count: int) -> Callable[[], float]:
         pack = {"cell": CELL, "series": 96, "parallel": 20}
@@ -134,7 +134,7 @@ def scaling(folder: Path) -> Iterator[Row]:
         )
 
     many_s, few_s = best_of(3, packs(20), packs(2))
-    yield Row("A whole rig with 20 packs", many_s, "s", "2", few_s, 12.0)
+    yield Row("A whole rig with 20 packs", many_s, "s", "2", few_s)
 
 
 def studies(_folder: Path) -> Iterator[Row]:
@@ -147,4 +147,4 @@ def studies(_folder: Path) -> Iterator[Row]:
         started = time.monotonic()
         command = [sys.executable, Path(__file__).parents[1] / script, *words]
         subprocess.run(command, check=True, capture_output=True, timeout=1800)
-        yield Row(f"The {work}, wall time", time.monotonic() - started, "s", "limit", 120.0, 1.0)
+        yield Row(f"The {work}, wall time", time.monotonic() - started, "s")

@@ -14,6 +14,7 @@ from typing import Any
 import rclpy
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.experimental import EventsExecutor
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 EXECUTORS = {"default": SingleThreadedExecutor, "events": EventsExecutor}
 
@@ -24,12 +25,16 @@ class Relay:
     `inputs` are (topic, message type, paced), and `outputs` are (topic, message).
     """
 
-    def __init__(self, node: Any, inputs: list[Any], outputs: list[Any], qos: Any = 10) -> None:
+    def __init__(
+        self, node: Any, inputs: list[Any], outputs: list[Any], in_qos: Any, out_qos: Any
+    ) -> None:
         self.steps = 0
         self._heard = Counter({topic: 0 for topic, _, paced in inputs if paced})
-        self._outputs = [(node.create_publisher(type(m), topic, qos), m) for topic, m in outputs]
+        self._outputs = [
+            (node.create_publisher(type(m), topic, out_qos), m) for topic, m in outputs
+        ]
         for topic, kind, _ in inputs:
-            node.create_subscription(kind, topic, partial(self._receive, topic), qos)
+            node.create_subscription(kind, topic, partial(self._receive, topic), in_qos)
 
     def send(self, stamp: Any = None) -> None:
         """Publish the outputs."""
@@ -50,8 +55,9 @@ if __name__ == "__main__":
     name, executor_name, wiring = sys.argv[1:]
     rclpy.init()
     node, executor = rclpy.create_node(name), EXECUTORS[executor_name]()
-    Relay(node, *pickle.loads(Path(wiring).read_bytes()))
+    best_effort = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)  # as live nodes
+    Relay(node, *pickle.loads(Path(wiring).read_bytes()), best_effort, 10)
     executor.add_node(node)
     with suppress(KeyboardInterrupt, ExternalShutdownException):
         while rclpy.ok():
-            executor.spin_once(0.2)
+            executor.spin_once(5.0)  # with no timeout, Jazzy's events executor takes a whole core

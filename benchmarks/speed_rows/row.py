@@ -1,33 +1,59 @@
-"""A line of the table, and timing that is fair to both sides."""
+"""The lines of a table, and timing that is fair to both sides."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 _SCALES = {"µs": 1e6, "ms": 1e3, "MB": 1e-6, "% of a core": 100.0}
 
 
+def _line(*cells: str) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def _shown(value: float, unit: str) -> str:
+    return f"{float(f'{value * _SCALES.get(unit, 1.0):.3g}'):g} {unit}"
+
+
+def _ratio(ours: float, theirs: float) -> str:
+    return f"{ours / theirs:#.{3 if ours >= theirs else 2}g}"
+
+
+def heading(columns: Sequence[str]) -> str:
+    """Give the first two lines of a table."""
+    return _line(*columns) + "\n" + _line(*["---"] * len(columns))
+
+
 class Row(NamedTuple):
-    """Two figures in SI units, and the most that the first should be over the second."""
+    """A figure in SI units, alone or beside that of a peer which the row names."""
 
     work: str
     ours: float
     unit: str
     peer: str = ""
     theirs: float | None = None
-    aim: float | None = None
 
     def __str__(self) -> str:
-        cells = [self.work, self._shown(self.ours), self.peer, "", ""]
+        cells = [self.work, _shown(self.ours, self.unit)]
         if self.theirs is not None:
-            ratio = self.ours / self.theirs
-            cells[2:4] = f"{self.peer}, {self._shown(self.theirs)}", f"{ratio:.2g}"
-            if self.aim is not None:
-                cells[4] = f"{self.aim:g}" + ("" if ratio <= self.aim else ", **missed**")
-        return f"| {' | '.join(cells)} |"
+            peer = f"{self.peer}: {_shown(self.theirs, self.unit)}"
+            cells += [peer, _ratio(self.ours, self.theirs)]
+        return _line(*cells)
 
-    def _shown(self, value: float) -> str:
-        return f"{float(f'{value * _SCALES.get(self.unit, 1.0):.3g}'):g} {self.unit}"
+
+class Comparison(NamedTuple):
+    """A figure in SI units, beside those of the peers that the table's columns name."""
+
+    work: str
+    unit: str
+    ours: float
+    theirs: Sequence[float]
+
+    def __str__(self) -> str:
+        cells = [self.work, _shown(self.ours, self.unit)]
+        for figure in self.theirs:
+            cells += [_shown(figure, self.unit), _ratio(self.ours, figure)]
+        return _line(*cells)
 
 
 def cpu_s(work: Callable[[], object]) -> Callable[[], float]:

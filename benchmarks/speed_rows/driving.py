@@ -1,0 +1,139 @@
+"""Live graphs to measure, each in a private domain, and the drivers that feed them."""
+
+import pickle
+import shlex
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from io import StringIO
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+from diagnostic_msgs.msg import DiagnosticArray
+from sensor_msgs.msg import BatteryState
+
+from power_common.ros.messages import Encoder
+from power_common.signals.battery import Battery
+from power_common.wire import join_stamp
+from processes import Graph, running_graph
+from speed_rows import relays
+from speed_rows.wiring import relay_wiring
+
+CHARGING = ("runtime.state_dir=", "charge_manager.runtime.events.go={at_s: 0, call: start}")
+SIM_TIME = {"use_sim_time": "true"}
+CLOCK = Path(__file__).with_name("clock.py")
+
+
+class Driver:
+    """Feeds one pack's graph with samples of 16 cells, and times the commands that come back."""
+
+    def __init__(self, graph: Graph, namespace: str = "") -> None:
+        node = graph.observer.node
+        self.delays_s: dict[float, float] = {}
+        self._sent: dict[float, float] = {}
+        self._encoder = Encoder(Battery)
+        self._publisher = node.create_publisher(BatteryState, f"{namespace}/pack1/raw", 200)
+        node.create_subscription(DiagnosticArray, f"{namespace}/charger/command", self._hear, 1000)
+
+    def send(self) -> None:
+        """Publish one sample, stamped now."""
+        cell_v, stamp_s = 3.8 + len(self._sent) % 7 / 1000, round(time.monotonic(), 6)
+        message = self._encoder.encode(Battery(stamp_s, 16 * cell_v, 2.0, 25.0, (cell_v,) * 16))
+        self._sent[stamp_s] = time.perf_counter()
+        self._publisher.publish(message)
+
+    def _hear(self, message: Any) -> None:
+        now, stamp = time.perf_counter(), message.header.stamp
+        if (stamp_s := join_stamp(stamp.sec, stamp.nanosec)) in self._sent:
+            self.delays_s.setdefault(stamp_s, now - self._sent[stamp_s])
+
+
+def feed(drivers: Sequence[Driver], rate_hz: float, seconds: float) -> list[float]:
+    """Have the drivers send by turns, and give the delay of each sample that was answered."""
+    for driver in drivers:
+        driver.delays_s.clear()
+    started = time.monotonic()
+    for index in range(round(rate_hz * seconds) * len(drivers)):
+        time.sleep(max(0.0, started + index / rate_hz / len(drivers) - time.monotonic()))
+        drivers[index % len(drivers)].send()
+    time.sleep(0.3)
+    return [delay_s for driver in drivers for delay_s in driver.delays_s.values()]
+
+
+class Form(NamedTuple):
+    """How `robot_pack` is run: as `processes`, by `serve`, or as relays on an executor."""
+
+    name: str = "processes"
+    packs: int = 1
+    clock: bool = False
+    sim_time: bool = False
+
+
+class Usage(NamedTuple):
+    """What a graph's nodes take."""
+
+    cores: float
+    resident_bytes: int
+    answered: float
+
+
+class Pack:
+    """A running `robot_pack`, or several in one domain."""
+
+    def __init__(self, graph: Graph, form: Form) -> None:
+        namespaces = [f"robot{n}" for n in range(form.packs)] if form.packs > 1 else [""]
+        if form.name == "serve":
+            words = ["--ros-args", "-p", "use_sim_time:=true"] if form.sim_time else []
+            graph.serve("robot_pack", *(f"--set={change}" for change in CHARGING), *words)
+        elif form.name == "processes":
+            arguments = {"set": shlex.join(CHARGING), **(SIM_TIME if form.sim_time else {})}
+            for namespace in namespaces:
+                graph.launch("robot_pack", namespace=namespace, **arguments)
+        else:
+            for name, wiring in relay_wiring("robot_pack_sim", live=True).items():
+                if name != "simulator":
+                    (file := graph.folder / name).write_bytes(pickle.dumps(wiring))
+                    graph.start(name, [sys.executable, relays.__file__, name, form.name, file])
+        self.nodes = [psutil.Process(process.pid) for process in graph.processes.values()]
+        if form.clock:
+            graph.start("clock", [sys.executable, CLOCK])
+        self.drivers = [Driver(graph, namespace and f"/{namespace}") for namespace in namespaces]
+
+    def cpu_s(self) -> float:
+        """Give the CPU time of the nodes so far."""
+        return sum(sum(node.cpu_times()[:2]) for node in self.nodes)
+
+
+@contextmanager
+def running(folder: Path, *forms: Form) -> Iterator[list[Pack]]:
+    """Start graphs side by side, and feed them until they answer every sample."""
+    with ExitStack() as stack:
+        stack.enter_context(redirect_stdout(StringIO()))
+        packs = [
+            Pack(stack.enter_context(running_graph(Path(tempfile.mkdtemp(dir=folder)))), form)
+            for form in forms
+        ]
+        drivers = [driver for pack in packs for driver in pack.drivers]
+        if not any(len(feed(drivers, 10.0, 2.0)) == 20 * len(drivers) for _ in range(60)):
+            raise RuntimeError("the graph did not come up")
+        yield packs
+
+
+def usage(packs: Sequence[Pack], seconds: float) -> list[Usage]:
+    """Measure graphs over the same seconds, each at 10 Hz."""
+    drivers = [driver for pack in packs for driver in pack.drivers]
+    feed(drivers, 10.0, 3.0)  # discovery and the estimator's start are over after this
+    before_s, started = [pack.cpu_s() for pack in packs], time.monotonic()
+    feed(drivers, 10.0, seconds)
+    wall_s = time.monotonic() - started
+    return [
+        Usage(
+            (pack.cpu_s() - spent_s) / wall_s,
+            sum(node.memory_info().rss for node in pack.nodes),
+            sum(len(d.delays_s) for d in pack.drivers) / (10.0 * seconds * len(pack.drivers)),
+        )
+        for pack, spent_s in zip(packs, before_s, strict=True)
+    ]
