@@ -14,9 +14,8 @@ from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
 from power_common.component import M
-from power_common.ros.messages import message_type
+from power_common.ros.messages import message_type, read_signal
 from power_common.ros.node import leave_domain
-from power_common.wire import decode
 
 
 class Observer:
@@ -34,11 +33,11 @@ class Observer:
         heard: list[M] = []
 
         def keep(message: Any) -> None:
-            if (signal := decode(kind, message)[1]) is not None:
+            if (signal := read_signal(kind, message)[1]) is not None:
                 heard.append(signal)
 
         self.node.create_subscription(
-            message_type(kind), topic, keep, qos or QoSProfile(depth=5000)
+            message_type(kind), topic, keep, qos or QoSProfile(depth=5000), raw=True
         )
         return heard
 

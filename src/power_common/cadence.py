@@ -20,7 +20,6 @@ class Cadence:
     def __init__(self, least_s: float = QUICKEST_TIMEOUT_S, *, learned: bool = True) -> None:
         self.timeout_s = least_s
         self.expires_at = -inf
-        self.period_s = nan
         self._least_s = least_s
         self._longest_s = max(least_s, LONGEST_TIMEOUT_S) if learned else least_s
         self._gaps: deque[tuple[float, int]] = deque(maxlen=_GAPS)
@@ -28,11 +27,15 @@ class Cadence:
         self._first_at = inf
 
     @property
+    def period_s(self) -> float:
+        """The usual time between messages."""
+        return median_low(gap_s / count for gap_s, count in self._gaps) if self._gaps else nan
+
+    @property
     def too_slow(self) -> bool:
         """Whether the last three messages each came after the one before had expired."""
-        return len(self._gaps) >= 3 and all(
-            self._gaps[-back][0] > self.timeout_s for back in (1, 2, 3)
-        )
+        gaps = self._gaps
+        return len(gaps) >= 3 and min(gaps[-1], gaps[-2], gaps[-3])[0] > self.timeout_s
 
     @property
     def settled(self) -> bool:
@@ -44,9 +47,9 @@ class Cadence:
         if (gap_s := now - self._burst_at) >= _BURST_S:
             if self._burst:
                 self._gaps.append((gap_s, self._burst))
-                usual_s = median_low(pause_s for pause_s, _ in self._gaps)
-                self.period_s = median_low(pause_s / count for pause_s, count in self._gaps)
-                self.timeout_s = min(max(PERIODS * usual_s, self._least_s), self._longest_s)
+                if PERIODS * gap_s > self._least_s or self.timeout_s > self._least_s:
+                    usual_s = median_low(pause_s for pause_s, _ in self._gaps)
+                    self.timeout_s = min(max(PERIODS * usual_s, self._least_s), self._longest_s)
             self._burst_at, self._burst = now, 0
             self._first_at = min(self._first_at, now)
         self._burst += 1

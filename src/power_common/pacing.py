@@ -152,10 +152,11 @@ class LiveInputs:
         if stream.unread:
             self._fire(now)
         port.value, stream.stamp_s, stream.unread = value, value.time_s, True
-        if all(s.unread or p.value is None for p, s in self._pacing.items()):
-            self._fire(now)
-        else:
-            self.hurry(now)
+        for other, its in self._pacing.items():
+            if not its.unread and other.value is not None:
+                self.hurry(now)
+                return
+        self._fire(now)
 
     def _start_over(self, port: Input[Any], now: float) -> None:
         held = self._streams[port].held
@@ -166,10 +167,8 @@ class LiveInputs:
             self._accept(port, value, now)
 
     def _fire(self, now: float) -> None:
-        self._time_s = max(
-            (stream.stamp_s for stream in self._pacing.values() if stream.unread),
-            default=self._time_s,
-        )
+        if stamps_s := [stream.stamp_s for stream in self._pacing.values() if stream.unread]:
+            self._time_s = max(stamps_s)
         for stream in self._streams.values():
             stream.unread = False
         self._starved_due, self._news_due = now + self._patience_s, inf

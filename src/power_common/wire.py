@@ -14,13 +14,13 @@ from power_common.signals.battery import Battery
 SILENT = "silent"
 """The frame_id of the placeholder that stands for no message in a lockstep tick."""
 
-_READERS: dict[type, Callable[[str], Any]] = {
+READERS: dict[type, Callable[[str], Any]] = {
     float: float,
     int: int,
     str: str,
     bool: lambda text: {"true": True, "false": False}[text.lower()],
 }
-_WRITERS: dict[type, Callable[[Any], str]] = {
+WRITERS: dict[type, Callable[[Any], str]] = {
     float: lambda value: repr(float(value)),
     int: lambda value: str(int(value)),
     str: str,
@@ -41,7 +41,7 @@ def join_stamp(seconds: int, nanoseconds: int) -> float:
 
 
 @functools.cache
-def _layout(kind: type) -> dict[str, tuple[type, bool]]:
+def layout_of(kind: type) -> dict[str, tuple[type, bool]]:
     """Map each field but the stamp to its scalar type, and to whether it is a tuple of those."""
     hints = list(typing.get_type_hints(kind).items())[1:]
     return {
@@ -54,9 +54,9 @@ def to_pairs(signal: Any) -> list[tuple[str, str]]:
     """Lay a signal out as keys and values. Numbers survive exactly."""
     pairs: list[tuple[str, str]] = []
     for (name, (scalar, many)), value in zip(
-        _layout(signal.__class__).items(), signal[1:], strict=True
+        layout_of(signal.__class__).items(), signal[1:], strict=True
     ):
-        write = _WRITERS[scalar]
+        write = WRITERS[scalar]
         if many:
             pairs += [(f"{name}[{index}]", write(item)) for index, item in enumerate(value)]
         else:
@@ -69,9 +69,9 @@ def to_columns(signals: Sequence[Any]) -> list[tuple[str, list[str]]] | None:
     columns = []
     _, *fields = zip(*signals, strict=True)
     for (name, (scalar, many)), values in zip(
-        _layout(signals[0].__class__).items(), fields, strict=True
+        layout_of(signals[0].__class__).items(), fields, strict=True
     ):
-        write = _WRITERS[scalar]
+        write = WRITERS[scalar]
         if not many:
             columns.append((name, list(map(write, values))))
         elif len(set(map(len, values))) > 1:
@@ -87,13 +87,13 @@ def from_pairs(kind: type, time_s: float, pairs: Iterable[tuple[str, str]]) -> A
 
     Raises ValueError for a message that makes no sense as this signal.
     """
-    layout = _layout(kind)
+    layout = layout_of(kind)
     values: dict[str, Any] = {name: () for name, (_, many) in layout.items() if many}
     try:
         for key, text in pairs:
             if (name := key.partition("[")[0]) in layout:
                 scalar, many = layout[name]
-                value = _READERS[scalar](text)
+                value = READERS[scalar](text)
                 values[name] = (*values[name], value) if many else value
         return kind(time_s, **values)
     except (KeyError, TypeError) as error:

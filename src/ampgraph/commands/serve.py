@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import shlex
 from functools import partial
 
@@ -10,13 +11,14 @@ from ampgraph.launch_plan import plan_graph, ros_words
 from ampgraph.parameter_files import Entry
 from power_common.entry import NO_ROS
 from power_common.errors import InputError
+from power_common.files import shipped
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
-    parser.add_argument("rig", metavar="RIG", help="a shipped rig or a rig file")
+    parser.add_argument("rig", metavar="RIG", help=f"a rig file, or: {', '.join(shipped('rig'))}")
     parser.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a setting"
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="such as pack1.series=7"
     )
     parser.add_argument(
         "--params-file", default="", metavar="FILE", help="a ROS parameter file, laid over the rig"
@@ -72,4 +74,7 @@ def execute(arguments: argparse.Namespace) -> int:
         )
         for node in graph.nodes
     ]
-    return run_nodes("ampgraph", starters, ["--ros-args", *arguments.ros_args])
+    names = ", ".join(node.name for node in graph.nodes)
+    domain = os.environ.get("ROS_DOMAIN_ID") or 0
+    greeting = f"serving {arguments.rig} in ROS domain {domain}: {names}"
+    return run_nodes("ampgraph", starters, ["--ros-args", *arguments.ros_args], greeting)

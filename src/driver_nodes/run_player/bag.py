@@ -10,8 +10,8 @@ import yaml
 from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_typestore
 
-from driver_nodes.run_player import cdr
 from driver_nodes.run_player.stores import STORES
+from power_common import cdr
 from power_common.errors import RunError
 from power_common.signals.battery import Battery
 from power_common.wire import decode, split_stamp

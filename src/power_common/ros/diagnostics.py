@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray
 
+from power_common import cdr
 from power_common.component import HEALTHY, Health, Level
 
 PERIOD_S = 1.0
@@ -17,9 +18,8 @@ class Diagnostics:
         self.reported = HEALTHY
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._status = DiagnosticStatus(name=node.get_fully_qualified_name())
-        self._status.hardware_id = f"{node.get_namespace()}/{hardware_id}".strip("/")
-        self._message = DiagnosticArray(status=[self._status])
+        self._name = node.get_fully_qualified_name()
+        self._hardware_id = f"{node.get_namespace()}/{hardware_id}".strip("/")
 
     def publish(self, health: Health, values: Mapping[str, object]) -> None:
         """Send the node's entry."""
@@ -31,7 +31,7 @@ class Diagnostics:
                 self._node.get_logger().error(health.message)
             else:
                 self._node.get_logger().warning(health.message)
-        self._message.header.stamp = self._node.get_clock().now().to_msg()
-        self._status.level, self._status.message = bytes([health.level]), health.message
-        self._status.values = [KeyValue(key=k, value=str(v)) for k, v in values.items()]
-        self._publisher.publish(self._message)
+        pairs = [(key, str(value)) for key, value in values.items()]
+        status = cdr.status(health.level, self._name, health.message, self._hardware_id, pairs)
+        stamp = self._node.get_clock().now().seconds_nanoseconds()
+        self._publisher.publish(cdr.diagnostic_array(stamp, [status]))

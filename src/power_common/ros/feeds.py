@@ -51,9 +51,11 @@ class SampleFeed:
     @property
     def problem(self) -> Health | None:
         """Why there are no samples, or none that are whole."""
-        for text in (self._wrong_type, *(number.problem for number in self._numbers)):
-            if text:
-                return Health(Level.ERROR, text)
+        if self._wrong_type:
+            return Health(Level.ERROR, self._wrong_type)
+        for number in self._numbers:
+            if number.problem:
+                return Health(Level.ERROR, number.problem)
         if self._cadence.too_slow:
             cure = "set runtime.watchdog_s to three of its periods"
             return Health(Level.ERROR, f"{self._topic} is too slow; {cure}")

@@ -1,5 +1,6 @@
 """A component's topics, services and diagnostics on an rclpy node."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -9,10 +10,12 @@ from rclpy.clock import Clock, ClockType
 from rosgraph_msgs.msg import Clock as ClockMessage
 from std_srvs.srv import Trigger
 
+from power_common import cdr
 from power_common.component import Health, Input, Level, Reply, Source
 from power_common.errors import InputError, RunError
 from power_common.ros.diagnostics import PERIOD_S, Diagnostics
-from power_common.ros.messages import Encoder, message_type
+from power_common.ros.loop import Loop
+from power_common.ros.messages import message_type
 from power_common.runtime import Runtime
 from power_common.wire import split_stamp
 
@@ -20,9 +23,14 @@ INACTIVE = Health(Level.WARN, "the node is not active")
 
 
 class Host(ABC):
-    """What lockstep and live nodes have in common. A subclass decides when to step."""
+    """What lockstep and live nodes have in common. A subclass decides when to step.
 
-    def __init__(self, node: Any, runtime: Runtime, output_qos: Any) -> None:
+    Given a `loop`, a host leaves its periodic work to that, and makes no timers.
+    """
+
+    def __init__(
+        self, node: Any, runtime: Runtime, output_qos: Any, loop: Loop | None = None
+    ) -> None:
         component = runtime.component
         self.node = node
         self.runtime = runtime
@@ -30,12 +38,16 @@ class Host(ABC):
         self.active = not component.commands_power
         self.steps = 0
         self.done = False
+        self._loop = loop
         self._failure: InputError | RunError | None = None
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        self._outputs = [
-            (port, node.create_publisher(message_type(port.kind), port.topic, output_qos), encoder)
+        self._publishers = {
+            port: node.create_publisher(message_type(port.kind), port.topic, output_qos)
             for port in component.outputs
-            for encoder in [Encoder(port.kind)]
+        }
+        self._senders = [
+            (port, self._sender(publisher, cdr.writer(port.kind)))
+            for port, publisher in self._publishers.items()
         ]
         for name in component.services:
             node.create_service(Trigger, f"~/{name}", partial(self._answer, name))
@@ -52,9 +64,13 @@ class Host(ABC):
         """What the node says of itself."""
         return self.runtime.health if self.active else INACTIVE
 
-    def every(self, period_s: float, callback: Callable[[], None]) -> Any:
-        """Make a timer on the steady clock, which runs on when simulated time stops."""
+    def every(
+        self, period_s: float, callback: Callable[[], None], *, or_sooner: bool = False
+    ) -> Any:
+        """Repeat a call by the steady clock, which runs on when simulated time stops."""
         guarded = self.guarded(callback)
+        if self._loop:
+            return self._loop.chores.add(period_s, guarded, time.monotonic(), or_sooner=or_sooner)
         # Kilted reads a timer callback's signature, and fails on anything but a plain function.
         return self.node.create_timer(period_s, lambda: guarded(), clock=self._steady_clock)  # noqa: PLW0108
 
@@ -66,10 +82,12 @@ class Host(ABC):
         """Read the node's ROS clock."""
         return float(self.node.get_clock().now().nanoseconds / 10**9)
 
-    def listen(self, port: Input[Any], qos: Any) -> None:
-        """Subscribe an input to `receive`."""
+    def listen(self, port: Input[Any], qos: Any) -> Any:
+        """Subscribe an input to `receive`, and give the subscription."""
         callback = self.guarded(partial(self.receive, port))
-        self.node.create_subscription(message_type(port.kind), port.topic, callback, qos)
+        return self.node.create_subscription(
+            message_type(port.kind), port.topic, callback, qos, raw=True
+        )
 
     def start_listening(self) -> None:
         """Subscribe to the inputs, if that was put off."""
@@ -81,13 +99,13 @@ class Host(ABC):
 
     @abstractmethod
     def receive(self, port: Input[Any], message: Any) -> None:
-        """Take a message."""
+        """Take a message, or its bytes."""
 
     def send(self) -> None:
         """Publish the outputs that hold a value."""
-        for port, publisher, encoder in self._outputs:
+        for port, send in self._senders:
             if port.value is not None:
-                publisher.publish(encoder.encode(port.value))
+                send(port.value)
 
     def step(self, time_s: float) -> None:
         """Step the component and publish."""
@@ -126,7 +144,12 @@ class Host(ABC):
         finally:
             self.runtime.close()
 
+    def _sender(self, publisher: Any, write: Callable[[Any], bytes]) -> Callable[[Any], None]:
+        return lambda signal: publisher.publish(write(signal))
+
     def _guard(self, callback: Callable[..., None], *arguments: Any) -> None:
+        if self._loop:
+            self._loop.callbacks += 1
         try:
             callback(*arguments)
         except (InputError, RunError) as error:

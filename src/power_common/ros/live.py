@@ -1,6 +1,7 @@
 """Nodes on the wall clock: they step as samples come, and watch for silence."""
 
 import time
+from collections.abc import Callable
 from functools import partial
 from math import inf
 from typing import Any
@@ -14,11 +15,13 @@ from power_common.pacing import LiveInputs
 from power_common.plain import SampleInput
 from power_common.ros.feeds import SampleFeed, StateFeed
 from power_common.ros.host import Host
+from power_common.ros.loop import Loop
+from power_common.ros.messages import read_signal
 from power_common.ros.plain import PlainPublishers
+from power_common.ros.sim_time import SimTime
 from power_common.runtime import Runtime
 from power_common.signals.battery import Battery, Estimate
 from power_common.signals.charging import ChargeRequest, ChargerState
-from power_common.wire import decode
 
 OUTPUT_QOS = QoSProfile(depth=10)
 # Best effort matches any publisher, and brings no backlog of old commands after a partition.
@@ -37,8 +40,10 @@ class LiveHost(Host):
     A host that will not be spun at once is made without `listening`, and told to `start_listening`.
     """
 
-    def __init__(self, node: Any, runtime: Runtime, *, listening: bool = True) -> None:
-        super().__init__(node, runtime, OUTPUT_QOS)
+    def __init__(
+        self, node: Any, runtime: Runtime, loop: Loop | None = None, *, listening: bool = True
+    ) -> None:
+        super().__init__(node, runtime, OUTPUT_QOS, loop)
         settings, component = runtime.settings, runtime.component
         self._timeout_s = settings.watchdog_s / 2.0 if settings.watchdog_s else QUICKEST_TIMEOUT_S
         self._check_s = min(self._timeout_s, QUICKEST_TIMEOUT_S) / CHECKS_PER_TIMEOUT
@@ -62,18 +67,18 @@ class LiveHost(Host):
         self._samples: dict[Input[Any], SampleFeed] = {}
         self._state: StateFeed | None = None
         self._heard_at: dict[str, float] = {}
+        self._sim_time = SimTime(node) if node.get_parameter("use_sim_time").value else None
         if listening:
             self.start_listening()
         if self.source:
             self.every(1.0 / settings.rate_hz, self._poll)
         else:
-            self.every(self._check_s, self._expire)
+            self.every(self._check_s, self._expire, or_sooner=True)
 
     @property
     def health(self) -> Health:
         """Why an input is of no use explains its silence, so it comes first."""
-        problems = (*self._unusable.values(), *(feed.problem for feed in self._samples.values()))
-        health = next(filter(None, problems), None) or super().health
+        health = self._input_problem() or super().health
         for topic, heard_at in self._heard_at.items():
             if health.level <= Level.WARN and time.monotonic() - heard_at > self._timeout_s:
                 return Health(Level.STALE, f"no data on {topic}")
@@ -85,13 +90,15 @@ class LiveHost(Host):
             self._subscribe(port)
         for topic in self.runtime.settings.watched:
             self._heard_at[topic] = time.monotonic()
-            hear = partial(self._hear, topic)
-            self.node.create_subscription(DiagnosticArray, topic, hear, COMMAND_QOS, raw=True)
+            hear = self.guarded(partial(self._hear, topic))
+            self._offer(
+                self.node.create_subscription(DiagnosticArray, topic, hear, COMMAND_QOS, raw=True)
+            )
 
     def receive(self, port: Input[Any], message: Any) -> None:
         """Decode a message, and stamp it if its driver has not."""
         try:
-            time_s, value = decode(port.kind, message)
+            time_s, value = read_signal(port.kind, message)
         except ValueError:
             self._unusable[port] = Health(
                 Level.ERROR, f"no valid {port.kind.__name__} on {port.topic}"
@@ -118,6 +125,8 @@ class LiveHost(Host):
 
     def step(self, time_s: float) -> None:
         """Step, unless the node is inactive, or would resume a charge before it knows the mains."""
+        if self._sim_time:
+            self._sim_time.follow(time_s)
         if not self.active:
             return
         if self._resumes_charge and self._state and self._state.awaited():
@@ -136,12 +145,40 @@ class LiveHost(Host):
         self._hurry()
         return super().call(service)
 
+    def now_s(self) -> float:
+        """Read the node's ROS clock."""
+        if self._sim_time:
+            self._sim_time.want()
+        return super().now_s()
+
+    def report(self) -> None:
+        """Publish the node's diagnostics."""
+        if self._sim_time:
+            self._sim_time.review()
+        super().report()
+
+    def close(self) -> None:
+        """Send the safe command, store state and release devices."""
+        try:
+            super().close()
+        finally:
+            if self._sim_time:
+                self._sim_time.close()
+
     def counters(self) -> dict[str, object]:
         """Add the samples that came out of order, and what is known of the driver."""
         counters = {**super().counters(), "late_samples": self._inputs.late_samples}
         for feed in self._samples.values():
             counters |= feed.counters()
         return counters
+
+    def _input_problem(self) -> Health | None:
+        for problem in self._unusable.values():
+            return problem
+        for feed in self._samples.values():
+            if found := feed.problem:
+                return found
+        return None
 
     def _subscribe(self, port: Input[Any]) -> None:
         if port.kind is ChargerState:
@@ -154,7 +191,14 @@ class LiveHost(Host):
             self.every(MATCH_S, self._samples[port].match)
             if "voltage_v" in port.plain:
                 return
-        self.listen(port, SAMPLE_QOS if port.kind is Battery else COMMAND_QOS)
+        self._offer(self.listen(port, SAMPLE_QOS if port.kind is Battery else COMMAND_QOS))
+
+    def _offer(self, subscription: Any) -> None:
+        if self._loop:
+            self._loop.offer(subscription)
+
+    def _sender(self, publisher: Any, write: Callable[[Any], bytes]) -> Callable[[Any], None]:
+        return (self._loop.sender if self._loop else super()._sender)(publisher, write)
 
     def _deliver(self, port: Input[Any], value: Any) -> None:
         if self._state and port.kind is Estimate:  # a permit comes with no driver too

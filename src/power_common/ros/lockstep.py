@@ -5,15 +5,16 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from power_common import cdr
 from power_common.component import Input, Timing
 from power_common.errors import RunError
 from power_common.pacing import LockstepInputs
 from power_common.ros.diagnostics import PERIOD_S
 from power_common.ros.host import INACTIVE, Host
-from power_common.ros.messages import Encoder, message_type
+from power_common.ros.loop import Loop
+from power_common.ros.messages import message_type, read_signal
 from power_common.runtime import Runtime
 from power_common.signals.tick import Stepped
-from power_common.wire import decode
 
 # A node that starts late still gets the first tick, so start-up needs no handshake.
 QOS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -24,8 +25,8 @@ _SHORTEST_LIFE_S = 3.0 * PERIOD_S  # for listeners to find a source, and hear it
 class LockstepHost(Host):
     """Steps when one message from each input is here, and answers on every output."""
 
-    def __init__(self, node: Any, runtime: Runtime) -> None:
-        super().__init__(node, runtime, QOS)
+    def __init__(self, node: Any, runtime: Runtime, loop: Loop | None = None) -> None:
+        super().__init__(node, runtime, QOS, loop)
         settings = runtime.settings
         ports = [port for port in runtime.component.inputs if port.topic not in settings.absent]
         ports += [Input(f"{name}/stepped", Stepped, Timing.FEEDBACK) for name in settings.followers]
@@ -35,12 +36,12 @@ class LockstepHost(Host):
         self._stepped = None
         if settings.acknowledge:
             self._stepped = node.create_publisher(message_type(Stepped), "~/stepped", QOS)
-            self._stepped_encoder = Encoder(Stepped)
+            self._write_stepped = cdr.writer(Stepped)
 
     def receive(self, port: Input[Any], message: Any) -> None:
         """Queue a message, and go on if it completes a tick."""
         try:
-            self.inputs.receive(port, *decode(port.kind, message))
+            self.inputs.receive(port, *read_signal(port.kind, message))
         except ValueError as error:
             raise RunError(f"a bad message on {port.topic}: {error}") from None
         self.proceed()
@@ -62,11 +63,11 @@ class LockstepHost(Host):
             self.runtime.make_safe(INACTIVE.message)
             self.send()
             self.steps += 1
-        for port, publisher, encoder in self._outputs:
+        for port, publisher in self._publishers.items():
             if port.value is None:
-                publisher.publish(encoder.placeholder(time_s))
+                publisher.publish(cdr.placeholder(port.kind, time_s))
         if self._stepped:
-            self._stepped.publish(self._stepped_encoder.encode(Stepped(time_s)))
+            self._stepped.publish(self._write_stepped(Stepped(time_s)))
         return time_s
 
     def deactivate(self, reason: str) -> None:
@@ -84,8 +85,8 @@ class LockstepHost(Host):
 class PacingHost(LockstepHost):
     """A source in its own process: it starts each tick itself, no faster than `speed`."""
 
-    def __init__(self, node: Any, runtime: Runtime) -> None:
-        super().__init__(node, runtime)
+    def __init__(self, node: Any, runtime: Runtime, loop: Loop | None = None) -> None:
+        super().__init__(node, runtime, loop)
         self._first: tuple[float, float] | None = None
         self._last_news = self._started_at = time.monotonic()
         self.every(0.005 if runtime.settings.speed else 0.1, self._watch)

@@ -4,15 +4,29 @@ from array import array
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import BatteryState
 
+from power_common import cdr
 from power_common.signals.battery import Battery
-from power_common.wire import SILENT, split_stamp, to_pairs
+from power_common.wire import SILENT, decode, split_stamp, to_pairs
 
 
 def message_type(kind: type) -> Any:
     """Give the message class that carries a kind of signal."""
     return BatteryState if kind is Battery else DiagnosticArray
+
+
+def read_signal(kind: type, message: Any) -> tuple[float, Any]:
+    """Do as `wire.decode` does, for a message or for its bytes."""
+    if isinstance(message, bytes):
+        if cdr.is_readable(message):
+            return cdr.read(kind, message)
+        try:
+            message = deserialize_message(message, message_type(kind))
+        except RuntimeError:
+            raise ValueError(f"not a {kind.__name__}: its encoding is unknown") from None
+    return decode(kind, message)
 
 
 class Encoder:

@@ -18,6 +18,7 @@ from power_common.ros import parameters
 from power_common.ros.host import Host
 from power_common.ros.live import LiveHost
 from power_common.ros.lockstep import LockstepHost, PacingHost
+from power_common.ros.loop import Loop
 from power_common.runtime import Runtime
 
 _SETTLE_S = 0.3
@@ -68,6 +69,7 @@ def start_node(
     *,
     self_paced: bool = True,
     listening: bool = True,
+    loop: Loop | None = None,
     beneath: Mapping[str, Any] | None = None,
     **node_options: Any,
 ) -> Host:
@@ -75,7 +77,7 @@ def start_node(
 
     The parameters `beneath` hold where ROS gives no other. A lockstep source that is not
     `self_paced` leaves it to the caller to start each tick, and a live node that is not
-    `listening` to call `start_listening`.
+    `listening` to call `start_listening`. A node that is given a `loop` must be spun by it.
     """
     node = (PowerNode if kind.commands_power else Node)(name, **node_options)
     try:
@@ -90,11 +92,11 @@ def start_node(
         raise
     host: Host
     if not how.lockstep:
-        host = LiveHost(node, runtime, listening=listening)
+        host = LiveHost(node, runtime, loop, listening=listening)
     elif self_paced and isinstance(component, Source):
-        host = PacingHost(node, runtime)
+        host = PacingHost(node, runtime, loop)
     else:
-        host = LockstepHost(node, runtime)
+        host = LockstepHost(node, runtime, loop)
     if kind.commands_power:
         node.host = host
         node.refuse_invalid_transitions()

@@ -19,6 +19,11 @@ _NUMBERS = {f"std_msgs/msg/{name}": getattr(std_msgs.msg, name) for name in ("Fl
 _READING_QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
+def quiet() -> Any:
+    """Give the event callbacks of a subscription for which a mismatch of QoS is no fault."""
+    return SubscriptionEventCallbacks(use_default_callbacks=False)
+
+
 def offered_types(node: Any, topic: str) -> set[str]:
     """Name the types in which a topic is being published."""
     return {publisher.topic_type for publisher in node.get_publishers_info_by_topic(topic)}
@@ -84,9 +89,8 @@ class StateSubscription:
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
-        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)  # a mismatch is no fault
         self._node.create_subscription(
-            self._kind, self._topic, self._take, qos, event_callbacks=quiet
+            self._kind, self._topic, self._take, qos, event_callbacks=quiet()
         )
 
 

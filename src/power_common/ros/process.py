@@ -14,10 +14,10 @@ from rclpy.signals import SignalHandlerOptions
 from power_common.component import Component
 from power_common.errors import InputError, RunError
 from power_common.ros.host import Host
+from power_common.ros.loop import Loop
 from power_common.ros.node import leave_domain, new_executor, start_node
 from power_common.stopping import caught_signals, exit_if_stuck
 
-SPIN_S = 0.2
 LINGER_S = 0.2  # lets the safe command leave before the publisher is destroyed
 TEARDOWN_S = 3
 
@@ -28,24 +28,33 @@ def run_process(name: str, kind: type[Component[Any]]) -> int:
 
 
 def run_nodes(
-    name: str, starters: Sequence[Callable[..., Host]], ros_arguments: list[str] | None = None
+    name: str,
+    starters: Sequence[Callable[..., Host]],
+    ros_arguments: list[str] | None = None,
+    greeting: str = "",
 ) -> int:
-    """Start nodes and spin them together. Gives the exit status; an error is told under `name`."""
+    """Start nodes and spin them together, and give the exit status.
+
+    An error is told under `name`, and so is a `greeting` once all have started.
+    """
     hosts: list[Host] = []
     executor, status = None, 1
     with caught_signals(for_good=True) as caught:
         try:
             _join_ros(ros_arguments)
             executor = new_executor()
+            loop = Loop(executor)
             with ExitStack() as closing:
                 for start in starters:
-                    hosts.append(start(listening=False))
+                    hosts.append(start(listening=False, loop=loop))
                     closing.callback(hosts[-1].close)
                 for host in reversed(hosts):  # a rig lists the nodes that hear its drivers first
                     host.start_listening()
                 for host in hosts:
                     executor.add_node(host.node)
-                _spin(executor, hosts, caught)
+                if greeting:
+                    print(f"{name}: {greeting}", file=sys.stderr)
+                _spin(loop, hosts, caught)
             status = 0
         except (InputError, RunError) as error:
             print(f"{name}: {error}", file=sys.stderr)
@@ -63,9 +72,9 @@ def _join_ros(arguments: list[str] | None) -> None:
         raise InputError(f"{str(error).partition(', at /')[0]}; correct the --ros-args") from None
 
 
-def _spin(executor: Any, hosts: list[Host], caught: list[Any]) -> None:
+def _spin(loop: Loop, hosts: list[Host], caught: list[Any]) -> None:
     while not caught:
-        executor.spin_once(SPIN_S)
+        loop.spin_once()
         for host in hosts:
             host.check()
             if host.done:

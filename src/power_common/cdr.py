@@ -1,0 +1,285 @@
+"""The two messages that carry signals, as CDR: for a run's bag, and between nodes.
+
+A general serializer builds an object for every key and value, which costs more than a node's
+step. Each piece made here is a multiple of four bytes long, which is all the alignment needed.
+"""
+
+import functools
+import re
+import struct
+import sys
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from power_common.signals.battery import Battery
+from power_common.wire import (
+    READERS,
+    SILENT,
+    WRITERS,
+    join_stamp,
+    layout_of,
+    split_stamp,
+    to_columns,
+    to_pairs,
+)
+
+_ENCAPSULATION = b"\0\1\0\0" if sys.byteorder == "little" else b"\0\0\0\0"
+_ENDINGS = (b"\0\0\0\0", b"\0\0\0", b"\0\0", b"\0")
+_count = struct.Struct("=I").pack
+_EMPTY = _count(0)
+_octets = struct.Struct("=BBB?").pack
+_STAMP = struct.Struct("=iI")
+_READINGS = struct.Struct("=7fBBB?I")
+_SILENT = SILENT.encode()
+
+
+def _stamp(seconds: int, nanoseconds: int) -> bytes:
+    return _STAMP.pack((seconds + 2**31) % 2**32 - 2**31, nanoseconds)  # wraps, as in C
+
+
+def _string(text: str) -> bytes:
+    data = text.encode(errors="replace")
+    return _count(len(data) + 1) + data + _ENDINGS[len(data) & 3]
+
+
+_name = functools.lru_cache(maxsize=4096)(_string)
+
+
+def _floats(values: Sequence[float]) -> bytes:
+    return array("f", values).tobytes()  # overflow is infinity
+
+
+def battery_state(stamp: tuple[int, int], sample: Battery) -> bytes:
+    """Give a sensor_msgs/BatteryState."""
+    readings = (sample.voltage_v, sample.temperature_c, sample.current_a)
+    charges = (sample.charge_ah, sample.capacity_ah, sample.design_capacity_ah, sample.soc)
+    cells_v, cells_c = sample.cell_voltages_v, sample.cell_temperatures_c
+    return b"".join(
+        (
+            _ENCAPSULATION,
+            _stamp(*stamp),
+            _name(sample.frame_id),
+            _floats(readings + charges),
+            _octets(sample.status, sample.health, sample.technology, sample.present),
+            _count(len(cells_v)) + _floats(cells_v) if cells_v else _EMPTY,
+            _count(len(cells_c)) + _floats(cells_c) if cells_c else _EMPTY,
+            _name(sample.location),
+            _name(sample.serial),
+        )
+    )
+
+
+def _frame(key: str, length: int) -> bytes:
+    """Give a diagnostic_msgs/KeyValue, with %b in place of a value of some length."""
+    return (_name(key) + _count(length + 1)).replace(b"%", b"%%") + b"%b" + _ENDINGS[length & 3]
+
+
+def statuses_of(signals: Sequence[Any]) -> Iterator[bytes]:
+    """Give a status for each of some signals of one kind. Field by field is twice as fast."""
+    kind = type(signals[0])
+    columns = to_columns(signals)
+    if columns is None:
+        return (status(0, kind.__name__, "", "", to_pairs(signal)) for signal in signals)
+    pairs = []
+    for key, texts in columns:
+        values = [text.encode(errors="replace") for text in texts]
+        frames = {length: _frame(key, length) for length in set(map(len, values))}
+        pairs.append([frames[len(value)] % value for value in values])
+    head = status(0, kind.__name__, "", "")[: -len(_EMPTY)] + _count(len(pairs))
+    return map(b"".join, zip([head] * len(signals), *pairs, strict=True))
+
+
+def status(
+    level: int, name: str, message: str, hardware_id: str, pairs: Sequence[tuple[str, str]] = ()
+) -> bytes:
+    """Give a diagnostic_msgs/DiagnosticStatus, for `diagnostic_array`."""
+    head = (bytes((level, 0, 0, 0)), _name(name), _name(message), _name(hardware_id))
+    values = [_name(key) + _string(value) for key, value in pairs]
+    return b"".join((*head, _count(len(values)), *values))
+
+
+def diagnostic_array(stamp: tuple[int, int], statuses: Sequence[bytes], frame: str = "") -> bytes:
+    """Give a diagnostic_msgs/DiagnosticArray. Only the last status may have pairs."""
+    return b"".join(
+        (_ENCAPSULATION, _stamp(*stamp), _name(frame), _count(len(statuses)), *statuses)
+    )
+
+
+def placeholder(kind: type, time_s: float) -> bytes:
+    """Give the message that says 'nothing in this tick'."""
+    if kind is Battery:
+        return battery_state(split_stamp(time_s), Battery(time_s, frame_id=SILENT))
+    return diagnostic_array(split_stamp(time_s), (), SILENT)
+
+
+def writer(kind: type) -> Callable[[Any], bytes]:
+    """Make the function that gives the message for a signal of some kind."""
+    if kind is Battery:
+        return lambda sample: battery_state(split_stamp(sample.time_s), sample)
+    return _PairWriter(kind)
+
+
+def _head(kind: type) -> bytes:
+    """Give what stands between a signal's stamp and the count of its pairs."""
+    return _name("") + _count(1) + status(0, kind.__name__, "", "")[: -len(_EMPTY)]
+
+
+class _PairWriter:
+    """Keeps each field's bytes until its value changes, as most seldom do."""
+
+    def __init__(self, kind: type) -> None:
+        self._head = _head(kind)
+        self._fields = [
+            (index, name, WRITERS[scalar], None if many else _name(name))
+            for index, (name, (scalar, many)) in enumerate(layout_of(kind).items(), 1)
+        ]
+        self._tuples = [index for index, _, _, key in self._fields if key is None]
+        self._pieces = [b""] * (len(self._fields) + 1)
+        self._last: Sequence[Any] = [object()] * len(self._pieces)
+
+    def __call__(self, signal: Any) -> bytes:
+        pieces, last = self._pieces, self._last
+        for index, name, write, key in self._fields:
+            if (value := signal[index]) is last[index]:
+                continue
+            if key is None:
+                items = enumerate(value)
+                pieces[index] = b"".join(
+                    [_name(f"{name}[{n}]") + _string(write(x)) for n, x in items]
+                )
+            elif value != last[index] or not value:  # 0.0 equals -0.0
+                pieces[index] = key + _string(write(value))
+        self._last, count = signal, len(self._fields)
+        for index in self._tuples:
+            count += len(signal[index]) - 1
+        stamp = _stamp(*split_stamp(signal[0]))
+        pieces[0] = _ENCAPSULATION + stamp + self._head + _count(count)
+        return b"".join(pieces)
+
+
+def is_readable(data: bytes) -> bool:
+    """Tell whether a message is plain CDR in this machine's byte order, as `read` needs."""
+    return data[:2] == _ENCAPSULATION[:2]
+
+
+def read(kind: type, data: bytes) -> tuple[float, Any]:
+    """Do as `wire.decode` does, from a message's bytes. Raises ValueError."""
+    try:
+        fields = _read_body(kind, data[12:])
+        time_s = join_stamp(*_STAMP.unpack_from(data, 4))
+    except (IndexError, KeyError, TypeError, struct.error) as error:
+        raise ValueError(f"not a {kind.__name__}: {error}") from None
+    return time_s, None if fields is None else tuple.__new__(kind, (time_s, *fields))
+
+
+@functools.lru_cache(maxsize=64)
+def _read_body(kind: type, data: bytes) -> tuple[Any, ...] | None:
+    """Read what follows the stamp. It is often as in the last message, or another node's."""
+    if kind is not Battery and (usual := _usual_form(kind)):
+        pattern, parsers = usual
+        if found := pattern.fullmatch(data):
+            return tuple([parse(text) for parse, text in zip(parsers, found.groups(), strict=True)])
+    words = memoryview(data)[: len(data) & ~3].cast("I")
+    frame, at = data[4 : 3 + words[0]], words[0] + 7 >> 2
+    if frame == _SILENT:
+        return None
+    if kind is Battery:
+        return _read_battery(frame, data, words, at)[1:]
+    return _read_pairs(kind, data, words, at)[1:]
+
+
+def _text(data: bytes) -> str:
+    return data.partition(b"\0")[0].decode(errors="replace")
+
+
+def _read_battery(frame: bytes, data: bytes, words: Any, at: int) -> Battery:
+    """`at` counts words, here and below."""
+    (
+        volts,
+        celsius,
+        amperes,
+        charge,
+        capacity,
+        design,
+        soc,
+        state,
+        health,
+        kind,
+        present,
+        n,
+    ) = _READINGS.unpack_from(data, 4 * at)
+    at += 9 + n
+    end = at + 1 + words[at]
+    cells_v = tuple(array("f", data[4 * (at - n) : 4 * at]))
+    cells_c = tuple(array("f", data[4 * at + 4 : 4 * end]))
+    at = end + 1 + (words[end] + 3 >> 2)
+    location, serial = _text(data[4 * end + 4 : 4 * at]), data[4 * at + 4 : 4 * at + 4 + words[at]]
+    if len(serial) < words[at]:
+        raise IndexError("it is cut short")
+    return Battery(
+        0.0,
+        volts,
+        amperes,
+        celsius,
+        cells_v,
+        cells_c,
+        present,
+        _text(serial),
+        soc,
+        charge,
+        capacity,
+        design,
+        state,
+        health,
+        kind,
+        _text(frame),
+        location,
+    )
+
+
+@functools.cache
+def _readers(kind: type) -> dict[bytes, tuple[str, Callable[[bytes], Any], bool]]:
+    """Map each field's key to its name, to what reads it, and to whether it is a tuple."""
+
+    def reader(scalar: type) -> Callable[[bytes], Any]:
+        return scalar if scalar in (float, int) else lambda text: READERS[scalar](_text(text))
+
+    fields = layout_of(kind).items()
+    return {name.encode(): (name, reader(scalar), many) for name, (scalar, many) in fields}
+
+
+@functools.cache
+def _usual_form(kind: type) -> tuple[re.Pattern[bytes], list[Callable[[bytes], Any]]] | None:
+    """Give the pattern of what `writer` sends for a signal with no tuples, and its parsers."""
+    fields = _readers(kind).values()
+    if any(many for _, _, many in fields):
+        return None
+    pairs = [re.escape(_name(name)) + rb"....([^\0]*)\0{1,4}" for name, _, _ in fields]
+    pattern = re.escape(_head(kind) + _count(len(pairs))) + b"".join(pairs)
+    return re.compile(pattern, re.DOTALL), [parse for _, parse, _ in fields]
+
+
+def _read_pairs(kind: type, data: bytes, words: Any, at: int) -> tuple[Any, ...]:
+    readers = _readers(kind)
+    values: dict[str, Any] = {name: () for name, _, many in readers.values() if many}
+    statuses, end = words[at], 4 * at + 4
+    for _ in range(statuses):
+        at = end // 4 + 1  # past the level, an octet that needs no alignment
+        for _ in range(3):  # the name, the message and the hardware
+            at += words[at] + 7 >> 2
+        pairs, at, end = words[at], at + 1, 4 * at + 4
+        for _ in range(pairs):
+            length = words[at]
+            key = data[4 * at + 4 : 4 * at + 3 + length]
+            at += length + 7 >> 2
+            start, length = 4 * at + 4, words[at]
+            end = start + length
+            at += length + 7 >> 2
+            if field := readers.get(key) or readers.get(key.partition(b"[")[0]):
+                name, parse, many = field
+                value = parse(data[start : end - 1])
+                values[name] = (*values[name], value) if many else value
+    if end > len(data):
+        raise IndexError("it is cut short")
+    return tuple(kind(0.0, **values))
