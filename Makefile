@@ -5,6 +5,8 @@ BIN := $(VENV)/bin
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # The environment has a ROS of its own, which must not mix with a sourced one.
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# The tests start hundreds of node processes, and each would compile the sources anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench reference lock
 
@@ -12,8 +14,9 @@ demo: $(VENV)/.installed
 	$(BIN)/ampgraph run toyota_dual_storage --out out/demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 -m "not timed"
-	$(BIN)/pytest -m timed
+	$(BIN)/pytest -n 3 --dist worksteal -m "not timed"
+	$(BIN)/pytest -n 5 --dist worksteal -m "timed and not alone"
+	$(BIN)/pytest -m alone
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -16,6 +16,14 @@ os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already fill the cores
 
 
+def pytest_ignore_collect(collection_path, config):
+    """Spare each worker that runs timed tests the import of every other test."""
+    is_timed = config.option.markexpr in ("timed", "timed and not alone", "alone")
+    if is_timed and collection_path.match("test_*.py"):
+        return "mark.timed" not in collection_path.read_text("utf-8") or None
+    return None
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of measured data that AMPGRAPH_DATA names."""
@@ -42,11 +50,13 @@ def ros():
 
 
 @pytest.fixture
-def graph(ros, tmp_path):
+def graph(ros, tmp_path, tmp_path_factory, request):
     """A DDS domain of the test's own, in which it starts nodes and listens to them."""
     from processes import running_graph  # noqa: PLC0415 - it imports rclpy
 
-    with running_graph(tmp_path) as started:
+    has_company = "PYTEST_XDIST_WORKER" in os.environ and request.node.get_closest_marker("timed")
+    book = tmp_path_factory.getbasetemp().parent / "starts" if has_company else None
+    with running_graph(tmp_path, book) as started:
         yield started
 
 

@@ -1,9 +1,11 @@
 """Starting the installed node executables as a launch file would, for tests without launch."""
 
+import fcntl
 import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,14 +20,30 @@ _FOLDERS = [Path(sys.executable).parent, *(Path(prefix, "lib/ampgraph") for pref
 BIN = next((path for path in _FOLDERS if (path / "cell_sensing").exists()), _FOLDERS[0])
 """Where pip, or else colcon, has put the executables."""
 LIMIT_S = 280
+START_S = 0.3  # of two cores, for a node's imports
 
 
 def ended_cleanly(statuses):
     return set(statuses) == {0}
 
 
+def wait_for_turn(book, processes):
+    """Book the time that some processes need to start, in a file that all workers share.
+
+    Several graphs that started at once would hold up another whose reaction is being timed.
+    """
+    with book.open("a+") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        file.seek(0)
+        turn_at = max(time.monotonic(), float(file.read() or 0.0))
+        file.truncate(0)
+        file.write(repr(turn_at + processes * START_S))
+    time.sleep(max(0.0, turn_at - time.monotonic()))
+
+
 class Graph:
-    def __init__(self, folder, domain_id, observer):
+    def __init__(self, folder, domain_id, observer, book=None):
+        self._book = book
         self.folder = folder
         self.observer = observer
         self.environment = {**os.environ, "ROS_DOMAIN_ID": str(domain_id)}
@@ -35,13 +53,15 @@ class Graph:
     def launch(self, rig, prefix=(), **arguments):
         """Start the nodes that launch arguments ask for, each command after `prefix`."""
         namespace = arguments.get("namespace", "")
-        for node in plan({"rig": str(rig), **arguments}):
+        nodes = plan({"rig": str(rig), **arguments})
+        self._wait_for_turn(len(nodes))
+        for node in nodes:
             key = f"{namespace}/{node.name}".lstrip("/")
             parameters = node.departures() | {"use_sim_time": "use_sim_time" in arguments}
             file = self.folder / f"{key.replace('/', '.')}.yaml"
             file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
             remaps = ["-r", f"__node:={node.name}", "-r", f"__ns:=/{namespace}"]
-            self.start(
+            self._spawn(
                 key, [*prefix, BIN / node.kind, "--ros-args", *remaps, "--params-file", file]
             )
 
@@ -49,8 +69,17 @@ class Graph:
         return self.start("serve", [BIN / "ampgraph", "serve", rig, *words])
 
     def start(self, key, command=None):
-        """Start a process, or the same one anew. An alarm ends it if the test itself is killed."""
-        self._commands[key] = command = command or self._commands[key]
+        """Start a process, or the same one anew."""
+        self._wait_for_turn(1)
+        return self._spawn(key, command or self._commands[key])
+
+    def _wait_for_turn(self, processes):
+        if self._book:
+            wait_for_turn(self._book, processes)
+
+    def _spawn(self, key, command):
+        """An alarm ends the process if the test itself is killed."""
+        self._commands[key] = command
         with self._log(key).open("a") as log:
             self.processes[key] = subprocess.Popen(
                 command,
@@ -80,9 +109,9 @@ class Graph:
 
 
 @contextmanager
-def running_graph(folder):
+def running_graph(folder, book=None):
     with private_domain() as domain_id, observing(domain_id) as observer:
-        graph = Graph(folder, domain_id, observer)
+        graph = Graph(folder, domain_id, observer, book)
         try:
             yield graph
         finally:

@@ -62,6 +62,7 @@ def bridge(ros, can_rig, devices):
 
 
 @pytest.mark.timed
+@pytest.mark.alone
 def test_the_charger_is_stopped_within_a_second_of_the_last_command(bridge):
     assert bridge.samples[-1].voltage_v == pytest.approx(59.2)
     assert bridge.spin_until_charger_is_told(0.0, {"pack1/permit": ORDERS["pack1/permit"]}) < 1.0

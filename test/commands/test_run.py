@@ -136,6 +136,7 @@ def start_slow_run(engine, folder):
 
 
 @pytest.mark.timed
+@pytest.mark.alone
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda n: n.name)
 @pytest.mark.parametrize("engine", ["direct", "ros"])
 def test_a_signal_ends_a_run_safely_within_five_seconds(engine, number, tmp_path, request):

@@ -10,6 +10,8 @@ from power_common.signals.battery import Truth
 from power_common.signals.nickel import ChargerDisplay
 from processes import ended_cleanly
 
+pytestmark = pytest.mark.timed
+
 PACE = {"speed": "20", "watchdog_s": "4"}
 SUNNY_HOUSE = """
 format: 1

@@ -137,6 +137,7 @@ def test_a_careless_driver_is_understood(graph):
     wait_until(lambda: "set runtime.watchdog_s" in graph.output("pack1_sensing"), "the cure", 2.0)
 
 
+@pytest.mark.alone
 def test_a_looping_bag_repeats_itself_and_leaves_stored_state_alone(graph, home):
     """The samples come as `ros2 bag play --clock --loop` sends them, with one late in pass two."""
     estimates = graph.observer.watch("pack1/estimate", Estimate)

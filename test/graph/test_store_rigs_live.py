@@ -10,6 +10,8 @@ from power_common.signals.battery import Estimate, Truth
 from power_common.signals.charging import ChargeRequest
 from processes import ended_cleanly
 
+pytestmark = pytest.mark.timed
+
 SPEED, RATE_HZ, WATCHDOG_S = 12, 3, 6
 
 
