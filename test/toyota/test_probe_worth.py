@@ -23,6 +23,6 @@ def test_a_lone_store_is_placed_by_a_probe_against_its_charger():
     counting = {"estimation.use_voltage": False, "estimation.initial_soc": 0.3}
     short = {"simulator.truth.pack1.soc": 0.6, "simulator.max_time_s": 200}
     run = simulate("robot_pack_sim", ALONE | counting | short | {"simulator.dock.step_s": 1})
-    (found,) = outcomes(run)
+    (found,) = outcomes(run, ["Counting alone"])
     assert abs(found.counted_soc - found.true_soc) > 0.25
     assert abs(found.soc - found.true_soc) < 0.03

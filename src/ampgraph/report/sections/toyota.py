@@ -1,6 +1,7 @@
 """The report's part on the Toyota method: what each probe found."""
 
 import dataclasses
+from collections.abc import Collection
 from math import isfinite, nan
 from typing import Any, NamedTuple
 
@@ -36,15 +37,19 @@ class Outcome(NamedTuple):
     """The SOC by each of WAYS, from the same samples and the same first guess."""
 
 
-def outcomes(run: Run) -> list[Outcome]:
-    """Set each probe's result beside the truth, and the SOC as each way would have it."""
+def outcomes(run: Run, compared: Collection[str] = WAYS) -> list[Outcome]:
+    """Set each probe's result beside the truth, and the SOC as each way would have it.
+
+    Each way runs the estimator again. Those that are not `compared` are NaN.
+    """
     managers = (node for node in run.rig.nodes if node.kind == "toyota_manager")
     entries = [entry for n in managers for entry in run.results.get(n.name, {}).get("probes", ())]
     last = len(run.times_s) - 1
     ticks = [min(int(np.searchsorted(run.times_s, entry["time_s"])), last) for entry in entries]
     socs = {
-        pack: [_estimated_anew(run, pack, max(ticks), *way) for way in WAYS.values()]
+        (pack, name): _estimated_anew(run, pack, max(ticks), *WAYS[name])
         for pack in {entry["pack"] for entry in entries}
+        for name in compared
     }
     found = []
     for entry, tick in zip(entries, ticks, strict=True):
@@ -52,7 +57,7 @@ def outcomes(run: Run) -> list[Outcome]:
         published = run.topics.get(f"{pack}/probe")
         probe = (published and published[tick]) or Probe(entry["time_s"], entry["problem"])
         soc, true_soc = entry["estimated_soc"], float(run.series(f"{pack}/truth", "soc")[tick])
-        ways = tuple(way[tick] for way in socs[pack])
+        ways = tuple(socs[pack, name][tick] if name in compared else nan for name in WAYS)
         found.append(
             Outcome(entry["stage"], pack, tick, probe, entry["alarm"], soc, true_soc, ways[0], ways)
         )
