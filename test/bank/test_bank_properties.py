@@ -129,6 +129,19 @@ def check_no_chatter(run, stretches):
     [(40.0, -5.0)],
     "shared",
 )
+@example(  # the one that was crossing is far below a large one that has rested for the grace time
+    [
+        (0.23, 3, 0.9, 0.0006),
+        (0.6, 2, 0.8, 0.0006),
+        (0.5, 1, 0.8, 0.0006),
+        (0.4, 3, 0.8, 0.0003),
+        (0.3, 3, 0.8, 0.0003),
+        (0.57, 1, 0.9, 0.0003),
+        (0.5, 1, 0.9, 0.0001),
+    ],
+    [(0.1, 1.0), (0.1, 0.0), (20.0, -1.0)],
+    "per_battery",
+)
 def test_any_bank_crosses_singly_and_safely(bank, batteries, stretches, detector):
     changes = {}
     for name, (_, parallel, health, cable_ohm) in zip("abcdefghijklmnop", batteries, strict=False):

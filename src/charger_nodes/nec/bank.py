@@ -77,7 +77,7 @@ class Bank:
             chosen = self._choose(members)
         self._fallbacks.update(members, self._direction, site, dt_s)
         if self._fallbacks.running:
-            chosen = [member for member in members if member.side == INSIDE]
+            chosen = self._fallbacks.to_move(members)
         if self._direction == DISCHARGE:
             members = [member for member in members if member not in self._finished]
         urgent = bool(self._fallbacks.running)

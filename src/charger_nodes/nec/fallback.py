@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal, NamedTuple, get_args
 
-from charger_nodes.nec.member import CHARGE, DISCHARGE, INSIDE, Member
+from charger_nodes.nec.member import CHARGE, DISCHARGE, INSIDE, Member, mean_soc
 from power_common.settings import Settings, setting
 
 Fallback = Literal["finish_from_grid", "heater", "outside_battery", "return_from_grid"]
@@ -13,6 +13,7 @@ FALLBACKS: tuple[Fallback, ...] = get_args(Fallback)
 FROM_GRID: tuple[Fallback, ...] = ("finish_from_grid", "return_from_grid")
 
 _EARLY_S = 1e-3
+_ALIKE_SOC = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +50,7 @@ class Fallbacks:
         self._settings = settings
         self._failed: set[Fallback] = set()
         self._stalled_s = 0.0
+        self._moved: list[Member] = []
         self.running: Fallback | None = None
         self.stuck = False
         self.due_in_s = inf
@@ -58,11 +60,24 @@ class Fallbacks:
         """The way in which the running fallback moves the batteries."""
         return CHARGE if self.running in FROM_GRID else DISCHARGE
 
+    def to_move(self, members: list[Member]) -> list[Member]:
+        """Give the batteries that the running fallback moves.
+
+        One that has hardly rested, and is far from those that have, would keep them from closing
+        their switches. It joins when they come near it, or when its own time runs short.
+        """
+        inside = [member for member in members if member.side == INSIDE]
+        due = [m for m in inside if m in self._moved or m.rested_s > self._settings.grace_s / 2.0]
+        soc = mean_soc(due or inside)
+        self._moved = [m for m in inside if m in due or abs(m.soc - soc) < _ALIKE_SOC] or inside
+        return self._moved
+
     def update(self, members: list[Member], direction: int, site: Site, dt_s: float) -> None:
         """Start, change or end a fallback. `direction` is that in which the bank last moved."""
         settings = self._settings
         inside = [member for member in members if member.side == INSIDE]
         self.stuck, self.due_in_s = False, inf
+        self._moved = [member for member in self._moved if self.running and member in inside]
         if not (inside and settings.fallbacks):
             self.running = None
             self._failed.clear()
