@@ -1,5 +1,6 @@
 """Live graphs to measure, each in a private domain, and the drivers that feed them."""
 
+import itertools
 import pickle
 import shlex
 import sys
@@ -32,7 +33,8 @@ class Driver:
 
     def __init__(self, graph: Graph, namespace: str = "") -> None:
         node = graph.observer.node
-        self.delays_s: dict[float, float] = {}
+        self.delays_s: list[float] = []
+        self._samples = itertools.count()
         self._sent: dict[float, float] = {}
         self._encoder = Encoder(Battery)
         self._publisher = node.create_publisher(BatteryState, f"{namespace}/pack1/raw", 200)
@@ -40,27 +42,32 @@ class Driver:
 
     def send(self) -> None:
         """Publish one sample, stamped now."""
-        cell_v, stamp_s = 3.8 + len(self._sent) % 7 / 1000, round(time.monotonic(), 6)
+        cell_v, stamp_s = 3.8 + next(self._samples) % 7 / 1000, round(time.monotonic(), 6)
         message = self._encoder.encode(Battery(stamp_s, 16 * cell_v, 2.0, 25.0, (cell_v,) * 16))
         self._sent[stamp_s] = time.perf_counter()
         self._publisher.publish(message)
 
+    def forget(self) -> None:
+        """Drop what was sent and answered so far."""
+        self._sent.clear()
+        self.delays_s.clear()
+
     def _hear(self, message: Any) -> None:
         now, stamp = time.perf_counter(), message.header.stamp
-        if (stamp_s := join_stamp(stamp.sec, stamp.nanosec)) in self._sent:
-            self.delays_s.setdefault(stamp_s, now - self._sent[stamp_s])
+        if sent := self._sent.pop(join_stamp(stamp.sec, stamp.nanosec), None):  # not a repeat
+            self.delays_s.append(now - sent)
 
 
 def feed(drivers: Sequence[Driver], rate_hz: float, seconds: float) -> list[float]:
     """Have the drivers send by turns, and give the delay of each sample that was answered."""
     for driver in drivers:
-        driver.delays_s.clear()
+        driver.forget()
     started = time.monotonic()
     for index in range(round(rate_hz * seconds) * len(drivers)):
         time.sleep(max(0.0, started + index / rate_hz / len(drivers) - time.monotonic()))
         drivers[index % len(drivers)].send()
     time.sleep(0.3)
-    return [delay_s for driver in drivers for delay_s in driver.delays_s.values()]
+    return [delay_s for driver in drivers for delay_s in driver.delays_s]
 
 
 class Form(NamedTuple):
@@ -84,6 +91,7 @@ class Pack:
     """A running `robot_pack`, or several in one domain."""
 
     def __init__(self, graph: Graph, form: Form) -> None:
+        self._graph, self._form = graph, form
         namespaces = [f"robot{n}" for n in range(form.packs)] if form.packs > 1 else [""]
         if form.name == "serve":
             words = ["--ros-args", "-p", "use_sim_time:=true"] if form.sim_time else []
@@ -102,6 +110,11 @@ class Pack:
             graph.start("clock", [sys.executable, CLOCK])
         self.drivers = [Driver(graph, namespace and f"/{namespace}") for namespace in namespaces]
 
+    def __str__(self) -> str:
+        answered = [len(driver.delays_s) for driver in self.drivers]
+        logs = [f"{key}: {self._graph.output(key)[-400:]}" for key in self._graph.processes]
+        return "\n".join([f"{self._form} answered {answered}", *logs])
+
     def cpu_s(self) -> float:
         """Give the CPU time of the nodes so far."""
         return sum(sum(node.cpu_times()[:2]) for node in self.nodes)
@@ -117,8 +130,8 @@ def running(folder: Path, *forms: Form) -> Iterator[list[Pack]]:
             for form in forms
         ]
         drivers = [driver for pack in packs for driver in pack.drivers]
-        if not any(len(feed(drivers, 10.0, 2.0)) == 20 * len(drivers) for _ in range(60)):
-            raise RuntimeError("the graph did not come up")
+        if not any(len(feed(drivers, 10.0, 2.0)) == 20 * len(drivers) for _ in range(20)):
+            raise RuntimeError("the graphs did not come up:\n" + "\n".join(map(str, packs)))
         yield packs
 
 

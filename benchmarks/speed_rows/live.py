@@ -23,7 +23,7 @@ def latency(folder: Path) -> Iterator[Comparison]:
 
     def percentiles(form: Form) -> np.ndarray:
         with running(folder, form) as (pack,):
-            return np.percentile(feed(pack.drivers, 50.0, 12.0), (50, 99))
+            return np.percentile(feed(pack.drivers, 50.0, 10.0), (50, 99))
 
     turns = [[percentiles(form) for form in (PROCESSES, *PEERS)] for _ in range(3)]
     works = ("Sample to charger command across processes, median", "The same, 99th percentile")

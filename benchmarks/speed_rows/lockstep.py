@@ -20,8 +20,8 @@ from speed_rows.wiring import relay_wiring
 
 def _tick_s(ticks: Iterator[object]) -> float:
     next(ticks)  # discovery
-    started = time.perf_counter()
-    ends = [time.perf_counter() for _ in ticks]
+    started = time.process_time()
+    ends = [time.process_time() for _ in ticks]
     return (ends[-1] - started) / len(ends)
 
 
@@ -60,7 +60,7 @@ def tick(_folder: Path) -> Iterator[Comparison]:
         lambda peer=peer: _tick_s(_relay_ticks(wiring, peer, 500)) for peer in relays.EXECUTORS
     ]
     ours, *theirs = best_of(3, composed_s, *timers)
-    yield Comparison("A lockstep tick of the Toyota graph", "ms", ours, theirs)
+    yield Comparison("A lockstep tick of the Toyota graph: CPU", "ms", ours, theirs)
 
 
 def memory_over_a_week(_folder: Path) -> Iterator[Row]:

@@ -78,7 +78,7 @@ def observing(domain_id: int | None = None) -> Iterator[Observer]:
         domain_id=domain_id,
         signal_handler_options=SignalHandlerOptions.NO,
     )
-    node = rclpy.create_node("observer", context=context)
+    node = rclpy.create_node("observer", context=context, enable_rosout=False)
     executor = SingleThreadedExecutor(context=context)
     executor.add_node(node)
     stop = threading.Event()
