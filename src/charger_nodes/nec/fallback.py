@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal, NamedTuple, get_args
 
-from charger_nodes.nec.member import CHARGE, DISCHARGE, INSIDE, Member, mean_soc
+from charger_nodes.nec.member import CHARGE, DISCHARGE, INSIDE, Member, branches_of
+from charger_nodes.nec.sharing import can_idle
 from power_common.settings import Settings, setting
 
 Fallback = Literal["finish_from_grid", "heater", "outside_battery", "return_from_grid"]
@@ -13,7 +14,7 @@ FALLBACKS: tuple[Fallback, ...] = get_args(Fallback)
 FROM_GRID: tuple[Fallback, ...] = ("finish_from_grid", "return_from_grid")
 
 _EARLY_S = 1e-3
-_ALIKE_SOC = 0.05
+_JOINING_SHARE = 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,13 +64,14 @@ class Fallbacks:
     def to_move(self, members: list[Member]) -> list[Member]:
         """Give the batteries that the running fallback moves.
 
-        One that has hardly rested, and is far from those that have, would keep them from closing
-        their switches. It joins when they come near it, or when its own time runs short.
+        One that has hardly rested, and is too far from those that have to be joined to them, would
+        keep their switches open. It joins when they come near, or its own time runs short.
         """
         inside = [member for member in members if member.side == INSIDE]
         due = [m for m in inside if m in self._moved or m.rested_s > self._settings.grace_s / 2.0]
-        soc = mean_soc(due or inside)
-        self._moved = [m for m in inside if m in due or abs(m.soc - soc) < _ALIKE_SOC] or inside
+        self._moved = [
+            m for m in inside if m in due or can_idle(branches_of([*due, m]), _JOINING_SHARE)
+        ]
         return self._moved
 
     def update(self, members: list[Member], direction: int, site: Site, dt_s: float) -> None:

@@ -1,9 +1,9 @@
 """The load comes first: which batteries are on the bus besides those that the sequence chose."""
 
 from charger_nodes.nec.filling import END_HYSTERESIS_SOC
-from charger_nodes.nec.member import DISCHARGE, Member, mean_soc
+from charger_nodes.nec.member import DISCHARGE, Member, branches_of, mean_soc
 from charger_nodes.nec.settings import BankSettings
-from charger_nodes.nec.sharing import Branch, branch_of, can_share, window_a
+from charger_nodes.nec.sharing import can_share, window_a
 
 _JOINING_SHARE, _STAYING_SHARE = 0.6, 1.0
 _WORTH_JOINING = 1.05
@@ -61,7 +61,7 @@ class Load:
                 break
             trial = [*group, member]
             share = _STAYING_SHARE if member in held else _JOINING_SHARE
-            if can_share(_branches(trial), -load_a, share):
+            if can_share(branches_of(trial), -load_a, share):
                 more_a = self._can_carry_a(trial, load_a)
                 if member in held or more_a > _WORTH_JOINING * carried_a:
                     group, carried_a = trial, more_a
@@ -78,14 +78,10 @@ class Load:
         """Those too far apart to share wait on their precharge paths, while the highest carries."""
         if self._is_empty(group):
             return 0.0
-        branches = _branches(group)
+        branches = branches_of(group)
         if not can_share(branches, -load_a, 1.0):
             branches = [max(branches, key=lambda branch: branch.emf_v)]
         return -window_a(branches, "permitted", self._settings.load_share)[0]
 
     def _is_empty(self, group: list[Member]) -> bool:
         return mean_soc(group) <= self._settings.empty_soc + self.empty * END_HYSTERESIS_SOC
-
-
-def _branches(group: list[Member]) -> list[Branch]:
-    return [branch_of(m.pack, m.reading, m.reading.estimate.voltage_v) for m in group]

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from charger_nodes.manager import Reading
 from charger_nodes.nec.polarisation import temperature_of
+from charger_nodes.nec.sharing import Branch, branch_of
 from power_common.cell import Pack
 from power_common.errors import unknown
 from power_common.settings import Settings, setting
@@ -185,6 +186,11 @@ class Member:
         drop_v = sum(r * i for r, i in zip(ohms, (current_a, *self._lagged_a), strict=True))
         drop_v += self._hysteresis * circuit.hysteresis(near_soc)
         return float(circuit.soc_at(cell_v - drop_v))
+
+
+def branches_of(group: list[Member]) -> list[Branch]:
+    """Describe each of a group by its own terminals."""
+    return [branch_of(m.pack, m.reading, m.reading.estimate.voltage_v) for m in group]
 
 
 def capacity_ah_of(group: list[Member]) -> float:
