@@ -18,8 +18,8 @@ from power_common.limits import default_limits
 FOLDER = Path(__file__).resolve().parents[1] / "config" / "cells"
 SOC = np.r_[0, 0.01, 0.025:0.16:0.025, 0.2:0.91:0.05, 0.925, 0.95, 0.975, 0.99, 1].round(3)
 SIZING = "Give the capacity of one cell as --capacity, or as a pack's cell_capacity_ah."
-SPREAD = Spread(capacity=0.03, polarisation=1.5)
-RESISTANCE_SPREAD = {"li_ion": 0.3, "lfp": 0.6}  # LFP is made both for power and for storage
+SPREAD = Spread(capacity=0.03, polarisation=2.0)
+RESISTANCE_SPREAD = {"li_ion": 0.35, "lfp": 0.75}  # LFP is made both for power and for storage
 # So few makers cannot show all the spread. LFP's flat is the material's, but not its ends.
 LEAST_SPREAD_V = {
     "li_ion": ((0.0, 1.0), (0.03, 0.03)),
@@ -81,13 +81,17 @@ def pouch(li_ion: Cell) -> Cell:
     return replace(li_ion, circuit=circuit, limits=limits)
 
 
-def shrunk(name: str, spread_v: float, capacity: float) -> Cell:
-    """Give a shipped cell at 1 Ah. One battery shows no spread, so that is a judgement."""
+def shrunk(name: str, spread_v: tuple[float, float], capacity: float) -> Cell:
+    """Give a shipped cell at 1 Ah. One battery shows no spread, so that is a judgement.
+
+    `spread_v` is the curve's at empty, and from half full on.
+    """
     cell = load_cell(name)
     circuit: Circuit = cell.resized(1.0).circuit
     circuit = replace(circuit, resistances_ohm=rounded(circuit.resistances_ohm))
     limits = default_limits(cell.chemistry, 1.0)
-    spread = Spread(capacity=capacity, resistance=0.4, ocv_v=(spread_v,) * len(circuit.soc))
+    ocv_v = rounded(np.interp(circuit.soc, (0.0, 0.5), spread_v))
+    spread = Spread(capacity=capacity, resistance=0.4, ocv_v=ocv_v)
     sized = replace(cell, capacity_ah=1.0, limits=limits, circuit=circuit)
     return replace(sized, spread=spread)
 
@@ -109,8 +113,8 @@ def main() -> None:
         source = "The mean of " + "; ".join(f"{name} ({m.source})" for name, m in known.items())
         cells[chemistry] = replace(blend([m.fitted() for m in known.values()]), source=source)
     cells["lipo"] = pouch(cells["li_ion"])
-    cells["lead_acid"] = saturating(shrunk("lead_acid_500ah", 0.02, 0.08))
-    cells["nimh"] = shrunk("nimh_5ah", 0.015, 0.15)
+    cells["lead_acid"] = saturating(shrunk("lead_acid_500ah", (0.05, 0.02), 0.15))
+    cells["nimh"] = shrunk("nimh_5ah", (0.015, 0.015), 0.15)
     for name, cell in cells.items():
         save_cell(replace(cell, name=name, notes=(SIZING,)), FOLDER / f"{name}.yaml")
 

@@ -41,7 +41,7 @@ circuit:
   depletion_per_a: []
   error_v: []
 spread:
-  capacity: 0.08
+  capacity: 0.15
   resistance: 0.4
   polarisation: 0.0
-  ocv_v: [0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02]
+  ocv_v: [0.05, 0.05, 0.044, 0.038, 0.032, 0.026, 0.02, 0.02, 0.02, 0.02, 0.02, 0.02]

@@ -25,8 +25,9 @@ def test_the_shipped_robot_works_docks_and_fills_its_pack():
     assert run.faults == []
     assert run.series("pack1/truth", "soc")[-1] > 0.97
     assert run.series("pack1/truth", "current_a").max() == pytest.approx(0.5 * 4 * 2.9)
-    last_a = run.series("pack1/truth", "current_a")[run.stages().index("done")]
-    assert last_a == pytest.approx(0.05 * 4 * 2.9, rel=0.15)
+    end = run.stages().index("done")
+    last_a = run.series("pack1/truth", "current_a")[end - 6 : end].mean()  # over half a minute
+    assert last_a == pytest.approx(0.05 * 4 * 2.9, rel=0.1)
 
 
 @pytest.mark.parametrize("step_s", [2.0, 30.0])

@@ -154,7 +154,8 @@ class _Problem:
         self._coarse = np.round(bottom + (1.0 - bottom) * _RESISTANCE_KNOTS, 4)
         kelvin = np.array(_TEMPERATURES_C) + 273.15
         arrhenius = np.exp(prior.activation_k * (1.0 / kelvin - 1.0 / (ROOM_C + 273.15)))
-        self._ohm_per_v = np.repeat(arrhenius, len(self._coarse)) / label.capacity_ah
+        laws = 1.0 + np.outer(np.subtract(1.0, prior.fixed), arrhenius - 1.0)
+        self._ohm_per_v = np.repeat(laws, len(self._coarse), axis=1) / label.capacity_ah
         depletion = (
             prior.depletion / label.capacity_ah * arrhenius ** (_DEPLETION_K / prior.activation_k)
         )
@@ -178,12 +179,12 @@ class _Problem:
         """Give the matrix that turns the unknowns into the voltages of some samples."""
         surface = _surface_soc(self.blank, record, inputs)[rows]
         soc, temperature_c, inputs = record.soc[rows], record.temperature_c[rows], inputs[rows]
-        table = hats(temperature_c, _TEMPERATURES_C, surface, self._coarse) * self._ohm_per_v
+        table = hats(temperature_c, _TEMPERATURES_C, surface, self._coarse)
         return sparse.hstack(
             [
                 hats(temperature_c, (ROOM_C,), soc, self._fine),
                 hats(temperature_c, (ROOM_C,), soc, self._coarse) * inputs[:, :1],
-                *(table * inputs[:, [k + 1]] for k in range(self._terms)),
+                *(table * ohms * inputs[:, [k]] for k, ohms in enumerate(self._ohm_per_v, 1)),
                 hats(temperature_c, _TEMPERATURES_C, soc, self._coarse)
                 * np.tile(self._shifting, len(_TEMPERATURES_C)),
             ]
@@ -196,9 +197,12 @@ class _Problem:
         normal = (weighted @ design).toarray() + self._roughness
         target = weighted @ measured_v
         target[fine : fine + coarse] += self._prior.hysteresis_v / HYSTERESIS_STD_V**2
+        drops = slice(fine + coarse, -self._ohm_per_v.shape[1])
+        typical_v = np.repeat(self._prior.drops_v, self._ohm_per_v.shape[1])
+        target[drops] += self._roughness[drops, drops] @ typical_v
         rises = linalg.block_diag(np.tri(fine), np.eye(len(target) - fine))
         least = np.zeros(len(target))
-        shifts = len(self._ohm_per_v)
+        shifts = self._ohm_per_v.shape[1]
         least[-shifts:] = -_LARGEST_SHIFT_V
         least[1:fine] = 0.01 * np.diff(self._fine) + 1e-4  # keeps the OCV invertible
         normal, target = rises.T @ normal @ rises, rises.T @ target
@@ -207,9 +211,9 @@ class _Problem:
         found = rises @ (optimize.nnls(root, goal, maxiter=30 * len(goal))[0] + least)
 
         refine = np.array([np.interp(self._fine, self._coarse, row) for row in np.eye(coarse)])
-        tables = found[fine + coarse : -shifts].reshape(self._terms, -1) * self._ohm_per_v
+        tables = found[drops].reshape(self._terms, -1) * self._ohm_per_v
         tables = tables.reshape(self._terms, -1, coarse) @ refine
-        tables[0] = np.maximum(tables[0], _LEAST_R0_V * self._ohm_per_v[::coarse, None])
+        tables[0] = np.maximum(tables[0], _LEAST_R0_V * self._ohm_per_v[0, ::coarse, None])
         shifts_v = (found[-shifts:].reshape(-1, coarse) * self._shifting) @ refine
         return replace(
             self.blank,
