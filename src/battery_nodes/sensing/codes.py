@@ -9,8 +9,10 @@ def _rounded(value: float) -> float:
 
 
 CODES = frozenset(_rounded(code / 10**digits) for code in _FULL_SCALES for digits in range(4))
+_LEAST = 0.999 * min(map(abs, CODES))
 
 
 def is_code(value: float, before: float) -> bool:
     """Tell an integer's full scale, in any decimal unit, from a reading that passes through it."""
-    return not abs(value - before) <= _NEAR * abs(value) and _rounded(value) in CODES
+    size = abs(value)
+    return size > _LEAST and not abs(value - before) <= _NEAR * size and _rounded(value) in CODES

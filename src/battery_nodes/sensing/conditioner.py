@@ -11,11 +11,12 @@ from battery_nodes.sensing.probes import TEMPERATURE_RANGE_C, Probes
 from battery_nodes.sensing.taps import Taps
 from power_common.cell import Pack
 from power_common.settings import Settings, setting
-from power_common.signals.battery import Battery
+from power_common.signals.battery import Battery, battery_of
 
 __all__ = ["TEMPERATURE_RANGE_C", "Calibration", "Conditioner", "Field"]
 
 Field = Literal["current", "temperature", "cells", "cell_temperatures", "percentage"]
+_UNDERIVED = Battery(nan)[9:-2]  # the fields between `soc` and `frame_id`, which are the gauge's
 _REST_RATE = 0.01
 _BLANK = "the driver sends only zeros for {0}; if it has no such sensor, add {0!r} to unmeasured"
 _LEAST_CODE = 100.0  # a smaller current may well equal one by chance
@@ -81,27 +82,31 @@ class Conditioner:
     def condition(self, raw: Battery) -> tuple[Battery, list[str]]:
         """Give the corrected sample, and what was wrong with it."""
         c = self._calibration
-        was_present = self._present_for > _USUAL_SAMPLES
-        self._present_for = self._present_for + 1 if raw.present else 0
-        self._flags_presence |= raw.present
-        present = raw.present or (was_present and self._still_delivers(raw))
-        if not present and (self._flags_presence or not raw.voltage_v > 0.0):
+        if raw.present:
+            self._present_for += 1
+            self._flags_presence = True
+        elif self._is_absent(raw):
             return Battery(raw.time_s, present=False), ["the pack is absent"]
         time_s, raw_v, raw_a, raw_c, cells_v, cells_c, _, serial, soc = (
             self._masked(raw) if self._masks else raw
         )[:9]
         current_a = raw_a * self._current_scale + c.current_offset_a
         voltage_v = raw_v * c.voltage_scale + c.voltage_offset_v
-        at_rest = not abs(current_a) > self._rest_a
-        where = raw.frame_id, raw.location
-        if c.frozen_samples and self._freeze.is_frozen(raw, voltage_v, current_a, at_rest):
-            frozen = Battery(time_s, serial=serial, frame_id=where[0], location=where[1])
-            return frozen, ["the readings are frozen"]
+        if c.frozen_samples:
+            at_rest = not abs(current_a) > self._rest_a
+            if self._freeze.is_frozen(raw, voltage_v, current_a, at_rest):
+                frozen = Battery(
+                    time_s, serial=serial, frame_id=raw.frame_id, location=raw.location
+                )
+                return frozen, ["the readings are frozen"]
         problems: list[str] = []
         collapsed = current_a < 0.0 and 0.0 < raw_v < _COLLAPSE * self._raw_v
         voltage_v = self._voltage(raw_v, voltage_v, problems)
         current_a = self._plausible_current(raw_a, current_a, collapsed, problems)
-        temperature_c, cells_c = self._temperatures(raw_c, cells_c, problems)
+        temperature_c = raw_c * c.temperature_scale + c.temperature_offset_c
+        temperature_c = self._probes.pack(temperature_c, problems)
+        if cells_c:
+            temperature_c, cells_c = self._cell_temperatures(temperature_c, cells_c, problems)
         if cells_v or self._taps.seen:
             flowing = not abs(current_a) <= self._rest_a
             cells_v, voltage_v = self._cells(time_s, cells_v, voltage_v, flowing, problems)
@@ -119,17 +124,16 @@ class Conditioner:
         soc *= c.percentage_scale
         if soc < 0.0 or soc > 1.0:
             soc = _refuse(soc, "the percentage is not 0 to 1; set percentage_scale", problems)
-        sample = Battery(
-            time_s, voltage_v, current_a, temperature_c, cells_v, cells_c, True, serial, soc
-        )
-        if where != ("", ""):
-            sample = sample._replace(frame_id=where[0], location=where[1])
-        return sample, problems
+        read = time_s, voltage_v, current_a, temperature_c, cells_v, cells_c, True, serial, soc
+        return battery_of(read + _UNDERIVED + raw[-2:]), problems
 
-    def _still_delivers(self, raw: Battery) -> bool:
+    def _is_absent(self, raw: Battery) -> bool:
         """A voltage and a discharge that go on outweigh the first word that the pack is absent."""
+        was_present, self._present_for = self._present_for > _USUAL_SAMPLES, 0
         steady = abs(raw.voltage_v - self._raw_v) < 0.1 * self._raw_v
-        return steady and raw.current_a * self._current_scale < -self._rest_a
+        if was_present and steady and raw.current_a * self._current_scale < -self._rest_a:
+            return False
+        return self._flags_presence or not raw.voltage_v > 0.0
 
     def _masked(self, raw: Battery) -> Battery:
         """Replace by NaN what the driver does not measure, or marks with a code."""
@@ -186,18 +190,14 @@ class Conditioner:
         before, self._wild_sample = self._wild_sample, self._samples
         return current_a if self._samples - before <= _GLITCH_SAMPLES else refused
 
-    def _temperatures(
-        self, raw_c: float, cells_c: tuple[float, ...], problems: list[str]
+    def _cell_temperatures(
+        self, pack_c: float, raw_c: tuple[float, ...], problems: list[str]
     ) -> tuple[float, tuple[float, ...]]:
-        scale, offset_c = (
-            self._calibration.temperature_scale,
-            self._calibration.temperature_offset_c,
-        )
-        pack_c = self._probes.pack(raw_c * scale + offset_c, problems)
-        if cells_c:
-            cells_c = self._probes.cells([t * scale + offset_c for t in cells_c], pack_c, problems)
-            if isnan(pack_c):
-                pack_c = max((t for t in cells_c if not isnan(t)), default=nan)
+        c = self._calibration
+        scaled_c = [t * c.temperature_scale + c.temperature_offset_c for t in raw_c]
+        cells_c = self._probes.cells(scaled_c, pack_c, problems)
+        if isnan(pack_c):
+            pack_c = max((t for t in cells_c if not isnan(t)), default=nan)
         return pack_c, cells_c
 
     def _cells(

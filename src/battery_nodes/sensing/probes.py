@@ -18,7 +18,7 @@ class Probes:
 
     def pack(self, value_c: float, problems: list[str]) -> float:
         """Check the pack's own temperature."""
-        if _is_believable(value_c, self._pack_c):
+        if _OPEN_C < value_c < _SHORTED_C or _is_believable(value_c, self._pack_c):
             self._pack_c = value_c
             return value_c
         if not isnan(value_c):

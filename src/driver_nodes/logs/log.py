@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from power_common.circuit import Array
-from power_common.signals.battery import Battery
+from power_common.signals.battery import Battery, battery_of
 from power_common.signals.bms import BmsLimits
 from power_common.tables.spool import let_go
 from power_common.tables.table import Mask
@@ -71,7 +71,8 @@ class Log:
                 for texts in (self.serials, self.frame_ids, self.locations)
             )
             self.let_go()
-            yield from map(Battery, *columns, serials, *_DERIVED, frame_ids, locations)
+            rows = zip(*columns, serials, *_DERIVED, frame_ids, locations, strict=False)
+            yield from map(battery_of, rows)
 
     def let_go(self) -> None:
         """Give back the memory that the columns of a long log have taken since the last time."""

@@ -1,8 +1,10 @@
 """What is measured, estimated and allowed for one pack. What is unknown is NaN."""
 
+from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
 from math import inf, nan
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 
 class SupplyStatus(IntEnum):
@@ -77,6 +79,11 @@ class Estimate(NamedTuple):
     serial: str = ""
     usable_energy_wh: float = nan
     usable_soc: float = nan
+
+
+battery_of = cast("Callable[[tuple[Any, ...]], Battery]", partial(tuple.__new__, Battery))
+estimate_of = cast("Callable[[tuple[Any, ...]], Estimate]", partial(tuple.__new__, Estimate))
+"""These take every field, in order, and are twice as quick as the constructors."""
 
 
 class Permit(NamedTuple):
