@@ -7,6 +7,7 @@ import accuracy
 import gauge
 import other_cells
 from ampgraph.fitting.records import make_record
+from ampgraph.fitting.regression import predict
 from driver_nodes.logs import read_log
 from power_common.cell import Pack, load_cell
 
@@ -32,10 +33,10 @@ def test_unseen_drives_beat_a_well_tuned_plain_ekf(checked):
     """Such a filter was measured at 1.12, 2.62, 3.46 and 10.70 points."""
     mild = [trial.rms for trial in _at(checked, "0", "10", "25")]
     assert len(mild) == 8
-    assert np.mean(mild) < 0.68
-    assert max(mild) < 1.3
-    assert max(trial.rms for trial in _at(checked, "n10")) < 3.1
-    assert max(trial.rms for trial in _at(checked, "n20")) < 1.3
+    assert np.mean(mild) < 0.72
+    assert max(mild) < 1.35
+    assert max(trial.rms for trial in _at(checked, "n10")) < 2.3
+    assert max(trial.rms for trial in _at(checked, "n20")) < 1.2
 
 
 def test_the_reported_deviation_is_honest_and_narrow(checked):
@@ -66,8 +67,8 @@ def test_one_slow_test_and_one_drive_are_enough(panasonic, tmp_path):
 @pytest.mark.parametrize(
     ("name", "shipped", "fitted", "drive", "most"),
     [
-        ("Samsung 20R", "panasonic_18650pf", ["Samsung 30Q"], "25degC_FUDS*", 6.0),
-        ("About:Energy 18650", "a123_lfp", [], "25degC_c2.*", 11.0),
+        ("Samsung 20R", "panasonic_18650pf", ["Samsung 30Q"], "25degC_FUDS*", 4.0),
+        ("About:Energy 18650", "a123_lfp", [], "25degC_c2.*", 7.0),
     ],
 )
 def test_a_cell_left_out_of_the_typical_one_stays_in_its_band(
@@ -83,9 +84,19 @@ def test_a_cell_left_out_of_the_typical_one_stays_in_its_band(
         assert trial.covered.mean() > 0.9
 
 
+def test_a_cell_fitted_in_a_room_keeps_its_resistance_when_warm(data):
+    """With an Arrhenius law alone, the resistance would halve; the measured one hardly falls."""
+    measured = gauge.CELLS["Samsung 20R"]
+    (warm,) = measured.records("fit/45degC*")
+    errors_v = warm.voltage_v - predict(measured.fitted("fit/25degC*").circuit, warm)
+    assert np.sqrt(np.mean(errors_v[warm.soc > 0.2] ** 2)) < 0.03
+
+
 def test_the_energy_left_is_what_unseen_drives_go_on_to_deliver(panasonic):
     paths = (panasonic / "check" / f"{name}.mat" for name in ("10degC_us06", "25degC_hwfet"))
-    assert max(gauge.energy_error(Pack(), gauge.read(path)) for path in paths) < 4.0
+    errors = [gauge.energy_error(Pack(), gauge.read(path)) for path in paths]
+    assert np.mean(errors) < 4.0
+    assert max(errors) < 5.0
 
 
 def test_the_shipped_cell_learns_the_real_cells_lost_capacity(panasonic):

@@ -1,9 +1,16 @@
 """What is usable, against simulated cells that are then run to their cut-off."""
 
+import re
 from itertools import cycle
 from math import isnan
 
 import pytest
+
+from ampgraph.cli import main
+from ampgraph.rig import load_rig
+from power_common.signals.battery import Estimate
+
+_SAID = r"ends at ([\d.]+) ±.*?([\d.]+) % is usable: ([\d.]+) Wh"
 
 
 def work(rig, watts):
@@ -23,7 +30,8 @@ def work(rig, watts):
     ("ambient_c", "watts"), [(25.0, [4.0]), (25.0, [2.0, 2.0, 16.0]), (0.0, [2.0, 2.0, 16.0])]
 )
 def test_energy_and_time_are_those_until_the_cut_off(bench, ambient_c, watts):
-    found = work(bench(soc=0.95, ambient_c=ambient_c), watts)
+    # The cell is held at its temperature, since the prediction does not foresee a warming.
+    found = work(bench(soc=0.95, ambient_c=ambient_c, heat_capacity_j_per_k_ah=1e6), watts)
     drawn_wh = [-e.voltage_v * e.current_a * 5.0 / 3600.0 for e in found]
     for at in (len(found) // 3, 2 * len(found) // 3):
         said = found[at]
@@ -56,3 +64,20 @@ def test_a_rest_forgets_no_load_and_a_restart_neither(bench):
     assert isnan(resting.time_to_empty_s)
     assert again.usable_soc == pytest.approx(resting.usable_soc, abs=0.03)
     assert max(working.usable_soc, resting.usable_soc) < resting.soc - 0.05
+
+
+def test_the_monitor_shows_what_is_usable():
+    monitor = pytest.importorskip("ampgraph.monitor")
+    said = Estimate(0.0, 0.5, 0.01, time_to_empty_s=900.0, usable_energy_wh=12.34, usable_soc=0.25)
+    shown = dict(zip(monitor._READINGS, monitor._pack_row("/pack1", said, None)[1:], strict=False))
+    assert (shown["USABLE %"], shown["Wh"], shown["MIN LEFT"]) == ("25.0", "12.3", "15")
+
+
+def test_the_report_says_what_is_usable(tmp_path):
+    changes = ["--set", "simulator.max_time_s=300", "--engine", "direct"]
+    assert main(["run", "robot_pack_sim", *changes, "--out", str(tmp_path)]) == 0
+    page = (tmp_path / "report.html").read_text()
+    soc, usable, energy_wh = map(float, re.search(_SAID, page, re.DOTALL).groups())
+    assert 0.0 < usable < soc
+    pack = load_rig("robot_pack_sim").packs["pack1"]
+    assert energy_wh == pytest.approx(usable / 100 * pack.capacity_ah * pack.series * 3.6, rel=0.15)

@@ -47,17 +47,20 @@ def first_beliefs(model: CellModel, offset_std: float, capacity_std: float) -> t
     stds[RESISTANCE] = hypot(tuning.RESISTANCE_STD, max(spread.resistance, model.worn_resistance))
     stds[POLARISATION] = hypot(model.polarisation_std, spread.polarisation)
     stds[CREEP] = hypot(tuning.CREEP_STD, spread.resistance, 2.0 * model.polarisation_std)
-    error_v = np.interp(SHAPE_SOC, model.soc, model.table(25.0).error_v)
-    makers_v = np.interp(SHAPE_SOC, model.circuit.soc, spread.ocv_v) if spread.ocv_v else 0.0
-    socs = np.array(SHAPE_SOC)
-    shifted = tuning.KNEE_SHIFT * (1.0 - socs)
-    knee_v = model.ocv(socs + shifted) - model.ocv(socs)
-    stds[SHAPE:] = np.hypot(np.hypot(tuning.SHAPE_OF_ERROR * error_v, makers_v), knee_v)
-    alike = np.eye(STATES)
-    alike[SHAPE:, SHAPE:] = np.exp(-np.abs(np.subtract.outer(socs, socs)) / tuning.SHAPE_WIDTH)
-    covariance = alike * np.outer(stds, stds)
-    covariance[SHAPE:, SHAPE:] += tuning.SENSOR_BIAS_V**2
+    covariance = np.diag(stds**2)
+    covariance[SHAPE:, SHAPE:] = _shape_covariance(model, 0.0)
     return state, covariance
+
+
+def _shape_covariance(model: CellModel, oddness: float) -> Array:
+    socs, spread = np.array(SHAPE_SOC), model.spread
+    error_v = np.interp(socs, model.soc, model.table(25.0).error_v)
+    makers_v = np.interp(socs, model.circuit.soc, spread.ocv_v) if spread.ocv_v else 0.0
+    knee_v = model.ocv(socs + tuning.KNEE_SHIFT * (1.0 - socs)) - model.ocv(socs)
+    stds_v = np.sqrt((tuning.SHAPE_OF_ERROR * error_v) ** 2 + makers_v**2 + knee_v**2)
+    stds_v = np.hypot(stds_v, oddness * (model.ocv(np.ones(1)) - model.ocv(socs)))
+    alike = np.exp(-np.abs(np.subtract.outer(socs, socs)) / tuning.SHAPE_WIDTH)
+    return np.asarray(alike * np.outer(stds_v, stds_v) + tuning.SENSOR_BIAS_V**2)
 
 
 class Beliefs:
@@ -106,6 +109,11 @@ class Beliefs:
         self.unproven = 1.0
         self.wear_if_worn = self.wear_prior = max(1.0 + tuning.LIKELY_WEAR - self.gain, 0.0)
         self.judge_wear()
+
+    def forget_shape(self, model: CellModel) -> None:
+        """Drop what was learned of the curve, and allow that it is far from the file's."""
+        self.state[SHAPE:] = self.covariance[SHAPE:] = self.covariance[:, SHAPE:] = 0.0
+        self.covariance[SHAPE:, SHAPE:] = _shape_covariance(model, tuning.ODD_SHAPE)
 
     def judge_wear(self) -> float:
         """Weigh the two hypotheses by the Savage-Dickey ratio, and give the WEAR to go by."""

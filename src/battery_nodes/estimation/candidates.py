@@ -8,10 +8,10 @@ foretell the voltage, and are dropped or joined until one is left.
 from math import exp, log
 from operator import attrgetter
 
+from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import SOC
 from battery_nodes.estimation.cell_model import CellModel
 from battery_nodes.estimation.expectation import Comparison
-from battery_nodes.estimation.sample_window import Reading
 from battery_nodes.estimation.soc_filter import SocFilter
 from battery_nodes.estimation.soc_search import places
 
@@ -58,14 +58,14 @@ class Candidates:
             self._members = [self.as_one()]
         return self.best
 
-    def start(self, reading: Reading, guess: float | None) -> None:
-        """Take the SOC from a voltage alone."""
+    def start(self, reading: Reading, guess: float | None, held_s: float = 0.0) -> None:
+        """Take the SOC from a voltage alone, under a load that has held for `held_s`."""
         known = self.best
         known.forget_error()
         self._members = []
-        for chance, found in places(self._model, reading, guess, known.learned()):
+        for chance, found in places(self._model, reading, guess, known.learned(), held_s):
             member = known.copy()
-            member.start_at(found, reading)
+            member.start_at(found, reading, is_revised=not held_s)
             member.evidence = log(chance)
             self._members.append(member)
         self._rank()

@@ -5,21 +5,24 @@ which costs little and gives the same answer at any sample rate.
 
 `Estimator.update` is the way of one sample: `SampleWindow` counts and averages it, the phase
 (`starting.py`) says how a voltage is to be used, the `SocFilter`s of `Candidates` and `CellSpread`
-weigh it in, `Runway` looks ahead to the cut-off, and `_summarise` works out what is published.
+weigh it in, `Runway` looks ahead to the cut-off, and `_summarise` fills in the `Readout`.
 """
 
 from dataclasses import dataclass
 from math import exp, hypot, isfinite, nan, sqrt
 from typing import Any
 
+from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import OFFSET, RESISTANCE, SOC
 from battery_nodes.estimation.candidates import Candidates
 from battery_nodes.estimation.cell_model import CellModel, dot
 from battery_nodes.estimation.cell_spread import CellSpread
 from battery_nodes.estimation.learned import learned_cell
 from battery_nodes.estimation.parts.chemistry import PARTS
+from battery_nodes.estimation.readout import Readout
+from battery_nodes.estimation.rests import IDLE, RestWatch
 from battery_nodes.estimation.runway import Runway, Weakest
-from battery_nodes.estimation.sample_window import Reading, SampleWindow
+from battery_nodes.estimation.sample_window import SampleWindow
 from battery_nodes.estimation.soc_filter import SocFilter
 from battery_nodes.estimation.soc_tuning import LEAST_STD
 from battery_nodes.estimation.starting import Paused, Phase, Told, Tracking, Unplaced
@@ -30,11 +33,8 @@ from power_common.cell import Cell, Pack
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Estimate
 
-_PERIOD_S, _WATCHFUL_PERIOD_S = 10.0, 5.0
-_EASING_S = 20.0
+_PERIOD_S, _WATCHFUL_PERIOD_S = 20.0, 5.0
 _AVERAGING_S = 60.0
-_IDLE = 0.005  # of 1C
-_ZEROING_S = 300.0
 _LARGEST_LEAD_V = 0.25  # a cell further over the mean has a bad tap
 
 
@@ -54,7 +54,7 @@ class EstimatorSettings(Settings):
     )
     assumed_temperature_c: float = setting(25.0, "Used until one is measured", -40.0, 80.0)
     correction_period_s: float | None = setting(
-        None, "Time between corrections; unset is 10 s, and 5 s near a voltage limit", 0.5, 60.0
+        None, "Time between corrections; unset is 20 s, and 5 s near a voltage limit", 0.5, 60.0
     )
     use_voltage: bool = setting(
         True, "False only counts charge, from initial_soc or else from the first voltage"
@@ -74,9 +74,8 @@ class Estimator:
             limits.max_discharge_a * pack.parallel,
         )
         self._serial = ""
-        self._soc = self._std = self._offset = self._full_wh = self._loaded_wh = 0.0
-        self._floor = self._misfit_v = self._s_per_wh = 0.0
-        self._gain = self._ratio = self._soh = 1.0
+        self._offset = self._misfit_v = 0.0
+        self._gain = 1.0
         self.problem = ""
         self._begin(settings.initial_soc)
 
@@ -90,11 +89,12 @@ class Estimator:
         self._leaps, self._stillness = LeapWatch(self._model), StillWatch(self._model)
         self._runway = Runway(self._model)
         self._period_s = settings.correction_period_s or _WATCHFUL_PERIOD_S
-        self._finish = PARTS[self._pack.model.chemistry].finish(self._pack.model)
-        self._easing = 0.0
-        self._mean_current = 0.0
-        self._idle_s = 0.0
-        self._limits_a = (0.0, 0.0)
+        cell = self._pack.model
+        self._finish, self._knee = (
+            PARTS[cell.chemistry].finish(cell),
+            PARTS[cell.chemistry].knee(cell),
+        )
+        self._rests, self._readout = RestWatch(), Readout()
         self._window.relax()
         if guess is not None:
             self._filters.best.state[SOC] = guess
@@ -117,10 +117,10 @@ class Estimator:
     def update(self, sample: Battery) -> Estimate:
         """Take one sample. Whatever is wrong with it, the SOC stays finite."""
         window = self._window
-        if sample.serial != self._serial and sample.serial:
+        if (serial := sample.serial) != self._serial and serial:
             if self._serial:
                 self._begin(None)
-            self._serial = sample.serial
+            self._serial = serial
         step_s = window.add(sample)
         self.problem = window.problem
         if window.interrupted:
@@ -129,44 +129,14 @@ class Estimator:
             self._close(sample, step_s)
         if self._phase.awaits_voltage and window.has_voltage:
             self._place(sample)
-
-        self._easing *= exp(-step_s / _EASING_S)
-        soc = self._soc + self._easing + self._pending() / self._soh
-        left = soc - self._floor
-        soc = 0.0 if soc < 0.0 else 1.0 if soc > 1.0 else soc
-        room = 1.0 - self._floor
-        left = 0.0 if left < 0.0 else room if left > room else left
-        usable, usable_wh, energy_wh = left / room, left * self._loaded_wh, soc * self._full_wh
-        current = self._mean_current
-        low_v, high_v = window.extremes_v
-        return Estimate(
-            sample.time_s,
-            soc,
-            hypot(self._std, self._easing),
-            sample.voltage_v,
-            sample.current_a,
-            sample.temperature_c,
-            low_v,
-            high_v,
-            self._soh,
-            self._ratio,
-            self._offset * self._pack.capacity_ah,
-            energy_wh if energy_wh > usable_wh else usable_wh,
-            usable_wh * self._s_per_wh,
-            (1.0 - soc) * 3600.0 * self._soh / current if current > _IDLE else nan,
-            *(self._limits_a if sample.present else (0.0, 0.0)),
-            sample.present,
-            sample.serial,
-            usable_wh,
-            usable if usable < soc else soc,
-        )
+        return self._readout.estimate(sample, step_s, self._pending(), window.extremes_v)
 
     def observe_soc(self, soc: float, soc_std: float, *, refuted: bool = False) -> None:
         """Weigh in an outside measurement of the mean SOC. `refuted` distrusts the filter's own."""
         if isfinite(soc) and isfinite(soc_std) and soc_std >= 0.0:
             self._count()
             self._filters.join().accept(soc, max(soc_std, 1e-4), refuted=refuted)
-            self._phase, self._easing = self._phase.on_observation(), 0.0
+            self._phase, self._readout.easing = self._phase.on_observation(), 0.0
             self._summarise()
 
     def learned_cell(self) -> Cell:
@@ -188,7 +158,7 @@ class Estimator:
             [mean.wear_if_worn, mean.wear_prior, mean.unproven],
             mean.sides,
             lagged,
-            self._easing,
+            self._readout.easing,
             self._spread,
             list(self._runway.stretches),
         ).as_data(self._pack)
@@ -203,13 +173,17 @@ class Estimator:
         stored.give_to(self._filters.best)
         self._runway = Runway(self._model)
         self._runway.stretches.extend(stored.loads)
-        self._serial, self._spread, self._easing = stored.serial, stored.spread, stored.easing
+        self._serial, self._spread, self._readout.easing = (
+            stored.serial,
+            stored.spread,
+            stored.easing,
+        )
         self._phase = Paused(stored.lagged)
         self._summarise()
 
     @property
     def _is_working(self) -> bool:
-        return self._mean_current < -_IDLE
+        return self._readout.mean_current < -IDLE
 
     def _true_lagged(self) -> list[float]:
         return self._filters.best.true_lagged(self._window.lagged)
@@ -231,9 +205,8 @@ class Estimator:
             if self._spread:
                 self._spread.predict(span_s, change)
             current = change / self._gain * 3600.0 / span_s
-            self._mean_current = current + (self._mean_current - current) * exp(
-                -span_s / _AVERAGING_S
-            )
+            keep = exp(-span_s / _AVERAGING_S)
+            self._readout.mean_current = current + (self._readout.mean_current - current) * keep
 
     def _pause(self) -> None:
         """Note that anything may have happened to the pack since the sample before."""
@@ -242,7 +215,7 @@ class Estimator:
         self._window.relax()
         self._leaps.forget()
         self._stillness = StillWatch(self._model)
-        self._mean_current, self._idle_s, self._misfit_v = 0.0, 0.0, 0.0
+        self._rests, self._readout.mean_current, self._misfit_v = RestWatch(), 0.0, 0.0
         self._summarise()
 
     def _place(self, sample: Battery) -> None:
@@ -256,16 +229,15 @@ class Estimator:
             self._former = self._former or Former(
                 mean, self._spread, mean.compare(reading).misfit_v
             )
-            self._spread, self._easing = None, 0.0
-            if self._settings.capacity_std is None:
-                self._filters.doubt_capacity()
+            self._spread, self._readout.easing = None, 0.0
+            self._doubt_capacity()
         self._period_s = self._settings.correction_period_s or _WATCHFUL_PERIOD_S
         self._look_at_cells(sample)
         self._summarise()
 
     def _close(self, sample: Battery, step_s: float) -> None:
         """Correct the count from the window's averages."""
-        shown = self._soc + self._easing + self._pending() / self._soh
+        shown = self._readout.shown(self._pending())
         load = self._window.load(self._offset)
         self._count()
         reading, eases = self._window.take_reading(), self._phase.is_placed
@@ -275,16 +247,16 @@ class Estimator:
                 self._filters, reading, of_many=reading.span_s > step_s
             )
             if is_believed := self._hear(reading):
-                self._zero_sensor(reading)
+                self._rests.follow(self._filters, reading)
                 self._look_at_cells(sample)
                 if load:
                     drops_v, is_working = self._filters.best.point.drops_v, self._is_working
                     self._runway.note(load, drops_v, is_working=is_working)
-            is_calm = is_believed and self._limits_a == self._ratings_a
+            is_calm = is_believed and self._readout.limits_a == self._ratings_a
             period_s = _PERIOD_S if is_calm else _WATCHFUL_PERIOD_S
             self._period_s = self._settings.correction_period_s or period_s
         self._summarise()
-        self._easing = min(shown, 1.0) - min(self._soc, 1.0) if eases else 0.0
+        self._readout.easing = min(shown, 1.0) - min(self._readout.soc, 1.0) if eases else 0.0
 
     def _take_back(self, reading: Reading) -> bool:
         """Return to the pack that seemed swapped, if the voltage has. Tell whether it has."""
@@ -311,6 +283,7 @@ class Estimator:
             self._filters.correct(reading, compared)
             self._misfit_v = compared.misfit_v if self._is_working else 0.0
             self._look_for_finish(reading)
+            self._look_for_knee(reading, compared.drop_v)
             if self._filters.best is not mean:
                 self._leaps.forget()
         elif verdict is Verdict.LEAPT:
@@ -329,12 +302,19 @@ class Estimator:
             room = self._spread.margins(soc)[1] if self._spread else 1.0 - soc
             mean.accept(soc + room - found.mean, found.std)
 
-    def _zero_sensor(self, reading: Reading) -> None:
-        """Take minutes of almost no current as a sign that the sensor's offset is that small."""
-        idle = reading.has_current and reading.rms_current < _IDLE
-        before_s, self._idle_s = self._idle_s, self._idle_s + reading.span_s if idle else 0.0
-        if before_s < _ZEROING_S <= self._idle_s:
-            self._filters.observe(OFFSET, reading.currents[0], _IDLE / 2.0)
+    def _look_for_knee(self, reading: Reading, drop_v: float) -> None:
+        """Anchor the SOC where a discharge ends sooner than the learned curve allows."""
+        if reading.has_current:
+            soc, celsius = self._filters.best.state.item(SOC), reading.temperature_c
+            most = self._knee.follow(reading.span_s, reading.voltage_v, drop_v, celsius, soc)
+            if most is not None:
+                if self._filters.join().meet_knee(most):
+                    self._doubt_capacity()
+                self._leaps.forget()
+
+    def _doubt_capacity(self) -> None:
+        if self._settings.capacity_std is None:
+            self._filters.doubt_capacity()
 
     def _look_at_cells(self, sample: Battery) -> None:
         """Correct the cells' differences, and find the currents that the extreme ones allow."""
@@ -348,27 +328,28 @@ class Estimator:
             low_v += min(window.extremes_v[0] - window.voltage_v, 0.0)
             high_v += max(window.extremes_v[1] - window.voltage_v, 0.0)
         charge_a, discharge_a = model.pulse_limits_a(drops_v, lagged, slope_v, low_v, high_v)
-        self._limits_a = (charge_a * self._pack.parallel, discharge_a * self._pack.parallel)
+        self._readout.limits_a = (charge_a * self._pack.parallel, discharge_a * self._pack.parallel)
 
     def _summarise(self) -> None:
         """Work out what is published until the next correction."""
-        best, runway, celsius = self._filters.best, self._runway, self._window.temperature_c
+        best, runway, out = self._filters.best, self._runway, self._readout
         soc, variance = self._filters.moments()
-        self._offset, self._ratio = best.state.item(OFFSET), best.state.item(RESISTANCE)
-        self._gain = best.gain
+        self._offset, self._gain = best.state.item(OFFSET), best.gain
+        out.offset_a = self._offset * self._pack.capacity_ah
+        out.resistance_ratio = best.state.item(RESISTANCE)
         held_back = best.caution * max(1.0 - soc, 0.0)
         soc -= held_back
         usable, room = self._spread.margins(soc) if self._spread else (soc, 1.0 - soc)
         span = max(usable + room, 0.05)
-        self._soc, self._soh = usable / span, span / self._gain
+        out.soc, out.soh = usable / span, span / self._gain
         unmodelled = hypot(held_back, LEAST_STD, self._model.empty_std * (1.0 - soc))
-        self._std = min(hypot(sqrt(variance), unmodelled) / span, 0.35)
-        if runway.is_stale(usable, celsius):
+        out.std = min(hypot(sqrt(variance), unmodelled) / span, 0.35)
+        if runway.is_stale(usable, celsius := self._window.temperature_c):
             resistance = self._spread.weakest_resistance() if self._spread else 1.0
             runway.look_ahead(Weakest(usable, celsius, best.learned(), resistance, self._misfit_v))
-        self._floor = min(runway.floor / span, 0.99)
+        out.floor = min(runway.floor / span, 0.99)
         wh_per_v = self._pack.series * self._pack.capacity_ah
         mean_v = self._model.mean_voltage_v(soc - max(usable, 0.01), soc)
-        self._full_wh = mean_v * wh_per_v * self._soh
-        self._loaded_wh = max(runway.mean_v, 0.0) * wh_per_v * self._soh
-        self._s_per_wh = 3600.0 / (runway.power * wh_per_v) if self._is_working else nan
+        out.full_wh = mean_v * wh_per_v * out.soh
+        out.loaded_wh = max(runway.mean_v, 0.0) * wh_per_v * out.soh
+        out.s_per_wh = 3600.0 / (runway.power * wh_per_v) if self._is_working else nan

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from battery_nodes.estimation import soc_tuning as tuning
+from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import (
     CREEP,
     ERROR,
@@ -30,7 +31,6 @@ from battery_nodes.estimation.beliefs import (
     first_beliefs,
 )
 from battery_nodes.estimation.cell_model import CellModel, dot
-from battery_nodes.estimation.sample_window import Reading
 from battery_nodes.estimation.soc_search import (
     Belief,
     Learned,
@@ -40,6 +40,7 @@ from power_common.circuit import Array, bracket
 
 _LEAST_SECANT = 0.015
 _MEAN_OF_BEND = 2.0 / 3.0  # by which a parabola's mean lies off its middle
+_MIDDLE = SHAPE + SHAPE_SOC.index(0.5)
 _LEAST_SCALE = 0.05
 _ERRORS = (ERROR, QUICK_ERROR, SLOW_ERROR)
 
@@ -119,6 +120,11 @@ class Expectation(Beliefs):
         left, right, weight = bracket(model.soc, soc)
         ocv_v, gap_v, error_v = [c[left] + weight * (c[right] - c[left]) for c in table[:3]]
         slope_v, bend_v = self._secant(table.ocv_v, soc, ocv_v)
+        left, right, weight = bracket(SHAPE_SOC, soc)
+        width, left, right = SHAPE_SOC[right] - SHAPE_SOC[left], SHAPE + left, SHAPE + right
+        is_odd = abs(state[_MIDDLE]) > tuning.ODD_SHAPE_V
+        if is_odd and width and self.covariance.item(WEAR, WEAR) < tuning.SETTLED_WEAR**2:
+            slope_v = max(slope_v + (state[right] - state[left]) / width, 0.2 * slope_v)
 
         # Where the file is unsure of the voltage, it is unsure of the resistances too.
         quick_std = hypot(self._drop_errors[0], tuning.DROP_ERROR_PER_V * error_v)
@@ -171,8 +177,6 @@ class Expectation(Beliefs):
             quick_std * learned_quick_v,
             slow_std * learned_slow_v,
         )
-        left, right, weight = bracket(SHAPE_SOC, soc)
-        left, right = SHAPE + left, SHAPE + right
         gradient[right], gradient[left] = weight, 1.0 - weight
         shape_v = state[left] + weight * (state[right] - state[left])
         rest_v = ocv_v + shape_v + gap_v * state[SIDE]

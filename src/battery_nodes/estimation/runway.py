@@ -6,21 +6,21 @@ the next stretch is the last. Stretches are measured in charge, so a rest forget
 """
 
 from collections import deque
-from math import exp, inf, nan
+from math import exp, expm1, inf, nan
 from typing import NamedTuple
 
 import numpy as np
 
+from battery_nodes.estimation.averages import Load
 from battery_nodes.estimation.beliefs import SHAPE_SOC
 from battery_nodes.estimation.cell_model import CellModel, dot
-from battery_nodes.estimation.sample_window import Load
 from battery_nodes.estimation.soc_search import Learned
 from power_common.circuit import Array
 
 _STRETCH, STRETCHES = 0.02, 20
 _ASSUMED_RATE = -0.2  # until a load has been seen
 _HARDER = 1.2  # a moment this much harder than any other is allowed for at once
-_WARMER_C = 2.0
+_WARMER_C = 1.0
 _FIRST_C = 5.0  # a larger change is the first measurement, and is not eased in
 _DEMAND_S, _STARTING_S = 600.0, 60.0
 _REGULATED = 0.01  # a current that holds this well, while the voltage falls by twice as much
@@ -29,6 +29,8 @@ _STEPS = np.linspace(0.0, 1.0, 41) ** 2  # from the lowest SOC to the present on
 _LOWEST_SOC = -0.08
 _MISFIT_LASTS_SOC = 0.08
 _NOISE_RATE = 0.003
+_COLLAPSE, _COLLAPSE_SOC = 0.6, 0.05
+"""As the electrodes' surface empties, a peak pulls measured cells further than their fit says."""
 
 
 class Weakest(NamedTuple):
@@ -61,6 +63,11 @@ class _Demand:
         self._charge = keep * self._charge + rate * load.span_s
         self._energy = keep * self._energy + rate * load.span_s * load.mean_v
         self._span_s = keep * self._span_s + load.span_s
+
+    def built_up(self, lagged: float, tau_s: float) -> float:
+        """Give the current that a slow branch will carry by the end of a whole discharge."""
+        rate = max(self._charge / self._span_s, _NOISE_RATE)
+        return min(lagged, rate * expm1(-3600.0 / (rate * tau_s)))
 
     def power(self, mean_v: float) -> float:
         energy = self._charge * mean_v if self._is_regulated else self._energy
@@ -98,12 +105,16 @@ class Runway:
         self._demand.note(load)
         self._drawn = max(self._drawn - load.charge, 0.0)
         self._heat += load.heat
-        self._lagged = load.hardest[1:]
+        hardest = load.hardest.copy()
+        if self._model.creeps:
+            tau_s = self._model.circuit.time_constants_s[-1]
+            hardest[-1] = self._demand.built_up(hardest[-1], tau_s)
+        self._lagged = hardest[1:]
         # A robot draws power, not current: the same moment is harder at the cut-off.
         boost = max(load.lowest_v / max(self._model.limits.empty_v, 0.6 * load.lowest_v), 1.0)
-        if (strain_v := -boost * dot(drops_v, load.hardest)) > self._strain_v:
+        if (strain_v := -boost * dot(drops_v, hardest)) > self._strain_v:
             boosts = (1.0 if slow else boost for slow in self._model.is_slow)
-            self._hardest = [b * i for b, i in zip(boosts, load.hardest, strict=True)]
+            self._hardest = [b * i for b, i in zip(boosts, hardest, strict=True)]
             self._strain_v = strain_v
             if strain_v > _HARDER * self._allowed_v:
                 self._allowed_v, self._soc = strain_v, inf
@@ -135,7 +146,8 @@ class Runway:
             flow[:, None] * np.interp(surface, model.soc, curve)
             for flow, curve in zip(flows.T, np.transpose(table.drops_v), strict=True)
         )
-        short_v = model.limits.empty_v - loaded_v[:-1]
+        collapse = _COLLAPSE * np.exp(-surface[:-1].clip(0.0) / _COLLAPSE_SOC)
+        short_v = model.limits.empty_v - loaded_v[:-1] + collapse * (loaded_v[-1] - loaded_v[:-1])
         left_v, right_v = short_v[:, :-1], short_v[:, 1:]
         under = np.maximum(left_v, right_v) / (np.abs(left_v - right_v) + 1e-9)
         chance = np.minimum(under.clip(0.0, 1.0).mean(axis=0), 1.0 - 1e-9)

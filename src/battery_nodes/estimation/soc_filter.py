@@ -10,6 +10,7 @@ from math import exp, hypot, sqrt
 import numpy as np
 
 from battery_nodes.estimation import soc_tuning as tuning
+from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import (
     ERROR,
     GAIN,
@@ -28,7 +29,6 @@ from battery_nodes.estimation.beliefs import (
 from battery_nodes.estimation.ceiling import Ceiling
 from battery_nodes.estimation.cell_model import CellModel, dot
 from battery_nodes.estimation.expectation import Comparison, Expectation, OperatingPoint
-from battery_nodes.estimation.sample_window import Reading
 from battery_nodes.estimation.soc_search import (
     Placement,
     is_loaded,
@@ -64,7 +64,7 @@ class SocFilter(Expectation):
         """The range in which h must lie, whatever it was at the start."""
         self.evidence = 0.0
         """The log-likelihood of the voltages so far, to set beside another filter's."""
-        self._past_variance = 1.0
+        self._offset_std, self._past_variance = offset_std, 1.0
         self._ceiling = Ceiling()
         self._counted = 0.0
         self._assumed_load: float | None = None
@@ -83,11 +83,11 @@ class SocFilter(Expectation):
         learned = self.learned()
         self.start_at(place(self._model, reading, guess, learned.scales, learned), reading)
 
-    def start_at(self, found: Placement, reading: Reading) -> None:
-        """Begin anew from what a reading has shown."""
+    def start_at(self, found: Placement, reading: Reading, *, is_revised: bool = True) -> None:
+        """Begin anew from a reading. Later loads may revise the guess at the one before it."""
         self.sides, self._memory = found.sides, found.memory
         self._age_s, self._counted, self._ceiling = 0.0, 0.0, Ceiling()
-        self._assumed_load = found.past_load.mean if is_loaded(reading) else None
+        self._assumed_load = found.past_load.mean if is_revised and is_loaded(reading) else None
         self._past_variance = found.past_load.std**2
         self.reset(SOC, *found.soc)
         self.reset(PAST_LOAD, *found.past_load)
@@ -220,6 +220,20 @@ class SocFilter(Expectation):
             self.forget_error()
         self.observe(SOC, soc, std)
         self._ceiling = Ceiling()
+
+    def meet_knee(self, most: float) -> bool:
+        """Take an SOC of `most` or less. Tell whether only an odd curve explains it, not wear."""
+        soc, std = 2.0 * most / 3.0, most / 3.0
+        variance = self.covariance.item(SOC, SOC) + std * std
+        is_odd = (self.state.item(SOC) - soc) ** 2 > tuning.KNEE_STRAIN**2 * variance
+        if is_odd:  # such a curve stays high, and then falls steeply to its very end
+            self.reset(SOC, std, tuning.KNEE_SHIFT)
+            self.reset(OFFSET, 0.0, self._offset_std)
+            self.forget_shape(self._model)
+        else:
+            self.observe(SOC, soc, std)
+        self.forget_error()
+        return bool(is_odd)
 
     def _keep_under_ceiling(self) -> None:
         ceiling, gain, offset = self._ceiling, self.gain, self.state.item(OFFSET)

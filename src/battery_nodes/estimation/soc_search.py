@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from battery_nodes.estimation import soc_tuning as tuning
+from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import SHAPE_SOC
 from battery_nodes.estimation.cell_model import CellModel, dot
-from battery_nodes.estimation.sample_window import Reading
 from power_common.circuit import Array, PerCell
 
 _GRID = np.linspace(0.0, 1.0, 401)
@@ -78,10 +78,13 @@ def place(
 
 
 def places(
-    model: CellModel, reading: Reading, guess: float | None, learned: Learned
+    model: CellModel, reading: Reading, guess: float | None, learned: Learned, held_s: float = 0.0
 ) -> list[tuple[float, Placement]]:
-    """Give each stretch of SOC that may explain a voltage, with its chance. Full is one too."""
-    weights, placed = _search(model, reading, guess, learned.scales, learned)
+    """Give each stretch of SOC that may explain a voltage, with its chance. Full is one too.
+
+    A load that has been seen to hold, for `held_s`, is taken to have held before as well.
+    """
+    weights, placed = _search(model, reading, guess, learned.scales, learned, held_s)
     if _moments(weights).std < _SURE_STD:
         return [(1.0, placed(weights))]
     stretch = np.arange(len(_GRID)) * _STRETCHES // (len(_GRID) - 1)
@@ -90,7 +93,12 @@ def places(
 
 
 def _search(
-    model: CellModel, reading: Reading, guess: float | None, ratio: PerCell, learned: Learned | None
+    model: CellModel,
+    reading: Reading,
+    guess: float | None,
+    ratio: PerCell,
+    learned: Learned | None,
+    held_s: float = 0.0,
 ) -> tuple[Array, Callable[[Array], Placement]]:
     """Weigh each SOC by how well it explains a voltage, and give what turns weights into a start.
 
@@ -98,6 +106,8 @@ def _search(
     since it was empty if it is charging.
     """
     load, side = _past(reading, model.duty)
+    if held_s:
+        load = Belief(reading.currents[0], load.std)
     moved, first_side = (_GRID, -1.0) if load.mean > 0.0 else (1.0 - _GRID, 1.0)
     moved_s = moved * 3600.0 / max(abs(load.mean), _LEAST_MEAN_LOAD)
     memory = -np.expm1(-moved_s[:, None] / model.circuit.time_constants_s)
@@ -106,7 +116,9 @@ def _search(
     reach = np.minimum(1.0, moved / model.hysteresis.span)
     sides = first_side + reach * (side.mean - first_side)
 
-    surface = _GRID + load.mean * memory @ model.table(reading.temperature_c).depletion
+    memory *= np.exp(-held_s / np.array(model.circuit.time_constants_s))
+    lagged = reading.currents[1:] + load.mean * memory
+    surface = _GRID + lagged @ model.table(reading.temperature_c).depletion
     ocv_v, gap_v, model_error_v, drops_v = _curves(model, reading, surface, learned)
     drops_v *= ratio
     drop_error = hypot(tuning.START_DROP_ERROR, learned.scale_std if learned else 0.0)
@@ -128,7 +140,8 @@ def _search(
     if guess is not None:
         cost += ((_GRID - guess) / tuning.GUESS_STD) ** 2
     weights = np.exp(-0.5 * (cost - cost.min()))
-    weights[-1] *= 1.0 + tuning.FOUND_FULL * len(_GRID) * may_be_full
+    odds = tuning.FOUND_FULL_AT_WORK if load.mean else tuning.FOUND_FULL
+    weights[-1] *= 1.0 + odds * len(_GRID) * may_be_full
 
     def placed(part: Array) -> Placement:
         soc, soc_std = _moments(part)

@@ -20,8 +20,8 @@ KNEE_SHIFT = 0.015
 """The knee near empty lies this much SOC from the file's, however well the rest fits."""
 SHAPE_WIDTH = 0.1
 """Over this much SOC, a curve differs from the file's in much the same way."""
-FOUND_FULL = 0.3
-"""The odds that a pack is found straight from its charger."""
+FOUND_FULL, FOUND_FULL_AT_WORK = 0.5, 0.15
+"""The odds that a pack is found straight from its charger: at rest, and under load."""
 START_WIDENING = 2.5
 """Corrections hear the first voltage again, so the start claims less than it knows."""
 START_DROP_ERROR = 0.1
@@ -51,7 +51,7 @@ SHAPE_DRIFT_V = 0.0002
 # The model's lasting error.
 ERROR_LASTS_SOC, ERROR_LASTS_S = 0.075, 12000.0
 """It is forgotten over this change of SOC, or this time."""
-LASTING_OF_ERROR, DROP_ERROR, LASTING_OF_BEND = 0.5, 0.015, 2.0
+LASTING_OF_ERROR, DROP_ERROR, LASTING_OF_BEND = 0.5, 0.04, 2.0
 """Its parts: of the file's `error_v`, of the drop, and of the curve's bend across the doubt."""
 QUICK_ERROR = 0.06
 """Of the drop across R0 and the quick branches. That of the slow ones is the chemistry's."""
@@ -72,18 +72,18 @@ LARGEST_ERROR = 3.5
 
 # The white noise of a voltage that is averaged over NOISE_SPAN_S.
 NOISE_SPAN_S = 5.0
-LEAST_NOISE_SHARE = 0.5
+LEAST_NOISE_SHARE = 0.25
 """Longer averages shrink its variance no further than this."""
 NOISE_V = 0.002
-NOISE_OF_LOAD = 0.6
+NOISE_OF_LOAD = 0.3
 """Of the settled drop at the window's RMS current."""
-NOISE_OF_ERROR = 5.0
+NOISE_OF_ERROR = 7.0
 """Times the lasting error."""
 UNSETTLED_NOISE, UNSETTLED_S = 0.75, 600.0
 """Times what the quick branches hold from before the start, for as long as they hold it."""
 GATE = 3.0
 """An innovation past this many deviations is taken for an outlier."""
-EVIDENCE = 0.7
+EVIDENCE = 0.9
 """The share of a voltage's log-likelihood that counts between candidates."""
 
 # A worn cell's curve is not its file's, and only to read high strands a robot.
@@ -96,6 +96,11 @@ CAUTION_LASTS = 0.4
 KNEE_DEVIATIONS, KNEE_STRAIN = 3.5, 2.5
 KNEE_DROP_ERROR = 0.4
 KNEE_PROOF_S = 20.0
+ODD_SHAPE_V, SETTLED_WEAR = 0.12, 0.06
+"""A curve that is learned to lie this far from the file's has a slope of its own. For a nearer one
+the file's slope is used, or the filter would take its own guesses at the curve for evidence."""
+ODD_SHAPE = 0.6
+"""A curve that did not foresee its knee is doubted by this part of its fall from full."""
 
 # A cell is never over full, so what is drawn after any moment puts a ceiling on the SOC.
 CEILING_SLACK = 0.005

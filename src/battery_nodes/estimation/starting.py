@@ -6,20 +6,23 @@
                                                                   +----------pause------------+
 
 Stored state begins in Paused. An outside measurement of SOC takes Unplaced to Told, which needs
-only a voltage to be Tracking, and takes Provisional there at once.
+only a voltage to be Tracking, and takes Provisional there at once. Laden is Tracking, but for a
+second placement if the load that it was found under holds.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from battery_nodes.estimation.beliefs import SOC
+from battery_nodes.estimation.averages import Reading
+from battery_nodes.estimation.beliefs import RESISTANCE, SOC
 from battery_nodes.estimation.candidates import Candidates
-from battery_nodes.estimation.sample_window import Reading
 from battery_nodes.estimation.soc_filter import SocFilter
 from battery_nodes.estimation.soc_search import is_loaded
-from battery_nodes.estimation.soc_tuning import GATE, RELAXING_V
+from battery_nodes.estimation.soc_tuning import GATE, RELAXING_V, TYPICAL_LOAD
 
 _FULL = 0.97
+_KNOWN_STD = 0.15
+_HOLDS_WITHIN, _HOLDS_FOR_S = 0.1, 60.0
 
 
 def _was_full(best: SocFilter, reading: Reading) -> bool:
@@ -28,6 +31,12 @@ def _was_full(best: SocFilter, reading: Reading) -> bool:
         return False
     compared = best.compare(reading)
     return abs(compared.misfit_v) < GATE * compared.doubt_v
+
+
+def _is_laden(best: SocFilter, reading: Reading) -> bool:
+    """Tell a load over the typical one, on a pack whose resistance says what that does."""
+    is_hard = is_loaded(reading) and abs(reading.currents[0]) > TYPICAL_LOAD
+    return is_hard and best.state[SOC] < _FULL and best.variance(RESISTANCE) < _KNOWN_STD**2
 
 
 class Phase:
@@ -110,11 +119,34 @@ class Provisional(Phase):
         relaxing = reading.voltage_v - first.voltage_v > RELAXING_V
         if was_rested and (reading.currents[0] < 0.0 if loaded else relaxing):
             filters.doubt_rest()
-        return Tracking()
+        is_laden = not was_rested and _is_laden(filters.best, reading)
+        return Laden(self.guess, reading.currents[0]) if is_laden else Tracking()
 
     def on_pause(self, lagged: list[float]) -> Phase:
         """Drop the one sample."""
         return Unplaced(self.guess)
+
+    def on_observation(self) -> Phase:
+        """Take the SOC as settled."""
+        return Tracking()
+
+
+@dataclass(frozen=True)
+class Laden(Phase):
+    """The pack was found under a hard load, which is taken for a peak unless it holds."""
+
+    guess: float | None
+    current: float
+    held_s: float = 0.0
+
+    def on_average(self, filters: Candidates, reading: Reading, *, of_many: bool) -> Phase:
+        """Place the SOC again once the load has held, since it then polarised the pack before."""
+        if abs(reading.currents[0] / self.current - 1.0) > _HOLDS_WITHIN:
+            return Tracking()
+        if (held_s := self.held_s + reading.span_s) < _HOLDS_FOR_S:
+            return replace(self, held_s=held_s)
+        filters.start(reading, self.guess, held_s)
+        return Tracking()
 
     def on_observation(self) -> Phase:
         """Take the SOC as settled."""

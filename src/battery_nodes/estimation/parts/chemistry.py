@@ -5,6 +5,7 @@ from typing import NamedTuple
 from battery_nodes.estimation.parts.finish import NoFinish, Peak, Taper
 from battery_nodes.estimation.parts.floating import LeadFloat, NoFloat
 from battery_nodes.estimation.parts.gassing import LeadGassing, NickelGassing, NoGassing
+from battery_nodes.estimation.parts.knee import Knee, NoKnee
 from power_common.limits import Chemistry
 
 
@@ -18,6 +19,7 @@ class Parts(NamedTuple):
     duty: float = 1.0
     """How hard such cells are commonly worked, beside lithium ones."""
     finish: type[NoFinish] = Taper
+    knee: type[NoKnee] = Knee
     slow_error: float = 0.1
     """How far the slow branches' drop strays from the file's, as a part of it."""
     polarisation_std: float = 0.1
@@ -28,13 +30,17 @@ class Parts(NamedTuple):
     """How far age may have moved the resistances, as a part of them."""
 
 
-_NICKEL = Parts(NickelGassing, error_v=0.02, finish=Peak, empty_std=0.05, worn_resistance=0.2)
+_NICKEL = Parts(
+    NickelGassing, error_v=0.02, finish=Peak, knee=NoKnee, empty_std=0.05, worn_resistance=0.2
+)
 PARTS: dict[Chemistry, Parts] = {
     "li_ion": Parts(),
     "lfp": Parts(slow_error=0.16, polarisation_std=0.3),
     "lmo": Parts(),
-    "capacitor": Parts(finish=NoFinish),
+    "capacitor": Parts(finish=NoFinish, knee=NoKnee),
     "nimh": _NICKEL,
     "nicd": _NICKEL._replace(finish=NoFinish),  # a pocket plate peaks long before it is full
-    "lead_acid": Parts(LeadGassing, LeadFloat, error_v=0.015, duty=0.25, finish=NoFinish),
+    "lead_acid": Parts(
+        LeadGassing, LeadFloat, error_v=0.015, duty=0.25, finish=NoFinish, knee=NoKnee
+    ),
 }

@@ -1,0 +1,67 @@
+"""What is published at each sample: the last correction's findings, moved on by the count."""
+
+from math import exp, hypot, nan
+
+from battery_nodes.estimation.rests import IDLE
+from power_common.signals.battery import Battery, Estimate, estimate_of
+
+_EASING_S = 20.0
+
+
+class Readout:
+    """The pack as of the last correction. An SOC is a part of what the pack really holds."""
+
+    def __init__(self) -> None:
+        self.soc = self.std = self.offset_a = 0.0
+        self.soh = self.resistance_ratio = 1.0
+        self.easing = 0.0
+        """The part of the corrections that is not yet shown, so that the SOC does not jump."""
+        self.floor = 0.0
+        """The SOC at which the recent load will meet the cut-off."""
+        self.full_wh = self.loaded_wh = 0.0
+        """The energy in a whole SOC, at a light load and at the recent one."""
+        self.s_per_wh = nan
+        self.mean_current = 0.0
+        """Over the last minute, in units of 1C."""
+        self.limits_a = (0.0, 0.0)
+        """The largest charge and discharge."""
+
+    def shown(self, counted: float) -> float:
+        """Give the SOC after a further count, not yet held between 0 and 1."""
+        return self.soc + self.easing + counted / self.soh
+
+    def estimate(
+        self, sample: Battery, step_s: float, counted: float, extremes_v: tuple[float, float]
+    ) -> Estimate:
+        """Move on by a sample, with which `counted` has been counted since the correction."""
+        easing = self.easing = self.easing * exp(-step_s / _EASING_S)
+        soc, soh, current = self.shown(counted), self.soh, self.mean_current
+        left, room = soc - self.floor, 1.0 - self.floor
+        soc = 0.0 if soc < 0.0 else 1.0 if soc > 1.0 else soc
+        left = 0.0 if left < 0.0 else room if left > room else left
+        usable, usable_wh, energy_wh = left / room, left * self.loaded_wh, soc * self.full_wh
+        time_s, voltage_v, current_a, temperature_c, _, _, present, serial = sample[:8]
+        charge_a, discharge_a = self.limits_a if present else (0.0, 0.0)
+        fields = (
+            time_s,
+            soc,
+            hypot(self.std, easing),
+            voltage_v,
+            current_a,
+            temperature_c,
+            extremes_v[0],
+            extremes_v[1],
+            soh,
+            self.resistance_ratio,
+            self.offset_a,
+            energy_wh if energy_wh > usable_wh else usable_wh,
+            usable_wh * self.s_per_wh,
+            (1.0 - soc) * 3600.0 * soh / current if current > IDLE else nan,
+            charge_a,
+            discharge_a,
+            present,
+            serial,
+            usable_wh,
+            usable if usable < soc else soc,
+        )
+        return estimate_of(fields)
