@@ -134,7 +134,7 @@ def build_rig(name: str, data: Mapping[str, Any]) -> Rig:
     if strangers := sorted(data.keys() - set(SECTIONS)):
         raise InputError(unknown("key", strangers[0], (*SECTIONS, *_READ_FIRST)))
     packs = {
-        key: parse(Pack, {**entry, "name": key}, f"packs.{key}")
+        key: parse(Pack, {**entry, "name": key}, f"packs.{key}").sized()
         for key, entry in sorted(_entries(data.get("packs"), "packs").items())
     }
     runtime = parse(RuntimeSettings, data.get("runtime", {}), "runtime")

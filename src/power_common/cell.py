@@ -20,6 +20,8 @@ from power_common.settings import REQUIRED, Settings, as_data, field_types, pars
 FORMAT = 1
 ROS_NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
 
+TYPICAL_CELLS = ("li_ion", "lipo", "lfp", "lead_acid", "nimh")
+
 
 @dataclass(frozen=True, kw_only=True)
 class CellLabel(Settings):
@@ -151,6 +153,15 @@ class Pack(Settings):
     def capacity_ah(self) -> float:
         """The capacity of the whole pack."""
         return self.model.capacity_ah * self.parallel
+
+    def sized(self) -> "Pack":
+        """Give the pack, unless its cell is a typical one that was given no capacity."""
+        if self.cell in TYPICAL_CELLS and not self.cell_capacity_ah:
+            raise InputError(
+                f"{self.cell} is a typical cell of any size; "
+                "give the capacity of one cell, as cell_capacity_ah or --capacity"
+            )
+        return self
 
     def topic(self, leaf: str) -> str:
         """Name one of the pack's topics."""

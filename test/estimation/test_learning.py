@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 
 import learning
+from ampgraph import PackEstimator
 from ampgraph.cli import main
+from ampgraph.rig import load_rig
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from power_common.cell import Pack, load_cell
+from power_common.errors import InputError
 from power_common.stored_state import StateFile
 
 STORED = Path(__file__).parents[1] / "formats" / "learned"
@@ -30,12 +33,41 @@ def cycle(rig):
 
 
 @pytest.mark.parametrize("wear", [0.0, 0.3])
-@pytest.mark.parametrize(("real", "typical"), learning.PAIRS[:2])
+@pytest.mark.parametrize(("real", "typical"), learning.PAIRS)
 def test_a_typical_cell_learns_a_worn_pack_by_the_third_cycle(real, typical, wear):
     first, second, third = learning.errors(real, typical, wear, cycles=3)
     assert second < first
     assert third < max(second, 1.0)  # under a point, cycles differ by their loads
     assert third < 3.0
+
+
+def test_one_run_down_teaches_a_curve_that_is_unlike_the_typical_one():
+    assert min(learning.errors(*learning.UNLIKE, 0.0, cycles=2)) > 10.0
+    assert max(learning.errors(*learning.UNLIKE, 0.0, first=learning.RUN_DOWN)[1:]) < 3.0
+
+
+@pytest.mark.parametrize("wear", [0.0, 0.3])
+def test_a_cell_that_rests_on_its_knee_reads_empty_whatever_its_curve(bench, wear):
+    rig = tell(bench("leaf_lmo", soc=0.8, capacity_scale=1.0 - wear), "li_ion")
+    while rig.soc > 0.015:
+        rig.hold(-0.3, 20.0, 10.0)
+    assert rig.hold(0.0, 300.0, 10.0)[-1].soc < 0.08
+
+
+@pytest.mark.parametrize(("offset", "rate", "found"), [(0.02, 0.0, 0.02), (0.0, -0.02, 0.0)])
+def test_a_small_charge_after_work_is_an_offset_and_a_drain_is_not(bench, offset, rate, found):
+    rig = bench("a123_lfp", soc=0.6)
+    rig.offset = offset
+    rig.hold(-0.5, 120.0, 5.0)
+    last = rig.hold(rate, 420.0, 5.0)[-1]
+    assert last.current_offset_a / 2.06 == pytest.approx(found, abs=0.004)
+
+
+def test_a_pack_that_is_found_under_a_hard_steady_load_is_placed_again(bench):
+    rig = bench(soc=1.0)
+    for _ in range(120):
+        rig.sample(-2.0, 5.0)
+    assert rig.hold(-2.0, 180.0, 5.0)[-1].soc == pytest.approx(rig.soc, abs=0.03)
 
 
 def test_a_long_taper_spoils_neither_the_capacity_nor_the_offset(bench):
@@ -148,7 +180,7 @@ def test_what_is_learned_survives_a_restart_and_is_exported(bench, tmp_path, cap
 @pytest.mark.parametrize("text", ["", "{}", '{"format": 1, "crc32": 0, "state": {}}'])
 def test_export_refuses_what_is_no_state_and_leaves_it_alone(tmp_path, capsys, text):
     (state := tmp_path / "state.json").write_text(text)
-    assert export(state, tmp_path / "mine.yaml") == 2
+    assert export(state, tmp_path / "mine.yaml", "--capacity", "2.9") == 2
     assert "not the state of an estimation node" in capsys.readouterr().err
     assert [path.read_text() for path in tmp_path.iterdir()] == [text]
 
@@ -162,3 +194,10 @@ def test_a_stored_sample_of_what_is_learned_opens_whole():
     assert again.pop("serial") == state.pop("serial")
     for key, value in state.items():
         assert np.allclose(again[key], value), key
+
+
+def test_a_typical_cell_without_a_capacity_is_refused():
+    with pytest.raises(InputError, match="give the capacity of one cell"):
+        PackEstimator("lfp", series=4)
+    with pytest.raises(InputError, match="give the capacity of one cell"):
+        load_rig("robot_pack", {"pack1.cell": "lfp"})

@@ -7,12 +7,14 @@ from pathlib import Path
 
 from ampgraph.commands.export import check_output
 from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
-from ampgraph.interface.estimating import Problems, estimates
+from ampgraph.interface.estimating import Problems, batches, estimates
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from power_common.cell import save_cell
 from power_common.errors import InputError
 from power_common.settings import parse
 from power_common.signals.battery import Estimate
+
+__all__ = ["Problems", "add_arguments", "estimates", "execute"]
 
 _FORMATS = {
     "time_s": "%r",
@@ -26,7 +28,7 @@ _FORMATS = {
     "usable_soc": "%.5f",
     "time_to_empty_s": "%.0f",
 }
-_ROW = ",".join(_FORMATS.values()) + "\n"
+_ROW = ",".join(_FORMATS.values()).encode() + b"\n"
 _COLUMNS_OF = itemgetter(*map(Estimate._fields.index, _FORMATS))
 
 
@@ -62,10 +64,11 @@ def execute(arguments: argparse.Namespace) -> int:
     pack, problems = pack_from(arguments, log), Problems()
     estimator = Estimator(settings, pack)
     out.parent.mkdir(parents=True, exist_ok=True)
-    with out.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(_FORMATS) + "\n")
-        for last in estimates(log, pack, settings, problems, estimator):
-            file.write(_ROW % _COLUMNS_OF(last))
+    with out.open("wb") as file:
+        file.write(",".join(_FORMATS).encode() + b"\n")
+        for batch in batches(log, pack, estimator, settings.initial_soc, problems):
+            file.write(b"".join([_ROW % row for row in map(_COLUMNS_OF, batch)]))
+    last = batch[-1]
     if learned:
         learned.parent.mkdir(parents=True, exist_ok=True)
         save_cell(estimator.learned_cell(), learned)

@@ -78,7 +78,7 @@ def pack_from(arguments: argparse.Namespace, log: Log | None = None) -> Pack:
         series=1 if arguments.series is None else arguments.series,
         parallel=arguments.parallel,
         cell_capacity_ah=arguments.capacity,
-    )
+    ).sized()
     if log is not None:
         doubts = check_pack(log, pack)
         log.warnings.extend(doubts)

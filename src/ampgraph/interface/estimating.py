@@ -4,7 +4,7 @@ import itertools
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import nan
 from typing import Any
 
@@ -16,9 +16,11 @@ from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettin
 from battery_nodes.sensing.conditioner import Calibration, Conditioner
 from driver_nodes.logs import Log
 from driver_nodes.logs.plausibility import check_series, too_much_charge
-from power_common.cell import Cell, Pack, load_cell
+from power_common.cell import Cell, Pack
 from power_common.settings import parse
 from power_common.signals.battery import Battery, Estimate
+
+_BATCH = 200
 
 CellLike = str | os.PathLike[str] | Cell
 """A shipped cell's name, the path of a cell file, or a cell."""
@@ -118,26 +120,33 @@ def check_pack(log: Log, pack: Pack) -> list[str]:
 
 
 def estimates(
-    log: Log,
-    pack: Pack,
-    settings: EstimatorSettings,
-    problems: Problems,
-    estimator: Estimator | None = None,
+    log: Log, pack: Pack, settings: EstimatorSettings, problems: Problems
 ) -> Iterator[Estimate]:
     """Pass each sample through sensing and estimation, as the nodes do."""
-    condition = _conditioner(pack).condition
-    estimator = estimator or Estimator(settings, pack)
-    plate, plates_v = None, itertools.repeat(0.0, len(log))
+    for batch in batches(log, pack, Estimator(settings, pack), settings.initial_soc, problems):
+        yield from batch
+
+
+def batches(
+    log: Log, pack: Pack, estimator: Estimator, guess: float | None, problems: Problems
+) -> Iterator[list[Estimate]]:
+    """Give the estimates in batches, since a stage is quicker when it takes many in a row."""
+    conditioned, update = map(_conditioner(pack).condition, log.samples()), estimator.update
     if log.positive_plate_v is not None and pack.model.plate:
-        plate = PlateEstimator(PlateSettings(), pack, settings.initial_soc)
-        plates_v = log.positive_plate_v.tolist()
-    for raw, plate_v in zip(log.samples(), plates_v, strict=True):
-        sample, found = condition(raw)
-        yield with_plate(plate, estimator, sample, plate_v) if plate else estimator.update(sample)
-        if found or estimator.problem:
-            for problem in found or [estimator.problem]:
-                problems.counts[problem] += 1
-                problems.first_s.setdefault(problem, raw.time_s)
+        plate, plates_v = PlateEstimator(PlateSettings(), pack, guess), iter(log.positive_plate_v)
+
+        def update(sample: Battery) -> Estimate:
+            return with_plate(plate, estimator, sample, float(next(plates_v)))
+
+    while samples := list(itertools.islice(conditioned, _BATCH)):
+        batch = []
+        for sample, found in samples:
+            batch.append(update(sample))
+            if found or estimator.problem:
+                for problem in found or [estimator.problem]:
+                    problems.counts[problem] += 1
+                    problems.first_s.setdefault(problem, sample.time_s)
+        yield batch
 
 
 def _conditioner(pack: Pack) -> Conditioner:
@@ -147,7 +156,7 @@ def _conditioner(pack: Pack) -> Conditioner:
 
 def _pack(cell: CellLike, series: int, parallel: int, capacity_ah: float | None) -> Pack:
     sizes = parse(Pack, {"series": series, "parallel": parallel, "cell_capacity_ah": capacity_ah})
-    model = cell if isinstance(cell, Cell) else load_cell(os.fspath(cell))
-    if sizes.cell_capacity_ah:
-        model = model.resized(sizes.cell_capacity_ah)
+    if not isinstance(cell, Cell):
+        return replace(sizes, cell=os.fspath(cell)).sized()
+    model = cell.resized(sizes.cell_capacity_ah) if sizes.cell_capacity_ah else cell
     return Pack.of(model, sizes.series, sizes.parallel)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ampgraph.onboarding.questions import Person, number
-from power_common.cell import Cell, Pack, load_cell
+from power_common.cell import TYPICAL_CELLS, Cell, Pack, load_cell
 from power_common.errors import InputError
 from power_common.limits import NICKEL
 
@@ -146,7 +146,7 @@ def identify(seen: Evidence, said: Answers, person: Person) -> tuple[Pack, dict[
                 why[key] = f"confirmed by {witness}"
             else:
                 said = _ask(person, seen, said, key, str(choices[0]))
-    if said.cell and said.capacity_ah is None and said.cell not in (*TYPICAL, "lipo"):
+    if said.cell and said.capacity_ah is None and said.cell not in TYPICAL_CELLS:
         said = dataclasses.replace(said, capacity_ah=_load(said.cell).capacity_ah)
         why["cell_capacity_ah"] = "as in the cell file"
     if said.capacity_ah is None:
