@@ -55,8 +55,8 @@ def graph(ros, tmp_path, tmp_path_factory, request):
     from processes import running_graph  # noqa: PLC0415 - it imports rclpy
 
     has_company = "PYTEST_XDIST_WORKER" in os.environ and request.node.get_closest_marker("timed")
-    book = tmp_path_factory.getbasetemp().parent / "starts" if has_company else None
-    with running_graph(tmp_path, book) as started:
+    lock = tmp_path_factory.getbasetemp().parent / "starts" if has_company else None
+    with running_graph(tmp_path, lock) as started:
         yield started
 
 

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,30 +21,49 @@ _FOLDERS = [Path(sys.executable).parent, *(Path(prefix, "lib/ampgraph") for pref
 BIN = next((path for path in _FOLDERS if (path / "cell_sensing").exists()), _FOLDERS[0])
 """Where pip, or else colcon, has put the executables."""
 LIMIT_S = 280
-START_S = 0.3  # of two cores, for a node's imports
+LONGEST_TURN_S = 10
 
 
 def ended_cleanly(statuses):
     return set(statuses) == {0}
 
 
-def wait_for_turn(book, processes):
-    """Book the time that some processes need to start, in a file that all workers share.
+def _is_busy(process):
+    try:
+        return Path(f"/proc/{process.pid}/stat").read_text().rpartition(") ")[2][0] in "RD"
+    except OSError:
+        return False
+
+
+@contextmanager
+def turn_to_start(lock):
+    """Give a list for new processes. No other worker starts any until those have come to rest.
 
     Several graphs that started at once would hold up another whose reaction is being timed.
     """
-    with book.open("a+") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
-        file.seek(0)
-        turn_at = max(time.monotonic(), float(file.read() or 0.0))
-        file.truncate(0)
-        file.write(repr(turn_at + processes * START_S))
-    time.sleep(max(0.0, turn_at - time.monotonic()))
+    started = []
+    if lock is None:
+        yield started
+        return
+
+    def release():
+        with file:
+            calm, until = dict.fromkeys(started, 0), time.monotonic() + LONGEST_TURN_S
+            while calm and time.monotonic() < until:
+                time.sleep(0.015)
+                calm = {p: 0 if _is_busy(p) else n + 1 for p, n in calm.items() if n < 3}
+
+    file = lock.open("a")
+    fcntl.flock(file, fcntl.LOCK_EX)
+    try:
+        yield started
+    finally:
+        threading.Thread(target=release, daemon=True).start()
 
 
 class Graph:
-    def __init__(self, folder, domain_id, observer, book=None):
-        self._book = book
+    def __init__(self, folder, domain_id, observer, lock=None):
+        self._lock = lock
         self.folder = folder
         self.observer = observer
         self.environment = {**os.environ, "ROS_DOMAIN_ID": str(domain_id)}
@@ -53,29 +73,25 @@ class Graph:
     def launch(self, rig, prefix=(), **arguments):
         """Start the nodes that launch arguments ask for, each command after `prefix`."""
         namespace = arguments.get("namespace", "")
-        nodes = plan({"rig": str(rig), **arguments})
-        self._wait_for_turn(len(nodes))
-        for node in nodes:
+        commands = {}
+        for node in plan({"rig": str(rig), **arguments}):
             key = f"{namespace}/{node.name}".lstrip("/")
             parameters = node.departures() | {"use_sim_time": "use_sim_time" in arguments}
             file = self.folder / f"{key.replace('/', '.')}.yaml"
             file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
             remaps = ["-r", f"__node:={node.name}", "-r", f"__ns:=/{namespace}"]
-            self._spawn(
-                key, [*prefix, BIN / node.kind, "--ros-args", *remaps, "--params-file", file]
-            )
+            commands[key] = [*prefix, BIN / node.kind, "--ros-args", *remaps, "--params-file", file]
+        with turn_to_start(self._lock) as started:
+            started += [self._spawn(key, command) for key, command in commands.items()]
 
     def serve(self, rig, *words):
         return self.start("serve", [BIN / "ampgraph", "serve", rig, *words])
 
     def start(self, key, command=None):
         """Start a process, or the same one anew."""
-        self._wait_for_turn(1)
-        return self._spawn(key, command or self._commands[key])
-
-    def _wait_for_turn(self, processes):
-        if self._book:
-            wait_for_turn(self._book, processes)
+        with turn_to_start(self._lock) as started:
+            started.append(self._spawn(key, command or self._commands[key]))
+        return self.processes[key]
 
     def _spawn(self, key, command):
         """An alarm ends the process if the test itself is killed."""
@@ -109,9 +125,9 @@ class Graph:
 
 
 @contextmanager
-def running_graph(folder, book=None):
+def running_graph(folder, lock=None):
     with private_domain() as domain_id, observing(domain_id) as observer:
-        graph = Graph(folder, domain_id, observer, book)
+        graph = Graph(folder, domain_id, observer, lock)
         try:
             yield graph
         finally:

@@ -24,12 +24,12 @@ RIGS = [
 ]
 WILD = (math.nan, math.inf, -math.inf, 0.0, -1.0, 65.535, -127.0, 3e38, -3e38, 1e-38)
 TICKS = 700
-NODES = [
-    (rig, node.name)
+NODES = {
+    (rig, node.name): node
     for rig in RIGS
     for node in load_rig(rig).nodes
     if not node.name.startswith(("pack2", "pack3", "pack4"))
-]
+}
 
 
 @functools.cache
@@ -83,9 +83,9 @@ def assert_within_limits(component):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(("seed", "rate"), [(1, 0.01), (2, 0.1), (3, 0.5)])
-@pytest.mark.parametrize(("rig", "name"), NODES)
+@pytest.mark.parametrize(("rig", "name"), list(NODES))
 def test_no_node_crashes_or_commands_beyond_its_limits(rig, name, seed, rate):
-    node = next(node for node in load_rig(rig).nodes if node.name == name)
+    node = NODES[rig, name]
     runtime = Runtime(name, node.build(), node.runtime)
     component, draw, steps = runtime.component, random.Random(seed), []
 
