@@ -25,6 +25,7 @@ class RigCheck:
         self._namespace = namespace
         self._requests = observer.watch(f"/{namespace}/charge/request", ChargeRequest, WHOLE_RUN)
         self._direct = simulate(rig, parse_changes(changes.split()))
+        self.node_names = {node.name for node in self._direct.rig.nodes}
         self._estimates = {
             pack: observer.watch(f"/{namespace}/{pack}/estimate", Estimate, QOS)
             for pack in self._direct.rig.packs
@@ -40,9 +41,13 @@ class RigCheck:
             assert heard[-1].soc == pytest.approx(expected.soc, abs=0.0005)
         if any(node.name == "charge_manager" for node in self._direct.rig.nodes):
             self._assert_same_stages(end_s)
-        names = {f"/{self._namespace}/{node.name}" for node in self._direct.rig.nodes}
+        assert self.wait_to_hear(self.node_names) == self._diagnosed()
+
+    def wait_to_hear(self, nodes):
+        """Wait for the diagnostics of some nodes, and give their full names."""
+        names = {f"/{self._namespace}/{node}" for node in nodes}
         wait_until(lambda: names <= self._diagnosed(), "every node's diagnostics")
-        assert self._diagnosed() == names
+        return names
 
     def _assert_same_stages(self, end_s):
         wait_until(

@@ -29,7 +29,10 @@ RIGS = {
 @pytest.mark.parametrize("rig", RIGS)
 def test_separate_processes_end_as_the_direct_engine_does(graph, rig):
     check = RigCheck(graph.observer, rig, "tested", RIGS[rig])
-    graph.launch(rig, namespace="tested", set=RIGS[rig])
+    followers = check.node_names - {"simulator"}
+    graph.launch(rig, namespace="tested", set=RIGS[rig], only=",".join(followers))
+    check.wait_to_hear(followers)  # or the first stages could be over before the listener is found
+    graph.launch(rig, namespace="tested", set=RIGS[rig], only="simulator")
     assert ended_cleanly([graph.processes["tested/simulator"].wait(250)])
     check.assert_same_as_direct()
     assert ended_cleanly(graph.stop().values())
