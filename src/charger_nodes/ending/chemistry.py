@@ -17,6 +17,7 @@ _HEATING_C_PER_MIN_AT_1C = 1.2  # a third to a half of what a sealed cell makes 
 _LEAST_HEATING_C_PER_MIN = 0.35  # a room's air may do less than this
 _HEAT_LINGERS_S = 1800.0  # in the fitted rate, after the current has fallen
 _TOP_OFF_RATE = 0.15
+_TOP_OFF_AT_1C, _LEAST_TOP_OFF, _MOST_TOP_OFF = 0.6, 0.1, 0.3  # of the capacity
 _HOT_MARGIN_C, _HOT_S = 5.0, 10.0
 
 
@@ -91,15 +92,13 @@ class _LeadEnd(_GassingEnd):
 class _NimhEnd(_GassingEnd):
     """A full nickel cell goes on taking current, so it ends on its voltage's shape or its heat."""
 
-    _TOP_OFF: ClassVar[float] = 0.0  # of the capacity, after the voltage's sign
-
     def _prepare(self) -> None:
         self._settings = EndOfChargeSettings(min_current_a=0.01 * self._pack.capacity_ah)
         self._shape = EndOfCharge(self._settings, self._pack.series)
         self._warming = WarmingRate(within_c_per_min=_LEAST_HEATING_C_PER_MIN / 6.0)
         self._calmest_c_per_min = inf
         self._sign = ""
-        self._topped = self._recent_rate = 0.0
+        self._owed = self._recent_rate = 0.0
 
     def interrupt(self) -> None:
         super().interrupt()
@@ -110,16 +109,21 @@ class _NimhEnd(_GassingEnd):
         self._recent_rate = max(rate, self._recent_rate * exp(-dt_s / _HEAT_LINGERS_S))
         if self._sign:
             self.most_a = _TOP_OFF_RATE * self._pack.capacity_ah
-            self._topped += max(rate, 0.0) * dt_s / 3600.0
+            self._owed -= max(rate, 0.0) * dt_s / 3600.0
         else:
             sample = cells.voltage_v, cells.current_a, cells.temperature_c
             sign = self._shape.update(time_s, *sample)
             self._sign = sign if self.may_be_full else ""
-        if self._sign and self._topped >= self._TOP_OFF:
+            self._owed = self._top_off()
+        if self._sign and self._owed <= 0.0:
             return Ending(self._sign)
         if self._is_heating(time_s, cells):
             return Ending(HEATING)
         return super()._judge(time_s, dt_s, cells, asked_a)
+
+    def _top_off(self) -> float:
+        """Give the share of the capacity to add after the voltage's sign."""
+        return 0.0
 
     def _is_heating(self, time_s: float, cells: Estimate) -> bool:
         """Compare with the calmest part of this charge: a cold pack in a warm room warms too."""
@@ -135,7 +139,9 @@ class _NimhEnd(_GassingEnd):
 class _NicdEnd(_NimhEnd):
     """A pocket plate gasses early, so its voltage levels off short of full. It is topped off."""
 
-    _TOP_OFF = 0.15  # less leaves a worn cell short, and most of any more is oxygen
+    def _top_off(self) -> float:
+        """The faster the charge, the earlier the sign. After a slow one, most is oxygen."""
+        return min(max(_TOP_OFF_AT_1C * self._recent_rate, _LEAST_TOP_OFF), _MOST_TOP_OFF)
 
 
 _KINDS: dict[str, type[ChargeEnd]] = {"lead_acid": _LeadEnd, "nimh": _NimhEnd, "nicd": _NicdEnd}
