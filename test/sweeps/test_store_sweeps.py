@@ -6,7 +6,7 @@ import cea_sweep
 import toyota_sweep
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 10, 4, 26, 6, 74])  # each chemistry; Ni-Cd from flat
+@pytest.mark.parametrize("seed", [0, 1, 2, 10, 4, 26, 6, 74, 1005])  # last: Ni-Cd flat, and warm
 def test_toyota_harms_no_chemistry_and_leaves_none_short_in_silence(seed):
     result = toyota_sweep.run_case(seed)
     assert not result.failure, result

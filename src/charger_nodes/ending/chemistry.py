@@ -18,6 +18,7 @@ _LEAST_HEATING_C_PER_MIN = 0.35  # a room's air may do less than this
 _HEAT_LINGERS_S = 1800.0  # in the fitted rate, after the current has fallen
 _TOP_OFF_RATE = 0.15
 _TOP_OFF_AT_1C, _LEAST_TOP_OFF, _MOST_TOP_OFF = 0.6, 0.1, 0.3  # of the capacity
+_WARM_C, _FAST_RATE = 42.0, 0.3
 _HOT_MARGIN_C, _HOT_S = 5.0, 10.0
 
 
@@ -138,6 +139,16 @@ class _NimhEnd(_GassingEnd):
 
 class _NicdEnd(_NimhEnd):
     """A pocket plate gasses early, so its voltage levels off short of full. It is topped off."""
+
+    _doubted = False
+
+    def _judge(self, time_s: float, dt_s: float, cells: Estimate, asked_a: float) -> Ending | None:
+        if not self._sign:
+            self._doubted = cells.temperature_c >= _WARM_C and self._recent_rate > _FAST_RATE
+        ending = super()._judge(time_s, dt_s, cells, asked_a)
+        if self._doubted and ending == Ending(self._sign):
+            return Ending(f"{self._sign}, as it may before full in a fast, warm charge", full=False)
+        return ending
 
     def _top_off(self) -> float:
         """The faster the charge, the earlier the sign. After a slow one, most is oxygen."""
