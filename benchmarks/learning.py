@@ -26,7 +26,7 @@ PAIRS = (
     ("nimh_5ah", "nimh"),
     ("lead_acid_500ah", "lead_acid"),
 )
-UNLIKE, RUN_DOWN = ("leaf_lmo", "li_ion"), 0.02
+UNLIKE, RUN_DOWN = ("leaf_lmo", "li_ion"), 0.005
 STEP_S, OFFSET = 10.0, 0.01
 
 

@@ -150,6 +150,8 @@ def _without_blanks(value: Any, inherited: Any) -> Any:
     """A heading whose last line was deleted keeps what it inherits. Only null removes a node."""
     if value is BLANK:
         return {} if isinstance(inherited, Mapping) else None
+    if isinstance(value, list):
+        return [_without_blanks(item, None) for item in value]
     if not isinstance(value, Mapping):
         return value
     below = inherited if isinstance(inherited, Mapping) else {}

@@ -156,7 +156,7 @@ class Pack(Settings):
 
     def sized(self) -> "Pack":
         """Give the pack, unless its cell is a typical one that was given no capacity."""
-        if self.cell in TYPICAL_CELLS and not self.cell_capacity_ah:
+        if self.cell.lower() in TYPICAL_CELLS and not self.cell_capacity_ah:
             raise InputError(
                 f"{self.cell} is a typical cell of any size; "
                 "give the capacity of one cell, as cell_capacity_ah or --capacity"

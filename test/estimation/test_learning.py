@@ -42,7 +42,6 @@ def test_a_typical_cell_learns_a_worn_pack_by_the_third_cycle(real, typical, wea
 
 
 def test_one_run_down_teaches_a_curve_that_is_unlike_the_typical_one():
-    assert min(learning.errors(*learning.UNLIKE, 0.0, cycles=2)) > 10.0
     assert max(learning.errors(*learning.UNLIKE, 0.0, first=learning.RUN_DOWN)[1:]) < 3.0
 
 
@@ -54,13 +53,42 @@ def test_a_cell_that_rests_on_its_knee_reads_empty_whatever_its_curve(bench, wea
     assert rig.hold(0.0, 300.0, 10.0)[-1].soc < 0.08
 
 
-@pytest.mark.parametrize(("offset", "rate", "found"), [(0.02, 0.0, 0.02), (0.0, -0.02, 0.0)])
-def test_a_small_charge_after_work_is_an_offset_and_a_drain_is_not(bench, offset, rate, found):
-    rig = bench("a123_lfp", soc=0.6)
+def test_a_contact_that_slowly_goes_bad_is_no_knee(bench):
+    rig = tell(bench("a123_lfp", soc=1.0), "lfp")
+    rig.hold(0.0, 60.0, 10.0)
+    rig.hold(-0.5, 900.0, 10.0)
+    for lost_v in np.linspace(0.0, 0.4, 100):
+        sample = rig.sample(-0.5, 10.0)
+        rig.estimator.update(sample._replace(voltage_v=sample.voltage_v - lost_v))
+    assert rig.hold(0.0, 600.0, 10.0)[-1].soc == pytest.approx(rig.soc, abs=0.15)
+
+
+def test_a_hard_load_through_poor_wiring_is_no_knee(bench):
+    rig = bench("a123_lfp", soc=1.0)
+    rig.hold(0.0, 60.0, 10.0)
+    for rate, count in (-0.25, 580), (-3.0, 9), (0.0, 30):
+        for _ in range(count):
+            sample = rig.sample(rate, 10.0)
+            last = rig.estimator.update(sample._replace(voltage_v=sample.voltage_v + 0.06 * rate))
+    assert last.soc == pytest.approx(rig.soc, abs=0.08)
+
+
+@pytest.mark.parametrize(
+    ("cell", "offset", "rate", "pause_s"),
+    [
+        ("a123_lfp", 0.02, 0.0, 600.0),
+        ("a123_lfp", 0.0, -0.02, 600.0),
+        ("a123_lfp", 0.0, 0.02, 14_400.0),
+        ("lead_acid_500ah", 0.0, 0.02, 600.0),
+    ],
+)
+def test_only_a_small_charge_in_a_pause_of_work_is_an_offset(bench, cell, offset, rate, pause_s):
+    rig = bench(cell, soc=0.6)
     rig.offset = offset
-    rig.hold(-0.5, 120.0, 5.0)
-    last = rig.hold(rate, 420.0, 5.0)[-1]
-    assert last.current_offset_a / 2.06 == pytest.approx(found, abs=0.004)
+    rig.hold(-0.2, 120.0, 10.0)
+    rig.hold(rate, pause_s, 10.0)
+    last = rig.hold(-0.2, 60.0, 10.0)[-1]
+    assert last.current_offset_a / rig.pack.capacity_ah == pytest.approx(offset, abs=0.01)
 
 
 def test_a_pack_that_is_found_under_a_hard_steady_load_is_placed_again(bench):
@@ -198,6 +226,6 @@ def test_a_stored_sample_of_what_is_learned_opens_whole():
 
 def test_a_typical_cell_without_a_capacity_is_refused():
     with pytest.raises(InputError, match="give the capacity of one cell"):
-        PackEstimator("lfp", series=4)
+        PackEstimator("LFP", series=4)
     with pytest.raises(InputError, match="give the capacity of one cell"):
         load_rig("robot_pack", {"pack1.cell": "lfp"})

@@ -146,7 +146,7 @@ def identify(seen: Evidence, said: Answers, person: Person) -> tuple[Pack, dict[
                 why[key] = f"confirmed by {witness}"
             else:
                 said = _ask(person, seen, said, key, str(choices[0]))
-    if said.cell and said.capacity_ah is None and said.cell not in TYPICAL_CELLS:
+    if said.cell and said.capacity_ah is None and said.cell.lower() not in TYPICAL_CELLS:
         said = dataclasses.replace(said, capacity_ah=_load(said.cell).capacity_ah)
         why["cell_capacity_ah"] = "as in the cell file"
     if said.capacity_ah is None:

@@ -5,20 +5,21 @@ which costs little and gives the same answer at any sample rate.
 
 `Estimator.update` is the way of one sample: `SampleWindow` counts and averages it, the phase
 (`starting.py`) says how a voltage is to be used, the `SocFilter`s of `Candidates` and `CellSpread`
-weigh it in, `Runway` looks ahead to the cut-off, and `_summarise` fills in the `Readout`.
+weigh it in, `Anchors` pins the ends, `Runway` looks ahead to the cut-off, and `_summarise` fills in
+the `Readout`.
 """
 
 from dataclasses import dataclass
 from math import exp, hypot, isfinite, nan, sqrt
 from typing import Any
 
+from battery_nodes.estimation.anchors import Anchors
 from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import OFFSET, RESISTANCE, SOC
 from battery_nodes.estimation.candidates import Candidates
 from battery_nodes.estimation.cell_model import CellModel, dot
 from battery_nodes.estimation.cell_spread import CellSpread
 from battery_nodes.estimation.learned import learned_cell
-from battery_nodes.estimation.parts.chemistry import PARTS
 from battery_nodes.estimation.readout import Readout
 from battery_nodes.estimation.rests import IDLE, RestWatch
 from battery_nodes.estimation.runway import Runway, Weakest
@@ -35,7 +36,6 @@ from power_common.signals.battery import Battery, Estimate
 
 _PERIOD_S, _WATCHFUL_PERIOD_S = 20.0, 5.0
 _AVERAGING_S = 60.0
-_LARGEST_LEAD_V = 0.25  # a cell further over the mean has a bad tap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,12 +89,8 @@ class Estimator:
         self._leaps, self._stillness = LeapWatch(self._model), StillWatch(self._model)
         self._runway = Runway(self._model)
         self._period_s = settings.correction_period_s or _WATCHFUL_PERIOD_S
-        cell = self._pack.model
-        self._finish, self._knee = (
-            PARTS[cell.chemistry].finish(cell),
-            PARTS[cell.chemistry].knee(cell),
-        )
-        self._rests, self._readout = RestWatch(), Readout()
+        self._anchors = Anchors(self._pack.model)
+        self._rests, self._readout = RestWatch(trickles=self._model.gasses), Readout()
         self._window.relax()
         if guess is not None:
             self._filters.best.state[SOC] = guess
@@ -173,11 +169,8 @@ class Estimator:
         stored.give_to(self._filters.best)
         self._runway = Runway(self._model)
         self._runway.stretches.extend(stored.loads)
-        self._serial, self._spread, self._readout.easing = (
-            stored.serial,
-            stored.spread,
-            stored.easing,
-        )
+        self._serial, self._spread = stored.serial, stored.spread
+        self._readout.easing = stored.easing
         self._phase = Paused(stored.lagged)
         self._summarise()
 
@@ -215,7 +208,8 @@ class Estimator:
         self._window.relax()
         self._leaps.forget()
         self._stillness = StillWatch(self._model)
-        self._rests, self._readout.mean_current, self._misfit_v = RestWatch(), 0.0, 0.0
+        self._rests = RestWatch(trickles=self._model.gasses)
+        self._readout.mean_current = self._misfit_v = 0.0
         self._summarise()
 
     def _place(self, sample: Battery) -> None:
@@ -282,35 +276,16 @@ class Estimator:
         if verdict is Verdict.USE:
             self._filters.correct(reading, compared)
             self._misfit_v = compared.misfit_v if self._is_working else 0.0
-            self._look_for_finish(reading)
-            self._look_for_knee(reading, compared.drop_v)
+            lead_v = self._window.extremes_v[1] - self._window.voltage_v
+            self._anchors.look_for_full(self._filters, reading, lead_v, self._spread)
+            if self._anchors.look_for_empty(self._filters, reading, compared.drop_v):
+                self._doubt_capacity()
+                self._leaps.forget()
             if self._filters.best is not mean:
                 self._leaps.forget()
         elif verdict is Verdict.LEAPT:
             self._pause()
         return verdict is Verdict.USE
-
-    def _look_for_finish(self, reading: Reading) -> None:
-        """Anchor the SOC where a charge ends, which the fullest cell decides."""
-        window = self._window
-        lead_v = window.extremes_v[1] - window.voltage_v
-        highest_v = reading.voltage_v + (lead_v if 0.0 < lead_v < _LARGEST_LEAD_V else 0.0)
-        current = reading.currents[0] - self._offset if reading.has_current else 0.0
-        if found := self._finish.follow(reading.span_s, highest_v, current, reading.temperature_c):
-            mean = self._filters.join()
-            soc = mean.state.item(SOC)
-            room = self._spread.margins(soc)[1] if self._spread else 1.0 - soc
-            mean.accept(soc + room - found.mean, found.std)
-
-    def _look_for_knee(self, reading: Reading, drop_v: float) -> None:
-        """Anchor the SOC where a discharge ends sooner than the learned curve allows."""
-        if reading.has_current:
-            soc, celsius = self._filters.best.state.item(SOC), reading.temperature_c
-            most = self._knee.follow(reading.span_s, reading.voltage_v, drop_v, celsius, soc)
-            if most is not None:
-                if self._filters.join().meet_knee(most):
-                    self._doubt_capacity()
-                self._leaps.forget()
 
     def _doubt_capacity(self) -> None:
         if self._settings.capacity_std is None:

@@ -1,7 +1,7 @@
 """Zeroing the current sensor when nothing flows. Currents are in units of 1C.
 
-A small drain may be a robot's idle load, and is counted. A small, steady charge that follows
-straight on from work is seldom a charger's, and to count it would make the gauge read high.
+A small drain may be a robot's idle load, and is counted. A small, steady charge that only fills a
+pause in the work is seldom a charger's, and to count it would make the gauge read high.
 """
 
 from math import inf, nan
@@ -11,37 +11,43 @@ from battery_nodes.estimation.beliefs import OFFSET, SOC
 from battery_nodes.estimation.candidates import Candidates
 
 IDLE = 0.005
-_RESTED_S = 300.0
+_RESTED_S, _LONGEST_PAUSE_S = 300.0, 3.0 * 3600.0
 _SMALL, _STEADY = 0.03, 0.003
 _STRAIGHT_ON_S = 120.0
 _NEAR_FULL = 0.9  # where a charger's taper is as small
-_SMALL_STD = 0.005
+_PAUSE_STD = 0.005  # it may be a weak sun after all
 
 
 class RestWatch:
     """Takes minutes of almost no current as a sign that the reading is the sensor's offset."""
 
-    def __init__(self) -> None:
-        self._rested_s, self._since_work_s = 0.0, inf
+    def __init__(self, *, trickles: bool) -> None:
+        """`trickles` says that such cells are commonly charged at a small current."""
+        self._doubts_pauses = trickles
+        self._idle_s = self._level_s = 0.0
         self._level = nan
-        self._has_idled = False
+        self._since_work_s = self._since_level_s = inf
 
     def follow(self, filters: Candidates, reading: Reading) -> None:
-        """Take a window's averages, and tell the filters once in each rest."""
-        current = reading.currents[0]
-        self._since_work_s = 0.0 if current < -_SMALL else self._since_work_s + reading.span_s
-        is_idle = reading.rms_current < IDLE
-        is_level = abs(current - self._level) < _STEADY
-        if not is_level:
-            may_be_false = 0.0 < current < _SMALL and self._since_work_s <= _STRAIGHT_ON_S
-            self._level = current if may_be_false else nan
-        before_s = self._rested_s
-        is_resting = reading.has_current and (is_idle or is_level)
-        self._rested_s = before_s + reading.span_s if is_resting else 0.0
-        if not before_s < _RESTED_S <= self._rested_s:
-            return
-        if is_idle:
-            self._has_idled = True
-            filters.observe(OFFSET, current, IDLE / 2.0)
-        elif filters.best.state[SOC] < _NEAR_FULL and not self._has_idled:
-            filters.observe(OFFSET, current, _SMALL_STD)  # it may be a weak sun after all
+        """Take a window's averages, and tell the filters once for each rest."""
+        is_idle = reading.has_current and reading.rms_current < IDLE
+        before_s, self._idle_s = self._idle_s, self._idle_s + reading.span_s if is_idle else 0.0
+        if before_s < _RESTED_S <= self._idle_s:
+            self._doubts_pauses = True  # this sensor can read zero
+            filters.observe(OFFSET, reading.currents[0], IDLE / 2.0)
+        if reading.has_current and not self._doubts_pauses:
+            self._follow_pause(filters, reading.currents[0], reading.span_s)
+
+    def _follow_pause(self, filters: Candidates, current: float, span_s: float) -> None:
+        self._since_work_s = 0.0 if current < -_SMALL else self._since_work_s + span_s
+        self._since_level_s += span_s
+        if abs(current - self._level) < _STEADY and self._since_level_s <= _STRAIGHT_ON_S + span_s:
+            self._level_s, self._since_level_s = self._level_s + span_s, 0.0
+        elif abs(current) > _SMALL:
+            is_pause = _RESTED_S <= self._level_s < _LONGEST_PAUSE_S
+            is_sudden = self._since_level_s <= _STRAIGHT_ON_S
+            if is_pause and is_sudden and filters.best.state[SOC] < _NEAR_FULL:
+                filters.observe(OFFSET, self._level, _PAUSE_STD)
+            self._level, self._level_s = nan, 0.0
+        elif current > 0.0 and self._since_work_s <= _STRAIGHT_ON_S:
+            self._level, self._level_s, self._since_level_s = current, 0.0, 0.0

@@ -221,19 +221,15 @@ class SocFilter(Expectation):
         self.observe(SOC, soc, std)
         self._ceiling = Ceiling()
 
-    def meet_knee(self, most: float) -> bool:
-        """Take an SOC of `most` or less. Tell whether only an odd curve explains it, not wear."""
-        soc, std = 2.0 * most / 3.0, most / 3.0
-        variance = self.covariance.item(SOC, SOC) + std * std
-        is_odd = (self.state.item(SOC) - soc) ** 2 > tuning.KNEE_STRAIN**2 * variance
+    def meet_knee(self, most: float, *, is_odd: bool) -> None:
+        """Take an SOC of `most` or less. If the curve is odd, drop what was learned under it."""
         if is_odd:  # such a curve stays high, and then falls steeply to its very end
-            self.reset(SOC, std, tuning.KNEE_SHIFT)
+            self.reset(SOC, most / 3.0, tuning.KNEE_SHIFT)
             self.reset(OFFSET, 0.0, self._offset_std)
             self.forget_shape(self._model)
         else:
-            self.observe(SOC, soc, std)
+            self.observe(SOC, 2.0 * most / 3.0, most / 3.0)
         self.forget_error()
-        return bool(is_odd)
 
     def _keep_under_ceiling(self) -> None:
         ceiling, gain, offset = self._ceiling, self.gain, self.state.item(OFFSET)

@@ -20,6 +20,7 @@ _GRID_STD = 0.003
 _KNEE_WIDTH = 0.03
 _SURE_STD = 0.04  # a wider belief is cut into stretches
 _STRETCHES, _LEAST_CHANCE = 10, 0.01
+_HELD_DOUBT = 0.6  # of a load that holds, since it may have begun only just before the start
 _LEAST_MEAN_LOAD = 0.5  # at which the charge is taken to have moved before the start
 
 
@@ -107,7 +108,7 @@ def _search(
     """
     load, side = _past(reading, model.duty)
     if held_s:
-        load = Belief(reading.currents[0], load.std)
+        load = Belief(reading.currents[0], max(load.std, _HELD_DOUBT * abs(reading.currents[0])))
     moved, first_side = (_GRID, -1.0) if load.mean > 0.0 else (1.0 - _GRID, 1.0)
     moved_s = moved * 3600.0 / max(abs(load.mean), _LEAST_MEAN_LOAD)
     memory = -np.expm1(-moved_s[:, None] / model.circuit.time_constants_s)
