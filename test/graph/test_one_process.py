@@ -90,3 +90,17 @@ def test_nodes_keep_simulated_time_and_hear_the_clock_only_while_samples_do_not_
     settle(5, "stamps from another clock to be passed over", lambda time_s: time_s + 500.0)
     settle(5, "that to last", lambda time_s: time_s + 500.0)
     assert graph.stop() == {"serve": 0}
+
+
+def test_each_sample_of_a_slow_driver_with_no_stamps_gets_the_clocks_time(graph):
+    player, sent_s = Player(graph, "--ros-args", "-p", "use_sim_time:=true"), []
+    estimates = graph.observer.watch("pack1/estimate", Estimate)
+    player.play_until(lambda: player.node.count_subscribers("/clock") == 5, "the nodes", None)
+    for _ in range(6):
+        due_s = player.time_s + 3.0
+        player.play_until(lambda due_s=due_s: player.time_s > due_s, "the next sample", None)
+        player.play_until(lambda: True, "one sample", lambda _: 0.0)
+        sent_s.append(player.time_s)
+    player.play_until(lambda: player.time_s > sent_s[-1] + 1.0, "its estimate", None)
+    stamps_s = sorted({estimate.time_s for estimate in estimates})
+    assert stamps_s[-4:] == pytest.approx(sent_s[-4:], abs=1.0)

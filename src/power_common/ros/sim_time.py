@@ -30,12 +30,13 @@ class SimTime:
         self._clock_s: float | None = None
         self._stamp_s = 0.0
         self._stamps = Cadence()
-        self._agreed = self._wanted = False
+        self._agreed = False
+        self._steps_since_wanted = 1
         self._subscribe()
 
     def want(self) -> None:
         """Bring the clock up to date from `/clock` itself, as for a sample with no stamp."""
-        self._wanted = True
+        self._steps_since_wanted = 0
         self._subscribe()
         self._take()
 
@@ -44,6 +45,7 @@ class SimTime:
         if stamp_s == self._stamp_s:  # a node with no samples repeats its last
             return
         self._stamp_s = stamp_s
+        self._steps_since_wanted += 1
         self._stamps.hear(time.monotonic())
         if self._subscription:
             self._take()
@@ -57,11 +59,11 @@ class SimTime:
             message = Clock()
             message.clock.sec, message.clock.nanosec = split_stamp(self._stamp_s)
             self._set_clock(message)
-        if self._agreed and not self._wanted and time.monotonic() <= self._stamps.expires_at:
+        is_stamped = self._steps_since_wanted > 1  # the first is that of the sample which wanted it
+        if self._agreed and is_stamped and time.monotonic() <= self._stamps.expires_at:
             self.close()
         else:
             self._subscribe()
-        self._wanted = False
 
     def close(self) -> None:
         """Unsubscribe."""
