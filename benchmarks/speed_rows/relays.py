@@ -4,17 +4,18 @@ As a program, it runs one relay from a pickled `Relay`, and imports nothing of a
 """
 
 import pickle
+import signal
 import sys
 from collections import Counter
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import rclpy
-from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.experimental import EventsExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
 
 EXECUTORS = {"default": SingleThreadedExecutor, "events": EventsExecutor}
 
@@ -53,11 +54,11 @@ class Relay:
 
 if __name__ == "__main__":
     name, executor_name, wiring = sys.argv[1:]
-    rclpy.init()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # rclpy's own way of ending can hang
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, executor = rclpy.create_node(name), EXECUTORS[executor_name]()
     best_effort = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)  # as live nodes
     Relay(node, *pickle.loads(Path(wiring).read_bytes()), best_effort, 10)
     executor.add_node(node)
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        while rclpy.ok():
-            executor.spin_once(5.0)  # with no timeout, Jazzy's events executor takes a whole core
+    while True:
+        executor.spin_once(5.0)  # with no timeout, Jazzy's events executor takes a whole core
