@@ -119,7 +119,8 @@ def test_a_silent_bms_takes_the_charge_and_its_last_limits_stand(bench):
 
 def test_li_ion_that_rises_quickly_from_flat_is_not_taken_for_lfp(docked):
     worn = {f"{TRUTH}__resistance_scale": 1.5, "simulator__ambient_c": 8.0}
-    run = docked(600.0, 5.0, soc=0.01, **SMALL, **worn, pack1__cell="li_ion")
+    typical = {"pack1__cell": "li_ion", "pack1__cell_capacity_ah": 2.9}
+    run = docked(600.0, 5.0, soc=0.01, **SMALL, **worn, **typical)
     assert not said(run, "full LFP cell")
     assert run.series("pack1/truth", "current_a")[-1] > 0.4 * 2.9
 
