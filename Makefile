@@ -15,7 +15,8 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 3 --dist worksteal -m "not timed"
-	$(BIN)/pytest -n 5 --dist worksteal -m "timed and not alone"
+	$(BIN)/pytest -n 5 --dist worksteal -m "timed and not deadline and not alone"
+	$(BIN)/pytest -n 2 --dist worksteal -m deadline
 	$(BIN)/pytest -m alone
 
 lint: $(VENV)/.dev

@@ -18,7 +18,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already fill the
 
 def pytest_ignore_collect(collection_path, config):
     """Spare each worker that runs timed tests the import of every other test."""
-    is_timed = config.option.markexpr in ("timed", "timed and not alone", "alone")
+    is_timed = config.option.markexpr.startswith(("timed", "deadline", "alone"))
     if is_timed and collection_path.match("test_*.py"):
         return "mark.timed" not in collection_path.read_text("utf-8") or None
     return None

@@ -47,6 +47,7 @@ class Charge:
         return [status.message for status in self.statuses if status.level != b"\x00"]
 
 
+@pytest.mark.deadline
 def test_killing_any_node_stops_the_current_in_time_and_its_return_restores_it(graph):
     charge = Charge(graph)
     for name in NODES:
@@ -71,6 +72,7 @@ def test_killing_any_node_stops_the_current_in_time_and_its_return_restores_it(g
     charge.wait_for_current()
 
 
+@pytest.mark.deadline
 def test_faults_from_the_rig_file_stop_the_current_in_time_until_they_clear(graph):
     charge = Charge(
         graph,
