@@ -86,7 +86,7 @@ def statuses_of(signals: Sequence[Any]) -> Iterator[bytes]:
         values = [text.encode(errors="replace") for text in texts]
         frames = {length: _frame(key, length) for length in set(map(len, values))}
         pairs.append([frames[len(value)] % value for value in values])
-    head = status(0, kind.__name__, "", "")[: -len(_EMPTY)] + _count(len(pairs))
+    head = _before_pairs(kind) + _count(len(pairs))
     return map(b"".join, zip([head] * len(signals), *pairs, strict=True))
 
 
@@ -120,9 +120,14 @@ def writer(kind: type) -> Callable[[Any], bytes]:
     return _PairWriter(kind)
 
 
+def _before_pairs(kind: type) -> bytes:
+    """Give a signal's status up to the count of its pairs."""
+    return status(0, kind.__name__, "", "")[: -len(_EMPTY)]
+
+
 def _head(kind: type) -> bytes:
     """Give what stands between a signal's stamp and the count of its pairs."""
-    return _name("") + _count(1) + status(0, kind.__name__, "", "")[: -len(_EMPTY)]
+    return _name("") + _count(1) + _before_pairs(kind)
 
 
 class _PairWriter:

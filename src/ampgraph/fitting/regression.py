@@ -197,13 +197,13 @@ class _Problem:
         normal = (weighted @ design).toarray() + self._roughness
         target = weighted @ measured_v
         target[fine : fine + coarse] += self._prior.hysteresis_v / HYSTERESIS_STD_V**2
-        drops = slice(fine + coarse, -self._ohm_per_v.shape[1])
-        typical_v = np.repeat(self._prior.drops_v, self._ohm_per_v.shape[1])
+        entries = self._ohm_per_v.shape[1]  # in each resistance's table, and in the shift's
+        drops = slice(fine + coarse, -entries)
+        typical_v = np.repeat(self._prior.drops_v, entries)
         target[drops] += self._roughness[drops, drops] @ typical_v
         rises = linalg.block_diag(np.tri(fine), np.eye(len(target) - fine))
         least = np.zeros(len(target))
-        shifts = self._ohm_per_v.shape[1]
-        least[-shifts:] = -_LARGEST_SHIFT_V
+        least[-entries:] = -_LARGEST_SHIFT_V
         least[1:fine] = 0.01 * np.diff(self._fine) + 1e-4  # keeps the OCV invertible
         normal, target = rises.T @ normal @ rises, rises.T @ target
         root = linalg.cholesky(normal + np.diag(1e-11 * normal.diagonal()))
@@ -214,7 +214,7 @@ class _Problem:
         tables = found[drops].reshape(self._terms, -1) * self._ohm_per_v
         tables = tables.reshape(self._terms, -1, coarse) @ refine
         tables[0] = np.maximum(tables[0], _LEAST_R0_V * self._ohm_per_v[0, ::coarse, None])
-        shifts_v = (found[-shifts:].reshape(-1, coarse) * self._shifting) @ refine
+        shifts_v = (found[-entries:].reshape(-1, coarse) * self._shifting) @ refine
         return replace(
             self.blank,
             ocv_v=tuple(found[:fine].round(4).tolist()),

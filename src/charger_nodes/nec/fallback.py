@@ -6,7 +6,7 @@ from math import inf
 from typing import Literal, NamedTuple, get_args
 
 from charger_nodes.nec.member import CHARGE, DISCHARGE, INSIDE, Member, branches_of
-from charger_nodes.nec.sharing import can_idle
+from charger_nodes.nec.sharing import JOINING_SHARE, can_idle
 from power_common.settings import Settings, setting
 
 Fallback = Literal["finish_from_grid", "heater", "outside_battery", "return_from_grid"]
@@ -14,7 +14,6 @@ FALLBACKS: tuple[Fallback, ...] = get_args(Fallback)
 FROM_GRID: tuple[Fallback, ...] = ("finish_from_grid", "return_from_grid")
 
 _EARLY_S = 1e-3
-_JOINING_SHARE = 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +69,7 @@ class Fallbacks:
         inside = [member for member in members if member.side == INSIDE]
         due = [m for m in inside if m in self._moved or m.rested_s > self._settings.grace_s / 2.0]
         self._moved = [
-            m for m in inside if m in due or can_idle(branches_of([*due, m]), _JOINING_SHARE)
+            m for m in inside if m in due or can_idle(branches_of([*due, m]), JOINING_SHARE)
         ]
         return self._moved
 

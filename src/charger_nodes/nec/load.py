@@ -3,9 +3,9 @@
 from charger_nodes.nec.filling import END_HYSTERESIS_SOC
 from charger_nodes.nec.member import DISCHARGE, Member, branches_of, mean_soc
 from charger_nodes.nec.settings import BankSettings
-from charger_nodes.nec.sharing import can_share, window_a
+from charger_nodes.nec.sharing import JOINING_SHARE, can_share, window_a
 
-_JOINING_SHARE, _STAYING_SHARE = 0.6, 1.0
+_STAYING_SHARE = 1.0
 _WORTH_JOINING = 1.05
 _EASED = 0.8  # of the load that called for helpers
 
@@ -60,7 +60,7 @@ class Load:
             if member not in held and carried_a >= load_a:
                 break
             trial = [*group, member]
-            share = _STAYING_SHARE if member in held else _JOINING_SHARE
+            share = _STAYING_SHARE if member in held else JOINING_SHARE
             if can_share(branches_of(trial), -load_a, share):
                 more_a = self._can_carry_a(trial, load_a)
                 if member in held or more_a > _WORTH_JOINING * carried_a:

@@ -9,6 +9,8 @@ from charger_nodes.nec.polarisation import Polarisation, temperature_of
 from power_common.cell import Pack
 
 _LEAST_OHM = 1e-6
+JOINING_SHARE = 0.6
+"""The part of the ratings within which the manager expects a battery to be able to join."""
 _HALVINGS = 20
 _SLACK_RATE = 0.01
 """Parallel batteries always exchange a little, even where a permit is zero."""
