@@ -7,7 +7,6 @@ from ampgraph.interface.columns import Samples, read_log
 from ampgraph.interface.estimating import Estimates, PackEstimator, estimate
 from ampgraph.interface.fitting import Fit, fit_cell
 from ampgraph.interface.simulating import Trace, simulate
-from power_common import moved
 from power_common.cell import Cell, load_cell
 from power_common.errors import InputError, RunError
 from power_common.signals.battery import Estimate
@@ -28,5 +27,3 @@ __all__ = [
     "read_log",
     "simulate",
 ]
-
-moved.install()

@@ -10,10 +10,12 @@ from typing import Any
 
 import yaml
 
+from power_common.chemistry import PROFILES, Chemistry, ChemistryProfile
 from power_common.circuit import Circuit
 from power_common.errors import InputError
 from power_common.files import MAX_YAML_BYTES, locate, read_small_text, read_yaml, write_atomically
-from power_common.limits import LITHIUM, Chemistry, Limits, default_limits
+from power_common.limits import Limits, default_limits
+from power_common.operating_limits import OperatingLimits
 from power_common.plate_tables import PlateTables
 from power_common.settings import REQUIRED, Settings, as_data, field_types, parse, setting
 
@@ -32,6 +34,11 @@ class CellLabel(Settings):
     notes: tuple[str, ...] = setting((), "What was assumed, and what the data does not cover")
     chemistry: Chemistry = setting(REQUIRED, "The kind of cell")
     capacity_ah: float = setting(REQUIRED, "The charge between SOC 0 and 1", 1e-4, 1e5)
+
+    @property
+    def profile(self) -> ChemistryProfile:
+        """What is known of any cell of this chemistry."""
+        return PROFILES[self.chemistry]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +64,7 @@ class Cell(CellLabel):
         """No file can allow lithium to be charged below freezing."""
         if self.spread and len(self.spread.ocv_v) not in (0, len(self.circuit.soc)):
             yield f"give spread.ocv_v {len(self.circuit.soc)} values, one for each soc, or none"
-        if self.chemistry in LITHIUM and self.limits.charge_cold_c.trip < 0.0:
+        if self.profile.is_lithium and self.limits.charge_cold_c.trip < 0.0:
             yield "lithium plates below freezing; set limits.charge_cold_c.trip to 0 or more"
 
     def resized(self, capacity_ah: float) -> "Cell":
@@ -153,6 +160,18 @@ class Pack(Settings):
     def capacity_ah(self) -> float:
         """The capacity of the whole pack."""
         return self.model.capacity_ah * self.parallel
+
+    @functools.cached_property
+    def ratings(self) -> OperatingLimits:
+        """What the whole pack is rated for. Its peak currents are those at which it trips."""
+        limits = self.model.limits
+        return OperatingLimits(
+            charge_a=limits.max_charge_a * self.parallel,
+            discharge_a=limits.max_discharge_a * self.parallel,
+            voltage_v=limits.full_v * self.series,
+            peak_charge_a=limits.charge_current_a.trip * self.parallel,
+            peak_discharge_a=limits.discharge_current_a.trip * self.parallel,
+        )
 
     def sized(self) -> "Pack":
         """Give the pack, unless its cell is a typical one that was given no capacity."""

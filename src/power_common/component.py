@@ -3,9 +3,14 @@
 import typing
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from enum import Enum, IntEnum, auto
+from enum import Enum, auto
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
+from power_common.faults.monitor import HEALTHY as HEALTHY
+from power_common.faults.monitor import FaultMonitor
+from power_common.faults.monitor import Health as Health
+from power_common.faults.row import Level as Level
+from power_common.faults.row import Report
 from power_common.settings import Settings
 
 
@@ -19,28 +24,6 @@ class Signal(Protocol):
 
 M = TypeVar("M", bound=Signal)
 S = TypeVar("S", bound=Settings)
-
-
-class Level(IntEnum):
-    """The levels of REP 107."""
-
-    OK = 0
-    WARN = 1
-    ERROR = 2
-    STALE = 3
-
-
-class Health(NamedTuple):
-    """How a component is doing.
-
-    Each change is logged and kept in a run's `faults`, so a message holds no moving number.
-    """
-
-    level: Level = Level.OK
-    message: str = "ok"
-
-
-HEALTHY = Health()
 
 
 class Reply(NamedTuple):
@@ -97,6 +80,7 @@ class Component(ABC, Generic[S]):
         self.outputs: list[Output[Any]] = []
         self.services: dict[str, Callable[[], Reply]] = {}
         self.health = HEALTHY
+        self._fault_monitor = FaultMonitor()
         self.save_now = False
         """Set by a step whose `snapshot` must not wait for the periodic save."""
 
@@ -119,6 +103,10 @@ class Component(ABC, Generic[S]):
     def serve(self, name: str, handler: Callable[[], Reply]) -> None:
         """Declare the Trigger service `~/name`. The handler's docstring documents it."""
         self.services[name] = handler
+
+    def set_faults(self, time_s: float, *reports: Report | None) -> None:
+        """Take all that this step's checks found, and set `health`. Call it once in each step."""
+        self.health = self._fault_monitor.update(time_s, reports)
 
     @abstractmethod
     def step(self, time_s: float) -> None:

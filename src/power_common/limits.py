@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
 
+from power_common.chemistry import PROFILES
+from power_common.chemistry import Chemistry as Chemistry
 from power_common.settings import REQUIRED, Settings, setting
 
-Chemistry = Literal["li_ion", "lfp", "lmo", "nimh", "nicd", "lead_acid", "capacitor"]
 LITHIUM: tuple[Chemistry, ...] = ("li_ion", "lfp", "lmo")
 NICKEL: tuple[Chemistry, ...] = ("nimh", "nicd")
 STEEP_SOC = 0.25
@@ -76,35 +76,16 @@ class Limits(Settings):
                 yield f"{lower} ({low:g}) is over {upper} ({high:g}); change them together"
 
 
-class _Typical(NamedTuple):
-    full_v: float
-    empty_v: float
-    margin_v: float
-    charge_rate: float
-    discharge_rate: float
-    coldest_charge_c: float
-    hottest_charge_c: float
-
-
-_TYPICAL: dict[Chemistry, _Typical] = {
-    "li_ion": _Typical(4.2, 2.5, 0.05, 1.0, 3.0, 0.0, 50.0),
-    "lmo": _Typical(4.2, 2.8, 0.05, 1.0, 3.0, 0.0, 50.0),
-    "lfp": _Typical(3.6, 2.3, 0.1, 1.0, 3.0, 0.0, 55.0),
-    "nimh": _Typical(1.65, 0.9, 0.15, 1.0, 5.0, -5.0, 62.0),
-    "nicd": _Typical(1.75, 0.9, 0.15, 1.0, 5.0, -20.0, 62.0),
-    "lead_acid": _Typical(2.45, 1.7, 0.1, 0.3, 3.0, -20.0, 55.0),
-    "capacitor": _Typical(2.7, 1.0, 0.1, 200.0, 200.0, -40.0, 65.0),
-}
-
-
 def _tiers(warn: float, derate: float, trip: float) -> Tiers:
     return Tiers(warn=round(warn, 3), derate=round(derate, 3), trip=round(trip, 3))
 
 
 def default_limits(chemistry: Chemistry, capacity_ah: float) -> Limits:
     """Give limits typical of a chemistry. A cell's own data sheet overrules them."""
-    full_v, empty_v, margin_v, charge_rate, discharge_rate, cold_c, hot_c = _TYPICAL[chemistry]
-    charge_a, discharge_a = charge_rate * capacity_ah, discharge_rate * capacity_ah
+    rated = PROFILES[chemistry].ratings
+    full_v, empty_v, margin_v = rated.full_v, rated.empty_v, rated.margin_v
+    cold_c, hot_c = rated.coldest_charge_c, rated.hottest_charge_c
+    charge_a, discharge_a = rated.charge_rate * capacity_ah, rated.discharge_rate * capacity_ah
     return Limits(
         full_v=full_v,
         empty_v=empty_v,

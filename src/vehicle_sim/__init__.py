@@ -1,1 +1,5 @@
 """The simulator: cells and packs, converters, motor-generators, vehicles, sites, sensors."""
+
+from power_common import moved
+
+moved.install()

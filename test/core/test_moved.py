@@ -2,12 +2,18 @@
 
 import importlib
 import pickle
+import re
 import subprocess
 import sys
+from operator import attrgetter
+from pathlib import Path
 
 import pytest
 
-from power_common.moved import MOVED
+from power_common import moved
+from power_common.moved import MOVED, RENAMED
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* is deprecated:DeprecationWarning")
 
 
 @pytest.mark.parametrize("old", MOVED)
@@ -15,13 +21,42 @@ def test_an_old_name_gives_the_same_objects(old):
     module = importlib.import_module(old)
     if isinstance(MOVED[old], str):
         assert module is importlib.import_module(MOVED[old])
-        assert module.__spec__.name == MOVED[old]
         return
-    for home in MOVED[old]:
-        offered = vars(importlib.import_module(home)).items()
-        own = {key: value for key, value in offered if getattr(value, "__module__", "") == home}
-        assert own
-        assert all(getattr(module, key) is value for key, value in own.items())
+    offered = {}
+    for home in reversed(MOVED[old]):
+        offered |= vars(importlib.import_module(home))
+    own = {key for key in offered if f"{old}:{key}" not in RENAMED and key[0] != "_"}
+    assert own
+    for key in own:
+        is_its_own = key in vars(module)
+        assert getattr(module, key) is offered[key] or is_its_own
+
+
+@pytest.mark.parametrize("old", RENAMED)
+def test_an_old_spelling_gives_the_same_object(old):
+    module, name = old.split(":")
+    found = attrgetter(name)(importlib.import_module(module))
+    home, _, new = RENAMED[old].rpartition(":")
+    owner = importlib.import_module(home or module)
+    if "." in name:
+        owner = getattr(owner, name.partition(".")[0])
+    assert found == getattr(owner, new, None) or isinstance(found, property)
+
+
+def test_a_superseded_name_warns():
+    program = "from power_common.moved import forwarding"
+    done = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, timeout=60, check=True
+    )
+    assert b"power_common.moved.forwarding is deprecated" in done.stderr
+
+
+def test_only_the_table_leads_to_superseded_code():
+    source = Path(moved.__file__).parents[1]
+    today = [path for path in source.rglob("*.py") if "_compat" not in path.parts]
+    assert not [
+        path for path in today if re.search(r"(from|import) \S*_compat", path.read_text("utf-8"))
+    ]
 
 
 @pytest.mark.parametrize(

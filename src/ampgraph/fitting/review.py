@@ -10,7 +10,6 @@ from ampgraph.fitting.records import Record
 from ampgraph.fitting.regression import predict
 from power_common.cell import CellLabel
 from power_common.circuit import Circuit
-from power_common.moved import forwarding
 
 _POOR_FIT = 0.012  # of the voltage
 
@@ -64,6 +63,3 @@ def omissions(circuit: Circuit, records: Sequence[Record], label: CellLabel) -> 
                 f"{Path(record.name).name} fits poorly ({1e3 * error_v:.0f} mV); check that it is "
                 "of this cell, its current's sign, and --initial-soc"
             )
-
-
-__getattr__ = forwarding(__name__)

@@ -84,7 +84,7 @@ class Protector:
         grounds = (found, self._bms.bounds, mains)
         if sample and grounds == self._settled_on and self._is_calm(now):
             bleed = self._bleed(sample, now, found, dt_s)
-            self._permit = Permit._make((time_s, *self._permit[1:-1], bleed))
+            self._permit = self._permit._replace(time_s=time_s, bleed_cells=bleed)
             return self._permit
         passed = self._watch.update(now, dt_s)
         sure = [limit for limit in self._watch.limits if limit.name in passed]

@@ -99,6 +99,7 @@ class Permit(NamedTuple):
     precharge_closed: bool = False
     positive_closed: bool = False
     bleed_cells: tuple[int, ...] = ()
+    faults: tuple[str, ...] = ()
 
     def clamp(self, current_a: float) -> float:
         """Bring a current inside the permit. What is not finite becomes zero."""

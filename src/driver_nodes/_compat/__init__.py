@@ -1,0 +1,1 @@
+"""Superseded names of earlier releases. Only the table of moved names leads here."""

@@ -1,0 +1,1 @@
+"""Faults of the charge managers and of charger, converter and bank control."""

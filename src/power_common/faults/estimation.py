@@ -1,0 +1,1 @@
+"""Faults of SOC estimation and the gauge."""
