@@ -14,9 +14,10 @@ from power_common.moved_names import (
     protection,
     ros,
     sensing,
+    sim,
     tools,
 )
 
-_PARTS = (charging, drivers, estimation, protection, ros, sensing, tools)
+_PARTS = (charging, drivers, estimation, protection, ros, sensing, sim, tools)
 MOVED: dict[str, str | tuple[str, ...]] = {k: v for part in _PARTS for k, v in part.MOVED.items()}
 RENAMED: dict[str, str] = {k: v for part in _PARTS for k, v in part.RENAMED.items()}
