@@ -63,7 +63,7 @@ def test_only_the_table_leads_to_superseded_code():
     "program",
     [
         "from ampgraph.logs.bags.read import read_bag as old\n"
-        "from driver_nodes.logs.bags.read import read_bag as new",
+        "from driver_nodes.logs.formats.bags.read import read_bag as new",
         "import battery_nodes.estimator, battery_nodes.estimation.estimator as new\n"
         "old = battery_nodes.estimator",
         "from battery_nodes import soc_tuning as old\n"

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pytest
 
 import log_samples as samples
-from driver_nodes.logs import matlab, parquet
-from driver_nodes.logs.bags import storage
+from driver_nodes.logs.formats import matlab, parquet
+from driver_nodes.logs.formats.bags import storage
 from log_samples import (
     DRAWN_A,
     DRAWN_AH,
@@ -274,7 +274,9 @@ def test_a_format_that_is_not_read_is_named(read, content, message):
 )
 def test_a_missing_extra_is_named(read, monkeypatch, library, reader, write):
     content = write()
-    for name in [n for n in sys.modules if n.startswith((library, f"driver_nodes.logs.{reader}"))]:
+    for name in [
+        n for n in sys.modules if n.startswith((library, f"driver_nodes.logs.formats.{reader}"))
+    ]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(InputError, match=f"run 'pip install {library}'"):

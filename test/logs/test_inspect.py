@@ -82,8 +82,8 @@ def test_more_charge_than_the_pack_holds_is_a_warning(save, inspect):
     ("library", "start", "reader"),
     [
         ("openpyxl", b"PK\3\4", None),
-        ("scipy", b"MATLAB", "driver_nodes.logs.matlab"),
-        ("rosbags", b"\x89MCAP", "driver_nodes.logs.bags"),
+        ("scipy", b"MATLAB", "driver_nodes.logs.formats.matlab"),
+        ("rosbags", b"\x89MCAP", "driver_nodes.logs.formats.bags"),
     ],
 )
 def test_a_missing_library_gets_the_command_that_installs_it(

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from driver_nodes.logs.checks.plausibility import check_series
 from driver_nodes.logs.log import charge_steps_ah
-from driver_nodes.logs.plausibility import check_series
 from power_common.errors import InputError
 from power_common.limits import default_limits
 

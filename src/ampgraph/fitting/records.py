@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ampgraph.fitting.priors import PRIORS
 from battery_nodes.sensing.conditioner import TEMPERATURE_RANGE_C
 from driver_nodes.logs import Log
-from driver_nodes.logs.plausibility import check_series, sign_evidence, wild_currents
+from driver_nodes.logs.checks.plausibility import check_series, sign_evidence, wild_currents
 from power_common.cell import CellLabel
 from power_common.circuit import Array
 from power_common.errors import InputError

@@ -15,7 +15,7 @@ from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings, with_plate
 from battery_nodes.sensing.conditioner import Calibration, Conditioner
 from driver_nodes.logs import Log
-from driver_nodes.logs.plausibility import check_series, too_much_charge
+from driver_nodes.logs.checks.plausibility import check_series, too_much_charge
 from power_common.cell import Cell, Pack
 from power_common.settings import parse
 from power_common.signals.battery import Battery, Estimate

@@ -12,7 +12,7 @@ from ampgraph.onboarding.questions import Person
 from ampgraph.onboarding.recording import Recording
 from ampgraph.onboarding.waivers import Waiver
 from driver_nodes.logs import Log, LogOptions
-from driver_nodes.logs.plausibility import plausible_voltages, sign_evidence
+from driver_nodes.logs.checks.plausibility import plausible_voltages, sign_evidence
 from power_common.cell import Pack
 from power_common.circuit import Array
 from power_common.errors import InputError

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from driver_nodes.logs import Log, LogOptions, read_log
-from driver_nodes.logs.unknowns import blank_unknowns
+from driver_nodes.logs.checks.no_data_codes import blank_unknowns
 from power_common.circuit import Array
 from power_common.signals.battery import Battery
 

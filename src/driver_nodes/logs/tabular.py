@@ -6,19 +6,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from driver_nodes.logs.assembly import Assembly
-from driver_nodes.logs.clock_choice import JUDGED_ROWS, Candidate, choose, learn_from_counters
-from driver_nodes.logs.echo import with_echo_headings
-from driver_nodes.logs.instances import one_battery
-from driver_nodes.logs.loads import add_up
+from driver_nodes.logs.columns.assembly import Assembly
+from driver_nodes.logs.columns.candidates import Rivals
+from driver_nodes.logs.columns.loads import add_up
+from driver_nodes.logs.columns.roles import choose_columns
+from driver_nodes.logs.formats.instances import one_battery
+from driver_nodes.logs.formats.long_form import pivoted
+from driver_nodes.logs.formats.sources import KnownSource, recognise
+from driver_nodes.logs.formats.topic_echo import with_echo_headings
 from driver_nodes.logs.log import Log
-from driver_nodes.logs.long_form import pivoted
 from driver_nodes.logs.options import LogOptions
-from driver_nodes.logs.rivals import Rivals
-from driver_nodes.logs.roles import choose_columns
-from driver_nodes.logs.sources import KnownSource, recognise
-from driver_nodes.logs.split_clock import with_joined_clock
-from driver_nodes.logs.timeline import Timeline, is_sound
+from driver_nodes.logs.time.selection import JUDGED_ROWS, Candidate, choose, learn_from_counters
+from driver_nodes.logs.time.split_clock import with_joined_clock
+from driver_nodes.logs.time.timeline import Timeline, is_sound
 from power_common.errors import InputError
 from power_common.tables.read import Column, Request, read_columns
 from power_common.tables.spool import let_go, spooled

@@ -9,7 +9,7 @@ import numpy as np
 from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from driver_nodes.logs.bags.storage import ZSTD_MAGIC, DamageError, decompress
+from driver_nodes.logs.formats.bags.storage import ZSTD_MAGIC, DamageError, decompress
 from driver_nodes.logs.log import Log, hold, spread
 from power_common.circuit import Array
 from power_common.signals.battery import Battery

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from driver_nodes.logs.formats.sources import KnownSource, matching
 from driver_nodes.logs.log import hold
-from driver_nodes.logs.sources import KnownSource, matching
 from power_common.tables.read import Column, Request
 from power_common.tables.spool import let_go, spooled
 from power_common.tables.table import Table

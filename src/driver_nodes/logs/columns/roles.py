@@ -3,9 +3,7 @@
 import re
 from dataclasses import replace
 
-from driver_nodes.logs.options import LogOptions
-from driver_nodes.logs.sources import KnownSource, recognise
-from driver_nodes.logs.vocabulary import (
+from driver_nodes.logs.columns.vocabulary import (
     COUNTER,
     CURRENT,
     GLOSSARY,
@@ -15,6 +13,8 @@ from driver_nodes.logs.vocabulary import (
     VOLTAGE,
     WHOLE,
 )
+from driver_nodes.logs.formats.sources import KnownSource, recognise
+from driver_nodes.logs.options import LogOptions
 from power_common.errors import InputError
 from power_common.tables import units
 from power_common.tables.clocks import is_clock, is_date

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from driver_nodes.logs.columns.roles import find_column
+from driver_nodes.logs.columns.vocabulary import GLOSSARY, VOLTAGE
 from driver_nodes.logs.log import median
 from driver_nodes.logs.options import LogOptions
-from driver_nodes.logs.roles import find_column
-from driver_nodes.logs.vocabulary import GLOSSARY, VOLTAGE
 from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.tables import units

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from pyulog import ULog
 
-from driver_nodes.logs.instances import stacked
+from driver_nodes.logs.formats.instances import stacked
 from power_common.errors import InputError
 from power_common.tables.table import Table
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from driver_nodes.logs.clock_choice import EPOCH_RANGE_S, Candidate, choose, epoch_unit
 from driver_nodes.logs.log import median
+from driver_nodes.logs.time.selection import EPOCH_RANGE_S, Candidate, choose, epoch_unit
 from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.tables.read import Column, Request, read_columns

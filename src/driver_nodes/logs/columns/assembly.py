@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from driver_nodes.logs import counter
+from driver_nodes.logs.checks.plausibility import SURE, sign_evidence
+from driver_nodes.logs.columns import counter
 from driver_nodes.logs.log import Log, hold, median, spread
 from driver_nodes.logs.options import LogOptions
-from driver_nodes.logs.plausibility import SURE, sign_evidence
-from driver_nodes.logs.timeline import Timeline
+from driver_nodes.logs.time.timeline import Timeline
 from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.tables.read import Column, Request

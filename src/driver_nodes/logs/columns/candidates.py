@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from driver_nodes.logs.checks.plausibility import TEMPERATURE_RANGE_C, sign_evidence
 from driver_nodes.logs.log import Log, hold, median
-from driver_nodes.logs.plausibility import TEMPERATURE_RANGE_C, sign_evidence
 from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.tables.headings import is_lesser, is_plain

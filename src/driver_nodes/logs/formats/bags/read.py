@@ -6,12 +6,12 @@ from pathlib import Path
 
 import yaml
 
-from driver_nodes.logs.bags.battery_state import Track
-from driver_nodes.logs.bags.floats import Floats, is_float
-from driver_nodes.logs.bags.storage import DamageError, Topic, messages
+from driver_nodes.logs.columns.vocabulary import GLOSSARY, VOLTAGE
+from driver_nodes.logs.formats.bags.battery_state import Track
+from driver_nodes.logs.formats.bags.floats import Floats, is_float
+from driver_nodes.logs.formats.bags.storage import DamageError, Topic, messages
 from driver_nodes.logs.log import Log
 from driver_nodes.logs.options import LogOptions
-from driver_nodes.logs.vocabulary import GLOSSARY, VOLTAGE
 from power_common.errors import InputError
 from power_common.tables.table import MAX_ROWS, counted, too_large
 

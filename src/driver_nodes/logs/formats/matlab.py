@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.io import loadmat
 
-from driver_nodes.logs import matlab_sizes
-from driver_nodes.logs.vocabulary import GLOSSARY, VOLTAGE
+from driver_nodes.logs.columns.vocabulary import GLOSSARY, VOLTAGE
+from driver_nodes.logs.formats import matlab_sizes
 from power_common.errors import InputError
 from power_common.tables.read import TIME
 from power_common.tables.table import Cells, Table, counted, table_of

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from pymavlink.DFReader import DFFormat, null_term
 
-from driver_nodes.logs.instances import stacked
+from driver_nodes.logs.formats.instances import stacked
 from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.tables.table import Table

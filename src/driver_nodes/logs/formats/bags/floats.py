@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from driver_nodes.logs.bags.storage import ZSTD_MAGIC, DamageError, Topic, decompress
+from driver_nodes.logs.columns.vocabulary import CURRENT, GLOSSARY, TEMPERATURE, VOLTAGE
+from driver_nodes.logs.formats.bags.storage import ZSTD_MAGIC, DamageError, Topic, decompress
+from driver_nodes.logs.formats.long_form import Series, side_by_side
 from driver_nodes.logs.log import Log
-from driver_nodes.logs.long_form import Series, side_by_side
 from driver_nodes.logs.options import LogOptions
 from driver_nodes.logs.tabular import log_from_table
-from driver_nodes.logs.vocabulary import CURRENT, GLOSSARY, TEMPERATURE, VOLTAGE
 from power_common.errors import InputError
 from power_common.tables.spool import Spool, spooled
 from power_common.tables.table import counted, table_of

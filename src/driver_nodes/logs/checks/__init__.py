@@ -1,0 +1,1 @@
+"""Plausibility checks of a log that has been read."""

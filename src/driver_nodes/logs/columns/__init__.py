@@ -1,0 +1,1 @@
+"""Which column holds which quantity, in which unit and with which sign."""
