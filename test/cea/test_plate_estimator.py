@@ -7,7 +7,7 @@ import pytest
 
 from ampgraph.rig import load_rig
 from battery_nodes.estimation.node import EstimationSettings, SocEstimation
-from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings
+from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings
 from power_common.cell import Pack, load_cell, save_cell
 from power_common.component import Level
 from power_common.errors import InputError

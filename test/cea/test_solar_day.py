@@ -6,7 +6,7 @@ import pytest
 
 from ampgraph.engines.record import simulate
 from ampgraph.report.sections import cea
-from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings
+from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings
 from power_common.cell import load_cell, save_cell
 
 

@@ -67,7 +67,7 @@ def test_only_the_table_leads_to_superseded_code():
         "import battery_nodes.estimator, battery_nodes.estimation.estimator as new\n"
         "old = battery_nodes.estimator",
         "from battery_nodes import soc_tuning as old\n"
-        "import battery_nodes.estimation.soc_tuning as new",
+        "import battery_nodes.estimation.filter.tuning as new",
         "from battery_nodes.sensing import *\nold = Calibration\n"
         "from battery_nodes.sensing.conditioner import Calibration as new",
     ],

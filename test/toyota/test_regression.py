@@ -4,7 +4,7 @@ from math import exp, inf, isnan, nan
 import numpy as np
 import pytest
 
-from battery_nodes.estimation.probe import ProbeRegression, ProbeSettings
+from battery_nodes.estimation.probe.regression import ProbeRegression, ProbeSettings
 from charger_nodes.toyota.sequence import SequenceSettings, is_worn
 from driver_nodes.logs import read_log
 from power_common.cell import Pack, load_cell, save_cell

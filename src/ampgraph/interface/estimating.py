@@ -12,7 +12,7 @@ import numpy as np
 
 from ampgraph.interface.columns import Columns, LogLike, as_log
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
-from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings, with_plate
+from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings, with_plate
 from battery_nodes.sensing.conditioner import Calibration, Conditioner
 from driver_nodes.logs import Log
 from driver_nodes.logs.checks.plausibility import check_series, too_much_charge

@@ -2,11 +2,11 @@
 
 from math import sqrt
 
-from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import OFFSET, SOC
-from battery_nodes.estimation.candidates import Candidates
-from battery_nodes.estimation.cell_spread import CellSpread
+from battery_nodes.estimation.filter.bank import Candidates
+from battery_nodes.estimation.filter.cell_spread import CellSpread
 from battery_nodes.estimation.parts.chemistry import PARTS
+from battery_nodes.estimation.samples.averages import Reading
 from power_common.cell import Cell
 
 _LARGEST_LEAD_V = 0.25  # a cell further over the mean has a bad tap

@@ -9,8 +9,8 @@ from math import exp, hypot, inf, log, sqrt
 
 import numpy as np
 
-from battery_nodes.estimation import soc_tuning as tuning
-from battery_nodes.estimation.cell_model import CellModel
+from battery_nodes.estimation.filter import tuning
+from battery_nodes.estimation.model.cell_model import CellModel
 from power_common.circuit import Array
 
 SOC, OFFSET, GAIN, RESISTANCE, ERROR, PAST_LOAD, SIDE = range(7)

@@ -14,22 +14,22 @@ from math import exp, hypot, isfinite, nan, sqrt
 from typing import Any
 
 from battery_nodes.estimation.anchors import Anchors
-from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import OFFSET, RESISTANCE, SOC
-from battery_nodes.estimation.candidates import Candidates
-from battery_nodes.estimation.cell_model import CellModel, dot
-from battery_nodes.estimation.cell_spread import CellSpread
-from battery_nodes.estimation.learned import learned_cell
-from battery_nodes.estimation.readout import Readout
+from battery_nodes.estimation.capacity.learned import learned_cell
+from battery_nodes.estimation.filter.bank import Candidates
+from battery_nodes.estimation.filter.cell_spread import CellSpread
+from battery_nodes.estimation.filter.tuning import LEAST_STD
+from battery_nodes.estimation.forecast.readout import Readout
+from battery_nodes.estimation.forecast.usable_energy import Runway, Weakest
+from battery_nodes.estimation.model.cell_model import CellModel, dot
+from battery_nodes.estimation.monitors.pack_swap import Former, LeapWatch, Verdict
 from battery_nodes.estimation.rests import IDLE, RestWatch
-from battery_nodes.estimation.runway import Runway, Weakest
-from battery_nodes.estimation.sample_window import SampleWindow
+from battery_nodes.estimation.samples.averages import Reading
+from battery_nodes.estimation.samples.window import SampleWindow
 from battery_nodes.estimation.soc_filter import SocFilter
-from battery_nodes.estimation.soc_tuning import LEAST_STD
 from battery_nodes.estimation.starting import Paused, Phase, Told, Tracking, Unplaced
 from battery_nodes.estimation.stillness import StillWatch
 from battery_nodes.estimation.stored import Stored
-from battery_nodes.estimation.swaps import Former, LeapWatch, Verdict
 from power_common.cell import Cell, Pack
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Estimate

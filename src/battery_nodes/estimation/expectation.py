@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battery_nodes.estimation import soc_tuning as tuning
-from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import (
     CREEP,
     ERROR,
@@ -30,8 +28,10 @@ from battery_nodes.estimation.beliefs import (
     Beliefs,
     first_beliefs,
 )
-from battery_nodes.estimation.cell_model import CellModel, dot
-from battery_nodes.estimation.soc_search import (
+from battery_nodes.estimation.filter import tuning
+from battery_nodes.estimation.model.cell_model import CellModel, dot
+from battery_nodes.estimation.samples.averages import Reading
+from battery_nodes.estimation.start.search import (
     Belief,
     Learned,
     locate,

@@ -6,9 +6,9 @@ from math import isnan, nan
 from typing import Any, Literal
 
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
-from battery_nodes.estimation.plate_estimator import PlateEstimator, PlateSettings, with_plate
-from battery_nodes.estimation.probe import ProbeSettings
-from battery_nodes.estimation.probing import Probing, weigh_in
+from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings, with_plate
+from battery_nodes.estimation.probe.exchange import Probing, weigh_in
+from battery_nodes.estimation.probe.regression import ProbeSettings
 from battery_nodes.estimation.supply_state import SupplyState
 from power_common.cell import Pack
 from power_common.component import HEALTHY, Component, Health, Level, Timing

@@ -6,9 +6,9 @@ pause in the work is seldom a charger's, and to count it would make the gauge re
 
 from math import inf, nan
 
-from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import OFFSET, SOC
-from battery_nodes.estimation.candidates import Candidates
+from battery_nodes.estimation.filter.bank import Candidates
+from battery_nodes.estimation.samples.averages import Reading
 
 IDLE = 0.005
 _RESTED_S, _LONGEST_PAUSE_S = 300.0, 3.0 * 3600.0

@@ -9,8 +9,6 @@ from math import exp, hypot, sqrt
 
 import numpy as np
 
-from battery_nodes.estimation import soc_tuning as tuning
-from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import (
     ERROR,
     GAIN,
@@ -26,10 +24,12 @@ from battery_nodes.estimation.beliefs import (
     STATES,
     WEAR,
 )
-from battery_nodes.estimation.ceiling import Ceiling
-from battery_nodes.estimation.cell_model import CellModel, dot
 from battery_nodes.estimation.expectation import Comparison, Expectation, OperatingPoint
-from battery_nodes.estimation.soc_search import (
+from battery_nodes.estimation.filter import tuning
+from battery_nodes.estimation.filter.ceiling import Ceiling
+from battery_nodes.estimation.model.cell_model import CellModel, dot
+from battery_nodes.estimation.samples.averages import Reading
+from battery_nodes.estimation.start.search import (
     Placement,
     is_loaded,
     likely_load,

@@ -13,12 +13,12 @@ second placement if the load that it was found under holds.
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import RESISTANCE, SOC
-from battery_nodes.estimation.candidates import Candidates
+from battery_nodes.estimation.filter.bank import Candidates
+from battery_nodes.estimation.filter.tuning import GATE, RELAXING_V, TYPICAL_LOAD
+from battery_nodes.estimation.samples.averages import Reading
 from battery_nodes.estimation.soc_filter import SocFilter
-from battery_nodes.estimation.soc_search import is_loaded
-from battery_nodes.estimation.soc_tuning import GATE, RELAXING_V, TYPICAL_LOAD
+from battery_nodes.estimation.start.search import is_loaded
 
 _FULL = 0.97
 _KNOWN_STD = 0.15

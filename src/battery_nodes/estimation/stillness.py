@@ -6,10 +6,10 @@ Currents are in units of 1C.
 
 from math import inf, sqrt
 
-from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import OFFSET, SOC
-from battery_nodes.estimation.candidates import Candidates
-from battery_nodes.estimation.cell_model import CellModel, dot
+from battery_nodes.estimation.filter.bank import Candidates
+from battery_nodes.estimation.model.cell_model import CellModel, dot
+from battery_nodes.estimation.samples.averages import Reading
 from battery_nodes.estimation.soc_filter import SocFilter
 
 _LEAST_RATE = 0.03

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from battery_nodes.estimation.beliefs import GAIN, POLARISATION, RESISTANCE, STATES, WEAR
-from battery_nodes.estimation.cell_model import CellModel
-from battery_nodes.estimation.cell_spread import CellSpread
+from battery_nodes.estimation.filter.cell_spread import CellSpread
+from battery_nodes.estimation.model.cell_model import CellModel
 from battery_nodes.estimation.soc_filter import SocFilter
 from power_common.cell import Pack
 from power_common.circuit import Array

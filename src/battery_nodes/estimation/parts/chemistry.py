@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from battery_nodes.estimation.parts.finish import NoFinish, Peak, Taper
+from battery_nodes.estimation.model.gassing import LeadGassing, NickelGassing, NoGassing
+from battery_nodes.estimation.monitors.full_charge import NoFinish, Peak, Taper
 from battery_nodes.estimation.parts.floating import LeadFloat, NoFloat
-from battery_nodes.estimation.parts.gassing import LeadGassing, NickelGassing, NoGassing
 from battery_nodes.estimation.parts.knee import Knee, NoKnee
 from power_common.limits import Chemistry
 

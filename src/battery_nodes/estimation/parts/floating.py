@@ -1,6 +1,6 @@
 """Whether a small current at a held voltage shows a full cell. Currents are in units of 1C."""
 
-from battery_nodes.estimation.parts.gassing import TRICKLE
+from battery_nodes.estimation.model.gassing import TRICKLE
 
 
 class NoFloat:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from battery_nodes.estimation.soc_tuning import KNEE_DROP_ERROR, KNEE_STRAIN
+from battery_nodes.estimation.filter.tuning import KNEE_DROP_ERROR, KNEE_STRAIN
 from power_common.cell import Cell
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from battery_nodes.estimation.soc_tuning import CEILING_SLACK
+from battery_nodes.estimation.filter.tuning import CEILING_SLACK
 
 
 class Ceiling(NamedTuple):

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from math import nan
 
-from battery_nodes.estimation.averages import Reading
-from battery_nodes.estimation.cell_model import CellModel
-from battery_nodes.estimation.cell_spread import CellSpread
 from battery_nodes.estimation.expectation import Comparison
+from battery_nodes.estimation.filter.cell_spread import CellSpread
+from battery_nodes.estimation.model.cell_model import CellModel
+from battery_nodes.estimation.samples.averages import Reading
 from battery_nodes.estimation.soc_filter import SocFilter
 
 _LEAST_LEAP_V = 0.03

@@ -5,8 +5,8 @@ from math import inf, isfinite, isnan, nan
 
 import numpy as np
 
-from battery_nodes.estimation.averages import Averages, Load, Reading
-from battery_nodes.estimation.cell_model import UNSEEN_LOAD, CellModel
+from battery_nodes.estimation.model.cell_model import UNSEEN_LOAD, CellModel
+from battery_nodes.estimation.samples.averages import Averages, Load, Reading
 from battery_nodes.sensing.conditioner import TEMPERATURE_RANGE_C
 from power_common.cell import Pack
 from power_common.circuit import Array

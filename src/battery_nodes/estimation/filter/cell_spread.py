@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from battery_nodes.estimation.cell_model import CellModel
+from battery_nodes.estimation.model.cell_model import CellModel
 from power_common.circuit import Array
 
 _SOC, _GAIN, _RESISTANCE, _BIAS = range(4)

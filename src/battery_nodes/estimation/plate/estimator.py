@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from battery_nodes.estimation.estimator import Estimator
-from battery_nodes.estimation.plate_filter import (
+from battery_nodes.estimation.plate.filter import (
     ANY_SIDE_STD,
     CURRENT,
     FADE,
@@ -26,7 +26,7 @@ from battery_nodes.estimation.plate_filter import (
     PlateFilter,
     Reading,
 )
-from battery_nodes.estimation.plate_window import Means, PlateWindow
+from battery_nodes.estimation.plate.window import Means, PlateWindow
 from power_common.cell import Pack
 from power_common.circuit import Array
 from power_common.errors import InputError

@@ -8,12 +8,12 @@ foretell the voltage, and are dropped or joined until one is left.
 from math import exp, log
 from operator import attrgetter
 
-from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import SOC
-from battery_nodes.estimation.cell_model import CellModel
 from battery_nodes.estimation.expectation import Comparison
+from battery_nodes.estimation.model.cell_model import CellModel
+from battery_nodes.estimation.samples.averages import Reading
 from battery_nodes.estimation.soc_filter import SocFilter
-from battery_nodes.estimation.soc_search import places
+from battery_nodes.estimation.start.search import places
 
 _HOPELESS = log(0.003)
 _ALIKE = 0.1  # the square of the distance, in deviations, under which two are one

@@ -4,7 +4,7 @@ from math import hypot
 from typing import Any
 
 from battery_nodes.estimation.estimator import Estimator
-from battery_nodes.estimation.probe import ProbeRegression, ProbeSettings
+from battery_nodes.estimation.probe.regression import ProbeRegression, ProbeSettings
 from power_common.cell import Pack
 from power_common.component import Component, Timing
 from power_common.signals.battery import Battery

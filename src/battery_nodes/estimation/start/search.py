@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battery_nodes.estimation import soc_tuning as tuning
-from battery_nodes.estimation.averages import Reading
 from battery_nodes.estimation.beliefs import SHAPE_SOC
-from battery_nodes.estimation.cell_model import CellModel, dot
+from battery_nodes.estimation.filter import tuning
+from battery_nodes.estimation.model.cell_model import CellModel, dot
+from battery_nodes.estimation.samples.averages import Reading
 from power_common.circuit import Array, PerCell
 
 _GRID = np.linspace(0.0, 1.0, 401)

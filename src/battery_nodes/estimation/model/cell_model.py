@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from battery_nodes.estimation.model.hysteresis import Hysteresis
 from battery_nodes.estimation.parts.chemistry import PARTS
 from battery_nodes.estimation.parts.floating import NoFloat
-from battery_nodes.estimation.parts.hysteresis import Hysteresis
 from power_common.cell import Cell, Spread
 from power_common.circuit import Array, PerCell, bracket
 

@@ -5,7 +5,7 @@ Currents are in units of 1C.
 
 from math import inf
 
-from battery_nodes.estimation import soc_tuning as tuning
+from battery_nodes.estimation.filter import tuning
 from power_common.circuit import PerCell
 
 TRICKLE = 0.01

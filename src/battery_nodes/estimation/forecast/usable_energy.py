@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battery_nodes.estimation.averages import Load
 from battery_nodes.estimation.beliefs import SHAPE_SOC
-from battery_nodes.estimation.cell_model import CellModel, dot
-from battery_nodes.estimation.soc_search import Learned
+from battery_nodes.estimation.model.cell_model import CellModel, dot
+from battery_nodes.estimation.samples.averages import Load
+from battery_nodes.estimation.start.search import Learned
 from power_common.circuit import Array
 
 _STRETCH, STRETCHES = 0.02, 20

@@ -3,7 +3,7 @@
 from math import asinh, exp, inf, isnan
 from typing import NamedTuple
 
-from battery_nodes.estimation.cell_model import CellModel
+from battery_nodes.estimation.model.cell_model import CellModel
 
 _UNREST_S = 300.0
 

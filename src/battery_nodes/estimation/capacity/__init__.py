@@ -1,0 +1,1 @@
+"""Capacity fade, and the cell file as it has been learned."""

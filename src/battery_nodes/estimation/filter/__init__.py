@@ -1,0 +1,1 @@
+"""The extended Kalman filter (EKF) for SOC. `ekf.py` joins the parts."""

@@ -1,0 +1,1 @@
+"""Usable energy, time left, and the estimate that is published."""

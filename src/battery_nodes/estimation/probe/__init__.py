@@ -1,0 +1,1 @@
+"""SOC and resistance from a current probe (Toyota, EP 2 120 309)."""

@@ -1,0 +1,1 @@
+"""Coulomb counting, and the averages that the EKF is updated with."""

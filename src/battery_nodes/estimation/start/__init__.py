@@ -1,0 +1,1 @@
+"""Initialising the SOC from a voltage, and resuming after a pause."""
