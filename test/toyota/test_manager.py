@@ -82,7 +82,7 @@ def test_the_charge_tapers_on_the_highest_cell_not_the_mean():
 def test_each_way_for_a_charge_to_end(later, dt_s, ending, complete):
     charge = StoreCharge(ChargeSettings(), store())
     assert charge.current_a(later, dt_s) == 0
-    assert (charge.ending, charge.complete) == (ending, complete)
+    assert (charge.termination, charge.complete) == (ending, complete)
 
 
 def test_the_charger_is_shared_by_what_each_store_lacks_and_none_is_wasted():
@@ -209,7 +209,7 @@ def test_a_vague_estimate_does_not_call_a_store_complete(target_soc, ending, com
     vague = store()._replace(estimate=store().estimate._replace(soc=1.0, soc_std=0.15))
     charge = StoreCharge(ChargeSettings(target_soc=target_soc), store())
     charge.current_a(vague, 1.0)
-    assert (charge.ending, charge.complete) == (ending, complete)
+    assert (charge.termination, charge.complete) == (ending, complete)
 
 
 def restarted(bench):
@@ -278,7 +278,7 @@ def test_nickel_at_no_current_is_given_up_only_at_a_voltage_that_no_resting_cell
     for _ in range(12):
         charge.asked_a = 4.5
         charge.current_a(store(cell_v=cell_v)._replace(pack=pack), 60.0)
-    assert ("check the current sensor" in charge.ending) == stops
+    assert ("check the current sensor" in charge.termination) == stops
     assert not charge.complete
 
 
@@ -287,10 +287,10 @@ def test_a_charger_that_fell_short_is_tried_again_after_half_an_hour():
     for current_a in [1.0] * 12 + [0.1] * 3:
         charge.asked_a = 14.5
         charge.current_a(store(current_a=current_a), 60.0)
-    assert charge.ending == "stopped short: the charger reaches no higher than 3.70 V a cell"
-    assert not charge.wants_more(store())
+    assert charge.termination == "stopped short: the charger reaches no higher than 3.70 V a cell"
+    assert not charge.needs_recharge(store())
     charge.current_a(store(), 1801.0)
-    assert charge.wants_more(store())
+    assert charge.needs_recharge(store())
 
 
 @pytest.mark.parametrize(("soc", "complete"), [(0.3, False), (0.96, True)])
@@ -301,7 +301,7 @@ def test_a_dip_in_a_nickel_voltage_ends_a_charge_only_if_the_store_may_be_full(s
         cell_v = np.interp(time_s, [0, 900, 1500], [1.4, 1.44, 1.42])
         charge.asked_a = 1.0
         charge.current_a(store(cell_v=cell_v, soc=soc, current_a=1.0)._replace(pack=pack), 10.0)
-    assert charge.ending == ("is full: the voltage fell from its peak" if complete else "")
+    assert charge.termination == ("is full: the voltage fell from its peak" if complete else "")
 
 
 def test_nonsense_never_gives_a_power_beyond_the_permit():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
-from charger_nodes.ending.nickel import full_at_s
+from charger_nodes.termination.nickel import full_at_s
 from driver_nodes.logs import Log
 from driver_nodes.logs.checks.plausibility import possible_series, sound_steps_ah
 from power_common.circuit import Array

@@ -6,7 +6,7 @@ from typing import Any
 from charger_nodes.cccv.regulator import Regulator
 from charger_nodes.cccv.restart import Restart
 from charger_nodes.cccv.settings import CccvSettings
-from charger_nodes.ending.taper import Ending, Taper
+from charger_nodes.termination.taper import Taper, Termination
 from power_common.signals.battery import Estimate
 from power_common.signals.charging import ChargeRequest
 
@@ -56,7 +56,7 @@ class Cccv:
 
     def pause(self, highest_cell_v: float = nan) -> None:
         """Leave the time until the next update out of every timer."""
-        self._regulator.watch(self._aim_v - highest_cell_v)
+        self._regulator.note_headroom(self._aim_v - highest_cell_v)
         self._time_s, self._asked_a = inf, 0.0
         self._taper.interrupt()
 
@@ -121,9 +121,9 @@ class Cccv:
         elif self.stage == "precharge":
             if cells.lowest_cell_v >= self._deep_v + _PRECHARGE_HYSTERESIS_V:
                 self._enter("constant_current")
-        elif ending := self._ending(cells, allowed_a, dt_s):
-            self._enter("done", ending.reason)
-            self.short_of_full = "" if ending.full else ending.reason
+        elif termination := self._termination(cells, allowed_a, dt_s):
+            self._enter("done", termination.reason)
+            self.short_of_full = "" if termination.full else termination.reason
             self._restart = Restart(s, cells, self._aim_v)
             self._taper.interrupt()
         elif self.stage == "constant_current" and self._is_at_voltage(cells):
@@ -146,13 +146,13 @@ class Cccv:
             return "the pack took more charge than it can hold"
         return ""
 
-    def _ending(self, cells: Estimate, allowed_a: float, dt_s: float) -> Ending | None:
+    def _termination(self, cells: Estimate, allowed_a: float, dt_s: float) -> Termination | None:
         s = self.settings
         if s.target_soc < 1.0 and cells.soc >= s.target_soc:
-            return Ending("target_soc is reached")
+            return Termination("target_soc is reached")
         if isnan(cells.current_a):
             held = self.stage == "constant_voltage" and self._stage_s >= _UNMEASURED_S
-            return Ending("the voltage has been held for an hour") if held else None
+            return Termination("the voltage has been held for an hour") if held else None
         # A current that is held down says nothing of the pack, unless the pack takes even less.
         if allowed_a <= s.termination_rate * s.pack.capacity_ah and not (
             cells.current_a < allowed_a / 2.0 and allowed_a > 0.0
@@ -171,7 +171,7 @@ class Cccv:
             stage_a = min(s.precharge_rate * s.pack.capacity_ah, most_a)
             spare_a = self._drain_a = max(self._drain_a, -current_a)
         headroom_v = self._aim_v - cells.highest_cell_v
-        regulator.watch(headroom_v)
+        regulator.note_headroom(headroom_v)
         wanted_a = min(
             stage_a, regulator.wanted_a(headroom_v, current_a, cells.temperature_c, dt_s)
         )

@@ -6,9 +6,9 @@ from power_common.cell import Pack
 
 _KNEE = 2.0  # the OCV goes on steepening past the end of its table
 _LATE_S = 10.0  # by which a charger may answer
-_LEARNING_S, _UNLEARNING_S = 60.0, 1.0
+_LEARNING_S, _DECAY_S = 60.0, 1.0
 _OVER_V, _OVERSHOT_V = 0.005, 0.015
-_MOST_CAUTION = 8.0
+_MOST_DAMPING = 8.0
 
 
 class Regulator:
@@ -24,12 +24,12 @@ class Regulator:
         self._top_slope_v = _KNEE * circuit.slope_v(1.0)
         self._resistance_ohm: dict[int, float] = {}
         self._load_a = 0.0
-        self._caution, self._overshot = 1.0, False
+        self._damping, self._overshot = 1.0, False
 
-    def watch(self, headroom_v: float) -> None:
+    def note_headroom(self, headroom_v: float) -> None:
         """Halve the steps up after each overshoot: the cell has more resistance than its file."""
         if headroom_v < -_OVERSHOT_V and not self._overshot:
-            self._caution, self._load_a = min(2.0 * self._caution, _MOST_CAUTION), 0.0
+            self._damping, self._load_a = min(2.0 * self._damping, _MOST_DAMPING), 0.0
         self._overshot = headroom_v < (0.0 if self._overshot else -_OVERSHOT_V)
 
     def wanted_a(self, headroom_v: float, current_a: float, celsius: float, dt_s: float) -> float:
@@ -38,7 +38,7 @@ class Regulator:
         The resistance is the settled one, the largest there is, so the target is met from below.
         Until the charger answers the cell also fills, which on LFP's knee matters more.
         """
-        headroom_v = min(headroom_v, headroom_v / self._caution)
+        headroom_v = min(headroom_v, headroom_v / self._damping)
         pack = self._pack
         degree = round(min(max(celsius, -40.0), 80.0)) if isfinite(celsius) else 10
         if degree not in self._resistance_ohm:
@@ -51,7 +51,7 @@ class Regulator:
     def load_a(self, shortfall_a: float, headroom_v: float, most_a: float, dt_s: float) -> float:
         """Give what to ask for on top of the battery's current."""
         if headroom_v < -_OVER_V:
-            self._load_a *= _UNLEARNING_S / (_UNLEARNING_S + dt_s)
+            self._load_a *= _DECAY_S / (_DECAY_S + dt_s)
         else:
             self._load_a += shortfall_a * dt_s / (_LEARNING_S + dt_s)
         self._load_a = min(max(self._load_a, 0.0), most_a)

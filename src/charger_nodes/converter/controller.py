@@ -19,7 +19,7 @@ from power_common.settings import Settings, setting
 from power_common.signals.charging import ChargeRequest
 from power_common.signals.vehicle import Bus, ConverterCommand
 
-_MAX_POWER_W = 1e8  # no reading or request beyond this is believed
+_MAX_POWER_W = 1e8  # no reading or request beyond this is plausible
 _LEAST_V = 1e-3
 
 
@@ -65,7 +65,7 @@ class Controller:
         self._rectifier = Rectifier(settings.loops)
         self._time_s = nan
 
-    def objection(self, bus: Bus, request: ChargeRequest) -> str:
+    def input_error(self, bus: Bus, request: ChargeRequest) -> str:
         """Say why these inputs cannot be acted on, if they cannot."""
         sizes = (abs(bus.load_w), bus.generator_max_w, bus.mains_max_w, bus.voltage_v)
         if not all(0.0 <= size < _MAX_POWER_W for size in sizes):
@@ -84,7 +84,7 @@ class Controller:
     def update(
         self, time_s: float, bus: Bus, readings: Sequence[Reading | None], request: ChargeRequest
     ) -> ConverterCommand:
-        """Command one step, on inputs with no `objection`. A store with no reading stops."""
+        """Command one step, on inputs with no `input_error`. A store with no reading stops."""
         s, asked = self._settings, any(request.power_w)
         dt_s = time_s - self._time_s if time_s > self._time_s else 0.0
         self._time_s = time_s
@@ -131,8 +131,8 @@ class Controller:
         estimate, permit = reading
         voltage_v, rating_a = estimate.voltage_v, self._settings.max_current_a
         low_a, high_a = permit.clamp(-rating_a), permit.clamp(rating_a)
-        believed = _LEAST_V < voltage_v < self._settings.bus_v and isfinite(estimate.current_a)
-        if not (believed and (low_a or high_a)):
+        plausible = _LEAST_V < voltage_v < self._settings.bus_v and isfinite(estimate.current_a)
+        if not (plausible and (low_a or high_a)):
             return _Channel()
         if not asked and estimate.max_discharge_a >= 0.0:
             low_a = max(low_a, -estimate.max_discharge_a)

@@ -44,8 +44,8 @@ class ConverterControl(Component[ConverterControlSettings]):
             lost = self._request if self._request and bus else self._bus
             self._stop(time_s, Health(Level.STALE, f"no data on {lost.topic}"))
             return
-        if objection := self._controller.objection(bus, request):
-            self._stop(time_s, Health(Level.ERROR, objection))
+        if input_error := self._controller.input_error(bus, request):
+            self._stop(time_s, Health(Level.ERROR, input_error))
             return
         found = [store.read() for store in self._stores]
         missing = next((reading for reading in found if isinstance(reading, str)), "")

@@ -4,9 +4,9 @@ from math import isfinite, nan
 from typing import Any
 
 from charger_nodes.honda.memory import PackMemory, beta, refresh_due
+from charger_nodes.honda.monitor import Sample
 from charger_nodes.honda.sequence import PROGRESS, ChargeSequence, Stage
 from charger_nodes.honda.settings import HondaSettings
-from charger_nodes.honda.watch import Sample
 from charger_nodes.manager import ChargeManager, PackInputs, Reading
 from power_common.component import HEALTHY, Health, Level, Reply
 from power_common.entry import run_node
@@ -146,7 +146,7 @@ class HondaManager(ChargeManager[HondaSettings]):
             sequence
             and sequence.ended
             and isinstance(reading, Reading)
-            and sequence.calls_for_another(self._sample(time_s, reading))
+            and sequence.needs_recharge(self._sample(time_s, reading))
         ):
             top_up = sequence.stage is Stage.DONE and self.mains is True
             again = ChargeSequence(self.settings, sequence.memory, top_up=True) if top_up else None

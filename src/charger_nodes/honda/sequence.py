@@ -3,10 +3,10 @@
 from enum import Enum
 from math import inf, isfinite, nan
 
-from charger_nodes.ending.nickel import PLATEAU
 from charger_nodes.honda.memory import PackMemory, beta, refresh_due
+from charger_nodes.honda.monitor import CHARGED_CELL_V, ChargeMonitor, Sample
 from charger_nodes.honda.settings import HondaSettings
-from charger_nodes.honda.watch import CHARGED_CELL_V, ChargeWatch, Sample
+from charger_nodes.termination.nickel import PLATEAU
 from power_common.signals.nickel import EMPTY, FULL
 
 __all__ = ["PROGRESS", "ChargeSequence", "Sample", "Stage", "beta", "refresh_due"]
@@ -65,7 +65,7 @@ class ChargeSequence:
         self._moved_ah = self._drawn_ah = 0.0
         self._eased = False
         self._highest_soc = -inf
-        self._watch = ChargeWatch(settings)
+        self._monitor = ChargeMonitor(settings)
         self._enter(Stage.WAIT_COOL, "the pack is too hot to charge")
 
     @property
@@ -96,7 +96,7 @@ class ChargeSequence:
         elif sample.voltage_v >= CHARGED_CELL_V * self.settings.pack.series:
             self._enter(Stage.DONE, "the pack was charged before the restart")
 
-    def calls_for_another(self, sample: Sample) -> bool:
+    def needs_recharge(self, sample: Sample) -> bool:
         """Tell whether a charge that has ended should be followed by another, unasked."""
         s = self.settings
         if self.stage is Stage.ALARM:
@@ -108,7 +108,7 @@ class ChargeSequence:
         drawn = sample.soc <= self._highest_soc - s.recharge_after
         drawn |= self._drawn_ah >= s.recharge_after * s.pack.capacity_ah
         cell_v = CHARGED_CELL_V if drawn else _DRAINED_CELL_V
-        if 0.0 < (peak_v := self._watch.ceiling.highest_v) < _FULL_CELL_V:
+        if 0.0 < (peak_v := self._monitor.ceiling.highest_v) < _FULL_CELL_V:
             cell_v *= peak_v / s.cutoff.cell_v
         return sample.voltage_v < s.pack.series * cell_v
 
@@ -123,8 +123,8 @@ class ChargeSequence:
         self._moved_ah = max(self._moved_ah + along_a * dt_s / 3600.0, 0.0)
         if isfinite(sample.ambient_c):
             self._ambient_c = sample.ambient_c
-        self._watch.update(sample, dt_s, self.current_a, self.stage is Stage.REFRESH_SLOW)
-        if self.current_a and self._watch.temperature_c >= self.settings.backstops.temperature_c:
+        self._monitor.update(sample, dt_s, self.current_a, self.stage is Stage.REFRESH_SLOW)
+        if self.current_a and self._monitor.temperature_c >= self.settings.backstops.temperature_c:
             self.abort("the pack got too hot")
         elif self.current_a > 0.0:
             self._charge(sample, dt_s)
@@ -139,7 +139,7 @@ class ChargeSequence:
         """Note that the current is off for want of a sample. The stage's clocks stand still."""
         self._time_s = nan
         self._passed_s = 0.0
-        self._watch.interrupt()
+        self._monitor.interrupt()
 
     def abort(self, reason: str) -> None:
         """End the charge without counting it as complete."""
@@ -172,12 +172,12 @@ class ChargeSequence:
         return self._passed_s >= _CONFIRM_S
 
     def _unsettled(self) -> bool:
-        return abs(self._watch.temperature_c - self._ambient_c) > self.settings.settled_within_c
+        return abs(self._monitor.temperature_c - self._ambient_c) > self.settings.settled_within_c
 
     def _wait(self, sample: Sample) -> None:
         """A pack beside warm electronics may never settle, and is charged all the same."""
         late = self._stage_s > self.settings.backstops.wait_s
-        if self._watch.temperature_c > self.settings.max_start_c:
+        if self._monitor.temperature_c > self.settings.max_start_c:
             if late:
                 self.abort(_NOT_COOLED)
             return
@@ -245,12 +245,14 @@ class ChargeSequence:
         self._enter(Stage.REFRESH_FAST, "refreshing", self.settings.refresh.fast_rate)
 
     def _charge(self, sample: Sample, dt_s: float) -> None:
-        s, watch = self.settings, self._watch
-        at_cutoff = self._confirmed(watch.trusted and sample.voltage_v >= self.cutoff_v, dt_s)
+        s, monitor = self.settings, self._monitor
+        at_cutoff = self._confirmed(
+            monitor.past_hold_off and sample.voltage_v >= self.cutoff_v, dt_s
+        )
         past_cutoff = self._eased or self.stage is Stage.REFRESH_SLOW
-        if watch.ceiling.reached:
-            self._finish(watch.ceiling.reason, reported=True)
-        elif past_cutoff and watch.temperature_c >= s.backstops.temperature_c - _HOT_MARGIN_C:
+        if monitor.ceiling.reached:
+            self._finish(monitor.ceiling.reason, reported=True)
+        elif past_cutoff and monitor.temperature_c >= s.backstops.temperature_c - _HOT_MARGIN_C:
             self._finish("the pack is past the cut-off voltage, and too warm to go on")
         elif self.stage is Stage.REFRESH_SLOW:
             self._fill()
@@ -262,28 +264,30 @@ class ChargeSequence:
         elif at_cutoff:
             doubt = self._doubt_at_cutoff()
             self._finish(f"the cut-off voltage was reached{doubt}", reported=bool(doubt))
-        elif watch.warming and self._ends_on_warming():
-            low = watch.ceiling.highest_v < s.end_of_charge.min_peak_v
+        elif monitor.warming and self._ends_on_warming():
+            low = monitor.ceiling.highest_v < s.end_of_charge.min_peak_v
             hint = " at too low a voltage to be full; check series" * low
             self._finish(f"the pack began to warm quickly{hint}", reported=low)
-        elif watch.full and self._eased:
-            self._finish(watch.full)
-        elif watch.full:
-            self._finish(f"the pack never reached the cut-off voltage: {watch.full}", reported=True)
+        elif monitor.full and self._eased:
+            self._finish(monitor.full)
+        elif monitor.full:
+            self._finish(
+                f"the pack never reached the cut-off voltage: {monitor.full}", reported=True
+            )
         elif self.quick and self.stage is Stage.ORDINARY and not self._eased:
             self._enter_partial_charge()
 
     def _doubt_at_cutoff(self) -> str:
-        if self._watch.ceiling.trickling:
+        if self._monitor.ceiling.trickling:
             return " with next to no current; check the current sensor"
         short_on_purpose = self.stage is Stage.QUICK and self.settings.quick.end_by == "cutoff"
-        if self._watch.mid_charge and not short_on_purpose:
+        if self._monitor.mid_charge and not short_on_purpose:
             return " before the pack looked full; check series"
         return ""
 
     def _eased_rate(self) -> float:
         """Give the rate at which to go on from Vc, if resistance brought the pack there early."""
-        s, rise_ohm = self.settings, self._watch.rise_ohm
+        s, rise_ohm = self.settings, self._monitor.rise_ohm
         sound_v = s.cutoff.sound_rise_cell_v
         if self._eased or self.refresh or not rise_ohm * self.current_a > sound_v:
             return 0.0
@@ -291,18 +295,18 @@ class ChargeSequence:
         return rate if rate * s.pack.capacity_ah < self.current_a else 0.0
 
     def _fill(self) -> None:
-        watch, memory = self._watch, self.memory
-        if watch.full and not self._awaits_drop():
-            memory.first_peak = memory.first_peak or watch.peak
-            memory.latest_peak = watch.peak or memory.latest_peak
-            self._finish(watch.full)
+        monitor, memory = self._monitor, self.memory
+        if monitor.full and not self._awaits_drop():
+            memory.first_peak = memory.first_peak or monitor.peak
+            memory.latest_peak = monitor.peak or memory.latest_peak
+            self._finish(monitor.full)
 
     def _awaits_drop(self) -> bool:
         """A refresh is meant to end on -dV, so a plateau gives that a little time to come."""
-        s, watch = self.settings, self._watch
+        s, monitor = self.settings, self._monitor
         self._plateau_from_s = min(self._plateau_from_s, self._stage_s)
         patient = self._stage_s - self._plateau_from_s < s.refresh.plateau_wait_s
-        return watch.full == PLATEAU and patient and watch.temperature_c <= s.max_start_c
+        return monitor.full == PLATEAU and patient and monitor.temperature_c <= s.max_start_c
 
     def _ends_on_warming(self) -> bool:
         if self.stage is Stage.QUICK:
@@ -312,7 +316,7 @@ class ChargeSequence:
     def _finish(self, reason: str, reported: bool = False) -> None:
         self.missed_cutoff = reported
         if self.refresh:
-            self.mark = "" if self._watch.ceiling.reached else FULL
+            self.mark = "" if self._monitor.ceiling.reached else FULL
             self.memory.refresh_owed = False
             self.memory.charges_since_refresh = 1
         elif not self._top_up:

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from charger_nodes.ending.nickel import EndOfChargeSettings
 from charger_nodes.manager import ManagerSettings
+from charger_nodes.termination.nickel import EndOfChargeSettings
 from power_common.cell import Pack
 from power_common.limits import NICKEL
 from power_common.settings import Settings, setting

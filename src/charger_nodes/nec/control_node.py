@@ -14,17 +14,17 @@ from power_common.entry import run_node
 from power_common.settings import setting
 from power_common.signals.bank import CLOSED, OPEN, BankCommand, BankRequest
 
-_TRUST, _FIRST_TRUST = 0.6, 0.3  # the second holds until a new sharing has been measured
+_STEP_SHARE, _FIRST_STEP_SHARE = 0.6, 0.3  # the second holds until a new sharing has been measured
 _NEARLY_ALL = 0.95
-_WATCHFUL_S = 30.0
+_RECHECK_S = 30.0
 _KNEE_SOC = 0.2  # below it, a battery sheds its share of a current quickly
-_NEAR_LIMIT = ((0.8, 5.0), (0.6, _WATCHFUL_S), (0.35, 120.0))
+_NEAR_LIMIT = ((0.8, 5.0), (0.6, _RECHECK_S), (0.35, 120.0))
 """Above each share of a limit, how long batteries can be trusted to share a current as now."""
 _AT_KNEE = 0.2  # of those times
 _KNEE_STEP_SOC = 0.005
 _UNEQUAL_SHARING = 2.0
 _HEAVY = 0.5  # of the charge ratings
-_LEAP, _AFTER_LEAP_S = 0.25, 2.0  # such a change of current shifts the shares within seconds
+_JUMP, _AFTER_JUMP_S = 0.25, 2.0  # such a change of current shifts the shares within seconds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +75,7 @@ class BankControl(Component[BankControlSettings]):
         """Command no current, and open every switch so that none is exchanged either."""
         self._gear.update({}, (), 0.0)
         switches = (OPEN,) * len(self._gear.switches)
-        self._command.value = BankCommand(time_s, switches, steady_for_s=_WATCHFUL_S, reason=reason)
+        self._command.value = BankCommand(time_s, switches, steady_for_s=_RECHECK_S, reason=reason)
 
     def rewind(self) -> None:
         """Forget the time."""
@@ -109,12 +109,12 @@ class BankControl(Component[BankControlSettings]):
         wanted = wanted or [name for name in gear.at(CLOSED) if asked and name in readings]
         branches = self._branches(wanted)
         now_a = self._now_a()
-        falling = now_a * request.expected_a < (1.0 - _LEAP) * now_a**2
+        falling = now_a * request.expected_a < (1.0 - _JUMP) * now_a**2
         gear.update(branches, wanted, request.expected_a, falling=falling)
         switches = tuple(switch.position for switch in gear.switches.values())
         closed, reason = gear.at(CLOSED), "; ".join(self._inputs.left_out)
         if not closed:
-            steady_s = self.settings.overlap_s if self._inputs.starting else _WATCHFUL_S
+            steady_s = self.settings.overlap_s if self._inputs.starting else _RECHECK_S
             return BankCommand(time_s, switches, steady_for_s=steady_s, reason=reason)
         on_bus = gear.on_bus(branches)
         low_a, high_a, widening = self._limits_a(on_bus, request.expected_a)
@@ -149,8 +149,8 @@ class BankControl(Component[BankControlSettings]):
         if len(closed := self._gear.at(CLOSED)) > 1 and low_a <= high_a:
             # Batteries far apart may need some current to flow, or one would charge the other.
             safe_a = max(low_a, min(high_a, self._now_a()))
-            trust = _TRUST if all(map(self._gear.settled, closed)) else _FIRST_TRUST
-            low_a, high_a = (safe_a + trust * (end_a - safe_a) for end_a in (low_a, high_a))
+            share = _STEP_SHARE if all(map(self._gear.settled, closed)) else _FIRST_STEP_SHARE
+            low_a, high_a = (safe_a + share * (end_a - safe_a) for end_a in (low_a, high_a))
         low_a, high_a = min(low_a, 0.0), max(high_a, 0.0)
         return low_a, high_a, not low_a <= _NEARLY_ALL * reachable_a <= high_a
 
@@ -185,12 +185,12 @@ class BankControl(Component[BankControlSettings]):
         for share, steady_s in _NEAR_LIMIT:
             low_a, high_a = window_a(on_bus, "tolerated", share)
             if not low_a <= expected_a <= high_a:
-                if abs(expected_a - self._now_a()) > _LEAP * abs(expected_a):
-                    return _AFTER_LEAP_S
+                if abs(expected_a - self._now_a()) > _JUMP * abs(expected_a):
+                    return _AFTER_JUMP_S
                 lowest_soc = min(self._inputs.readings[name].estimate.soc for name in closed)
                 return _AT_KNEE * steady_s if lowest_soc < _KNEE_SOC else steady_s
         settled = len(closed) == len(wanted) and all(map(gear.settled, closed))
-        return inf if settled else _WATCHFUL_S
+        return inf if settled else _RECHECK_S
 
     def _before_knee_s(self, on_bus: list[Branch], expected_a: float) -> float:
         """A battery that sheds its share of a heavy load would take as much, if that stopped."""

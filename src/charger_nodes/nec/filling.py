@@ -2,8 +2,8 @@
 
 from math import inf
 
-from charger_nodes.ending.taper import Taper
 from charger_nodes.nec.member import ABOVE, Member, capacity_ah_of
+from charger_nodes.termination.taper import Taper
 
 END_HYSTERESIS_SOC = 0.02
 _TAIL_RATE = 0.02
@@ -32,9 +32,12 @@ class Filling:
         if asked_rate > 2.0 * _TAIL_RATE and group == self._group:
             cell_v = max(m.reading.estimate.voltage_v / m.pack.series for m in group)
             rate = sum(member.reading.estimate.current_a for member in group) / capacity_ah
-            ending = self._taper.update(dt_s, cell_v, rate, asked_rate)
-            if ending and (ending.full or all(member.side == ABOVE for member in group)):
-                self._tapered_soc, self.warning = soc, "" if ending.full else ending.reason
+            end = self._taper.update(dt_s, cell_v, rate, asked_rate)
+            if end and (end.full or all(member.side == ABOVE for member in group)):
+                self._tapered_soc, self.warning = (
+                    soc,
+                    "" if end.full else end.reason,
+                )
         else:
             self._group = group
             self._taper.interrupt()

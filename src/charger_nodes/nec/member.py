@@ -114,8 +114,8 @@ class Member:
         by_voltage = self._settings.indicator == "voltage"
         self.soc = self._from_voltage(estimate, moved_soc, dt_s) if by_voltage else estimate.soc
         was_inside = self.side == INSIDE
-        doubt_soc = _DEVIATIONS * estimate.soc_std if 0.0 <= estimate.soc_std <= 1.0 else 0.0
-        suspect = self._place(0.0 if by_voltage else doubt_soc)
+        uncertainty_soc = _DEVIATIONS * estimate.soc_std if 0.0 <= estimate.soc_std <= 1.0 else 0.0
+        suspect = self._place(0.0 if by_voltage else uncertainty_soc)
         self.suspect_s = self.suspect_s + dt_s if suspect and not moving else 0.0
         stayed = was_inside and self.side == INSIDE
         self.inside_s = self.inside_s + dt_s if stayed else 0.0
@@ -154,11 +154,11 @@ class Member:
         self._moving = moved and abs(current_a) >= self.moving_a
         return self._moving
 
-    def _place(self, doubt_soc: float) -> bool:
+    def _place(self, uncertainty_soc: float) -> bool:
         """Find its side of the band, and tell whether it may be inside."""
         band, margin = self._band, self._settings.margin_soc
         if margin is None:
-            margin = max(min(doubt_soc, self._most_margin_soc), LEAST_MARGIN_SOC)
+            margin = max(min(uncertainty_soc, self._most_margin_soc), LEAST_MARGIN_SOC)
         shift = band.shift_per_year * self._age_years
         shift += band.shift_per_1000_cycles * self._cycles / 1000.0
         shift = min(
@@ -170,7 +170,7 @@ class Member:
             self.side = INSIDE
         else:
             self.side = BELOW if self.soc <= self.low_soc else ABOVE
-        beyond_soc = doubt_soc - margin
+        beyond_soc = uncertainty_soc - margin
         return (
             self.side == INSIDE or self.low_soc - beyond_soc < self.soc < self.high_soc + beyond_soc
         )

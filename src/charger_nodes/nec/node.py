@@ -32,7 +32,7 @@ class NecManager(ChargeManager[NecSettings]):
         super().__init__(settings)
         self._inputs = BankInputs(self, settings.packs)
         self._state = self.subscribe("bank/state", BankState, Timing.OPTIONAL)
-        self._wishes = self.publish("bank/request", BankRequest)
+        self._bank_output = self.publish("bank/request", BankRequest)
         self._bank = Bank(settings)
         self._metering = Metering(settings.packs)
         self._detector: SharedDetector | None = None
@@ -59,14 +59,14 @@ class NecManager(ChargeManager[NecSettings]):
         self.health = Health(level, warning) if warning else HEALTHY
         self._entered[plan.stage] += plan.stage != self._stage
         self._stage = plan.stage
-        self._wishes.value = self._bank_request(time_s, plan)
+        self._bank_output.value = self._bank_request(time_s, plan)
         reason = "; ".join([plan.reason, *left_out])
         return ChargeRequest(time_s, plan.stage, reason, max(0.0, plan.min_current_a), self._full_v)
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Ask for nothing."""
         super().make_safe(time_s, reason)
-        self._wishes.value = BankRequest(time_s)
+        self._bank_output.value = BankRequest(time_s)
 
     def rewind(self) -> None:
         """Start over."""

@@ -10,7 +10,7 @@ from power_common.signals.bank import CLOSED, OPEN, PRECHARGE
 
 _EARLY_S = 1e-3
 _AHEAD_S = (15.0, 90.0)  # a switch closes only if it could still be closed then
-_WARIER, _FORGIVEN_S = 0.5, 600.0
+_AFTER_TRIP, _RESTORED_S = 0.5, 600.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +37,7 @@ class Switch:
         self.position = OPEN
         self.held_s = inf
         self.barred_s = 0.0
-        self.trust = 1.0
+        self.derating = 1.0
         """Share of the usual room that it may close into."""
 
     def move(self, position: str) -> None:
@@ -47,7 +47,7 @@ class Switch:
 
     def trip(self, retry_s: float) -> None:
         """Open for a limit. If it was closed, the prediction that closed it was too hopeful."""
-        self.trust *= _WARIER if self.position == CLOSED else 1.0
+        self.derating *= _AFTER_TRIP if self.position == CLOSED else 1.0
         self.barred_s = retry_s
         self.move(OPEN)
 
@@ -55,8 +55,8 @@ class Switch:
         """Let time pass."""
         self.held_s += dt_s
         self.barred_s -= dt_s
-        if self.barred_s < -_FORGIVEN_S:
-            self.trust = 1.0
+        if self.barred_s < -_RESTORED_S:
+            self.derating = 1.0
 
 
 class Switchgear:
@@ -160,7 +160,7 @@ class Switchgear:
             return can_share(trial, expected_a, share) and can_idle(trial, idle_share)
 
         if switch.barred_s <= 0.0 and fits(CLOSED):
-            lasting_share = idle_share * switch.trust
+            lasting_share = idle_share * switch.derating
             if all(
                 can_last(branches[name], others, expected_a, s, lasting_share) for s in _AHEAD_S
             ):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import expm1, isfinite
 from typing import Any
 
-from charger_nodes.ending.chemistry import ChargeEnd
-from charger_nodes.ending.taper import CEILING, TAPERED
+from charger_nodes.termination.chemistry import ChargeEnd
+from charger_nodes.termination.taper import CEILING, TAPERED
 from charger_nodes.toyota.store import Store
 from charger_nodes.toyota.unseen import UNSEEN, UnseenCharge
 from power_common.limits import NICKEL
@@ -19,7 +19,7 @@ _SPARE_CHARGE = 0.3  # of the capacity: room for a wrong SOC and for charge that
 _LEAST_SOH = 0.6
 _SURE_STD, _VAGUE_STD = 0.02, 0.05
 _FLOWING_RATE, _LONGEST_STARVED_S = 0.005, 86_400.0
-_LEARNING_S, _UNLEARNING_S = 120.0, 10.0  # of the current that does not reach the store
+_LEARNING_S, _DECAY_S = 120.0, 10.0  # of the current that does not reach the store
 _RETRY_S = 1800.0
 _HELD = "was held by protection"
 
@@ -47,7 +47,7 @@ class ChargeSettings(Settings):
 
 
 class StoreCharge:
-    """The charge of one store. `ending` is empty until it is over."""
+    """The charge of one store. `termination` is empty until it is over."""
 
     _KEPT = ("charged_ah", "_allowance", "_elapsed_s", "_starved_s", "_top_soc", "_drawn_ah")
 
@@ -68,14 +68,14 @@ class StoreCharge:
         self.asked_a = 0.0
         """What the store was last given of the charger."""
         self.charged_ah = 0.0
-        self.ending = ""
+        self.termination = ""
         self.complete = False
 
     def current_a(self, store: Store, dt_s: float) -> float:
         """Count the last step, and give the current that the store can take in the next."""
         settings, pack, estimate = self._settings, store.pack, store.estimate
         moved_ah = estimate.current_a * dt_s / 3600.0
-        if self.ending:
+        if self.termination:
             self._ended_s += dt_s
             self._top_soc = max(self._top_soc, estimate.soc)
             self._drawn_ah = max(0.0, self._drawn_ah - moved_ah)
@@ -89,8 +89,8 @@ class StoreCharge:
         self._unseen.update(store, self.asked_a, dt_s)
         self._judge(store)
         if self._unseen.certain or (self.complete and self._unseen.suspected):
-            self.complete, self.ending = False, f"stopped short: {UNSEEN}"
-        if self.ending:
+            self.complete, self.termination = False, f"stopped short: {UNSEEN}"
+        if self.termination:
             self._top_soc = estimate.soc
             return 0.0
         self._learn_loss(store, dt_s)
@@ -107,11 +107,11 @@ class StoreCharge:
         self.asked_a = 0.0
         self._end.interrupt()
 
-    def wants_more(self, store: Store) -> bool:
+    def needs_recharge(self, store: Store) -> bool:
         """Tell whether a charge that is over should start again."""
-        if self.ending.startswith(_HELD):
+        if self.termination.startswith(_HELD):
             return not self._is_held(store)
-        if CEILING in self.ending and not self.complete and self._ended_s > _RETRY_S:
+        if CEILING in self.termination and not self.complete and self._ended_s > _RETRY_S:
             return True  # a panel at dawn, or a supply that was busy, may do better now
         drop = self._settings.restart_drop
         fallen = min(self._top_soc, self._target_soc) - store.estimate.soc
@@ -122,13 +122,13 @@ class StoreCharge:
     def snapshot(self) -> dict[str, Any]:
         """Give the counts that guard against overcharge, and the ending."""
         counts = {name.lstrip("_"): getattr(self, name) for name in self._KEPT}
-        return counts | {"ending": self.ending, "complete": self.complete}
+        return counts | {"ending": self.termination, "complete": self.complete}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take back a snapshot that `check` has passed."""
         for name in self._KEPT:
             setattr(self, name, state[name.lstrip("_")])
-        self.ending, self.complete = state["ending"], state["complete"] is True
+        self.termination, self.complete = state["ending"], state["complete"] is True
 
     @classmethod
     def check(cls, state: dict[str, Any]) -> None:
@@ -152,7 +152,7 @@ class StoreCharge:
     def _learn_loss(self, store: Store, dt_s: float) -> None:
         """Find how much of what is asked goes to a load, so that the taper still ends full."""
         if store.highest_cell_v > self._target_v or not self.asked_a:
-            self._lost_a += self._lost_a * expm1(-dt_s / _UNLEARNING_S)
+            self._lost_a += self._lost_a * expm1(-dt_s / _DECAY_S)
         else:
             lost_a = self.asked_a - store.estimate.current_a
             self._lost_a = max(
@@ -168,20 +168,20 @@ class StoreCharge:
             late = self._elapsed_s > settings.max_time_s
         if store.estimate.soc >= self._target_soc and self._estimate_decides(store):
             self.complete = store.soc_std <= _VAGUE_STD
-            self.ending = "reached the target SOC" + (
+            self.termination = "reached the target SOC" + (
                 "" if self.complete else " by a vague estimate"
             )
         elif sign and sign.reason == TAPERED:
-            self.complete, self.ending = True, "tapered to the tail current"
+            self.complete, self.termination = True, "tapered to the tail current"
         elif sign:
             self.complete = sign.full
-            self.ending = f"{'is full' if sign.full else 'stopped short'}: {sign.reason}"
+            self.termination = f"{'is full' if sign.full else 'stopped short'}: {sign.reason}"
         elif self._held_s > settings.max_wait_s:
-            self.ending = f"{_HELD} ({store.permit.reason or store.permit.state})"
+            self.termination = f"{_HELD} ({store.permit.reason or store.permit.state})"
         elif self.charged_ah > self._allowance * store.pack.capacity_ah:
-            self.ending = "took more charge than it had room for"
+            self.termination = "took more charge than it had room for"
         elif late:
-            self.ending = "ran out of time"
+            self.termination = "ran out of time"
 
 
 def share_power(

@@ -60,9 +60,9 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
             sequence.interrupt()
             self.health = Health(Level.STALE, stores)
             return ChargeRequest(time_s, sequence.stage, stores)
-        before = sequence.stage, sequence.endings
+        before = sequence.stage, sequence.terminations
         decision = sequence.step(time_s, dt_s, stores, [port.value for port in self._probes])
-        self.save_now |= (sequence.stage, sequence.endings) != before
+        self.save_now |= (sequence.stage, sequence.terminations) != before
         request = _request(time_s, sequence.stage, decision, stores)
         self.health = self._verdict()
         if len(stores) > 1 and (unmet := self._unmet(request, stores)) and not self.health.level:
@@ -96,8 +96,8 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
     def summary(self) -> dict[str, Any]:
         """Give what each probe found, and how the last charge ended for each store."""
         last = self._history[-1] if self._history else ChargeSequence(self.settings)
-        probes = [found.figures() for sequence in self._history for found in sequence.findings]
-        return {"probes": probes, "alarm": last.alarm, "endings": last.endings}
+        probes = [found.figures() for sequence in self._history for found in sequence.records]
+        return {"probes": probes, "alarm": last.alarm, "endings": last.terminations}
 
     def _stores(self) -> list[Store] | str:
         stores = []

@@ -19,7 +19,7 @@ from power_common.settings import Settings, setting
 from power_common.signals.probe import EVALUATING, PROBE_STAGES, Probe
 
 _STAGES = (*PROBE_STAGES, "charge", "done", "alarm")
-_FINDINGS_KEPT = 100
+_RECORDS_KEPT = 100
 _MIN_RESULT_TICKS = 3  # a request reaches the estimators a tick late, however long a tick is
 
 
@@ -40,7 +40,7 @@ class Decision(NamedTuple):
     power_w: tuple[float, ...] = ()
 
 
-class Finding(NamedTuple):
+class ProbeRecord(NamedTuple):
     """What one probe said of one store, and the estimate that came of it."""
 
     stage: str
@@ -50,7 +50,7 @@ class Finding(NamedTuple):
     estimated_soc: float
 
     def figures(self) -> dict[str, str | float]:
-        """Give the finding as plain data."""
+        """Give the record as plain data."""
         own = {key: value for key, value in self._asdict().items() if key != "result"}
         return own | self.result.figures()
 
@@ -69,7 +69,7 @@ class ChargeSequence:
         self._stored: dict[str, dict[str, Any]] = {}  # until there is a store to restore it to
         self._worn: set[str] = set()
         self._skipped = ""
-        self.findings: list[Finding] = []
+        self.records: list[ProbeRecord] = []
         self._enter("probe_before")
 
     @property
@@ -79,15 +79,17 @@ class ChargeSequence:
         return f"degraded, with too high a resistance: {', '.join(worn)}" if worn else ""
 
     @property
-    def endings(self) -> dict[str, str]:
+    def terminations(self) -> dict[str, str]:
         """How each store's charge ended; empty for one that is under way."""
-        return {name: charge.ending for name, charge in self._charges.items()}
+        return {name: charge.termination for name, charge in self._charges.items()}
 
     @property
     def shortfall(self) -> str:
         """Which stores were given up before they were complete; empty when none was."""
         charges = self._charges.items()
-        return "; ".join(f"{name} {c.ending}" for name, c in charges if c.ending and not c.complete)
+        return "; ".join(
+            f"{name} {c.termination}" for name, c in charges if c.termination and not c.complete
+        )
 
     def snapshot(self) -> dict[str, Any]:
         """Give the stage, the alarm, and each store's counts."""
@@ -179,10 +181,10 @@ class ChargeSequence:
             result = self._results.get(pack.name, Probe(time_s, problem))
             worn = is_worn(self._settings, result)
             self._worn |= {pack.name} if worn else set()
-            self.findings.append(Finding(self.stage, pack.name, result, worn, estimate.soc))
-        problems = [finding.result.problem for finding in self.findings[-len(stores) :]]
+            self.records.append(ProbeRecord(self.stage, pack.name, result, worn, estimate.soc))
+        problems = [record.result.problem for record in self.records[-len(stores) :]]
         self._skipped = f"{self.stage} was skipped: {problems[0]}" if all(problems) else ""
-        del self.findings[:-_FINDINGS_KEPT]
+        del self.records[:-_RECORDS_KEPT]
         if self.stage == "probe_after":
             self._enter("done")
         else:
@@ -199,7 +201,7 @@ class ChargeSequence:
         for store in stores:
             if charge := self._charges.get(store.pack.name):
                 charge.current_a(store, dt_s)
-                if charge.wants_more(store):
+                if charge.needs_recharge(store):
                     self._charges[store.pack.name] = StoreCharge(self._settings.charge, store)
                     self._enter("charge")
 
@@ -210,10 +212,10 @@ class ChargeSequence:
             dt_s = 0.0
         pairs = list(zip(self._charges.values(), stores, strict=True))
         currents_a = [charge.current_a(store, dt_s) for charge, store in pairs]
-        if all(self.endings.values()):
+        if all(self.terminations.values()):
             self._enter("probe_after")
             return Decision("the charge is over")
-        waiting = (store for charge, store in pairs if not charge.ending)
+        waiting = (store for charge, store in pairs if not charge.termination)
         held = [f"{s.pack.name}: {s.permit.reason}" for s in waiting if s.permitted_charge_a <= 0.0]
         reason = f"waiting for protection ({'; '.join(held)})" if held else "charging"
         powers_w = share_power(settings, stores, currents_a)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from power_common.cell import Pack
 from power_common.signals.battery import Estimate, Permit
 
-_CAUTION = 2.0  # a store may have twice the resistance of a new one before anybody knows
+_RESISTANCE_MARGIN = 2.0  # a store may have twice the resistance of a new one before anybody knows
 
 
 class Store(NamedTuple):
@@ -65,7 +65,7 @@ class Store(NamedTuple):
         )
         for branch_ohm, lag_s in zip(branches, circuit.time_constants_s, strict=True):
             ohmic -= branch_ohm * math.expm1(-for_s / lag_s)
-        resistance_ohm = _CAUTION * ohmic / self.pack.parallel
+        resistance_ohm = _RESISTANCE_MARGIN * ohmic / self.pack.parallel
         slope_v = float(circuit.ocv(soc + 0.02) - circuit.ocv(soc - 0.02)) / 0.04
         rise_ohm = slope_v * for_s / 3600.0 / self.pack.capacity_ah
         return max(

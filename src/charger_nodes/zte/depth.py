@@ -16,7 +16,7 @@ def rest_v(pack: Pack, dod: float) -> float:
     return pack.series * float(pack.model.circuit.ocv(1.0 - dod))
 
 
-def believed_a(pack: Pack, dod: float, voltage_v: float, current_a: float, wanted: bool) -> float:
+def plausible_a(pack: Pack, dod: float, voltage_v: float, current_a: float, wanted: bool) -> float:
     """Give the current, or zero where the voltage or the idle charger contradicts it."""
     slack_v = AGREES_CELL_V * pack.series
     small = abs(current_a) < OFFSET_RATE * pack.capacity_ah

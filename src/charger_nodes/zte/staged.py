@@ -4,8 +4,8 @@ from collections.abc import Callable
 from math import inf, nan
 from typing import NamedTuple
 
-from charger_nodes.ending.ceiling import Ceiling
-from charger_nodes.zte.depth import AGREES_CELL_V, believed_a, deepen, rest_v
+from charger_nodes.termination.ceiling import Ceiling
+from charger_nodes.zte.depth import AGREES_CELL_V, deepen, plausible_a, rest_v
 from charger_nodes.zte.history import History
 from charger_nodes.zte.settings import StagedSettings
 from charger_nodes.zte.trends import Levelling, Streak
@@ -48,7 +48,7 @@ class StagedCharge:
         self._streak = Streak()
         self._levelling = Levelling()
         self._ceiling = Ceiling()
-        self._believed_a = 0.0
+        self._plausible_a = 0.0
 
     def ask(self) -> None:
         """Have an equalising charge begin as soon as charging is wanted."""
@@ -103,10 +103,10 @@ class StagedCharge:
 
     def _count(self, history: History, sample: Sample, dt_s: float) -> None:
         s = self.settings
-        self._believed_a = believed_a(
+        self._plausible_a = plausible_a(
             s.pack, history.dod, sample.voltage_v, sample.current_a, sample.wanted
         )
-        stored_a = self._believed_a * (s.charge_efficiency if self._believed_a > 0.0 else 1.0)
+        stored_a = self._plausible_a * (s.charge_efficiency if self._plausible_a > 0.0 else 1.0)
         deepen(history, -stored_a * dt_s / 3600.0 / s.pack.capacity_ah)
 
     # Beginning a charge
@@ -194,7 +194,7 @@ class StagedCharge:
     def _give_up(self, history: History, sample: Sample, dt_s: float) -> str:
         """End a charge that never brings the voltage up: a shorted cell, or a low charger."""
         s = self.settings
-        taken_a = min(max(self._believed_a, 0.0), self._current_a(history, sample))
+        taken_a = min(max(self._plausible_a, 0.0), self._current_a(history, sample))
         history.offered_ah += taken_a * dt_s / 3600.0
         spent = history.offered_ah >= s.bulk_limit_capacities * s.pack.capacity_ah
         if not (spent or self._levelled(history, sample, dt_s) or self._capped(sample, dt_s)):
@@ -259,7 +259,7 @@ class StagedCharge:
         """Tell whether the battery itself shows that a charger is working."""
         slack_v = AGREES_CELL_V * self.settings.pack.series
         floating = sample.voltage_v >= self._float_v(sample) - slack_v
-        return sample.wanted and (floating or self._believed_a > self._rest_a)
+        return sample.wanted and (floating or self._plausible_a > self._rest_a)
 
     def _timed(self, sample: Sample) -> bool:
         """Timers wait for a dead charger, but not for protection that holds back a hot battery."""

@@ -3,8 +3,8 @@ from math import exp
 import numpy as np
 import pytest
 
-from charger_nodes.ending.chemistry import HEATING, HOT, ChargeEnd
-from charger_nodes.ending.taper import CEILING, STALLED, TAPERED
+from charger_nodes.termination.chemistry import HEATING, HOT, ChargeEnd
+from charger_nodes.termination.taper import CEILING, STALLED, TAPERED
 from power_common.cell import Pack
 from power_common.signals.battery import Estimate
 

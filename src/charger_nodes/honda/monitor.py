@@ -4,10 +4,10 @@ from collections import deque
 from math import inf, isfinite, nan
 from typing import NamedTuple
 
-from charger_nodes.ending.ceiling import Ceiling
-from charger_nodes.ending.nickel import EndOfCharge
-from charger_nodes.ending.warming import WarmingRate
 from charger_nodes.honda.settings import HondaSettings, Peak
+from charger_nodes.termination.ceiling import Ceiling
+from charger_nodes.termination.nickel import EndOfCharge
+from charger_nodes.termination.warming import WarmingRate
 
 CHARGED_CELL_V = 1.35
 """A pack that rests above this is nearly full. One that will show a false peak rests far lower."""
@@ -33,7 +33,7 @@ class Sample(NamedTuple):
     lowest_cell_v: float = nan
 
 
-class ChargeWatch:
+class ChargeMonitor:
     """Follows one charge of one pack."""
 
     def __init__(self, settings: HondaSettings) -> None:
@@ -56,7 +56,7 @@ class ChargeWatch:
         self.warming = False
 
     @property
-    def trusted(self) -> bool:
+    def past_hold_off(self) -> bool:
         """Whether a high voltage can no longer be a false peak."""
         held_off = self._charging_s >= self._settings.end_of_charge.hold_off_s
         return held_off or self._rest_cell_v >= CHARGED_CELL_V

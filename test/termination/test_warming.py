@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from charger_nodes.ending.warming import WarmingRate
+from charger_nodes.termination.warming import WarmingRate
 
 # Noise and step in degrees, and the period in seconds.
 THERMOMETERS = [(0, 0, 1), (0.5, 0.0625, 1), (0.5, 0.0625, 10), (1, 1, 1), (0, 1, 0.1), (0, 2, 5)]

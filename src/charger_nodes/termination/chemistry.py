@@ -3,9 +3,9 @@
 from math import exp, inf, isfinite, nan
 from typing import ClassVar
 
-from charger_nodes.ending.nickel import EndOfCharge, EndOfChargeSettings
-from charger_nodes.ending.taper import Ending, Taper
-from charger_nodes.ending.warming import WarmingRate
+from charger_nodes.termination.nickel import EndOfCharge, EndOfChargeSettings
+from charger_nodes.termination.taper import Taper, Termination
+from charger_nodes.termination.warming import WarmingRate
 from power_common.cell import Pack
 from power_common.signals.battery import Estimate
 
@@ -51,10 +51,10 @@ class ChargeEnd:
         """Give the watcher that suits a pack's chemistry. No `tail_rate` is the chemistry's."""
         return _KINDS.get(pack.model.chemistry, ChargeEnd)(pack, target_v, tail_rate, window_s)
 
-    def update(self, time_s: float, cells: Estimate, asked_a: float) -> Ending | None:
+    def update(self, time_s: float, cells: Estimate, asked_a: float) -> Termination | None:
         """Take a sample, and the current last asked for. The estimated SOC is not read."""
         dt_s, self._time_s = time_s - self._time_s, time_s
-        return self._judge(time_s, dt_s if 0.0 < dt_s < _LONGEST_STEP_S else 0.0, cells, asked_a)
+        return self._detect(dt_s if 0.0 < dt_s < _LONGEST_STEP_S else 0.0, cells, asked_a)
 
     def interrupt(self) -> None:
         """Note that the current was off, or unknown, since the last sample."""
@@ -64,7 +64,9 @@ class ChargeEnd:
     def _prepare(self) -> None:
         """Set up what a kind keeps besides."""
 
-    def _judge(self, time_s: float, dt_s: float, cells: Estimate, asked_a: float) -> Ending | None:
+    def _detect(
+        self, time_s: float, dt_s: float, cells: Estimate, asked_a: float
+    ) -> Termination | None:
         mean_v = cells.voltage_v / self._pack.series
         cell_v = cells.highest_cell_v if cells.highest_cell_v > mean_v else mean_v
         return self._taper.update(dt_s, cell_v, cells.current_a, asked_a)
@@ -75,12 +77,14 @@ class _GassingEnd(ChargeEnd):
 
     _hot_s = 0.0
 
-    def _judge(self, time_s: float, dt_s: float, cells: Estimate, asked_a: float) -> Ending | None:
+    def _detect(
+        self, time_s: float, dt_s: float, cells: Estimate, asked_a: float
+    ) -> Termination | None:
         hot = cells.temperature_c >= self._pack.model.limits.charge_hot_c.warn - _HOT_MARGIN_C
         self._hot_s = self._hot_s + dt_s if hot else 0.0
         if self._hot_s >= _HOT_S:
-            return Ending(HOT, full=False)
-        return super()._judge(time_s, dt_s, cells, asked_a)
+            return Termination(HOT, full=False)
+        return super()._detect(dt_s, cells, asked_a)
 
 
 class _LeadEnd(_GassingEnd):
@@ -97,7 +101,7 @@ class _NimhEnd(_GassingEnd):
         self._settings = EndOfChargeSettings(min_current_a=0.01 * self._pack.capacity_ah)
         self._shape = EndOfCharge(self._settings, self._pack.series)
         self._warming = WarmingRate(within_c_per_min=_LEAST_HEATING_C_PER_MIN / 6.0)
-        self._calmest_c_per_min = inf
+        self._slowest_c_per_min = inf
         self._sign = ""
         self._owed = self._recent_rate = 0.0
 
@@ -105,7 +109,9 @@ class _NimhEnd(_GassingEnd):
         super().interrupt()
         self._shape.interrupt()
 
-    def _judge(self, time_s: float, dt_s: float, cells: Estimate, asked_a: float) -> Ending | None:
+    def _detect(
+        self, time_s: float, dt_s: float, cells: Estimate, asked_a: float
+    ) -> Termination | None:
         rate = cells.current_a / self._pack.capacity_ah
         self._recent_rate = max(rate, self._recent_rate * exp(-dt_s / _HEAT_LINGERS_S))
         if self._sign:
@@ -113,42 +119,46 @@ class _NimhEnd(_GassingEnd):
             self._owed -= max(rate, 0.0) * dt_s / 3600.0
         else:
             sample = cells.voltage_v, cells.current_a, cells.temperature_c
-            sign = self._shape.update(time_s, *sample)
+            sign = self._shape.update(self._time_s, *sample)
             self._sign = sign if self.may_be_full else ""
             self._owed = self._top_off()
         if self._sign and self._owed <= 0.0:
-            return Ending(self._sign)
-        if self._is_heating(time_s, cells):
-            return Ending(HEATING)
-        return super()._judge(time_s, dt_s, cells, asked_a)
+            return Termination(self._sign)
+        if self._is_heating(cells):
+            return Termination(HEATING)
+        return super()._detect(dt_s, cells, asked_a)
 
     def _top_off(self) -> float:
         """Give the share of the capacity to add after the voltage's sign."""
         return 0.0
 
-    def _is_heating(self, time_s: float, cells: Estimate) -> bool:
+    def _is_heating(self, cells: Estimate) -> bool:
         """Compare with the calmest part of this charge: a cold pack in a warm room warms too."""
-        warming = self._warming.update(time_s, cells.temperature_c)
+        warming = self._warming.update(self._time_s, cells.temperature_c)
         if not (isfinite(warming) and cells.current_a > self._settings.min_current_a):
             return False
-        self._calmest_c_per_min = min(self._calmest_c_per_min, max(warming, 0.0))
+        self._slowest_c_per_min = min(self._slowest_c_per_min, max(warming, 0.0))
         enough = max(_HEATING_C_PER_MIN_AT_1C * self._recent_rate, _LEAST_HEATING_C_PER_MIN)
         charged = cells.voltage_v >= self._settings.min_peak_v * self._pack.series
-        return charged and warming - self._calmest_c_per_min >= enough
+        return charged and warming - self._slowest_c_per_min >= enough
 
 
 class _NicdEnd(_NimhEnd):
     """A pocket plate gasses early, so its voltage levels off short of full. It is topped off."""
 
-    _doubted = False
+    _may_be_early = False
 
-    def _judge(self, time_s: float, dt_s: float, cells: Estimate, asked_a: float) -> Ending | None:
+    def _detect(
+        self, time_s: float, dt_s: float, cells: Estimate, asked_a: float
+    ) -> Termination | None:
         if not self._sign:
-            self._doubted = cells.temperature_c >= _WARM_C and self._recent_rate > _FAST_RATE
-        ending = super()._judge(time_s, dt_s, cells, asked_a)
-        if self._doubted and ending == Ending(self._sign):
-            return Ending(f"{self._sign}, as it may before full in a fast, warm charge", full=False)
-        return ending
+            self._may_be_early = cells.temperature_c >= _WARM_C and self._recent_rate > _FAST_RATE
+        termination = super()._detect(dt_s, cells, asked_a)
+        if self._may_be_early and termination == Termination(self._sign):
+            return Termination(
+                f"{self._sign}, as it may before full in a fast, warm charge", full=False
+            )
+        return termination
 
     def _top_off(self) -> float:
         """The faster the charge, the earlier the sign. After a slow one, most is oxygen."""

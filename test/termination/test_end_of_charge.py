@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from charger_nodes.ending.nickel import (
+from charger_nodes.termination.nickel import (
     DROP,
     PLATEAU,
     WARMING,

@@ -14,7 +14,7 @@ _HELD_V = 0.004  # a charger that had died would let the voltage fall further
 _STALL_S, _STALL_SHARE = 3600.0, 0.97
 
 
-class Ending(NamedTuple):
+class Termination(NamedTuple):
     """Why a charge is over. One that leaves the pack short of `full` should be reported."""
 
     reason: str
@@ -59,7 +59,9 @@ class Taper:
         self._peak_v = self._peak_a = 0.0  # while current flowed
         self._open_window()
 
-    def update(self, dt_s: float, cell_v: float, current_a: float, asked_a: float) -> Ending | None:
+    def update(
+        self, dt_s: float, cell_v: float, current_a: float, asked_a: float
+    ) -> Termination | None:
         """Take the highest cell, and the current that flowed and was asked for over a step."""
         self._clock_s += dt_s
         self._open_s += dt_s
@@ -73,39 +75,39 @@ class Taper:
         self._open_window()
         while len(self._means) > 1 and self._means[1].clock_s <= self._clock_s - _STALL_S:
             self._means.popleft()
-        return self._verdict(self._means[-1])
+        return self._detect(self._means[-1])
 
     def _open_window(self) -> None:
         self._open_s = self._volt_s = self._charge_as = self._asked_as = 0.0
 
-    def _verdict(self, now: _Mean) -> Ending | None:
+    def _detect(self, now: _Mean) -> Termination | None:
         small = now.current_a < self._tail_a
         if not small:
             self._peak_v = max(self._peak_v, now.cell_v)
             self._peak_a = max(self._peak_a, now.current_a)
         if now.cell_v >= self._reached_v and small:
-            return Ending(TAPERED)
+            return Termination(TAPERED)
         starved = now.current_a < now.asked_a / 2.0
         if self._has_stalled(now, starved):
-            return Ending(STALLED)
+            return Termination(STALLED)
         if not (small and starved):
             return None
         ceiling = f"{CEILING} than {max(now.cell_v, self._peak_v):.2f} V a cell"
         held = self._peak_a > 2.0 * self._tail_a and now.cell_v > self._peak_v - _HELD_V
         if held and self._peak_v >= self._full_v:
-            return Ending(ceiling)
+            return Termination(ceiling)
         then = self._before(_FLAT_S)
         if then is None or now.cell_v - then.cell_v > _FLAT_V:
             return None
         if self._peak_v >= self._full_v and then.current_a < self._tail_a:
-            return Ending(ceiling)  # a charger that ends the charge by itself
+            return Termination(ceiling)  # a charger that ends the charge by itself
         if then.cell_v - now.cell_v > _FLAT_V:
             return None
         full = now.cell_v >= self._full_v
         # A weak charger's steady current moves the voltage too slowly to be seen in this time.
         faint = now.current_a < self._tail_a / 2.0
         fell = then.current_a > self._tail_a / 2.0 and now.current_a < 0.7 * then.current_a
-        return Ending(ceiling, full) if (full and faint) or fell else None
+        return Termination(ceiling, full) if (full and faint) or fell else None
 
     def _has_stalled(self, now: _Mean, starved: bool) -> bool:
         """A sensor's offset, or a load behind it, keeps the current from ever reaching the tail."""

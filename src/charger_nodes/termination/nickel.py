@@ -1,4 +1,4 @@
-"""Finding the end of a nickel charge from the shape of its voltage.
+"""ProbeRecord the end of a nickel charge from the shape of its voltage.
 
 A full cell turns the current into oxygen and heat, so its voltage climbs steeply, stops, and sags.
 All that is judged here is the *level*: the voltage of one cell, filtered over the samples at the
@@ -14,7 +14,7 @@ from math import inf, isfinite, nan, sqrt
 from statistics import median_low
 from typing import NamedTuple
 
-from charger_nodes.ending.warming import WarmingRate
+from charger_nodes.termination.warming import WarmingRate
 from power_common.settings import Settings, setting
 
 DROP = "the voltage fell from its peak"
@@ -23,7 +23,7 @@ WARMING = "the voltage is flat and the pack is warming"
 
 _LEAST_SAMPLES, _NOISY_SAMPLES = 4, 24
 _KINKS_KEPT = 401
-_VERDICTS_PER_WINDOW = 12
+_CHECKS_PER_WINDOW = 12
 _NEW_CHARGE_RATIO = 4.0  # a current this many times any before it is a charge after a trickle
 _NEW_CHARGE_AFTER_S = 1800.0
 _POLARISATION_V = 0.1  # about what the charge current adds to a cell's voltage
@@ -128,7 +128,7 @@ class _Climb:
     def reached_s(self, level_v: float) -> float:
         return self._times_s[min(bisect_left(self._levels_v, level_v), len(self._times_s) - 1)]
 
-    def patience_s(self, top_v: float) -> float:
+    def plateau_s(self, top_v: float) -> float:
         """Give how long a halt at a level must last to be the top of a knee, if there was one.
 
         It is a share of the time that the knee took, and more where a coarse converter made the
@@ -162,7 +162,7 @@ class EndOfCharge:
         self._climb: _Climb | None = None
         self._clock_s = 0.0  # runs only under charge
         self._paused_s = 0.0
-        self._verdict_due_s = 0.0
+        self._check_due_s = 0.0
         self._working_a = 0.0
         self._highest_a = 0.0
         self._level_v = nan
@@ -193,14 +193,14 @@ class EndOfCharge:
         self._clock_s += min(dt_s, s.hold_off_s)
         self._window.add(self._clock_s, voltage_v / self._series, current_a)
         warming = self._warming.update(time_s, temperature_c)
-        if self._clock_s < self._verdict_due_s or (level := self._window.level()) is None:
+        if self._clock_s < self._check_due_s or (level := self._window.level()) is None:
             return ""
-        self._verdict_due_s = self._clock_s + s.window_s / _VERDICTS_PER_WINDOW
+        self._check_due_s = self._clock_s + s.window_s / _CHECKS_PER_WINDOW
         if level.current_a > _NEW_CHARGE_RATIO * self._highest_a > 0.0:
             self._start_over()
             return ""
         self._follow(level)
-        return self._verdict(level, warming) if level.voltage_v >= s.min_peak_v else ""
+        return self._detect(level, warming) if level.voltage_v >= s.min_peak_v else ""
 
     def interrupt(self) -> None:
         """Note that the current was off, or unknown, since the last sample."""
@@ -236,7 +236,7 @@ class EndOfCharge:
             self._peak_a = level.current_a
         self._climb.add(clock_s, self._level_v)
 
-    def _verdict(self, level: _Level, warming_c_per_min: float) -> str:
+    def _detect(self, level: _Level, warming_c_per_min: float) -> str:
         s, climb = self._settings, self._climb
         if climb is None:
             return ""
@@ -254,7 +254,7 @@ class EndOfCharge:
             return WARMING
         flat_s = min(flat_s, self._clock_s - self._settling_until_s)
         sagging = fall_v >= s.flat_v and flat_s >= max(s.hold_off_s, self._clock_s / 10.0)
-        enough_s = min(climb.patience_s(top_v), max(s.plateau_s, self._clock_s / 3.0))
+        enough_s = min(climb.plateau_s(top_v), max(s.plateau_s, self._clock_s / 3.0))
         return PLATEAU if sagging or flat_s >= max(enough_s, s.window_s) else ""
 
 
