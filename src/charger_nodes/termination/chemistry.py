@@ -64,9 +64,7 @@ class ChargeEnd:
     def _prepare(self) -> None:
         """Set up what a kind keeps besides."""
 
-    def _detect(
-        self, time_s: float, dt_s: float, cells: Estimate, asked_a: float
-    ) -> Termination | None:
+    def _detect(self, dt_s: float, cells: Estimate, asked_a: float) -> Termination | None:
         mean_v = cells.voltage_v / self._pack.series
         cell_v = cells.highest_cell_v if cells.highest_cell_v > mean_v else mean_v
         return self._taper.update(dt_s, cell_v, cells.current_a, asked_a)
@@ -77,9 +75,7 @@ class _GassingEnd(ChargeEnd):
 
     _hot_s = 0.0
 
-    def _detect(
-        self, time_s: float, dt_s: float, cells: Estimate, asked_a: float
-    ) -> Termination | None:
+    def _detect(self, dt_s: float, cells: Estimate, asked_a: float) -> Termination | None:
         hot = cells.temperature_c >= self._pack.model.limits.charge_hot_c.warn - _HOT_MARGIN_C
         self._hot_s = self._hot_s + dt_s if hot else 0.0
         if self._hot_s >= _HOT_S:
@@ -109,9 +105,7 @@ class _NimhEnd(_GassingEnd):
         super().interrupt()
         self._shape.interrupt()
 
-    def _detect(
-        self, time_s: float, dt_s: float, cells: Estimate, asked_a: float
-    ) -> Termination | None:
+    def _detect(self, dt_s: float, cells: Estimate, asked_a: float) -> Termination | None:
         rate = cells.current_a / self._pack.capacity_ah
         self._recent_rate = max(rate, self._recent_rate * exp(-dt_s / _HEAT_LINGERS_S))
         if self._sign:
@@ -148,9 +142,7 @@ class _NicdEnd(_NimhEnd):
 
     _may_be_early = False
 
-    def _detect(
-        self, time_s: float, dt_s: float, cells: Estimate, asked_a: float
-    ) -> Termination | None:
+    def _detect(self, dt_s: float, cells: Estimate, asked_a: float) -> Termination | None:
         if not self._sign:
             self._may_be_early = cells.temperature_c >= _WARM_C and self._recent_rate > _FAST_RATE
         termination = super()._detect(dt_s, cells, asked_a)
