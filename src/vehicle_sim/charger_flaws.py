@@ -17,7 +17,7 @@ class ChargerSettings(Settings):
 
     voltage_gain: float = setting(1.0, "Its ceiling over the one commanded", 0.5, 2.0)
     ceiling_cell_v: float | None = setting(None, "A ceiling of its own, for each cell", 0.1)
-    max_rate: float | None = setting(None, "The most that it gives, in C; it tells nobody", 0.0)
+    max_rate: float | None = setting(None, "The most that it gives, in C; it is not reported", 0.0)
     feeds_load: bool = setting(True, "False: the load takes its share of the commanded current")
     delay_s: float = setting(0.0, "From a command to its effect", 0.0, 600.0)
 
@@ -30,7 +30,7 @@ class ChargerFlaws:
         self._is_perfect = settings == ChargerSettings()
         self._ceiling_v = (settings.ceiling_cell_v or inf) * pack.series
         self._most_a = inf if settings.max_rate is None else settings.max_rate * pack.capacity_ah
-        self._heard: deque[tuple[float, ChargerCommand | None]] = deque([(-inf, None)])
+        self._queue: deque[tuple[float, ChargerCommand | None]] = deque([(-inf, None)])
 
     def obey(
         self,
@@ -40,13 +40,13 @@ class ChargerFlaws:
         faults: Mapping[str, Fault],
     ) -> ChargerCommand | None:
         """Take the latest command, and the load beside the pack."""
-        s, heard = self._settings, self._heard
+        s, queue = self._settings, self._queue
         if self._is_perfect and not faults:
             return command
-        heard.append((time_s, command))
-        while len(heard) > 1 and heard[1][0] <= time_s - s.delay_s:
-            heard.popleft()
-        if (command := heard[0][1]) is None or "dead_charger" in faults:
+        queue.append((time_s, command))
+        while len(queue) > 1 and queue[1][0] <= time_s - s.delay_s:
+            queue.popleft()
+        if (command := queue[0][1]) is None or "dead_charger" in faults:
             return None
         current_a, voltage_v = command.current_a, command.voltage_v * s.voltage_gain
         if current_a >= 0.0:

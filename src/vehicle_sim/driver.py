@@ -1,4 +1,4 @@
-"""What a driver makes of its sensors' readings: its habits, and the faults that falsify them."""
+"""How a battery's driver reports its sensors' readings, when healthy and under a fault."""
 
 from array import array
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from vehicle_sim.faults import Fault
 
 @dataclass(frozen=True, kw_only=True)
 class DriverSettings(Settings):
-    """The habits of a healthy driver."""
+    """How a healthy driver reports."""
 
     unmeasured: tuple[Literal["current", "temperature"], ...] = setting((), "Sensors that it lacks")
     zeros: bool = setting(False, "It leaves zeros, not NaN, in all that it does not measure")
@@ -24,7 +24,7 @@ class DriverSettings(Settings):
 
 
 class Driver:
-    """Stands between the sensors and the topic."""
+    """Turns the sensors' readings into what is published."""
 
     def __init__(self, settings: DriverSettings, pack: Pack) -> None:
         self._settings, self._pack = settings, pack

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from power_common.cell import Pack
+from power_common.chemistry import PROFILES
 from power_common.component import Component, Timing
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Link, Permit, Plate, Truth
@@ -21,11 +22,8 @@ from vehicle_sim.driver import Driver, DriverSettings
 from vehicle_sim.faults import Fault
 from vehicle_sim.sensors import Sensors, SensorSettings
 
-MODELS: dict[str, type[Cells]] = {
-    "nimh": NickelCells,
-    "nicd": NickelCells,
-    "lead_acid": LeadAcidCells,
-}
+_FAMILIES: dict[str, type[Cells]] = {"nickel": NickelCells, "lead_acid": LeadAcidCells}
+MODELS = {name: _FAMILIES.get(each.family, CircuitCells) for name, each in PROFILES.items()}
 HOT_FAULT_C = 80.0
 COLD_FAULT_C = -20.0
 LEAK_RATE = Fault(kind="leaking_cell").amount
@@ -44,11 +42,11 @@ class RealPack(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class PackCondition(CellCondition):
-    """What only the simulator knows about a pack."""
+    """The true condition of a pack, which only the simulator has."""
 
     serial: str = setting("", "Serial number; empty is the pack's name")
     sensors: SensorSettings = setting(SensorSettings(), "Errors of the sensors")
-    driver: DriverSettings = setting(DriverSettings(), "Habits of the driver")
+    driver: DriverSettings = setting(DriverSettings(), "How the driver reports")
     charger: ChargerSettings = setting(ChargerSettings(), "Flaws of a plain charger")
     real: RealPack = setting(RealPack(), "A pack that is not what the rig says")
     contactors: bool = setting(False, "Simulate the link behind the contactors, and publish it")
@@ -70,13 +68,12 @@ class SimulatedPack:
     ) -> None:
         if mistakes := {key: value for key, value in vars(condition.real).items() if value}:
             pack = dataclasses.replace(pack, **mistakes)
-        model = MODELS.get(pack.model.chemistry, CircuitCells)
+        model = MODELS[pack.model.chemistry]
         self.pack = pack
         self.condition = condition
         self.cells = model(pack.model, pack.series, condition, ambient_c, random)
-        self.current_a = 0.0
-        self.energy_in_j = 0.0
-        self.time_s = 0.0
+        self.time_s = self.current_a = 0.0
+        self.energy_in_j = self.charged_ah = self.drawn_ah = 0.0
         self.faults: set[str] = set()
         self.active_faults: dict[str, Fault] = {}
         self.charger = ChargerFlaws(condition.charger, pack)
@@ -102,7 +99,7 @@ class SimulatedPack:
 
     @property
     def permit(self) -> Permit:
-        """What protection allows; nothing while it is silent."""
+        """What protection allows; nothing while it sends no permit."""
         return self._permit.value or _NO_PERMIT
 
     @property
@@ -139,7 +136,7 @@ class SimulatedPack:
     def step(self, current_a: float, dt_s: float, ambient_c: float) -> None:
         """Carry a current for a time. An open pack carries none."""
         if self.faults:
-            current_a, ambient_c = self._suffer(current_a, dt_s, ambient_c)
+            current_a, ambient_c = self._apply_faults(current_a, dt_s, ambient_c)
         connected, permit = self.connected, self._permit.value or _NO_PERMIT
         self.current_a = current_a if connected else 0.0
         if permit.bleed_cells:
@@ -147,14 +144,16 @@ class SimulatedPack:
         self.cells.step(self.current_a / self.pack.parallel, dt_s, ambient_c)
         voltage_v = self.voltage_v
         self.energy_in_j += self.current_a * voltage_v * dt_s
+        self.charged_ah += max(self.current_a, 0.0) * dt_s / 3600.0
+        self.drawn_ah += max(-self.current_a, 0.0) * dt_s / 3600.0
         if self._link:
             precharge = permit.precharge_closed and self._has_return_path()
             short = "shorted" in self.faults
             self.link.step(voltage_v, dt_s, main=connected, precharge=precharge, short=short)
 
-    def _suffer(self, current_a: float, dt_s: float, ambient_c: float) -> tuple[float, float]:
+    def _apply_faults(self, current_a: float, dt_s: float, ambient_c: float) -> tuple[float, float]:
         """Give the current and the surroundings as the injected faults make them."""
-        faults, limits = self.faults, self.pack.model.limits
+        faults, ratings = self.faults, self.pack.ratings
         for kind, fault in self.active_faults.items():
             cell = fault.index(self.pack.series)
             if kind in ("leaking_cell", "soft_short") and self.cells.soc[cell] > 0.0:
@@ -162,9 +161,9 @@ class SimulatedPack:
             elif kind == "heating":
                 self.cells.temperature_c = self.cells.temperature_c + fault.amount * dt_s / 60.0
         if "runaway_charger" in faults:
-            current_a = limits.max_charge_a * self.pack.parallel
+            current_a = ratings.charge_a
         if "shorted" in faults:
-            current_a = -2.0 * limits.discharge_current_a.trip * self.pack.parallel
+            current_a = -2.0 * ratings.peak_discharge_a
         if "hot" in faults:
             return current_a, HOT_FAULT_C
         return current_a, COLD_FAULT_C if "cold" in faults else ambient_c

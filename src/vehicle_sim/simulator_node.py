@@ -42,7 +42,7 @@ class SimulatorSettings(Settings):
     seed: int = setting(1, "Seed of the cell spread and the sensor noise", 0, 2**31 - 1)
     ambient_c: float = setting(25.0, "Temperature of the surroundings", -50.0, 70.0)
     max_time_s: float = setting(1e9, "End the run here even if the scenario has not", 0.0, 2e9)
-    clock_set_at_s: float = setting(0.0, "Lockstep: when the stamps leap forward", 0.0)
+    clock_set_at_s: float = setting(0.0, "Lockstep: when the stamps jump forward", 0.0)
     clock_set_by_s: float = setting(0.0, "... by so much; needs runtime.settable_clock", 0.0, 1.9e9)
     car: CarSettings | None = setting(None, "A car with a converter for each store")
     bench: BenchSettings | None = setting(None, "Converters with inductor and bus dynamics")
@@ -63,7 +63,7 @@ class SimulatorSettings(Settings):
 
 
 class Simulator(Source[SimulatorSettings]):
-    """Stands in for the hardware: takes commands, and publishes readings and the truth."""
+    """Replaces the hardware: takes commands, and publishes readings and the truth."""
 
     def __init__(self, settings: SimulatorSettings) -> None:
         super().__init__(settings)
@@ -105,6 +105,7 @@ class Simulator(Source[SimulatorSettings]):
         world.publish(time_s)
         for port in self.outputs if self._ahead_s else ():
             port.value = port.value and port.value._replace(time_s=stamp_s)
+        self.set_faults(time_s, *world.reports.values())
         self.finished = world.finished or time_s >= self.settings.max_time_s
         self.progress = world.progress
 

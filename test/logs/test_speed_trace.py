@@ -1,7 +1,7 @@
 import pytest
 
 from power_common.errors import InputError
-from vehicle_sim.speed_trace import read_speed_trace
+from vehicle_sim.vehicle.speed_trace import read_speed_trace
 
 
 @pytest.mark.parametrize(

@@ -10,10 +10,10 @@ from ampgraph.rig import load_rig
 from ampgraph.wiring import lockstep
 from power_common.carrier import gate, switch_states
 from power_common.errors import InputError
-from vehicle_sim.vehicle.converters import ConverterLosses, Converters
-from vehicle_sim.vehicle.mains import Mains
-from vehicle_sim.vehicle.response import mains_quality, step_response
-from vehicle_sim.vehicle.switching import Period
+from vehicle_sim.power_stage.converters import ConverterLosses, Converters
+from vehicle_sim.power_stage.mains import Mains
+from vehicle_sim.power_stage.response import mains_quality, step_response
+from vehicle_sim.power_stage.switching import Period
 
 CYCLE_TICKS = 100
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from vehicle_sim.road_load import RoadLoad
-from vehicle_sim.speed_trace import SpeedTrace
 from vehicle_sim.vehicle.powertrain import Powertrain, PowertrainSettings
+from vehicle_sim.vehicle.road_load import RoadLoad
 from vehicle_sim.vehicle.route import Route
+from vehicle_sim.vehicle.speed_trace import SpeedTrace
+from vehicle_sim.worlds.base import ChargerVisit
 
 
 def test_road_load_follows_newton():
@@ -41,3 +42,11 @@ def test_a_trace_that_starts_and_ends_moving_is_ramped():
     route = Route(SpeedTrace(np.array([0.0, 10.0]), np.array([4.0, 6.0]), np.zeros(2)), wait_s=5.0)
     speeds_mps = [route.at(time_s)[0] for time_s in (0, 7, 9, 14, 19, 22, 25, 99)]
     assert speeds_mps == [0, 2, 4, 5, 6, 3, 0, 0]
+
+
+@pytest.mark.parametrize("last_stage", ["done", "float", "fault", "alarm"])
+def test_a_visit_to_the_charger_is_over_a_while_after_any_end_of_charge(last_stage):
+    visit = ChargerVisit(stay_s=60.0, latest_s=1000.0)
+    stages = {0.0: "wait", 100.0: "bulk", 200.0: last_stage, 259.0: "idle", 260.0: "idle"}
+    assert [visit.is_over(*step) for step in stages.items()] == [False] * 4 + [True]
+    assert ChargerVisit(stay_s=60.0, latest_s=1000.0).is_over(1000.0, "bulk")

@@ -9,7 +9,7 @@ from ampgraph.wiring import lockstep
 from power_common.errors import InputError
 from power_common.files import shipped
 from power_common.settings import leaves
-from vehicle_sim.speed_trace import read_speed_trace
+from vehicle_sim.vehicle.speed_trace import read_speed_trace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,1 +1,37 @@
 """Faults of a simulated run."""
+
+from power_common.faults.row import Fault, Level, Reaction
+
+SPEED_TRACE_MISSED = Fault(
+    "speed_trace_missed",
+    Level.WARN,
+    Reaction.NONE,
+    "The vehicle is {miss_mps:.1f} m/s off the speed trace",
+    "Check the ratings of its packs and motors",
+    clears="the run ends",
+)
+RAN_FLAT = Fault(
+    "ran_flat",
+    Level.WARN,
+    Reaction.NONE,
+    "The pack ran flat, and the rider pedalled home",
+    "Shorten the ride, or enlarge the pack",
+    clears="the run ends",
+)
+ENERGY_BALANCE = Fault(
+    "energy_balance",
+    Level.ERROR,
+    Reaction.NONE,
+    "The energy balance is off by {error:.2%}",
+    "Do not rely on this run's figures; try a shorter step",
+    clears="the run ends",
+)
+BENCH_NOT_STARTED = Fault(
+    "bench_not_started",
+    Level.ERROR,
+    Reaction.NONE,
+    "A converter was never permitted to run",
+    "See the faults of each pack's protection",
+    done="The run is ended",
+    clears="the run ends",
+)

@@ -3,6 +3,9 @@
 from math import nan
 from typing import NamedTuple
 
+ENDED_STAGES = ("done", "float", "fault", "alarm")
+"""The stages, of any manager, in which a charge has ended."""
+
 
 class ChargeRequest(NamedTuple):
     """What a charge manager wants, and why. The default asks for nothing.

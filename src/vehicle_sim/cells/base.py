@@ -56,6 +56,16 @@ class Cells(ABC):
         )
         self.soc: Array = np.clip(condition.soc + spread(condition.soc_spread), 0.0, 1.0)
         self.temperature_c: Array = np.full(count, start_c)
+        self._count = count
+        self._set_up(random)
+
+    def _set_up(self, random: np.random.Generator) -> None:
+        """Make the model's own starting state, and set `voltage_v`."""
+
+    def _thermal(self, heat_capacity_j_per_k_ah: float, cooling_s: float) -> tuple[float, float]:
+        """Give a cell's heat capacity and cooling time: the condition's, or else these."""
+        per_ah = self.condition.heat_capacity_j_per_k_ah or heat_capacity_j_per_k_ah
+        return per_ah * self.cell.capacity_ah, self.condition.cooling_time_s or cooling_s
 
     @abstractmethod
     def voltage_after(self, current_a: float, dt_s: float) -> float:

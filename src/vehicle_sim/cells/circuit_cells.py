@@ -1,6 +1,6 @@
 """Lithium cells and capacitors, built on their cell file's circuit but not equal to it.
 
-An estimator that met its own model would look better than it is. So these cells also have what
+An estimator tested on its own model would score too well. So these cells also have what
 real ones have and the file lacks: a rest voltage that strays from the table and moves with
 temperature, rounded hysteresis, slower lags, easier charging, and a warm middle of the string.
 """
@@ -12,10 +12,10 @@ import numpy as np
 
 from power_common.cell import Cell
 from power_common.circuit import Array, PerCell, bracket
-from vehicle_sim.cells.base import CellCondition, Cells
+from vehicle_sim.cells.base import Cells
 
-_HEAT_CAPACITY_J_PER_K_AH, _COOLING_TIME_S = 16.0, 600.0  # about 1 J/(g K), and 16 g for each Ah
-_CAPACITOR_J_PER_K_AH, _CAPACITOR_COOLING_S = 400.0, 1800.0
+# J/K for each Ah, and seconds to cool. Lithium has about 1 J/(g K), and 16 g for each Ah.
+_THERMAL, _CAPACITOR_THERMAL = (16.0, 600.0), (400.0, 1800.0)
 _MIDDLE_COOLING = 0.3  # how much longer the middle of a string takes to cool than its ends
 _RESISTANCE_PER_K = 0.98  # factor for each degree that a cell is above the mean
 
@@ -36,36 +36,25 @@ class CircuitCells(Cells):
     A single cell is worked in floats, on which the same arithmetic is much quicker.
     """
 
-    def __init__(
-        self,
-        cell: Cell,
-        count: int,
-        condition: CellCondition,
-        ambient_c: float,
-        random: np.random.Generator,
-    ) -> None:
-        super().__init__(cell, count, condition, ambient_c, random)
+    def _set_up(self, random: np.random.Generator) -> None:
+        cell, count = self.cell, self._count
         self._single = count == 1
         self._circuit = cell.circuit
         self._curve = _rest_curve(cell, random)
         self._knots, self._knots_v = (axis.tolist() for axis in self._curve)
-        capacitor = cell.chemistry == "capacitor"
-        per_ah = _CAPACITOR_J_PER_K_AH if capacitor else _HEAT_CAPACITY_J_PER_K_AH
-        cooling_s = _CAPACITOR_COOLING_S if capacitor else _COOLING_TIME_S
+        thermal = _CAPACITOR_THERMAL if cell.profile.family == "capacitor" else _THERMAL
+        self._heat_j_per_k, cooling_s = self._thermal(*thermal)
         inward = np.sin(np.linspace(0.0, pi, count))
-        self._heat_j_per_k = (condition.heat_capacity_j_per_k_ah or per_ah) * cell.capacity_ah
-        self._cooling_s = (condition.cooling_time_s or cooling_s) * (
-            1.0 + _MIDDLE_COOLING * (inward - inward.mean())
-        )
+        self._cooling_s = cooling_s * (1.0 + _MIDDLE_COOLING * (inward - inward.mean()))
         self._cooled_for_s = 0.0
         self._cooled: PerCell = 0.0
         self._lagged_a = [0.0] * len(cell.circuit.time_constants_s)
         self._hysteresis = 0.0
-        self._foreseen_for: tuple[float, float] | None = None
-        self._foreseen: tuple[PerCell, PerCell, float, list[float], float]
+        self._cached_for: tuple[float, float] | None = None
+        self._cached: tuple[PerCell, PerCell, float, list[float], float]
         self._read_tables()
         self.voltage_v = self._array(self._after(0.0, 0.0)[1])
-        self._foreseen_for = None
+        self._cached_for = None
 
     def voltage_after(self, current_a: float, dt_s: float) -> float:
         """Predict the string's voltage after a step."""
@@ -75,7 +64,7 @@ class CircuitCells(Cells):
     def step(self, current_a: float, dt_s: float, ambient_c: float) -> None:
         """Carry a constant current for a time."""
         soc, voltage_v, drop_v, self._lagged_a, self._hysteresis = self._after(current_a, dt_s)
-        self._foreseen_for = None
+        self._cached_for = None
         if dt_s != self._cooled_for_s:
             self._cooled_for_s = dt_s
             self._cooled = self._each(-np.expm1(-dt_s / self._cooling_s))
@@ -92,7 +81,7 @@ class CircuitCells(Cells):
     def bleed(self, cells: tuple[int, ...], charge_ah: float) -> None:
         """Take charge out of some cells."""
         super().bleed(cells, charge_ah)
-        self._foreseen_for = None
+        self._cached_for = None
 
     def _each(self, values: Array) -> PerCell:
         return values.item() if self._single else values
@@ -123,8 +112,8 @@ class CircuitCells(Cells):
         self, current_a: float, dt_s: float
     ) -> tuple[PerCell, PerCell, float, list[float], float]:
         """Give SOC, voltage, unscaled drop, branch currents and hysteresis after a step."""
-        if (current_a, dt_s) == self._foreseen_for:
-            return self._foreseen
+        if (current_a, dt_s) == self._cached_for:
+            return self._cached
         circuit, charge_ah, series_ohm = self._circuit, current_a * dt_s / 3600.0, self._series_ohm
         if current_a > 0.0:
             charge_ah *= circuit.charge_efficiency
@@ -142,9 +131,9 @@ class CircuitCells(Cells):
         else:
             soc = self.soc + charge_ah / self.capacity_ah
             rest_v = np.interp(soc, *self._curve)
-        self._foreseen_for = current_a, dt_s
-        self._foreseen = soc, rest_v + shift_v + drop_v * self._scale, drop_v, lagged_a, hysteresis
-        return self._foreseen
+        self._cached_for = current_a, dt_s
+        self._cached = soc, rest_v + shift_v + drop_v * self._scale, drop_v, lagged_a, hysteresis
+        return self._cached
 
 
 def _rest_curve(cell: Cell, random: np.random.Generator) -> tuple[Array, Array]:
@@ -157,7 +146,8 @@ def _rest_curve(cell: Cell, random: np.random.Generator) -> tuple[Array, Array]:
     stray_v = slow_v * np.sin(2.0 * angle) + quick_v * np.sin(5.0 * angle)
     rest_v = np.maximum.accumulate(circuit.ocv(soc) + stray_v)
     slopes_v = np.diff(circuit.ocv_v) / np.diff(circuit.soc)
-    runaway_v = _RUNAWAY_V * np.minimum(_BEYOND, _BEYOND[-2]) ** 2 * (cell.chemistry != "capacitor")
+    is_battery = cell.profile.family != "capacitor"
+    runaway_v = _RUNAWAY_V * np.minimum(_BEYOND, _BEYOND[-2]) ** 2 * is_battery
     under_v = rest_v[0] - slopes_v[0] * _BEYOND - runaway_v
     over_v = rest_v[-1] + slopes_v[-1] * _BEYOND + runaway_v
     return (

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from power_common.cell import Cell
-from vehicle_sim.cells.base import CellCondition, Cells
+from vehicle_sim.cells.base import Cells
 
 # Schiffer et al., J. Power Sources 168 (2007) 66, as coded in Oxford's SLIDE.
 GAS_REFERENCE_V = 2.23
@@ -69,24 +68,14 @@ class LeadAcidCells(Cells):
 
     constants = Constants()
 
-    def __init__(
-        self,
-        cell: Cell,
-        count: int,
-        condition: CellCondition,
-        ambient_c: float,
-        random: np.random.Generator,
-    ) -> None:
-        super().__init__(cell, count, condition, ambient_c, random)
+    def _set_up(self, random: np.random.Generator) -> None:
         self.gassed_ah = 0.0
         self.peak_temperature_c = float(self.temperature_c[0])
-        self._count = count
         self._mean_ah = float(self.capacity_ah.mean())
-        self._ohmic_ohm = cell.circuit.resistances(0.5, 25.0)[0] * self.resistance_scale
+        self._ohmic_ohm = self.cell.circuit.resistances(0.5, 25.0)[0] * self.resistance_scale
         self._mean_ohm = float(self._ohmic_ohm.mean())
-        self._overpotential_v = 0.0
-        self._depletion = 0.0
-        self.voltage_v = cell.circuit.ocv(self.soc)
+        self._overpotential_v = self._depletion = 0.0
+        self.voltage_v = self.cell.circuit.ocv(self.soc)
         self._take_averages()
 
     def voltage_after(self, current_a: float, dt_s: float) -> float:
@@ -161,9 +150,8 @@ class LeadAcidCells(Cells):
             after.main_rate * (after.overpotential_v + k.entropic_v)
             + after.gas_rate * (after.overpotential_v + after.rest_v)
         )
-        cooling_s = self.condition.cooling_time_s or 3600.0 * k.cooling_h
-        per_ah = self.condition.heat_capacity_j_per_k_ah or HEAT_CAPACITY_J_PER_K_AH
-        settled_c = ambient_c + heat_w * cooling_s / (per_ah * self.cell.capacity_ah)
+        heat_j_per_k, cooling_s = self._thermal(HEAT_CAPACITY_J_PER_K_AH, 3600.0 * k.cooling_h)
+        settled_c = ambient_c + heat_w * cooling_s / heat_j_per_k
         self.temperature_c += (settled_c - self.temperature_c) * -expm1(-dt_s / cooling_s)
         self.peak_temperature_c = max(self.peak_temperature_c, float(self.temperature_c[0]))
 

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from power_common.cell import Cell
-from vehicle_sim.cells.base import CellCondition, Cells
+from vehicle_sim.cells.base import Cells
 from vehicle_sim.cells.nickel_plate import (
     CHEMISTRIES,
     REFERENCE_C,
@@ -49,20 +48,11 @@ def _memory(cycles: float) -> float:
 class NickelCells(Cells):
     """The mean cell is solved in full, and the others differ from it to first order."""
 
-    def __init__(
-        self,
-        cell: Cell,
-        count: int,
-        condition: CellCondition,
-        ambient_c: float,
-        random: np.random.Generator,
-    ) -> None:
-        super().__init__(cell, count, condition, ambient_c, random)
-        self.chemistry = CHEMISTRIES[cell.chemistry]
+    def _set_up(self, random: np.random.Generator) -> None:
+        condition = self.condition
+        self.chemistry = CHEMISTRIES[self.cell.chemistry]
         self.wear = condition.wear
-        self.overcharge_ah = 0.0
-        self.heat_j = 0.0
-        self._count = count
+        self.overcharge_ah = self.heat_j = self._recombining_a = 0.0
         self._new_ah = float(self.capacity_ah.mean())
         self._sizes = self.capacity_ah / self._new_ah
         self._size_lead = 1.0 - 1.0 / self._sizes
@@ -71,7 +61,6 @@ class NickelCells(Cells):
         self._cycles_since_full = self._cycles_since_empty = condition.memory_cycles
         self._mean_ah = self._usable_ah()
         self._mean_c = float(self.temperature_c[0])
-        self._recombining_a = 0.0
         self._plate = resting_plate(condition.soc)
         self.step(0.0, _SHORTEST_STEP_S, self._mean_c)
 
@@ -139,14 +128,11 @@ class NickelCells(Cells):
         self, current_a: float, oxygen_a: float, voltage_v: float, dt_s: float, ambient_c: float
     ) -> None:
         """Oxygen stores nothing: its energy comes back as heat when it recombines."""
-        c, condition = self.chemistry, self.condition
-        self._recombining_a -= (oxygen_a - self._recombining_a) * expm1(
-            -dt_s / _RECOMBINATION_TIME_S
-        )
+        c, lag = self.chemistry, expm1(-dt_s / _RECOMBINATION_TIME_S)
+        self._recombining_a -= (oxygen_a - self._recombining_a) * lag
         heat_w = current_a * voltage_v - (current_a - self._recombining_a) * c.thermoneutral_v
-        cooling_s = condition.cooling_time_s or _COOLING_TIME_S
-        per_ah = condition.heat_capacity_j_per_k_ah or c.heat_capacity_j_per_k_ah
-        settled_c = ambient_c + heat_w * cooling_s / (per_ah * self.cell.capacity_ah)
+        heat_j_per_k, cooling_s = self._thermal(c.heat_capacity_j_per_k_ah, _COOLING_TIME_S)
+        settled_c = ambient_c + heat_w * cooling_s / heat_j_per_k
         self._mean_c -= (settled_c - self._mean_c) * expm1(-dt_s / cooling_s)
         self._mean_c = min(self._mean_c, 150.0)  # a real cell has vented long before
         self.overcharge_ah += oxygen_a * dt_s / 3600.0
@@ -162,7 +148,7 @@ class NickelCells(Cells):
         self._cycles_since_empty += drawn / _MEMORY_CYCLE_DEPTH
         if plate.soc > _FULL_SOC:
             self._cycles_since_full *= exp(-oxygen / _MEMORY_ERASED_BY)
-            self._soc_lead *= exp(-oxygen / (1.0 - _FULL_SOC))  # the laggards catch up
+            self._soc_lead *= exp(-oxygen / (1.0 - _FULL_SOC))  # the emptier cells catch up
         elif plate.soc < _EMPTY_SOC:
             self._cycles_since_empty *= exp(-drawn / _MEMORY_ERASED_BY)
         before_ah, self._mean_ah = self._mean_ah, self._usable_ah()

@@ -1,1 +1,1 @@
-"""The parts of a car: machines, gears, converters, the mains paths and the audit."""
+"""A vehicle: its body, machines and route."""

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from vehicle_sim.road_load import Forces
 from vehicle_sim.vehicle.powertrain import Flow
+from vehicle_sim.vehicle.road_load import Forces
 
 ALLOWED_ERROR = 0.002
 _LEAST_J = 1e4  # an error is measured against at least this much

@@ -4,7 +4,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from vehicle_sim.speed_trace import SpeedTrace
+from vehicle_sim.vehicle.speed_trace import SpeedTrace
 
 _GENTLE_MPS2 = 1.0
 _LEGS = (  # each is the speed to reach in km/h, the seconds to reach it, and the seconds to hold it

@@ -6,11 +6,11 @@ from typing import Any
 from power_common.settings import Settings, setting
 from power_common.signals.vehicle import ConverterCommand
 from vehicle_sim.pack import SimulatedPack, solve_rising
-from vehicle_sim.road_load import Forces, RoadLoad
+from vehicle_sim.power_stage.converters import ConverterLosses, Converters
+from vehicle_sim.power_stage.mains import Mains
 from vehicle_sim.vehicle.audit import Audit
-from vehicle_sim.vehicle.converters import ConverterLosses, Converters
-from vehicle_sim.vehicle.mains import Mains
 from vehicle_sim.vehicle.powertrain import Flow, Powertrain, PowertrainSettings
+from vehicle_sim.vehicle.road_load import Forces, RoadLoad
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,12 +1,15 @@
-"""What the simulator node asks of a world."""
+"""What the simulator node asks of a world, and the parts that worlds share."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from math import inf
 from typing import Any, Generic, TypeVar
 
 from power_common.component import Component, Timing
 from power_common.errors import InputError
+from power_common.faults.row import Fault, Report
 from power_common.settings import Settings
-from power_common.signals.charging import ChargerCommand, ChargerState
+from power_common.signals.charging import ENDED_STAGES, ChargerCommand, ChargerState
 from vehicle_sim.pack import SimulatedPack
 
 S = TypeVar("S", bound=Settings)
@@ -15,8 +18,7 @@ S = TypeVar("S", bound=Settings)
 class World(ABC, Generic[S]):
     """A vehicle or site around the packs, and the scenario that it goes through.
 
-    Its constructor declares its own ports on `node`; its inputs have FEEDBACK timing. A command
-    that is None means that the link is lost, and real equipment then switches off.
+    A command that is None means that the link is lost, and real equipment then switches off.
     """
 
     finished = False
@@ -29,6 +31,12 @@ class World(ABC, Generic[S]):
         self.packs = packs
         self.ambient_c = ambient_c
         self.node = node
+        self.reports: dict[Fault, Report] = {}
+        """What has gone wrong with the scenario. It stands until the run ends."""
+        self.set_up()
+
+    def set_up(self) -> None:
+        """Make the starting state, and declare ports on `node`. Inputs have FEEDBACK timing."""
 
     @abstractmethod
     def step_s(self, time_s: float) -> float:
@@ -46,18 +54,33 @@ class World(ABC, Generic[S]):
         """Give the world's results and audits."""
         return {}
 
+    def report(self, report: Report) -> None:
+        """Raise a fault for the rest of the run."""
+        self.reports.setdefault(report.fault, report)
+
 
 class ChargerWorld(World[S]):
     """A world of one pack on a plain charger."""
 
-    def __init__(
-        self, settings: S, packs: list[SimulatedPack], ambient_c: float, node: Component[Any]
-    ) -> None:
-        super().__init__(settings, packs, ambient_c, node)
-        if len(packs) != 1:
-            raise InputError(
-                f"this world has one pack, not {len(packs)}; use 'parallel' for strings"
-            )
-        self._pack = packs[0]
-        self._command = node.subscribe("charger/command", ChargerCommand, Timing.FEEDBACK)
-        self._charger = node.publish("charger/state", ChargerState)
+    def set_up(self) -> None:
+        """Declare the charger's ports."""
+        if (count := len(self.packs)) != 1:
+            raise InputError(f"this world has one pack, not {count}; use 'parallel' for strings")
+        self._pack = self.packs[0]
+        self._command = self.node.subscribe("charger/command", ChargerCommand, Timing.FEEDBACK)
+        self._charger = self.node.publish("charger/state", ChargerState)
+
+
+@dataclass
+class ChargerVisit:
+    """A time on the charger. It is over `stay_s` after the charge has ended, or at `latest_s`."""
+
+    stay_s: float
+    latest_s: float
+    ended_s: float = inf
+
+    def is_over(self, time_s: float, stage: str) -> bool:
+        """Take the charge manager's stage."""
+        if stage in ENDED_STAGES:
+            self.ended_s = min(self.ended_s, time_s)
+        return time_s >= min(self.ended_s + self.stay_s, self.latest_s)

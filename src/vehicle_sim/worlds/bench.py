@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from math import inf
 from typing import Any, NamedTuple
 
-from power_common.component import Component, Health, Level, Timing
+from power_common.component import Timing
+from power_common.debounce import Debounce
+from power_common.faults.vehicle import BENCH_NOT_STARTED
 from power_common.settings import setting
 from power_common.signals.charging import ChargeRequest
 from power_common.signals.vehicle import Bus, ConverterCommand
-from vehicle_sim.pack import SimulatedPack
-from vehicle_sim.vehicle.converters import usable
-from vehicle_sim.vehicle.response import mains_quality, step_response
-from vehicle_sim.vehicle.switching import Period, PowerStage, PowerStageSettings
+from vehicle_sim.power_stage.converters import usable
+from vehicle_sim.power_stage.response import mains_quality, step_response
+from vehicle_sim.power_stage.switching import Period, PowerStage, PowerStageSettings
 from vehicle_sim.worlds.base import World
 
 _WAIT_STEP_S, _MAX_WAIT_S = 0.1, 30.0  # for the contactors
@@ -68,21 +68,16 @@ def _script(s: BenchSettings, stores: int) -> list[_Phase]:
 
 
 class Bench(World[BenchSettings]):
-    """Plays the charge manager's part too, since the test is a fixed script."""
+    """Publishes the charge manager's requests too, since the test is a fixed script."""
 
-    def __init__(
-        self,
-        settings: BenchSettings,
-        packs: list[SimulatedPack],
-        ambient_c: float,
-        node: Component[Any],
-    ) -> None:
-        super().__init__(settings, packs, ambient_c, node)
-        self._power_stage = PowerStage(settings, len(packs))
-        self._phases = _script(settings, len(packs))
+    def set_up(self) -> None:
+        """Build the power stage and the script."""
+        settings, node, stores = self.settings, self.node, len(self.packs)
+        self._power_stage = PowerStage(settings, stores)
+        self._phases = _script(settings, stores)
         self._records: list[list[Period]] = [[] for _ in self._phases]
         self._index = 0
-        self._first_s = inf
+        self._waited = Debounce(_MAX_WAIT_S)
         self._running = False
         self._bus_error = 0.0
         self._command = node.subscribe("converter/command", ConverterCommand, Timing.FEEDBACK)
@@ -101,6 +96,9 @@ class Bench(World[BenchSettings]):
             currents_a = self._switch(time_s, dt_s, command)
         elif command and all(command.enabled) and all(pack.connected for pack in self.packs):
             self._running = True
+        elif self._waited.update(not self._running, dt_s):
+            self.report(BENCH_NOT_STARTED())
+            self.finished = True
         for pack, current_a in zip(self.packs, currents_a, strict=True):
             pack.step(current_a, dt_s, self.ambient_c)
 
@@ -117,10 +115,6 @@ class Bench(World[BenchSettings]):
             )
         self._bus.value = bus
         self._request.value = ChargeRequest(time_s, phase.stage, power_w=phase.power_w)
-        self._first_s = min(self._first_s, time_s)
-        if not self._running and time_s - self._first_s >= _MAX_WAIT_S:
-            self.node.health = Health(Level.ERROR, "a converter was never permitted to run")
-            self.finished = True
 
     def summary(self) -> dict[str, Any]:
         """Give each current step, the bus's worst error, and the quality of the mains current."""

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from power_common.component import Component, Health, Level, Timing
+from power_common.component import Timing
+from power_common.faults.vehicle import ENERGY_BALANCE, SPEED_TRACE_MISSED
 from power_common.settings import setting
 from power_common.signals.charging import ChargerState
 from power_common.signals.vehicle import Bus, ConverterCommand, Motion
-from vehicle_sim.pack import SimulatedPack
-from vehicle_sim.speed_trace import read_speed_trace
-from vehicle_sim.vehicle.converters import usable
+from vehicle_sim.power_stage.converters import usable
 from vehicle_sim.vehicle.route import Route, town_and_road
+from vehicle_sim.vehicle.speed_trace import read_speed_trace
 from vehicle_sim.vehicle.vehicle import Vehicle, VehicleSettings
-from vehicle_sim.worlds.base import World
+from vehicle_sim.worlds.base import ChargerVisit, World
 
 ALLOWED_MISS_MPS = 1.0
 _LINGER_S = 5.0  # after the sequence has ended
@@ -38,20 +38,16 @@ class CarSettings(VehicleSettings):
 class Car(World[CarSettings]):
     """Tells converter control what the driver is about to ask for, and obeys its command."""
 
-    def __init__(
-        self,
-        settings: CarSettings,
-        packs: list[SimulatedPack],
-        ambient_c: float,
-        node: Component[Any],
-    ) -> None:
-        super().__init__(settings, packs, ambient_c, node)
+    def set_up(self) -> None:
+        """Read the trace, and build the car."""
+        settings, node = self.settings, self.node
         trace = read_speed_trace(settings.cycle_file) if settings.cycle_file else town_and_road()
         self._route = Route(trace, settings.start_s)
         self._drive_end_s = self._route.end_s if settings.drive else 0.0
         self._parked_s = max(self._drive_end_s, settings.start_s) + settings.park_s
-        self._end_s = self._parked_s + (settings.max_plugged_s if settings.plug_in else 0.0)
-        self._vehicle = Vehicle(settings, packs)
+        plugged_s = settings.max_plugged_s if settings.plug_in else 0.0
+        self._visit = ChargerVisit(_LINGER_S, self._parked_s + plugged_s)
+        self._vehicle = Vehicle(settings, self.packs)
         self._mains_max_w = self._bus_v = self._trace_mps = 0.0
         self._stage, self._stage_since_s = "", 0.0
         self._worst_miss_mps = self._drive_j = 0.0
@@ -85,6 +81,7 @@ class Car(World[CarSettings]):
         stage = command.stage if command else ""
         if stage != self._stage or not self._mains_max_w:
             self._stage, self._stage_since_s = stage, time_s
+            self._visit.is_over(time_s, stage if self._mains_max_w else "")
 
     def publish(self, time_s: float) -> None:
         """Plug in when it is time, and report."""
@@ -106,8 +103,7 @@ class Car(World[CarSettings]):
             flow.generator_w,
             vehicle.outlet_w,
         )
-        ended = self._stage in ("done", "alarm") and time_s >= self._stage_since_s + _LINGER_S
-        self.finished = (plugged and ended) or time_s >= self._end_s
+        self.finished = self._visit.is_over(time_s, "")
         self.progress = 1.0 if self.finished else max(self.progress, self._progress(time_s))
         self._check(time_s)
 
@@ -138,9 +134,9 @@ class Car(World[CarSettings]):
         return 0.5 + 0.45 * min((soc - self._plugged_soc) / (1.0 - self._plugged_soc), 1.0)
 
     def _check(self, time_s: float) -> None:
-        if self._worst_miss_mps > ALLOWED_MISS_MPS and not self.node.health.level:
-            self.node.health = Health(Level.WARN, "the car fell behind the speed trace")
+        if self._worst_miss_mps > ALLOWED_MISS_MPS:
+            self.report(SPEED_TRACE_MISSED(miss_mps=self._worst_miss_mps))
         if self.finished or time_s >= self._audit_due_s:
             self._audit_due_s = time_s + _AUDIT_EVERY_S
-            if not self._vehicle.energy()["closes"]:
-                self.node.health = Health(Level.ERROR, "the energy balance does not close")
+            if not (energy := self._vehicle.energy())["closes"]:
+                self.report(ENERGY_BALANCE(error=energy["error"]))

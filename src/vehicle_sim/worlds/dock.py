@@ -5,17 +5,15 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from power_common.component import Component, Timing
+from power_common.component import Timing
 from power_common.settings import Settings, setting
-from power_common.signals.charging import ChargeRequest, ChargerState
+from power_common.signals.charging import ENDED_STAGES, ChargeRequest, ChargerState
 from vehicle_sim.charger import battery_current_a
-from vehicle_sim.pack import SimulatedPack
-from vehicle_sim.worlds.base import ChargerWorld
+from vehicle_sim.worlds.base import ChargerVisit, ChargerWorld
 
 # One errand, in equal parts, over the mean load: set off, cruise, stand, lift, carry, stand.
 _ERRAND = (1.8, 1.1, 1.1, 0.9, 0.15, 0.15, 2.0, 1.4, 1.25, 0.15)
 _STOPS = (4, 9)  # the parts that begin with braking
-_LAST_STAGES = ("done", "float", "fault", "alarm")
 _SWITCHING_STEP_S = 0.1
 _TRICKLE_RATE = 0.01
 _NEARLY_EMPTY = 0.04  # where a long step would jump past the cut-off
@@ -50,32 +48,26 @@ class DockSettings(Settings):
 class Dock(ChargerWorld[DockSettings]):
     """On the dock the charger feeds the robot too. The run ends a while after the last charge."""
 
-    def __init__(
-        self,
-        settings: DockSettings,
-        packs: list[SimulatedPack],
-        ambient_c: float,
-        node: Component[Any],
-    ) -> None:
-        super().__init__(settings, packs, ambient_c, node)
-        self._request = node.subscribe("charge/request", ChargeRequest, Timing.FEEDBACK)
-        self._available_a = settings.charger_rate * self._pack.pack.capacity_ah
-        self._load_a = 0.0
-        self._last_start_s = (settings.shifts - 1) * settings.shift_s
-        self._ended_s = inf
-        self._drawn_ah = self._charged_ah = self._unserved_ah = 0.0
+    def set_up(self) -> None:
+        """Plan the last visit to the dock."""
+        super().set_up()
+        s = self.settings
+        self._request = self.node.subscribe("charge/request", ChargeRequest, Timing.FEEDBACK)
+        self._available_a = s.charger_rate * self._pack.pack.capacity_ah
+        self._load_a = self._unserved_ah = 0.0
+        self._last_start_s = (s.shifts - 1) * s.shift_s
+        self._visit = ChargerVisit(s.stay_s, s.work_s + s.max_docked_s)  # timed from that start
 
     def step_s(self, time_s: float) -> float:
         """Take short steps at work, near empty, and while the contactors are being sequenced."""
-        s = self.settings
-        if self._pack.switching:
+        s, pack, request = self.settings, self._pack, self._request.value
+        if pack.switching:
             return min(s.step_s, _SWITCHING_STEP_S)
-        pack, request = self._pack, self._request.value
         is_empty = pack.soc < _NEARLY_EMPTY and pack.connected
         if not self._is_docked(time_s) or (is_empty and pack.current_a <= 0.0):
             return s.step_s
         resting = pack.connected and pack.current_a < _TRICKLE_RATE * pack.pack.capacity_ah
-        idle = resting and request and request.stage in (*_LAST_STAGES, "wait")
+        idle = resting and request and request.stage in (*ENDED_STAGES, "wait")
         step_s = (s.idle_step_s if idle else None) or s.charge_step_s or s.step_s
         if time_s < self._last_start_s:  # the next shift starts on time
             return max(min(step_s, -time_s % s.shift_s), s.step_s)
@@ -111,10 +103,7 @@ class Dock(ChargerWorld[DockSettings]):
         if not docked and (braking_a := self._braking_a(time_s, dt_s)):
             current_a = braking_a
         pack.step(current_a, dt_s, self.ambient_c)
-        hours = dt_s / 3600.0
-        self._charged_ah += max(pack.current_a, 0.0) * hours
-        self._drawn_ah += max(-pack.current_a, 0.0) * hours
-        self._unserved_ah += (wanted_a - self._load_a) * hours
+        self._unserved_ah += (wanted_a - self._load_a) * dt_s / 3600.0
 
     def publish(self, time_s: float) -> None:
         """Report the dock's mains, and see whether the scenario is over."""
@@ -124,20 +113,19 @@ class Dock(ChargerWorld[DockSettings]):
         self._charger.value = ChargerState(
             time_s, docked, self.ambient_c, available_a, self._load_a
         )
-        if docked and request and request.stage in _LAST_STAGES and into_s >= 0.0:
-            self._ended_s = min(self._ended_s, into_s)
-        self.finished = into_s >= min(self._ended_s + s.stay_s, s.work_s + s.max_docked_s)
+        if docked and into_s >= 0.0:
+            self.finished = self._visit.is_over(into_s, request.stage if request else "")
         reached = 0.2 + 0.8 * self._pack.soc if docked else 0.2 * into_s / s.work_s
         if s.shifts > 1:
-            reached = time_s / (self._last_start_s + s.work_s + s.max_docked_s)
+            reached = time_s / (self._last_start_s + self._visit.latest_s)
         self.progress = max(self.progress, min(reached, 1.0))
 
     def summary(self) -> dict[str, Any]:
         """Give the charge moved, and the load that protection held back."""
-        ended = self._ended_s < inf
+        charge_s = self._visit.ended_s - self.settings.work_s
         return {
-            "drawn_ah": self._drawn_ah,
-            "charged_ah": self._charged_ah,
+            "drawn_ah": self._pack.drawn_ah,
+            "charged_ah": self._pack.charged_ah,
             "unserved_ah": self._unserved_ah,
-            "charge_time_s": self._ended_s - self.settings.work_s if ended else None,
+            "charge_time_s": charge_s if charge_s < inf else None,
         }

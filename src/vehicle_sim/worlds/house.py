@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf, isfinite, nan
 from typing import Any
 
-from power_common.component import Component, Timing
+from power_common.component import Timing
 from power_common.errors import InputError, unknown
 from power_common.settings import Settings, setting
 from power_common.signals.bank import CLOSED, OPEN, PRECHARGE, BankCommand, BankState
@@ -14,7 +14,6 @@ from vehicle_sim.house.appliances import HEATER, OUTSIDE_BATTERY, Appliance, App
 from vehicle_sim.house.bus import Drive, Path, solve_bus
 from vehicle_sim.house.profiles import Profile, Script, Seasons
 from vehicle_sim.house.wear import Wear, WearSettings
-from vehicle_sim.pack import SimulatedPack
 from vehicle_sim.worlds.base import World
 
 _LEAST_STEP_S = 0.05
@@ -49,14 +48,9 @@ class HouseSettings(Settings):
 class House(World[HouseSettings]):
     """The converter stores the surplus and covers the load, within what it is commanded."""
 
-    def __init__(
-        self,
-        settings: HouseSettings,
-        packs: list[SimulatedPack],
-        ambient_c: float,
-        node: Component[Any],
-    ) -> None:
-        super().__init__(settings, packs, ambient_c, node)
+    def set_up(self) -> None:
+        """Check the cables, and make the weather."""
+        settings, node, packs = self.settings, self.node, self.packs
         names = [pack.pack.name for pack in packs]
         for name, ohm in settings.cables_ohm.items():
             if name not in names:

@@ -1,19 +1,18 @@
 """A light vehicle with one motor, which is ridden, brought home and charged, time after time."""
 
 from dataclasses import dataclass
-from math import inf
 from typing import Any
 
-from power_common.component import Component, Health, Level, Timing
+from power_common.component import Timing
+from power_common.faults.vehicle import ENERGY_BALANCE, RAN_FLAT
 from power_common.settings import setting
 from power_common.signals.charging import ChargeRequest, ChargerState
 from power_common.signals.motor import Motor
 from vehicle_sim.charger import battery_current_a
 from vehicle_sim.light_drive import DriveSettings, LightDrive
-from vehicle_sim.pack import SimulatedPack
-from vehicle_sim.road_load import RoadLoad
 from vehicle_sim.vehicle.audit import ALLOWED_ERROR
-from vehicle_sim.worlds.base import ChargerWorld
+from vehicle_sim.vehicle.road_load import RoadLoad
+from vehicle_sim.worlds.base import ChargerVisit, ChargerWorld
 
 _BICYCLE = RoadLoad(
     mass_kg=100.0,
@@ -31,7 +30,6 @@ _LAP = (  # speed at the end of each leg in m/s, and its grade; the lap ends whe
 )  # fmt: skip
 _FIRST_STEP_S = 1.0
 _WAITING_STAGES = ("wait_cool", "wait_settle", "hold", "idle")
-_LAST_STAGES = ("done", "alarm")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,18 +49,13 @@ class LightVehicleSettings(DriveSettings):
 class LightVehicle(ChargerWorld[LightVehicleSettings]):
     """The rider always gets home, and pedals whatever the motor does not give."""
 
-    _plugged_s: float | None
-    _ended_s: float
+    _visit: ChargerVisit | None
     _ridden_m: float
 
-    def __init__(
-        self,
-        settings: LightVehicleSettings,
-        packs: list[SimulatedPack],
-        ambient_c: float,
-        node: Component[Any],
-    ) -> None:
-        super().__init__(settings, packs, ambient_c, node)
+    def set_up(self) -> None:
+        """Build the drive, and set off."""
+        super().set_up()
+        settings, node = self.settings, self.node
         self._request = node.subscribe("charge/request", ChargeRequest, Timing.FEEDBACK)
         self._motor = node.publish("vehicle/motor", Motor)
         self._drive = LightDrive(settings, settings.body.wheel_radius_m, self._pack)
@@ -78,7 +71,7 @@ class LightVehicle(ChargerWorld[LightVehicleSettings]):
         s = self.settings
         if self._pack.switching or time_s < _FIRST_STEP_S:
             return min(_FIRST_STEP_S, s.ride_step_s)
-        if self._plugged_s is None:
+        if self._visit is None:
             to_corner_s = _LEG_S - (self._ridden_s + 1e-6) % _LEG_S + 1e-6
             return min(s.ride_step_s, to_corner_s)
         return s.charge_step_s * (2.0 if self._stage() in _WAITING_STAGES else 1.0)
@@ -86,7 +79,7 @@ class LightVehicle(ChargerWorld[LightVehicleSettings]):
     def advance(self, time_s: float, dt_s: float) -> None:
         """Ride on, or carry the charger's current."""
         pack = self._pack
-        if self._plugged_s is None:
+        if self._visit is None:
             self._ride(dt_s)
             return
         self._motion = Motor(0.0)
@@ -96,20 +89,17 @@ class LightVehicle(ChargerWorld[LightVehicleSettings]):
     def publish(self, time_s: float) -> None:
         """Plug in at the end of a ride, and set off again once the charge has ended."""
         s = self.settings
-        if self._plugged_s is None:
+        if self._visit is None:
             if self._ridden_m >= 1000.0 * s.ride_km:
-                self._plugged_s = time_s
-        elif not self.finished:
-            if self._stage() in _LAST_STAGES:
-                self._ended_s = min(self._ended_s, time_s)
-            if time_s >= min(self._ended_s + s.stay_s, self._plugged_s + s.max_plugged_s):
-                self._cycle += 1
-                self.finished = self._cycle >= s.cycles
-                if not self.finished:
-                    self._set_off()
-                elif not self._energy()["closes"]:
-                    self.node.health = Health(Level.ERROR, "the energy balance does not close")
-        plugged = self._plugged_s is not None
+                self._visit = ChargerVisit(s.stay_s, time_s + s.max_plugged_s)
+        elif not self.finished and self._visit.is_over(time_s, self._stage()):
+            self._cycle += 1
+            self.finished = self._cycle >= s.cycles
+            if not self.finished:
+                self._set_off()
+            elif not (energy := self._energy())["closes"]:
+                self.report(ENERGY_BALANCE(error=energy["error"]))
+        plugged = self._visit is not None
         self._charger.value = ChargerState(time_s, plugged, self.ambient_c)
         self._motor.value = self._motion._replace(time_s=time_s)
         reached = (self._cycle + (0.2 + 0.7 * self._pack.soc if plugged else 0.0)) / s.cycles
@@ -127,8 +117,7 @@ class LightVehicle(ChargerWorld[LightVehicleSettings]):
         return {"rides": rides, "energy": self._energy()}
 
     def _set_off(self) -> None:
-        self._plugged_s = None
-        self._ended_s = inf
+        self._visit = None
         self._ridden_s = self._ridden_m = 0.0
         self._drive.cut_out = False
 
@@ -156,7 +145,7 @@ class LightVehicle(ChargerWorld[LightVehicleSettings]):
         else:
             self._regenerated_j -= drawn_j
         if drive.cut_out:
-            self.node.health = Health(Level.WARN, "the pack ran flat, and the rider pedalled home")
+            self.report(RAN_FLAT())
 
     def _energy(self) -> dict[str, Any]:
         """Set the pack's own count of energy against the charger's and the road's."""

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from power_common.component import Component
 from power_common.settings import REQUIRED, Settings, setting
 from power_common.signals.charging import ChargerState
 from vehicle_sim.charger import battery_current_a
-from vehicle_sim.pack import SimulatedPack
 from vehicle_sim.worlds.base import ChargerWorld
 
 ANSWER_STEP_S = 1.0
@@ -66,27 +64,19 @@ class SiteSettings(Settings):
 class Site(ChargerWorld[SiteSettings]):
     """The rectifiers feed the load first, and the battery gets what is commanded of the rest.
 
-    A site must not go dark for want of a controller. With the command lost or zero, the
+    A site must not lose power when its controller fails. With the command lost or zero, the
     rectifiers carry the load and leave the battery at rest. They cannot discharge it.
     """
 
-    def __init__(
-        self,
-        settings: SiteSettings,
-        packs: list[SimulatedPack],
-        ambient_c: float,
-        node: Component[Any],
-    ) -> None:
-        super().__init__(settings, packs, ambient_c, node)
-        periods = (
-            *settings.outages.values(),
-            *settings.failures.values(),
-            *settings.extra_loads.values(),
-        )
+    def set_up(self) -> None:
+        """List the times at which the scenario changes."""
+        super().set_up()
+        s = self.settings
+        periods = (*s.outages.values(), *s.failures.values(), *s.extra_loads.values())
         edges_s = {edge for p in periods for edge in (p.at_s, p.at_s + p.for_s)}
-        # A short step after each change lets the nodes answer it as promptly as they would live.
+        # A short step after each change lets the nodes react to it as promptly as they would live.
         answers_s = {edge + ANSWER_STEP_S for edge in (0.0, *edges_s)}
-        self._edges_s = sorted({*edges_s, *answers_s, settings.duration_s})
+        self._edges_s = sorted({*edges_s, *answers_s, s.duration_s})
         self._shed = False
         self._totals_ah = dict.fromkeys(("rectifiers", "load", "battery", "unserved"), 0.0)
 

@@ -5,11 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from power_common.component import Component
 from power_common.settings import Settings, setting
 from power_common.signals.charging import ChargerState
 from vehicle_sim.charger import battery_current_a
-from vehicle_sim.pack import SimulatedPack
 from vehicle_sim.worlds.base import ChargerWorld
 
 _NOON_H = 12.0
@@ -41,16 +39,8 @@ class SolarSettings(Settings):
 class Solar(ChargerWorld[SolarSettings]):
     """To the charger, the sun is its mains. The load drops off when the battery is empty."""
 
-    def __init__(
-        self,
-        settings: SolarSettings,
-        packs: list[SimulatedPack],
-        ambient_c: float,
-        node: Component[Any],
-    ) -> None:
-        super().__init__(settings, packs, ambient_c, node)
-        self._start_s: float | None = None
-        self._charged_ah = self._discharged_ah = self._unserved_ah = 0.0
+    _start_s: float | None = None
+    _unserved_ah = 0.0
 
     def step_s(self, time_s: float) -> float:
         """Take short steps while the contactors close at the start."""
@@ -68,8 +58,6 @@ class Solar(ChargerWorld[SolarSettings]):
             wanted_a, current_a = current_a, pack.current_at_voltage(empty_v, dt_s, current_a, 0.0)
             self._unserved_ah += (current_a - wanted_a) * dt_s / 3600.0
         pack.step(current_a, dt_s, state.ambient_c)
-        self._charged_ah += max(0.0, pack.current_a) * dt_s / 3600.0
-        self._discharged_ah += max(0.0, -pack.current_a) * dt_s / 3600.0
 
     def publish(self, time_s: float) -> None:
         """Report the sun, the load and the air."""
@@ -82,8 +70,8 @@ class Solar(ChargerWorld[SolarSettings]):
     def summary(self) -> dict[str, Any]:
         """Give the charge that passed, and what an empty battery could not give."""
         return {
-            "charged_ah": self._charged_ah,
-            "discharged_ah": self._discharged_ah,
+            "charged_ah": self._pack.charged_ah,
+            "discharged_ah": self._pack.drawn_ah,
             "unserved_ah": self._unserved_ah,
         }
 

@@ -5,7 +5,7 @@ from math import sqrt
 
 import numpy as np
 
-from vehicle_sim.vehicle.switching import Period
+from vehicle_sim.power_stage.switching import Period
 
 SETTLED_BAND = 0.02
 

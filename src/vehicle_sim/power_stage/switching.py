@@ -7,8 +7,8 @@ from typing import NamedTuple
 from power_common.carrier import switch_states
 from power_common.settings import Settings, setting
 from power_common.signals.vehicle import ConverterCommand
-from vehicle_sim.vehicle.converters import ConverterLosses
-from vehicle_sim.vehicle.mains import Outlet
+from vehicle_sim.power_stage.converters import ConverterLosses
+from vehicle_sim.power_stage.mains import Outlet
 
 
 @dataclass(frozen=True, kw_only=True)

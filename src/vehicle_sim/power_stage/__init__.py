@@ -1,0 +1,1 @@
+"""The converters and the mains path: settled, and switch by switch."""
