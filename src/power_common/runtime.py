@@ -4,8 +4,9 @@ import time
 from typing import Any
 
 from power_common.clock import SteadyTime
-from power_common.component import HEALTHY, Component, Health, Level, Reply, Source
+from power_common.component import HEALTHY, Component, Health, Reply, Source
 from power_common.errors import InputError, unknown
+from power_common.faults.common import STATE_NOT_RESTORED, STATE_NOT_SAVED
 from power_common.files import user_path
 from power_common.runtime_settings import Event, RuntimeSettings
 from power_common.stored_state import StateFile
@@ -47,9 +48,8 @@ class Runtime:
 
     @property
     def health(self) -> Health:
-        """The worse of the component's health and its storage's."""
-        own = self.component.health
-        return own if own.level >= self._storage.level else self._storage
+        """The faults of the component and of its stored state."""
+        return self.component.health.joined(self._storage)
 
     def step(self, time_s: float) -> None:
         """Step the component, leaving on its outputs what is to be published."""
@@ -112,7 +112,7 @@ class Runtime:
         try:
             self._file.save(state)
         except OSError as error:
-            self._storage = Health(Level.WARN, f"cannot save {self._file.path}: {error.strerror}")
+            self._storage = Health.of(STATE_NOT_SAVED(path=self._file.path, error=error.strerror))
         else:
             self._storage = HEALTHY
 
@@ -142,5 +142,5 @@ class Runtime:
                 problem = f"{file.path} does not fit this node ({error}); starting without it"
                 file.set_aside(file.path)
         if problem:
-            self._storage = Health(Level.WARN, problem)
+            self._storage = Health.of(STATE_NOT_RESTORED(problem=problem))
         self._save_due = time.monotonic() + self.settings.save_every_s

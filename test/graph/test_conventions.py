@@ -9,6 +9,7 @@ import yaml
 
 pytest.importorskip("rclpy", reason="rclpy is absent")
 
+from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.msg import State, Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
@@ -17,6 +18,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState
 
 from observer import wait_until
+from power_common.ros.diagnostics import EVENTS_QOS
 from power_common.signals.battery import Battery, Estimate, Truth
 from power_common.signals.charging import ChargerCommand, ChargeRequest
 from processes import BIN, ended_cleanly
@@ -62,6 +64,16 @@ def test_a_running_graph_follows_ros_conventions(graph):
     assert commands[-1].current_a == 0.0
     change("charger_control", Transition.TRANSITION_ACTIVATE)
     commanded(lambda current_a: current_a > 2.0, "the charge to resume")
+    events = []  # this subscriber is late
+    observer.node.create_subscription(DiagnosticArray, "events", events.append, EVENTS_QOS)
+
+    def deactivations():
+        keys = [{x.key: x.value for x in event.status[0].values} for event in events]
+        return [each["raised"] for each in keys if each["fault"] == "node_inactive"]
+
+    wait_until(lambda: deactivations() == ["true", "false"], "the events")
+    assert all(time.time() - 60.0 < event.header.stamp.sec <= time.time() for event in events)
+    assert "node_inactive: cleared" in graph.output("charger_control")
 
     assert observer.call("/charge_manager/stop").success
     commanded(lambda current_a: current_a == 0.0, "the charge to stop")
@@ -88,6 +100,7 @@ def test_a_running_graph_follows_ros_conventions(graph):
     reports = [status for status in observer.statuses if status.name == "/pack1_sensing"]
     assert len(reports) == pytest.approx(time.monotonic() - started, abs=1.1)
     assert (reports[-1].level, reports[-1].hardware_id) == (b"\x00", "pack1")
+    assert {x.key: x.value for x in reports[-1].values}["faults"] == ""
 
 
 def test_two_packs_in_two_namespaces_do_not_interfere(graph, home):

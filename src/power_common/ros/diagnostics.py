@@ -1,37 +1,65 @@
-"""A node's entry on /diagnostics, as REP 107 asks."""
+"""A node's entry on /diagnostics, as REP 107 asks, and its fault events."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from power_common import cdr
 from power_common.component import HEALTHY, Health, Level
+from power_common.faults.monitor import fault_events
+from power_common.wire import join_stamp, split_stamp
 
 PERIOD_S = 1.0
+EVENTS_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""A subscriber that starts late still gets each node's latest events."""
 
 
 class Diagnostics:
-    """Publishes a node's health, and logs each change of it."""
+    """Publishes a node's health. Each fault that is raised or cleared is logged and published."""
 
     def __init__(self, node: Any, hardware_id: str) -> None:
         self.reported = HEALTHY
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._events = node.create_publisher(DiagnosticArray, "events", EVENTS_QOS)
         self._name = node.get_fully_qualified_name()
         self._hardware_id = f"{node.get_namespace()}/{hardware_id}".strip("/")
 
-    def publish(self, health: Health, values: Mapping[str, object]) -> None:
-        """Send the node's entry."""
-        if health != self.reported:
-            self.reported = health
-            if health.level is Level.OK:
-                self._node.get_logger().info(health.message)
-            elif health.level is Level.ERROR:
-                self._node.get_logger().error(health.message)
-            else:
-                self._node.get_logger().warning(health.message)
-        pairs = [(key, str(value)) for key, value in values.items()]
-        status = cdr.status(health.level, self._name, health.message, self._hardware_id, pairs)
+    def publish(
+        self, health: Health, values: Mapping[str, object], time_s: float | None = None
+    ) -> None:
+        """Send the node's entry. Events are stamped `time_s`, or else by the node's clock."""
         stamp = self._node.get_clock().now().seconds_nanoseconds()
-        self._publisher.publish(cdr.diagnostic_array(stamp, [status]))
+        if health != self.reported:
+            self._announce(health, join_stamp(*stamp) if time_s is None else time_s)
+            self.reported = health
+        values = {**values, "faults": ", ".join(health.faults)}
+        self._publisher.publish(self._message(stamp, health.level, health.message, values))
+
+    def _announce(self, health: Health, time_s: float) -> None:
+        events = fault_events(time_s, self.reported, health)
+        for event in events:
+            level = event.severity if event.raised else Level.OK
+            self._log(level, f"{event.fault}: {event.message if event.raised else 'cleared'}")
+            values = {"fault": event.fault, "raised": str(event.raised).lower(), **event.readings}
+            self._events.publish(self._message(split_stamp(time_s), level, event.message, values))
+        if not events:  # a component may set its health without the fault table
+            self._log(health.level, health.message)
+
+    def _message(
+        self, stamp: tuple[int, int], level: Level, text: str, values: Mapping[str, object]
+    ) -> bytes:
+        pairs = [(key, str(value)) for key, value in values.items()]
+        status = cdr.status(level, self._name, text, self._hardware_id, pairs)
+        return cdr.diagnostic_array(stamp, [status])
+
+    def _log(self, level: Level, text: str) -> None:
+        logger = self._node.get_logger()
+        if level is Level.OK:  # rclpy allows each line of code one severity
+            logger.info(text)
+        elif level is Level.ERROR:
+            logger.error(text)
+        else:
+            logger.warning(text)

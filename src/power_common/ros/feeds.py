@@ -10,7 +10,9 @@ from diagnostic_msgs.msg import DiagnosticArray
 from std_msgs.msg import Bool
 
 from power_common.cadence import Cadence
-from power_common.component import Health, Input, Level
+from power_common.component import Health, Input
+from power_common.faults.common import DRIVER_TOO_SLOW, NO_READING, WRONG_TOPIC_TYPE
+from power_common.faults.row import Report
 from power_common.plain import MAINS_TOPIC, SampleAssembler, SampleInput
 from power_common.ros.host import Host
 from power_common.ros.plain import NumberSubscription, StateSubscription, offered_types
@@ -45,23 +47,18 @@ class SampleFeed:
             NumberSubscription(host.node, topic, host.guarded(partial(self._take, field)))
             for field, topic in port.plain.items()
         ]
-        self._wrong_type = ""
+        self._wrong_type: Report | None = None
         self._told_s = inf
 
     @property
     def problem(self) -> Health | None:
         """Why there are no samples, or none that are whole."""
-        if self._wrong_type:
-            return Health(Level.ERROR, self._wrong_type)
-        for number in self._numbers:
-            if number.problem:
-                return Health(Level.ERROR, number.problem)
+        reports = [self._wrong_type, *(number.fault for number in self._numbers)]
         if self._cadence.too_slow:
-            cure = "set runtime.watchdog_s to three of its periods"
-            return Health(Level.ERROR, f"{self._topic} is too slow; {cure}")
-        if self._port.value is not None and self.assembler.silent:
-            return Health(Level.WARN, f"no data on {', '.join(self.assembler.silent)}")
-        return None
+            reports.append(DRIVER_TOO_SLOW(topic=self._topic))
+        if self._port.value is not None:
+            reports += [NO_READING(topic=topic) for topic in self.assembler.silent]
+        return Health.of(*reports) if any(reports) else None
 
     def counters(self) -> dict[str, object]:
         """Give the driver's period, and the longest time from its silence to zero current."""
@@ -72,7 +69,7 @@ class SampleFeed:
         """Follow the driver's publishers, and its rate."""
         for number in self._numbers:
             number.match()
-        self._wrong_type = ""
+        self._wrong_type = None
         if self._port.value is None:
             if "voltage_v" not in self._port.plain:
                 self._check_type()
@@ -88,8 +85,10 @@ class SampleFeed:
     def _check_type(self) -> None:
         offered = offered_types(self._host.node, self._topic)
         if offered and _BATTERY_STATE not in offered:
-            cure = "give a BatteryState topic, or a plain voltage as sensing.voltage_topic"
-            self._wrong_type = f"{self._topic} is a {min(offered)}; {cure}"
+            wanted = "a BatteryState topic, or a plain voltage as sensing.voltage_topic"
+            self._wrong_type = WRONG_TOPIC_TYPE(
+                topic=self._topic, found=min(offered), wanted=wanted
+            )
 
     def _take(self, field: str, value: float) -> None:
         if field == "voltage_v":

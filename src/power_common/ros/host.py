@@ -11,15 +11,16 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from std_srvs.srv import Trigger
 
 from power_common import cdr
-from power_common.component import Health, Input, Level, Reply, Source
+from power_common.component import Health, Input, Reply, Source
 from power_common.errors import InputError, RunError
+from power_common.faults.common import NODE_INACTIVE
 from power_common.ros.diagnostics import PERIOD_S, Diagnostics
 from power_common.ros.loop import Loop
 from power_common.ros.messages import message_type
 from power_common.runtime import Runtime
 from power_common.wire import split_stamp
 
-INACTIVE = Health(Level.WARN, "the node is not active")
+INACTIVE = Health.of(NODE_INACTIVE())
 
 
 class Host(ABC):
@@ -61,7 +62,7 @@ class Host(ABC):
 
     @property
     def health(self) -> Health:
-        """What the node says of itself."""
+        """The node's active faults."""
         return self.runtime.health if self.active else INACTIVE
 
     def every(
@@ -125,7 +126,8 @@ class Host(ABC):
 
     def report(self) -> None:
         """Publish the node's diagnostics."""
-        self._diagnostics.publish(self.health, self.counters())
+        time_s = self.runtime.time_s if self.runtime.settings.lockstep else None
+        self._diagnostics.publish(self.health, self.counters(), time_s)
 
     def counters(self) -> dict[str, object]:
         """Give the values that go with the node's diagnostics."""
@@ -159,5 +161,5 @@ class Host(ABC):
         if self.active:
             response.success, response.message = self.call(name)
         else:
-            response.success, response.message = False, f"{INACTIVE.message}; activate it first"
+            response.success, response.message = False, INACTIVE.message
         return response

@@ -1,7 +1,7 @@
 """Nodes on the wall clock: they step as samples come, and watch for silence."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from math import inf
 from typing import Any
@@ -11,6 +11,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from power_common.cadence import QUICKEST_TIMEOUT_S
 from power_common.component import Health, Input, Level, Reply
+from power_common.faults.common import MESSAGE_REFUSED, NO_DATA
+from power_common.faults.row import Report
 from power_common.pacing import LiveInputs
 from power_common.plain import SampleInput
 from power_common.ros.feeds import SampleFeed, StateFeed
@@ -56,7 +58,7 @@ class LiveHost(Host):
             learned=settings.watchdog_s is None,
         )
         self._unstamped: set[Input[Any]] = set()
-        self._unusable: dict[Input[Any], Health] = {}
+        self._refused: dict[Input[Any], Report] = {}
         self._repeat_at = inf
         self._resumes_charge = bool(settings.state_dir) and any(
             port.kind is ChargeRequest for port in component.outputs
@@ -77,12 +79,11 @@ class LiveHost(Host):
 
     @property
     def health(self) -> Health:
-        """Why an input is of no use explains its silence, so it comes first."""
-        health = self._input_problem() or super().health
-        for topic, heard_at in self._heard_at.items():
-            if health.level <= Level.WARN and time.monotonic() - heard_at > self._timeout_s:
-                return Health(Level.STALE, f"no data on {topic}")
-        return health
+        """Add the inputs' faults. An error there explains the lack of data, and replaces it."""
+        inputs, own = Health.of(*self._input_faults()), super().health
+        if inputs.level is Level.ERROR and own.level is Level.STALE:
+            own = Health.of(*(x for x in own.reports if x.fault.severity is not Level.STALE))
+        return own.joined(inputs)
 
     def start_listening(self) -> None:
         """Subscribe. What waits for the first spin comes all at once, and passes for a rate."""
@@ -99,12 +100,10 @@ class LiveHost(Host):
         """Decode a message, and stamp it if its driver has not."""
         try:
             time_s, value = read_signal(port.kind, message)
-        except ValueError:
-            self._unusable[port] = Health(
-                Level.ERROR, f"no valid {port.kind.__name__} on {port.topic}"
-            )
+        except ValueError as error:
+            self._refused.setdefault(port, MESSAGE_REFUSED(topic=port.topic, problem=str(error)))
             return
-        self._unusable.pop(port, None)
+        self._refused.pop(port, None)
         if value is None:
             return
         if self._state and port.kind is ChargerState:
@@ -172,13 +171,14 @@ class LiveHost(Host):
             counters |= feed.counters()
         return counters
 
-    def _input_problem(self) -> Health | None:
-        for problem in self._unusable.values():
-            return problem
+    def _input_faults(self) -> Iterator[Report]:
+        yield from self._refused.values()
         for feed in self._samples.values():
-            if found := feed.problem:
-                return found
-        return None
+            if problem := feed.problem:
+                yield from problem.reports
+        for topic, received_at in self._heard_at.items():
+            if time.monotonic() - received_at > self._timeout_s:
+                yield NO_DATA(topic=topic)
 
     def _subscribe(self, port: Input[Any]) -> None:
         if port.kind is ChargerState:

@@ -48,11 +48,13 @@ class PowerNode(LifecycleNode):  # type: ignore[misc]
     def on_activate(self, _state: Any) -> Any:
         """Start stepping."""
         self.host.active = True
+        self.host.report()
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, _state: Any) -> Any:
         """Send the safe command, and stop stepping."""
         self.host.deactivate(f"{self.get_name()} was deactivated")
+        self.host.report()
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_deactivate

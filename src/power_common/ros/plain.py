@@ -8,6 +8,8 @@ import std_msgs.msg
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from power_common.component import Output
+from power_common.faults.common import WRONG_TOPIC_TYPE
+from power_common.faults.row import Report
 from power_common.plain import outputs_beside
 
 try:
@@ -33,20 +35,26 @@ class NumberSubscription:
     """Hears a Float32 or a Float64. DDS allows a process one type a topic, so it looks first."""
 
     def __init__(self, node: Any, topic: str, take: Callable[[float], None]) -> None:
-        self.problem = ""
+        self.fault: Report | None = None
         self._node = node
         self._topic = topic
         self._take = take
         self._subscription: Any = None
         self._type = ""
 
+    @property
+    def problem(self) -> str:
+        """The message of `fault`."""
+        return self.fault.message if self.fault else ""
+
     def match(self) -> None:
         """Subscribe in the type that is on offer now."""
         offered = offered_types(self._node, self._topic)
         usable = sorted(offered & _NUMBERS.keys())
-        self.problem = ""
+        self.fault = None
         if offered and not usable:
-            self.problem = f"{self._topic} is a {min(offered)}; give a Float32 or Float64 topic"
+            wanted = "a Float32 or Float64 topic"
+            self.fault = WRONG_TOPIC_TYPE(topic=self._topic, found=min(offered), wanted=wanted)
         elif usable and self._type not in usable:
             if self._subscription:
                 self._node.destroy_subscription(self._subscription)
