@@ -1,17 +1,16 @@
 """The current sensor, with the voltage as its witness. Currents are in units of 1C."""
 
-from collections import deque
-from math import copysign, exp, inf, nan
+from math import copysign, exp, nan
 from typing import NamedTuple
 
 from battery_nodes.sensing.checks import SignCheck
 from power_common.cell import Pack
+from power_common.current_sensor import DeadSensorCheck
 
 REVERSED = "the current's sign looks reversed; check discharge_positive"
 DEAD = "the voltage moves and the current does not; its sensor is dead or absent"
 
 _STEP_RATE = 0.25
-_KNEE_SOC = 0.05
 _WORN = 0.5  # of the capacity
 _WINDOW_S, _LONGEST_S = 5.0, 600.0
 
@@ -32,7 +31,7 @@ class CurrentCheck:
         self._series, self._capacity_ah = pack.series, pack.capacity_ah
         self._steps = SignCheck(_STEP_RATE * pack.capacity_ah)
         self._trend = _Trend(float(pack.model.circuit.ocv(1.0)))
-        self._silence = _Silence(float(pack.model.circuit.ocv(_KNEE_SOC)))
+        self._dead = DeadSensorCheck(pack)
         low_v, high_v = (float(pack.model.circuit.ocv(soc)) for soc in (0.1, 0.9))
         self._v_per_as = pack.series * (high_v - low_v) / 0.8 / (3600.0 * _WORN * pack.capacity_ah)
         self._time_s = self._since_s = self._last_v = nan
@@ -63,7 +62,8 @@ class CurrentCheck:
         self._noise_v = max(self._noise_v * (1.1 if louder else 1.0 / 1.1), 1e-5)
         self._steps.wait(window.span_s)
         against = self._trend.is_against(window, 3.0 * self._noise_v)
-        dead = self._silence.is_dead(window, 6.0 * self._noise_v + 1.5 * min(step_v, 0.1))
+        noise_v = 6.0 * self._noise_v + 1.5 * min(step_v, 0.1)
+        dead = self._dead.is_stuck(window.span_s, window.voltage_v, window.rate, noise_v)
         self._verdict = REVERSED if against and self._steps.votes <= 0 else DEAD if dead else ""
 
 
@@ -105,44 +105,3 @@ class _Trend:
         if along_v > 0.0:
             return 1
         return 0 if eased or warmed or overcharged else -2 if -along_v > self._CLEAR_V else -1
-
-
-class _Silence:
-    """Counts the moves of the voltage that a current which stands still cannot explain.
-
-    At rest a voltage only relaxes: one way, and ever more slowly. Under a steady load it does
-    not turn back. Under `knee_v`, a load too small to be measured makes it fall ever faster.
-    """
-
-    _STILL_RATE, _MOVE_V = 0.015, 0.02
-    _SLOWING = 0.9
-    _MOVES = 4.0
-    _LASTS_S = 1800.0  # then the doubt lapses, so that a charge can show it to be wrong
-
-    def __init__(self, knee_v: float) -> None:
-        self._knee_v = knee_v
-        self._recent_v: deque[float] = deque(maxlen=3)
-        self._rate = inf
-        self._mark_v = self._speed = self._since_s = self._moves = 0.0
-
-    def is_dead(self, now: _Window, noise_v: float) -> bool:
-        self._recent_v.append(now.voltage_v)
-        self._since_s += now.span_s
-        if abs(now.rate - self._rate) > self._STILL_RATE or self._since_s > self._LASTS_S:
-            self._rate, self._mark_v = now.rate, now.voltage_v
-            self._speed = self._since_s = self._moves = 0.0
-            self._recent_v.clear()
-        if len(self._recent_v) < 3:
-            return False
-        voltage_v = sorted(self._recent_v)[1]  # one wild window is no move
-        if abs(moved_v := voltage_v - self._mark_v) > self._MOVE_V + noise_v:
-            speed = moved_v / self._since_s
-            onward = speed * self._speed >= 0.0
-            slowing = not self._speed or abs(speed) < self._SLOWING * abs(self._speed)
-            driven = abs(now.rate) > self._STILL_RATE or (speed < 0.0 and voltage_v < self._knee_v)
-            if not onward or not (slowing or driven):
-                self._moves += 1.0
-            elif self._moves < self._MOVES:
-                self._moves = max(self._moves - 0.5, 0.0)
-            self._mark_v, self._speed, self._since_s = voltage_v, speed, 0.0
-        return self._moves >= self._MOVES
