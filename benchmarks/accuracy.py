@@ -22,10 +22,10 @@ from typing import NamedTuple
 import matplotlib as mpl
 import numpy as np
 
-from ampgraph.commands.estimate import Problems, estimates
 from ampgraph.fitting.records import Record, make_record
 from ampgraph.fitting.regression import fit_circuit
 from ampgraph.fitting.residuals import lag
+from ampgraph.interface.estimating import Problems, estimates
 from ampgraph.report.parts import STYLE, new_figure
 from battery_nodes.estimation.estimator import EstimatorSettings
 from driver_nodes.logs import Log, LogOptions, read_log

@@ -17,7 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 import accuracy
-from ampgraph.commands.estimate import Problems, estimates
+from ampgraph.interface.estimating import Problems, estimates
 from battery_nodes.estimation.estimator import EstimatorSettings
 from driver_nodes.logs import Log
 from measured_cells import CELLS, Measured, read

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampgraph.fitting.ratings import rated_limits
 from ampgraph.fitting.records import Record, make_record
 from ampgraph.fitting.regression import fit_circuit
 from driver_nodes.logs import Log, read_log
 from measured_data import DATA, require
 from power_common.cell import Cell, CellLabel
-from power_common.limits import Chemistry
+from power_common.limits import Chemistry, default_limits
 
 
 class Measured(NamedTuple):
@@ -47,7 +46,8 @@ class Measured(NamedTuple):
 
     def fitted(self, *patterns: str) -> Cell:
         """Fit the cell as `ampgraph fit` does."""
-        limits = rated_limits(self.label, {"empty_v": self.empty_v})
+        typical = default_limits(self.label.chemistry, self.label.capacity_ah)
+        limits = typical.rated({"empty_v": self.empty_v})
         circuit = fit_circuit(self.records(*patterns), self.label)
         return Cell(**vars(self.label), limits=limits, circuit=circuit)
 

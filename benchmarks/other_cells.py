@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampgraph.commands.estimate import Problems, estimates
 from ampgraph.fitting.records import Conditions, Record, make_record
 from ampgraph.fitting.regression import fit_circuit, predict
+from ampgraph.interface.estimating import Problems, estimates
 from battery_nodes.estimation.estimator import EstimatorSettings
 from driver_nodes.logs import Log, LogOptions, read_log
 from driver_nodes.logs.log import charge_steps_ah

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ampgraph.fitting.ratings import rated_limits
 from measured_cells import CELLS
 from power_common.cell import Cell, CellLabel, Spread, load_cell, save_cell
 from power_common.circuit import Array, Circuit
@@ -77,7 +76,9 @@ def pouch(li_ion: Cell) -> Cell:
         ocv_v=rounded(np.interp(SOC, POUCH_SOC, POUCH_V), 4),
         resistances_ohm=rounded(0.5 * np.array(li_ion.circuit.resistances_ohm)),
     )
-    limits = rated_limits(li_ion, {"empty_v": 3.0, "max_discharge_a": 10.0})
+    limits = default_limits(li_ion.chemistry, li_ion.capacity_ah).rated(
+        {"empty_v": 3.0, "max_discharge_a": 10.0}
+    )
     return replace(li_ion, circuit=circuit, limits=limits)
 
 

@@ -1,16 +1,18 @@
-"""Listening to a running graph, and laying out what it says as text."""
+"""Listening to a running graph, and showing its state as text."""
 
+import shutil
+import textwrap
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from math import isfinite
 from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.signals import SignalHandlerOptions
 
+from ampgraph.output.wording import fixed
 from power_common.component import Level
 from power_common.ros.live import COMMAND_QOS, SAMPLE_QOS
 from power_common.signals.battery import Estimate, Permit
@@ -20,6 +22,8 @@ from power_common.wire import decode
 STALE_S = 3.0
 _WATCHED = {"/estimate": Estimate, "/permit": Permit, "/charge/request": ChargeRequest}
 _READINGS = ("SOC %", "USABLE %", "Wh", "MIN LEFT", "SOH %", "V", "A", "°C")
+_PERMIT = ("MAX OUT A", "MAX IN A", "PROTECTION")
+_CONTACTORS = {"open": "disconnected", "weld_check": "connecting", "precharge": "connecting"}
 
 
 class Monitor:
@@ -35,8 +39,8 @@ class Monitor:
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_health, SAMPLE_QOS)
 
     @property
-    def heard(self) -> int:
-        """How many topics and nodes have spoken so far."""
+    def sources(self) -> int:
+        """How many topics and nodes have published so far."""
         return len(self._latest) + len(self._healths)
 
     def spin(self) -> None:
@@ -57,29 +61,21 @@ class Monitor:
         """Give tables of the packs, the charge managers and the nodes."""
         if not (self._latest or self._healths):
             domain = self._node.context.get_domain_id()
-            return f"Nothing is heard under {self._prefix} in ROS_DOMAIN_ID={domain}.\n"
+            return f"No node is publishing under {self._prefix} in ROS_DOMAIN_ID={domain}.\n"
         now = time.monotonic()
         fresh = {t: value for t, (at, value) in sorted(self._latest.items()) if now - at < STALE_S}
-        packs = [
-            _pack_row(pack, fresh.get(f"{pack}/estimate"), fresh.get(f"{pack}/permit"))
-            for pack in sorted(
-                t.removesuffix("/estimate") for t in self._topics if t.endswith("/estimate")
-            )
-        ]
+        names = sorted({t.rpartition("/")[0] for t in self._topics if "/charge/" not in t})
+        packs = [_pack_row(x, fresh.get(f"{x}/estimate"), fresh.get(f"{x}/permit")) for x in names]
         managers = [
-            (t, v.stage, v.reason) for t, v in fresh.items() if isinstance(v, ChargeRequest)
+            (topic, value.stage, value.reason)
+            for topic, value in fresh.items()
+            if isinstance(value, ChargeRequest)
         ]
-        nodes = [
-            (name, Level(min(ord(status.level), Level.STALE)).name, status.message)
-            if now - at < STALE_S
-            else (name, Level.STALE.name, f"silent for {now - at:.0f} s")
-            for name, (at, status) in sorted(self._healths.items())
-        ]
-        pack_header = ("PACK", *_READINGS, "PERMITTED A", "PROTECTION")
+        nodes = [_node_row(status, now - at) for _, (at, status) in sorted(self._healths.items())]
         tables = (
-            _table(pack_header, packs),
+            _table(("PACK", *_READINGS, *_PERMIT), packs),
             _table(("CHARGING", "STAGE", "REASON"), managers),
-            _table(("NODE", "LEVEL", "MESSAGE"), nodes),
+            _table(("NODE", "LEVEL", "FAULTS"), nodes),
         )
         return "\n".join(filter(None, tables))
 
@@ -94,42 +90,71 @@ class Monitor:
 
 
 @contextmanager
-def listening(namespace: str) -> Iterator[Monitor]:
-    """Join the user's ROS domain for as long as the context lasts."""
+def listening_node(name: str) -> Iterator[Any]:
+    """Give a node in the user's ROS domain, for as long as the context lasts."""
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
-        yield Monitor(rclpy.create_node("_ampgraph_monitor"), namespace)
+        yield rclpy.create_node(name)
     finally:
         rclpy.try_shutdown()
+
+
+@contextmanager
+def listening(namespace: str) -> Iterator[Monitor]:
+    """Give a monitor of the user's ROS domain."""
+    with listening_node("_ampgraph_monitor") as node:
+        yield Monitor(node, namespace)
 
 
 def _pack_row(pack: str, estimate: Estimate | None, permit: Permit | None) -> tuple[str, ...]:
     readings = ("no data", *[""] * (len(_READINGS) - 1))
     if estimate:
         readings = (
-            f"{100 * estimate.soc:.1f} ± {200 * estimate.soc_std:.1f}",
-            *(
-                f"{value:.{digits}f}" if isfinite(value) else "-"
-                for value, digits in (
-                    (100 * estimate.usable_soc, 1),
-                    (estimate.usable_energy_wh, 1),
-                    (estimate.time_to_empty_s / 60.0, 0),
-                )
-            ),
-            f"{100 * estimate.soh:.0f}",
-            f"{estimate.voltage_v:.2f}",
-            f"{estimate.current_a:+.2f}",
-            f"{estimate.temperature_c:.1f}",
+            f"{fixed(100 * estimate.soc, 1)} ± {fixed(200 * estimate.soc_std, 1)}",
+            fixed(100 * estimate.usable_soc, 1),
+            fixed(estimate.usable_energy_wh, 1),
+            fixed(estimate.time_to_empty_s / 60.0, 0),
+            fixed(100 * estimate.soh, 0),
+            fixed(estimate.voltage_v, 2),
+            fixed(estimate.current_a, 2, "+"),
+            fixed(estimate.temperature_c, 1),
         )
     if permit is None:
-        return (pack, *readings, "", "no data")
-    allowed = f"-{permit.discharge_a:.1f} to +{permit.charge_a:.1f}"
-    return (pack, *readings, allowed, f"{permit.state} {permit.reason}")
+        return (pack, *readings, "", "", "no data")
+    return (
+        pack,
+        *readings,
+        fixed(permit.discharge_a, 1),
+        fixed(permit.charge_a, 1),
+        _state(permit),
+    )
+
+
+def _state(permit: Permit) -> str:
+    """Say what the pack may do. The faults behind that are listed under its protection node."""
+    if permit.state != "closed":
+        return _CONTACTORS.get(permit.state, permit.state)
+    currents = {"charge": permit.charge_a, "discharge": permit.discharge_a}
+    if stopped := [f"no {name}" for name, current_a in currents.items() if not current_a > 0.0]:
+        return ", ".join(stopped)
+    return "warning" if permit.faults else "limited" if permit.reason else "ok"
+
+
+def _node_row(status: Any, age_s: float) -> tuple[str, ...]:
+    if age_s >= STALE_S:
+        return status.name, Level.STALE.name, f"No diagnostics for {age_s:.0f} s."
+    level = Level(min(ord(status.level), Level.STALE))
+    ids = [f"{pair.value}:" for pair in status.values if pair.key == "faults" and pair.value]
+    return status.name, level.name, " ".join([*ids, status.message]) if level else ""
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Align columns. Text from the network is stripped of what could steer a terminal."""
+    """Align columns, and wrap the last. Control characters from the network are dropped."""
     lines = [["".join(filter(str.isprintable, cell)) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    text = "".join("  ".join(map(str.ljust, line, widths)).rstrip() + "\n" for line in lines)
+    *widths, _ = (max(map(len, column)) + 2 for column in zip(*lines, strict=True))
+    room = max(shutil.get_terminal_size((120, 0)).columns - sum(widths), 40)
+    below, text = "\n" + " " * sum(widths), ""
+    for *cells, last in lines:
+        line = "".join(map(str.ljust, cells, widths)) + below.join(textwrap.wrap(last, room))
+        text += line.rstrip() + "\n"
     return text if rows else ""

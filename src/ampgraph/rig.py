@@ -10,7 +10,7 @@ import yaml
 from ampgraph.catalog import component_class
 from power_common.cell import ROS_NAME, Pack
 from power_common.component import Component, Source
-from power_common.errors import InputError, unknown
+from power_common.errors import InputError, located, refuse_unknown
 from power_common.files import BLANK, locate, read_yaml, user_path
 from power_common.runtime import RuntimeSettings, check_events
 from power_common.settings import (
@@ -18,6 +18,7 @@ from power_common.settings import (
     as_parameters,
     departures,
     field_types,
+    lower_keys,
     merge,
     nest,
     parse,
@@ -76,12 +77,8 @@ def load_rig(name: str, changes: Mapping[str, Any] | None = None, *, simulator: 
     data = apply_changes(read_rig(path), changes or {})
     if not (simulator and _has_simulator(data)):
         data = apply_changes(read_rig(path, simulator=False), changes or {})
-    try:
+    with located(f"{path} (with the options given)" if changes else path):
         return build_rig(path.stem, data)
-    except InputError as error:
-        raise InputError(
-            f"{path}{' (with the options given)' if changes else ''}: {error}"
-        ) from None
 
 
 def apply_changes(
@@ -110,7 +107,7 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
 def read_rig(path: Path, heirs: tuple[Path, ...] = (), *, simulator: bool = True) -> dict[str, Any]:
     """Read a rig file's data, laid over that of the rig which it extends.
 
-    Each file's `simulation` section is laid over that file, so what an heir says always wins.
+    Each file's `simulation` section is laid over that file, so the extending file always wins.
     """
     if path.resolve() in heirs:
         raise InputError(f"{path}: extends itself; remove an 'extends' line")
@@ -120,10 +117,8 @@ def read_rig(path: Path, heirs: tuple[Path, ...] = (), *, simulator: bool = True
         raise InputError(f"{path}: simulation: expected lines like 'estimation.initial_soc: 0.5'")
     inherited: dict[str, Any] = {}
     if (parent := data.pop("extends", None)) not in (None, BLANK):
-        try:
+        with located(f"{path}: extends"):
             parent_path = locate("rig", str(parent), path.parent)
-        except InputError as error:
-            raise InputError(f"{path}: extends: {error}") from None
         inherited = read_rig(parent_path, (*heirs, path.resolve()), simulator=simulator)
     data = merge(inherited, _without_blanks(data, inherited))
     return apply_changes(data, simulation, f"{path}: simulation:") if simulator else data
@@ -131,8 +126,7 @@ def read_rig(path: Path, heirs: tuple[Path, ...] = (), *, simulator: bool = True
 
 def build_rig(name: str, data: Mapping[str, Any]) -> Rig:
     """Check a rig's data, and expand it to one entry for each node."""
-    if strangers := sorted(data.keys() - set(SECTIONS)):
-        raise InputError(unknown("key", strangers[0], (*SECTIONS, *_READ_FIRST)))
+    refuse_unknown("key", data, (*SECTIONS, *_READ_FIRST))
     packs = {
         key: parse(Pack, {**entry, "name": key}, f"packs.{key}").sized()
         for key, entry in sorted(_entries(data.get("packs"), "packs").items())
@@ -174,17 +168,16 @@ def _full_key(key: str, data: Mapping[str, Any], origin: str) -> str:
     aliases |= {pack: f"packs.{pack}" for pack in packs}
     aliases |= {node: f"nodes.{node}" for node in nodes}
     aliases |= {section: section for section in SECTIONS}
-    if first not in aliases:
-        raise InputError(f"{origin} {key}: {unknown('key', first, aliases)}")
+    with located(f"{origin} {key}"):
+        refuse_unknown("key", [first], aliases)
     return aliases[first] + dot + rest
 
 
 def _anchored(value: Any, folder: Path, key: str = "") -> Any:
     """Lower-case the keys, and make the paths in a file relative to that file."""
     if isinstance(value, Mapping):
-        lowered = {str(k).strip().lower(): item for k, item in value.items()}
-        if len(lowered) < len(value):
-            raise InputError(f"{key}: two keys differ only in letter case; remove one")
+        with located(key):
+            lowered = lower_keys(value)
         return {k: _anchored(item, folder, k) for k, item in lowered.items()}
     key = key.rpartition(".")[2]
     if isinstance(value, str) and (key == "cell" or key.endswith("_file")):
@@ -214,22 +207,20 @@ def _expand(
     """Give one node, or one for each pack where the node looks after a single pack."""
     place, entry = f"nodes.{name}", dict(entry)
     kind = str(entry.pop("type", name)).lower()
-    try:
+    with located(f"{place}.type"):
         fields = field_types(component_class(kind).settings_class())
-    except InputError as error:
-        raise InputError(f"{place}.type: {error}") from None
     if "pack" not in fields:
         shared = {"packs": packs} if "packs" in fields else {}
         yield _node(name, kind, {**entry, **shared}, runtime, place)
     elif "pack" in entry or not component_class(kind).per_pack:
         chosen = str(entry.get("pack", next(iter(packs))))
-        if chosen not in packs:
-            raise InputError(f"{place}.pack: {unknown('pack', chosen, packs)}")
+        with located(f"{place}.pack"):
+            refuse_unknown("pack", [chosen], packs)
         yield _node(name, kind, {**entry, "pack": packs[chosen]}, runtime, place)
     else:
         only = _entries(entry.pop("only"), f"{place}.only") if "only" in entry else {}
-        if strangers := sorted(only.keys() - packs.keys()):
-            raise InputError(f"{place}.only: {unknown('pack', strangers[0], packs)}")
+        with located(f"{place}.only"):
+            refuse_unknown("pack", only, packs)
         for key, pack in packs.items():
             data = {**merge(entry, only.get(key, {})), "pack": pack}
             yield _node(f"{key}_{name}", kind, data, runtime, place)
@@ -240,8 +231,6 @@ def _node(
 ) -> NodeSpec:
     runtime = parse(RuntimeSettings, data.pop("runtime", {}), f"{place}.runtime", runtime)
     node = NodeSpec(name, kind, parse(component_class(kind).settings_class(), data, place), runtime)
-    try:
+    with located(place):
         check_events(node.build(), runtime)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
     return node

@@ -14,13 +14,15 @@ from power_common.component import Signal
 M = TypeVar("M", bound=Signal)
 
 
-class Fault(NamedTuple):
+class HealthChange(NamedTuple):
     """The moment at which a node's health changed to something other than OK."""
 
     time_s: float
     node: str
     level: str
     message: str
+    ids: tuple[str, ...] = ()
+    """Of the faults that were then active."""
 
 
 class Span(NamedTuple):
@@ -42,9 +44,10 @@ class Run:
     engine: str
     times_s: list[float] = field(default_factory=list)
     topics: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
-    faults: list[Fault] = field(default_factory=list)
+    faults: list[HealthChange] = field(default_factory=list)
     results: dict[str, dict[str, Any]] = field(default_factory=dict)
     last_words: dict[str, Signal] = field(default_factory=dict)
+    """The safe commands that the nodes sent as they stopped."""
     wall_time_s: float = 0.0
     ended_by: str = "scenario"
     dropped_ticks: int = 0
@@ -71,15 +74,17 @@ class Run:
         """List what was published on a topic."""
         return [value for value in self.topics.get(topic, ()) if isinstance(value, kind)]
 
+    def values(self, topic: str) -> list[Any]:
+        """Give a topic's signal at every tick, with None for silence."""
+        return self.topics.get(topic) or [None] * len(self.times_s)
+
     def series(self, topic: str, name: str) -> Array:
         """Give one numeric field at every tick, with NaN for silence."""
-        values = self.topics.get(topic) or [None] * len(self.times_s)
-        return np.array([np.nan if v is None else getattr(v, name) for v in values], dtype=float)
+        return np.array([getattr(v, name) if v else np.nan for v in self.values(topic)], float)
 
     def stages(self) -> list[str]:
         """Give the charge manager's stage at every tick."""
-        requests = self.topics.get("charge/request") or [None] * len(self.times_s)
-        return ["" if request is None else request.stage for request in requests]
+        return [request.stage if request else "" for request in self.values("charge/request")]
 
     def spans(self) -> list[Span]:
         """List the stages in turn. Each ends at the tick where the next one starts."""

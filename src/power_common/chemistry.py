@@ -78,6 +78,8 @@ class ChemistryProfile:
     """The least share of `full_v` that a label gives as the charge voltage."""
     common_series: tuple[int, ...] = ()
     """The counts of cells in which packs are commonly sold."""
+    largest_ah: float = 499.0
+    """A capacity over this was most likely meant in mAh."""
 
     @property
     def is_lithium(self) -> bool:
@@ -142,6 +144,7 @@ PROFILES: dict[Chemistry, ChemistryProfile] = {
         duty=0.25,
         lowest_label=0.91,
         common_series=(3, 6, 12, 18, 24),
+        largest_ah=4000.0,
     ),
     "capacitor": ChemistryProfile(
         family="capacitor",

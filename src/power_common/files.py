@@ -8,7 +8,8 @@ from typing import Any
 
 import yaml
 
-from power_common.errors import InputError, unknown
+from power_common.errors import InputError, located, unknown
+from power_common.settings import lower_keys
 
 BLANK: Any = object()
 MAX_YAML_BYTES = 4 << 20
@@ -129,9 +130,8 @@ def read_yaml(path: Path, newest_format: int, *, blanks: bool = False) -> dict[s
     data = load_yaml(path, "a rig or cell file", blanks=blanks)
     if not isinstance(data, dict):
         raise InputError(f"{path}: expected 'key: value' lines; start from a shipped file")
-    if len({str(key).strip().lower() for key in data}) < len(data):
-        raise InputError(f"{path}: two keys differ only in letter case; remove one")
-    data = {str(key).strip().lower(): value for key, value in data.items()}
+    with located(path):
+        data = lower_keys(data)
     version = data.pop("format", 1)
     version = None if version is BLANK else version
     if str(version).removesuffix(".0") not in map(str, range(1, newest_format + 1)):
@@ -145,6 +145,7 @@ def read_yaml(path: Path, newest_format: int, *, blanks: bool = False) -> dict[s
 def write_atomically(path: Path, text: str) -> None:
     """Replace a file so that a kill or a power cut leaves the old content or the new, whole."""
     draft = path.with_name(f".{path.name}.draft")
+    path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with draft.open("w", encoding="utf-8", newline="") as file:
             file.write(text)

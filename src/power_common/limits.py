@@ -1,16 +1,23 @@
 """A cell's ratings and protection limits, and the defaults for each chemistry."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from power_common.chemistry import PROFILES
 from power_common.chemistry import Chemistry as Chemistry
-from power_common.settings import REQUIRED, Settings, setting
+from power_common.settings import REQUIRED, Settings, as_data, as_number, parse, setting
 
 LITHIUM: tuple[Chemistry, ...] = ("li_ion", "lfp", "lmo")
 NICKEL: tuple[Chemistry, ...] = ("nimh", "nicd")
 STEEP_SOC = 0.25
 """Under this, a little charge moves any cell's voltage, and level cells can read far apart."""
+_TIERS_OF = {
+    "max_charge_a": "charge_current_a",
+    "max_discharge_a": "discharge_current_a",
+    "full_v": "high_voltage_v",
+    "empty_v": "low_voltage_v",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +81,19 @@ class Limits(Settings):
         ):
             if low > high:
                 yield f"{lower} ({low:g}) is over {upper} ({high:g}); change them together"
+
+    def rated(self, changes: Mapping[str, Any]) -> "Limits":
+        """Give these limits with changes. The tiers of a rating move with it, unless given."""
+        wanted = dict(changes)
+        for rating, name in _TIERS_OF.items():
+            old, new = getattr(self, rating), as_number(str(wanted.get(rating)))
+            if new is not None and isinstance(given := wanted.get(name, {}), dict):
+                is_voltage = rating.endswith("_v")
+                wanted[name] = {
+                    tier: round(value + new - old if is_voltage else value * new / old, 4)
+                    for tier, value in as_data(getattr(self, name)).items()
+                } | given
+        return parse(Limits, wanted, "limits", self)
 
 
 def _tiers(warn: float, derate: float, trip: float) -> Tiers:

@@ -8,7 +8,7 @@ import typing
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from power_common.errors import InputError, unknown
+from power_common.errors import InputError, located, refuse_unknown, unknown
 
 T = TypeVar("T")
 S = TypeVar("S", bound="Settings")
@@ -98,29 +98,33 @@ def without_none(hint: Any) -> Any:
 
 def parse(cls: type[S], data: Any, place: str = "", base: S | None = None) -> S:
     """Build settings from YAML-like data. What is left out comes from `base`, or the defaults."""
-    prefix = f"{place}: " if place else ""
-    if not isinstance(data, Mapping):
-        raise InputError(f"{prefix}expected 'key: value' lines, found {_shown(data)}")
     hints = field_types(cls)
-    given = {str(key).strip().lower(): value for key, value in data.items()}
-    if len(given) < len(data):
-        raise InputError(f"{prefix}two keys differ only in letter case; remove one")
-    if strangers := sorted(given.keys() - hints.keys()):
-        raise InputError(prefix + unknown("key", strangers[0], hints))
+    with located(place):
+        given = lower_keys(data)
+        refuse_unknown("key", given, hints)
     values = {}
     for field in dataclasses.fields(cls):
-        default = getattr(base, field.name) if base else default_of(field)
-        if field.name in given:
-            inner = f"{place}.{field.name}" if place else field.name
-            values[field.name] = _convert(hints[field.name], given[field.name], inner, default)
+        name, default = field.name, getattr(base, field.name) if base else default_of(field)
+        if name in given:
+            inner = f"{place}.{name}" if place else name
+            values[name] = _convert(hints[name], given[name], inner, default)
         elif default is REQUIRED:
-            raise InputError(f"{prefix}add {field.name!r} ({field.metadata['spec'].doc})")
+            with located(place):
+                raise InputError(f"add {name!r} ({field.metadata['spec'].doc})")
         else:
-            values[field.name] = default
-    try:
+            values[name] = default
+    with located(place):
         return cls(**values)
-    except InputError as error:
-        raise InputError(f"{prefix}{error}") from None
+
+
+def lower_keys(data: Any) -> dict[str, Any]:
+    """Give a mapping with its keys in lower case."""
+    if not isinstance(data, Mapping):
+        raise InputError(f"expected 'key: value' lines, found {_shown(data)}")
+    lowered = {str(key).strip().lower(): value for key, value in data.items()}
+    if len(lowered) < len(data):
+        raise InputError("two keys differ only in letter case; remove one")
+    return lowered
 
 
 def default_of(field: "dataclasses.Field[Any]") -> Any:
@@ -160,17 +164,20 @@ def _scalar(hint: type, value: Any, place: str) -> Any:
         return str(value)
     if hint is bool and text.lower() in _TRUTH:
         return _TRUTH[text.lower()]
-    if hint in (int, float):
-        text = text.replace("\N{MINUS SIGN}", "-")
-        try:
-            number = float(text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text)
-        except ValueError:
-            pass
-        else:
-            if hint is float or number.is_integer():
-                return hint(number)
+    number = as_number(text)
+    if number is not None and (hint is float or (hint is int and number.is_integer())):
+        return hint(number)
     wanted = {str: "text", bool: "true or false", int: "a whole number", float: "a number like 1.5"}
     raise InputError(f"{place}: expected {wanted[hint]}, found {_shown(value)}")
+
+
+def as_number(text: str) -> float | None:
+    """Read a number with a decimal point, or with a comma that can only be a decimal one."""
+    text = text.replace("\N{MINUS SIGN}", "-")
+    try:
+        return float(text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text)
+    except ValueError:
+        return None
 
 
 def _shown(value: Any) -> str:

@@ -6,7 +6,7 @@ import pytest
 
 from ampgraph.cli import main
 from ampgraph.commands import setup as command
-from ampgraph.onboarding.recording import from_messages
+from ampgraph.onboarding.recording import join_topics
 from ampgraph.rig import load_rig
 
 
@@ -21,11 +21,11 @@ def set_up(tmp_path, monkeypatch, capsys):
         asked, out = [], tmp_path / "rig.yaml"
         with monkeypatch.context() as patch:
             if isinstance(source, list):
-                heard = {
+                received = {
                     key: [(n * period_s, message) for n, message in enumerate(messages)]
                     for key, messages in {"topic": source, **other_topics}.items()
                 }
-                recording = from_messages({key: f"/{key}" for key in heard}, heard)
+                recording = join_topics({key: f"/{key}" for key in received}, received)
                 patch.setattr(command, "_record", lambda *_: recording)
                 source = "/topic"
             patch.setattr(sys, "stdin", SimpleNamespace(isatty=lambda: answers is not None))

@@ -79,7 +79,7 @@ def test_a_current_that_could_be_a_real_overload_is_not_taken_for_milliamperes(s
 
 
 @pytest.mark.parametrize(
-    ("messages", "flags", "answers", "is_reversed", "is_in_doubt"),
+    ("messages", "flags", "answers", "is_reversed", "needs_check"),
     [
         (stepping(), "", None, False, False),
         (stepping(-1.0), "", None, True, False),
@@ -92,10 +92,10 @@ def test_a_current_that_could_be_a_real_overload_is_not_taken_for_milliamperes(s
         (stepping(), "--discharge-positive", None, True, True),
     ],
 )
-def test_the_sign(set_up, messages, flags, answers, is_reversed, is_in_doubt):
+def test_the_sign(set_up, messages, flags, answers, is_reversed, needs_check):
     done = set_up(messages, f"{PACK} {flags}", answers)
     assert done.sensing.discharge_positive == is_reversed
-    assert any("To check" in line for line in done.out.splitlines()) == is_in_doubt
+    assert any("To check" in line for line in done.out.splitlines()) == needs_check
 
 
 @pytest.mark.parametrize("count", [12, 150])
@@ -212,11 +212,11 @@ def test_a_can_log_gives_a_bridge_that_reads_the_same(set_up, tmp_path, has_map)
 @pytest.mark.parametrize("from_soc", [0.3, 0.9])
 @pytest.mark.parametrize("name", DRIVERS)
 def test_each_known_driver_gets_a_rig_with_a_sound_soc(set_up, name, from_soc):
-    """Five seconds are heard, and then the robot works for 600 samples or ten minutes."""
+    """Five seconds are recorded, and then the robot works for 600 samples or ten minutes."""
     driver = DRIVERS[name]
     stream = samples(driver, from_soc)
-    heard = [m for _, m, _ in itertools.islice(stream, max(3, round(5 * driver.rate_hz)))]
-    done = set_up(heard, f"{driver.flags} {driver.waivers}", period_s=1.0 / driver.rate_hz)
+    recorded = [m for _, m, _ in itertools.islice(stream, max(3, round(5 * driver.rate_hz)))]
+    done = set_up(recorded, f"{driver.flags} {driver.waivers}", period_s=1.0 / driver.rate_hz)
     runtimes = [Runtime(n.name, n.build(), n.runtime) for n in graph_nodes(done.rig)]
     topics = {}
     for time_s, message, _soc in itertools.islice(stream, min(600, round(600 * driver.rate_hz))):

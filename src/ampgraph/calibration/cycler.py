@@ -8,7 +8,6 @@ import numpy as np
 from driver_nodes.logs import Log
 from power_common.cell import Cell
 from power_common.errors import InputError
-from power_common.limits import NICKEL
 from vehicle_sim.cells.base import CellCondition
 from vehicle_sim.cells.nickel import NickelCells
 
@@ -72,7 +71,7 @@ def cycle_simulated_cell(
     A slow or hot charge does not fill a nickel cell, so each log starts from a brisk charge at
     the reference temperature. That way all the discharges share one meaning of "full".
     """
-    if cell.chemistry not in NICKEL:
+    if not cell.profile.is_nickel:
         raise InputError(f"a {cell.chemistry} cell has no nickel plate; use a nimh or nicd cell")
 
     def filled(temperature_c: float) -> _Cycler:

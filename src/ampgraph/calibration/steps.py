@@ -11,7 +11,7 @@ from driver_nodes.logs import Log
 from power_common.circuit import Array
 from power_common.errors import InputError
 
-_REST_RATE = 0.002
+_REST_RATE = 0.002  # under the usual one, since a 200 h step is a current of 0.005C
 _SAME_CURRENT = 0.08  # relative change within one step
 _SHORTEST_STEP_S = 1200.0
 _LEAST_DISCHARGE = 0.5  # of the rated capacity; less is not from full to empty

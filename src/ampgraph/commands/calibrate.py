@@ -10,7 +10,7 @@ from ampgraph.calibration.steps import find_procedure
 from ampgraph.calibration.tables import calibrate
 from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
 from power_common.cell import save_cell
-from power_common.errors import InputError
+from power_common.errors import InputError, located
 from power_common.plate_tables import PlateTables
 
 
@@ -64,10 +64,8 @@ def execute(arguments: argparse.Namespace) -> int:
         logs = [log_from(arguments, path) for path in arguments.logs]
         capacity_ah, source = pack.capacity_ah, ", ".join(Path(p).name for p in arguments.logs)
     procedure = find_procedure(logs, capacity_ah, reference_c)
-    try:
+    with located(source):
         tables, notes = calibrate(procedure, reference_c)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
     calibrated = dataclasses.replace(
         cell,
         name=arguments.out.stem,
@@ -90,11 +88,11 @@ def _between(low: float, high: float) -> Callable[[str], float]:
 
 
 def _description(tables: PlateTables, capacity_ah: float) -> Iterator[str]:
-    yield f"Cd at {tables.reference_c:g} C: {tables.capacity_ratio * capacity_ah:.4g} Ah"
+    yield f"Capacity at {tables.reference_c:g} °C: {tables.capacity_ratio * capacity_ah:.4g} Ah"
     for name, table in (("Discharge", tables.discharge), ("Charge", tables.charge)):
         pairs = zip(table.rates_h, table.k_v_per_c, strict=True)
-        yield f"{name} k, mV/C: " + ", ".join(f"{1e3 * k:+.2f} at {h:g} h" for h, k in pairs)
+        yield f"{name} k, mV/°C: " + ", ".join(f"{1e3 * k:+.2f} at {h:g} h" for h, k in pairs)
     for fit in tables.oxygen:
-        yield f"Oxygen current at {fit.temperature_c:g} C: from {fit.from_v} to {fit.to_v} V"
+        yield f"Oxygen current at {fit.temperature_c:g} °C: from {fit.from_v} to {fit.to_v} V"
     if tables.drop_v:
-        yield f"The plate's ohmic drop: {1e3 * tables.drop_v:.0f} mV at 1 C"
+        yield f"The plate's ohmic drop: {1e3 * tables.drop_v:.0f} mV at 1C"

@@ -1,20 +1,18 @@
 """`ampgraph estimate`: the estimation node's method, run over a log without ROS."""
 
 import argparse
-import sys
 from operator import itemgetter
 from pathlib import Path
 
+from ampgraph.commands.common import add_set_argument, warn
 from ampgraph.commands.export import check_output
 from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
-from ampgraph.interface.estimating import Problems, batches, estimates
+from ampgraph.interface.estimating import Problems, batches
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from power_common.cell import save_cell
 from power_common.errors import InputError
 from power_common.settings import parse
 from power_common.signals.battery import Estimate
-
-__all__ = ["Problems", "add_arguments", "estimates", "execute"]
 
 _FORMATS = {
     "time_s": "%r",
@@ -40,13 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", required=True, type=Path, metavar="FILE.csv", help="gets a row for each sample")
     add("--save-cell", type=Path, metavar="CELL.yaml", help="gets the cell as it was learned")
     add("--initial-soc", metavar="SOC", help="a guess from 0 to 1, which may be badly wrong")
-    add(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="change a setting of the estimator, like capacity_std=0.1",
-    )
+    add_set_argument(parser, "capacity_std=0.1, of the estimator")
     add_log_arguments(parser)
 
 
@@ -70,12 +62,10 @@ def execute(arguments: argparse.Namespace) -> int:
             file.write(b"".join([_ROW % row for row in map(_COLUMNS_OF, batch)]))
     last = batch[-1]
     if learned:
-        learned.parent.mkdir(parents=True, exist_ok=True)
         save_cell(estimator.learned_cell(), learned)
-    for warning in problems.worded(len(log)):
-        print(f"ampgraph: warning: {log.name}: {warning}", file=sys.stderr)
+    warn(log.name, problems.worded(len(log)))
     print(
-        f"Wrote {len(log)} rows to {out}. At the end, SOC is {last.soc:.1%} "
-        f"(standard deviation {last.soc_std:.1%}) and state of health {last.soh:.1%}."
+        f"Wrote {len(log):,} rows to {out}. At the end, SOC is {100 * last.soc:.1f} ± "
+        f"{200 * last.soc_std:.1f} % and state of health {100 * last.soh:.0f} %."
     )
     return 0

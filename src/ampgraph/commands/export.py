@@ -48,7 +48,6 @@ def execute(arguments: argparse.Namespace) -> int:
             f"{path}: {error}; give --cell, --capacity, --series and --parallel as in the rig"
         ) from None
     cell = estimator.learned_cell()
-    out.parent.mkdir(parents=True, exist_ok=True)
     save_cell(cell, out)
     print(f"{cell.notes[-1]}\nWrote {out}. Use it without --capacity or cell_capacity_ah.")
     return 0

@@ -2,16 +2,16 @@
 
 import argparse
 import itertools
-import typing
 from pathlib import Path
 from typing import Any
 
+from ampgraph.commands.common import add_set_argument
 from ampgraph.commands.log_options import add_log_arguments, log_from
 from ampgraph.fitting.records import ROOM_C
 from ampgraph.interface.fitting import fit_cell
 from ampgraph.rig import parse_changes
+from power_common.chemistry import PROFILES
 from power_common.errors import InputError
-from power_common.limits import Chemistry
 from power_common.settings import nest
 
 _PER_LOG = "; give it once for all logs or once for each, with 'auto' for the default"
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
     add("logs", nargs="+", metavar="LOG", help="slow tests, pulse tests or drives of one cell type")
-    add("--chemistry", required=True, metavar="NAME", help=", ".join(typing.get_args(Chemistry)))
+    add("--chemistry", required=True, metavar="NAME", help=", ".join(PROFILES))
     add("--out", required=True, type=Path, metavar="CELL.yaml", help="the cell file to write")
     add("--plot", type=Path, metavar="FILE.png", help="the plot (default: beside the cell file)")
     add("--name", help="what to call the cell (default: the file's name)")
@@ -32,13 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--first", "SECONDS", "use only this much of a log"),
     ):
         add(option, action="append", metavar=metavar, help=purpose + _PER_LOG)
-    add(
-        "--set",
-        action="append",
-        default=[],
-        metavar="limits.KEY=VALUE",
-        help="a limit from the data sheet, like limits.max_discharge_a=10",
-    )
+    add_set_argument(parser, "limits.max_discharge_a=10, from the data sheet")
     add_log_arguments(parser)
 
 

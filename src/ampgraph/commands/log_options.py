@@ -2,9 +2,9 @@
 
 import argparse
 import dataclasses
-import sys
 from pathlib import Path
 
+from ampgraph.commands.common import warn
 from ampgraph.interface.estimating import check_pack
 from driver_nodes.logs import Log, LogOptions, read_log
 from power_common.cell import Pack
@@ -62,13 +62,8 @@ def options_from(arguments: argparse.Namespace) -> LogOptions:
 def log_from(arguments: argparse.Namespace, path: str | Path) -> Log:
     """Read a log as the options say, and print its warnings."""
     log = read_log(path, options_from(arguments))
-    _warn(log, log.warnings)
+    warn(log.name, log.warnings)
     return log
-
-
-def _warn(log: Log, warnings: list[str]) -> None:
-    for warning in warnings:
-        print(f"ampgraph: warning: {log.name}: {warning}", file=sys.stderr)
 
 
 def pack_from(arguments: argparse.Namespace, log: Log | None = None) -> Pack:
@@ -82,5 +77,5 @@ def pack_from(arguments: argparse.Namespace, log: Log | None = None) -> Pack:
     if log is not None:
         doubts = check_pack(log, pack)
         log.warnings.extend(doubts)
-        _warn(log, doubts)
+        warn(log.name, doubts)
     return pack

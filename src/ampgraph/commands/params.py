@@ -4,6 +4,7 @@ import argparse
 
 import yaml
 
+from ampgraph.commands.common import add_set_argument
 from ampgraph.rig import load_rig, parse_changes
 from ampgraph.wiring import graph_nodes
 
@@ -11,9 +12,7 @@ from ampgraph.wiring import graph_nodes
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.add_argument("rig", metavar="RIG", help="a shipped rig or a rig file")
-    parser.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a setting"
-    )
+    add_set_argument(parser, "pack1.series=7")
     parser.add_argument("--live", action="store_true", help="run a simulator on the wall clock")
 
 

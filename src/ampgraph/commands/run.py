@@ -24,7 +24,7 @@ def execute(arguments: argparse.Namespace) -> int:
     changes = parse_changes(arguments.set)
     rig = load_rig(arguments.rig, changes)
     if arguments.cycle:
-        read_speed_trace(arguments.cycle)  # so that its errors are not told as the rig's
+        read_speed_trace(arguments.cycle)  # so that its errors are not reported as the rig's
         rig = load_rig(arguments.rig, {**changes, _cycle_key(rig): str(arguments.cycle)})
     return run_to_folder(rig, lockstep(rig), arguments)
 

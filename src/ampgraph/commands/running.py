@@ -12,6 +12,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from ampgraph.commands.common import add_set_argument
 from ampgraph.engines.direct import DirectEngine
 from ampgraph.engines.isolation import NAMESPACE
 from ampgraph.engines.record import Engine, record
@@ -28,6 +29,7 @@ from driver_nodes.run_player.node import RunPlayer
 from driver_nodes.run_player.stores import STORES
 from power_common.component import Health
 from power_common.errors import InputError, RunError
+from power_common.libraries import INSTALL_ROS, require_ros
 from power_common.stopping import caught_signals
 
 NAP_S = 0.05
@@ -41,13 +43,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("ros", "direct"),
         help="rclpy nodes over DDS, or the same components without ROS (default: ros, if present)",
     )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="change a setting, like simulator.ambient_c=0 or pack1.series=48",
-    )
+    add_set_argument(parser, "simulator.ambient_c=0 or pack1.series=48")
     parser.add_argument(
         "--speed", type=float, metavar="X", help="times real time (default 0: as fast as possible)"
     )
@@ -84,8 +80,8 @@ def run_to_folder(
             bar = stack.enter_context(tqdm(total=1.0, bar_format=BAR))
             run = record(rig, engine, _Watcher(engine, bag, bar, speed, caught), stream)
             if bag:
-                for topic, last_word in run.last_words.items():
-                    bag.write(topic, last_word)
+                for topic, value in run.last_words.items():
+                    bag.write(topic, value)
         (folder.draft / "summary.json").write_text(to_json(summarise(run)) + "\n", "utf-8")
         page, headlines = render(run)
         (folder.draft / "report.html").write_text(page, "utf-8")
@@ -99,14 +95,14 @@ def run_to_folder(
 
 
 def _engine(name: str | None, nodes: Sequence[NodeSpec]) -> Engine:
-    if name != "direct" and importlib.util.find_spec("rclpy") is None:
-        cure = "install the 'ros' extra or source ROS 2 Jazzy"
-        if name == "ros":
-            raise InputError(f"--engine ros: rclpy is not installed; {cure}")
-        print(f"No rclpy here, so using the direct engine. For ROS, {cure}.", file=sys.stderr)
+    if not (name or importlib.util.find_spec("rclpy")):
+        print(
+            f"No rclpy here, so using the direct engine. For ROS, {INSTALL_ROS}.", file=sys.stderr
+        )
         name = "direct"
     if name == "direct":
         return DirectEngine(nodes)
+    require_ros("--engine ros")
     from ampgraph.engines.composed import ComposedEngine  # noqa: PLC0415
 
     engine = ComposedEngine(nodes)
@@ -116,7 +112,7 @@ def _engine(name: str | None, nodes: Sequence[NodeSpec]) -> Engine:
 
 
 class _Watcher:
-    """After each tick: records the bag, moves the progress bar, keeps the pace, heeds signals."""
+    """After each tick: records the bag, moves the progress bar, keeps the pace, sees signals."""
 
     def __init__(
         self,

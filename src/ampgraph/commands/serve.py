@@ -7,6 +7,7 @@ import shlex
 from functools import partial
 
 from ampgraph.catalog import component_class
+from ampgraph.commands.common import add_set_argument
 from ampgraph.launch_plan import plan_graph, ros_words
 from ampgraph.parameter_files import Entry
 from power_common.entry import NO_ROS
@@ -17,9 +18,7 @@ from power_common.files import shipped
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.add_argument("rig", metavar="RIG", help=f"a rig file, or: {', '.join(shipped('rig'))}")
-    parser.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="such as pack1.series=7"
-    )
+    add_set_argument(parser, "pack1.series=7")
     parser.add_argument(
         "--params-file", default="", metavar="FILE", help="a ROS parameter file, laid over the rig"
     )

@@ -2,15 +2,15 @@
 
 import argparse
 import dataclasses
-import importlib.util
 import itertools
 import re
 import shlex
 import sys
 from pathlib import Path
 
+from ampgraph.commands.common import warn
 from ampgraph.commands.log_options import add_log_arguments, options_from
-from ampgraph.onboarding.battery import Answers, disputes, identify, proposals
+from ampgraph.onboarding.battery import Answers, identify, proposals, unconfirmed_values
 from ampgraph.onboarding.driver import Driver
 from ampgraph.onboarding.questions import Person
 from ampgraph.onboarding.recording import Recording, from_file, named_topics
@@ -20,6 +20,7 @@ from ampgraph.rig import load_rig
 from driver_nodes.logs import LogOptions
 from power_common.errors import InputError
 from power_common.files import locate, shipped, user_path, write_atomically
+from power_common.libraries import require_ros
 
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
@@ -33,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cell", "--chemistry", help="li_ion, lipo, lfp, lead_acid, nimh, or any other cell")
     add("--full-voltage", type=float, metavar="V", help="the charge voltage on the pack's label")
     for waiver in WAIVERS:
-        about = f"allow that: you vouch that {waiver.condition}"
+        about = f"allow that; you confirm that {waiver.condition}"
         add(waiver.flag, action="append_const", const=waiver, dest="waivers", help=about)
     add("--seconds", type=float, metavar="S", help="how long to listen to a topic (default: 5)")
     add_log_arguments(parser, "from the cell taps or the label")
@@ -46,9 +47,8 @@ def execute(arguments: argparse.Namespace) -> int:
     person = Person(bool(sys.stdin and sys.stdin.isatty()))
     recording = _record(arguments, options)
     print(_pace(recording))
-    for warning in recording.log.warnings:
-        if "--discharge-positive" not in warning:  # the sign is settled below
-            print(f"ampgraph: warning: {recording.log.name}: {warning}", file=sys.stderr)
+    # The sign is settled below.
+    warn(recording.log.name, (x for x in recording.log.warnings if "--discharge-positive" not in x))
     driver = Driver(recording, options, person)
     seen = driver.evidence(said)
     print(f"Voltage: {seen.voltage_v:.4g} V{f', with {seen.taps} cell taps' if seen.taps else ''}")
@@ -60,14 +60,14 @@ def execute(arguments: argparse.Namespace) -> int:
     given = arguments.discharge_positive or arguments.charge_positive
     sign = arguments.discharge_positive if given else None
     found = driver.finish(pack, sign, arguments.waivers or ())
-    found.doubts += disputes(seen, pack)
+    found.to_check += unconfirmed_values(seen, pack)
     _write(arguments.out, rig_text(recording, pack, why, found))
     for key, (value, reason) in found.sensing.items():
         print(f"{key}: {value} ({reason})")
     for name, reason in found.unmeasured.items():
         print(f"Not measured: {name} ({reason})")
-    for doubt in found.doubts:
-        print(f"To check: {doubt}")
+    for text in found.to_check:
+        print(f"To check: {text}")
     serve = f"ampgraph serve {shlex.quote(str(arguments.out))}"
     print(f"Wrote {arguments.out}. While it runs, 'ampgraph monitor' shows it. Run it with:")
     print(f"\n  {serve}")
@@ -99,11 +99,7 @@ def _record(arguments: argparse.Namespace, options: LogOptions) -> Recording:
     source = arguments.source
     if user_path(source).exists() or options.dbc or not _TOPIC.fullmatch(source):
         return from_file(user_path(source), options)
-    if importlib.util.find_spec("rclpy") is None:
-        raise InputError(
-            f"{source} is no file, and listening to a topic needs rclpy; install the 'ros' extra "
-            "or source ROS 2"
-        )
+    require_ros(f"{source} is no file, and listening to a topic")
     from ampgraph.onboarding.listening import from_topics  # noqa: PLC0415
 
     topics = {"topic": source} | named_topics(options)

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from ampgraph.engines.direct import DirectEngine
 from ampgraph.rig import Rig, load_rig
-from ampgraph.run import Fault, Run
+from ampgraph.run import HealthChange, Run
 from ampgraph.wiring import lockstep
 from power_common.component import HEALTHY, Output, Source
 from power_common.errors import RunError
@@ -57,9 +57,9 @@ def record(
             for runtime, before in healths.items():
                 if (health := runtime.health) != before:
                     healths[runtime] = health
-                    if health.level:
-                        level = health.level.name.lower()
-                        _list(run, Fault(time_s, runtime.name, level, health.message), tick, listed)
+                    if level := health.level:
+                        state = level.name.lower(), health.message, health.faults
+                        _list(run, HealthChange(time_s, runtime.name, *state), tick, listed)
             if tick % _DRAIN_TICKS == 0:
                 drain(run)
             if reason := after_tick(time_s):
@@ -76,7 +76,7 @@ def record(
     return run
 
 
-def _list(run: Run, fault: Fault, tick: int, listed: dict[tuple[str, str], int]) -> None:
+def _list(run: Run, fault: HealthChange, tick: int, listed: dict[tuple[str, str], int]) -> None:
     """List a fault. Once there are very many, a repeat must be 0.1 % further into the run."""
     kind = (fault.node, fault.message)
     if len(run.faults) < _PLENTY_OF_FAULTS or tick > 1.001 * listed.get(kind, 0):

@@ -6,20 +6,19 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from ampgraph.fitting.priors import PRIORS
 from battery_nodes.sensing.conditioner import TEMPERATURE_RANGE_C
 from driver_nodes.logs import Log
 from driver_nodes.logs.checks.plausibility import check_series, sign_evidence, wild_currents
 from power_common.cell import CellLabel
 from power_common.circuit import Array
+from power_common.current import REST_RATE
 from power_common.errors import InputError
-from power_common.limits import LITHIUM, Limits, default_limits
+from power_common.limits import Limits, default_limits
 from power_common.settings import Settings, setting
 
 ROOM_C = 25.0
 _LEAST_SAMPLES = 20
 _WILD_RATIO = 20.0  # of the trip current
-REST_RATE = 0.005  # of 1C
 _SLOW_RATE = 0.12
 _GAP_S = 120.0
 _SETTLING_S = 900.0
@@ -58,11 +57,7 @@ def make_record(
     """Average a log to seconds, and count its SOC."""
     conditions = conditions or Conditions()
     limits, notes = limits or default_limits(label.chemistry, label.capacity_ah), list[str]()
-    series, parallel, temperature_c = (
-        conditions.series,
-        conditions.parallel,
-        conditions.temperature_c,
-    )
+    series, parallel, profile = conditions.series, conditions.parallel, label.profile
     if conditions.first_s is not None:
         log = _head(log, conditions.first_s)
     if sign_evidence(log) < -0.5:  # the logs may be from instruments of either sign
@@ -79,8 +74,10 @@ def make_record(
     if known.any():
         temperatures_c = np.interp(time_s, time_s[known], log.temperature_c[known])
     else:
-        temperatures_c = np.full(len(log), temperature_c)
-        notes.append(f"has no temperature; taken as {temperature_c:g} °C (--temperature)")
+        temperatures_c = np.full(len(log), conditions.temperature_c)
+        notes.append(
+            f"has no temperature; taken as {conditions.temperature_c:g} °C (--temperature)"
+        )
 
     weight = step_s + 1e-6
     starts = np.flatnonzero(np.diff(np.ceil(time_s - time_s[0]), prepend=-1.0) > 0.0)
@@ -91,7 +88,7 @@ def make_record(
     )
     unlogged_s = np.maximum.accumulate(np.where(unlogged, time_s, -np.inf))
     usable = np.isfinite(voltage_v) & (time_s - unlogged_s > _SETTLING_S)[ends]
-    if label.chemistry == "lead_acid":
+    if profile.family == "lead_acid":
         usable &= current_a < REST_RATE * label.capacity_ah
         notes.append("the voltage on charge is mostly gassing, and was not fitted")
     if usable.sum() < _LEAST_SAMPLES:
@@ -101,8 +98,8 @@ def make_record(
     time_s = time_s[ends] - time_s[0]
     step_s = np.diff(time_s, prepend=0.0)
     moved = current_a * step_s / 3600.0 / label.capacity_ah
-    moved[moved > 0.0] *= PRIORS[label.chemistry].charge_efficiency
-    if label.chemistry in LITHIUM:
+    moved[moved > 0.0] *= profile.prior.charge_efficiency
+    if profile.is_lithium:
         moved = _close_slow_cycle(moved, step_s, voltage_v, notes)
     if (initial_soc := conditions.initial_soc) is None:
         initial_soc = _starting_soc(moved, notes)
@@ -199,9 +196,6 @@ def _starting_soc(moved: Array, notes: list[str]) -> float:
     if gained < 0.02:
         notes.append("taken to start full (--initial-soc)")
         return 1.0
-    start = 1.0 - gained
-    notes.append(
-        f"taken to be full after its first charge, so to start at {round(100 * start)}% "
-        "(--initial-soc)"
-    )
-    return start
+    start = f"start at {round(100 * (1.0 - gained))}%"
+    notes.append(f"taken to be full after its first charge, so to {start} (--initial-soc)")
+    return 1.0 - gained

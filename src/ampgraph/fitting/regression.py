@@ -12,13 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize, sparse
 
-from ampgraph.fitting.priors import PRIORS
-from ampgraph.fitting.records import REST_RATE, ROOM_C, Record
+from ampgraph.fitting.records import ROOM_C, Record
 from ampgraph.fitting.residuals import error_table, hats, lag, share_of_evidence
 from ampgraph.fitting.smoothing import HYSTERESIS_STD_V, roughness
 from power_common.cell import CellLabel
 from power_common.circuit import Array, Circuit
-from power_common.limits import NICKEL, default_limits
+from power_common.current import REST_RATE
 
 _TIME_CONSTANTS_S = (0.7, 15.0, 150.0, 2500.0)
 _KNEE_RATES = (0.4, 1.5, 0.0, 0.0)  # of 1C
@@ -76,7 +75,7 @@ def _surface_soc(circuit: Circuit, record: Record, inputs: Array) -> Array:
 
 
 def fit_circuit(records: Sequence[Record], label: CellLabel) -> Circuit:
-    """Find the circuit that best explains the records, trusting most where it fits best."""
+    """Fit the circuit by iteratively reweighted least squares."""
     problem = _Problem(records, label)
     circuit = problem.blank
     inputs = [signals(circuit, record) for record in records]
@@ -110,7 +109,7 @@ def _extended(circuit: Circuit, label: CellLabel) -> Circuit:
         return circuit
     first_v, second_v = circuit.ocv_v[:2]
     fall_v = (second_v - first_v) * circuit.soc[0] / (circuit.soc[1] - circuit.soc[0])
-    empty_v = default_limits(label.chemistry, label.capacity_ah).empty_v
+    empty_v = label.profile.ratings.empty_v
     return replace(
         circuit,
         soc=(0.0, *circuit.soc),
@@ -123,18 +122,18 @@ def _extended(circuit: Circuit, label: CellLabel) -> Circuit:
 
 
 def _pick_rows(record: Record) -> tuple[NDArray[np.intp], Array]:
-    """Thin a record evenly, and give each kept sample the evidence of those around it."""
+    """Thin a record evenly, and give each kept sample the weight of those around it."""
     usable = np.flatnonzero(record.usable)
     starts = np.arange(0, len(usable), -(-len(usable) // _MOST_ROWS))
     return usable[starts], np.add.reduceat(share_of_evidence(record)[usable], starts)
 
 
 def _spread(circuit: Circuit, record: Record, error_v: Array, label: CellLabel) -> Array:
-    """Give how far each sample may be expected to lie from the model. Outliers widen their own."""
+    """Give each sample's standard deviation from the model, which is larger for an outlier."""
     weights = hats(record.temperature_c, circuit.temperatures_c, record.soc, circuit.soc)
     polarisation_v = record.voltage_v - error_v - circuit.ocv(record.soc)
     spread_v = np.hypot(weights @ np.ravel(circuit.error_v), _POLARISATION_ERROR * polarisation_v)
-    if label.chemistry in NICKEL:
+    if label.profile.is_nickel:
         spread_v[record.current_a > REST_RATE * label.capacity_ah] *= _NICKEL_CHARGE_SPREAD
     return np.asarray(np.hypot(spread_v, error_v / _OUTLIER))
 
@@ -147,7 +146,7 @@ class _Problem:
     """The unknowns, in volts: OCV, hysteresis, then each resistance times 1C at 25 °C."""
 
     def __init__(self, records: Sequence[Record], label: CellLabel) -> None:
-        prior = self._prior = PRIORS[label.chemistry]
+        prior = self._prior = label.profile.prior
         lowest = min(float(record.soc[record.usable].min()) for record in records)
         bottom = lowest if lowest < 0.15 else 0.0
         self._fine = np.round(bottom + (1.0 - bottom) * _OCV_KNOTS, 4)

@@ -1,4 +1,4 @@
-"""How wrong the fitted circuit is, by temperature and SOC, for the estimator to allow for."""
+"""The fitted circuit's voltage error by temperature and SOC: the estimator's measurement noise."""
 
 from collections.abc import Sequence
 
@@ -15,10 +15,10 @@ _PULSE_EVIDENCE = 0.1  # of a log's steps of current together, where a whole dis
 _REST_EVIDENCE_S = 20.0 * 3600.0  # a rest of this length counts as 1 too
 
 _LASTING_S = 100.0  # an error that averages out sooner is noise
-_SOC_WIDTH, _TEMPERATURE_WIDTH_C = 0.04, 5.0  # of the neighbourhood that one entry speaks for
+_SOC_WIDTH, _TEMPERATURE_WIDTH_C = 0.04, 5.0  # of the neighbourhood that one entry averages
 _UNSEEN_ERROR_V, _UNSEEN_WEIGHT = 0.03, 0.0005
 _LEAST_ERROR_V = 0.002
-_FLATTERY_V = 0.004
+_OVERFIT_V = 0.004
 _CAPACITY_SCATTER = 0.01  # from one discharge to the next
 _UNDRIVEN_ERROR_V = 0.012  # where the logs hold no lasting load
 _DRIVEN_RATE, _DRIVEN_S = 0.3, 600.0
@@ -79,9 +79,9 @@ def error_table(
     shape = (len(circuit.temperatures_c), len(circuit.soc))
     evidence, squares, driven = np.zeros((3, *shape))
     for record, error_v in zip(records, errors_v, strict=True):
-        trust = record.usable / (1.0 + (record.current_a / label.capacity_ah) ** 2)
-        lasting_v = lag(np.nan_to_num(error_v) * trust, record.step_s, _LASTING_S)
-        lasting_v /= lag(trust, record.step_s, _LASTING_S) + 1e-9
+        weight = record.usable / (1.0 + (record.current_a / label.capacity_ah) ** 2)
+        lasting_v = lag(np.nan_to_num(error_v) * weight, record.step_s, _LASTING_S)
+        lasting_v /= lag(weight, record.step_s, _LASTING_S) + 1e-9
         share = share_of_evidence(record)
         spread = hats(record.temperature_c, circuit.temperatures_c, record.soc, circuit.soc).T
         evidence += (spread @ share).reshape(shape)
@@ -98,8 +98,8 @@ def error_table(
     evidence, squares, driven = (across @ table @ along for table in (evidence, squares, driven))
     one_pass = _SOC_WIDTH * np.sqrt(2.0 * np.pi)
     variance = (squares + _UNSEEN_WEIGHT * _UNSEEN_ERROR_V**2) / (evidence + _UNSEEN_WEIGHT)
-    # A model flatters the logs that it was fitted to, the more so the fewer they are.
+    # The error on the fitted logs understates that on others, the more so the fewer they are.
     slope_v = np.gradient(circuit.ocv_v, circuit.soc) * np.subtract(1.0, circuit.soc)
-    variance += (_FLATTERY_V**2 + (_CAPACITY_SCATTER * slope_v) ** 2) / (0.5 + evidence / one_pass)
+    variance += (_OVERFIT_V**2 + (_CAPACITY_SCATTER * slope_v) ** 2) / (0.5 + evidence / one_pass)
     variance += _UNDRIVEN_ERROR_V**2 / (1.0 + 10.0 * driven / one_pass)
     return np.asarray(np.sqrt(variance + _LEAST_ERROR_V**2))

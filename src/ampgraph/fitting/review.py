@@ -41,8 +41,9 @@ def omissions(circuit: Circuit, records: Sequence[Record], label: CellLabel) -> 
         for name in ("soc", "current_a", "temperature_c")
     )
     low_c, high_c = np.percentile(temperature_c, [0.1, 99.9])
+    temperatures = " to ".join(map(str, sorted({round(low_c), round(high_c)})))
     yield (
-        f"covers SOC {round(100 * soc.min())}% to {soc.max():.0%}, {low_c:.0f} to {high_c:.0f} °C "
+        f"covers SOC {round(100 * soc.min())}% to {soc.max():.0%}, {temperatures} °C "
         f"and {current_a.min():.3g} to {current_a.max():.3g} A; the rest is extrapolated"
     )
     if soc.min() > 0.15:

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from ampgraph.fitting.priors import Prior
 from ampgraph.fitting.records import ROOM_C
+from power_common.chemistry import Prior
 from power_common.circuit import Array
 
 HYSTERESIS_STD_V = 0.02

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from driver_nodes import logs
 from driver_nodes.logs import Log, LogOptions
-from power_common.errors import InputError, unknown
+from power_common.errors import InputError, refuse_unknown
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 LogLike: TypeAlias = str | os.PathLike[str] | Log | Mapping[str, Any]
@@ -24,7 +24,7 @@ _PER_CELL = {"cell_voltages_v": "cell{}_v", "cell_temperatures_c": "cell{}_c"}
 
 
 class Samples(Columns):
-    """A log's columns, in SI units with charge positive, and what its reader had to say."""
+    """A log's columns, in SI units with charge positive, and its reader's notes and warnings."""
 
     def __init__(self, log: Log) -> None:
         named = {name: getattr(log, name) for name in (*_MEASURED, *_OPTIONAL, "present")}
@@ -38,9 +38,7 @@ class Samples(Columns):
 
 def read_log(path: str | os.PathLike[str], **options: Any) -> Samples:
     """Read a table or a bag. The options are the command line's, like `time_unit="ms"`."""
-    known = [field.name for field in dataclasses.fields(LogOptions)]
-    if strangers := sorted(options.keys() - set(known)):
-        raise InputError(unknown("option", strangers[0], known))
+    refuse_unknown("option", options, [field.name for field in dataclasses.fields(LogOptions)])
     return Samples(logs.read_log(Path(path), LogOptions(**options)))
 
 

@@ -92,7 +92,7 @@ class PackEstimator:
         return self._estimator.snapshot()
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Carry on from a snapshot, if the next voltage bears it out."""
+        """Carry on from a snapshot, unless the next voltage contradicts it."""
         self._estimator.restore(state)
 
 
@@ -108,13 +108,13 @@ def estimate(
     """Estimate over a whole log. `settings` are those of the estimation node."""
     pack, checked = _pack(cell, series, parallel, capacity_ah), parse(EstimatorSettings, settings)
     log, problems = as_log(log), Problems()
-    doubts = check_pack(log, pack)
+    warnings = check_pack(log, pack)
     rows = list(estimates(log, pack, checked, problems))
-    return Estimates(rows, [*log.warnings, *doubts, *problems.worded(len(log))])
+    return Estimates(rows, [*log.warnings, *warnings, *problems.worded(len(log))])
 
 
 def check_pack(log: Log, pack: Pack) -> list[str]:
-    """Refuse a pack that the log's voltage contradicts, and give any lesser doubts."""
+    """Refuse a pack that the log's voltage contradicts, and give any warnings."""
     check_series(log, pack.series, pack.model.limits)
     return list(filter(None, [too_much_charge(log, pack.capacity_ah)]))
 

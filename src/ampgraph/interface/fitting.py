@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ampgraph.fitting.ratings import rated_limits
 from ampgraph.fitting.records import Conditions, Record, make_record
 from ampgraph.interface.columns import Columns, LogLike, as_log
 from power_common.cell import Cell, CellLabel, save_cell
 from power_common.errors import InputError
 from power_common.libraries import needing
+from power_common.limits import default_limits
 from power_common.settings import as_data, parse
 
 PerLog = float | Sequence[float | None] | None
@@ -31,7 +31,6 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the cell file."""
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
         save_cell(self.cell, Path(path))
 
     def plot(self, path: str | os.PathLike[str]) -> None:
@@ -61,16 +60,15 @@ def fit_cell(
         from ampgraph.fitting.regression import fit_circuit  # noqa: PLC0415
         from ampgraph.fitting.review import assumptions, misfit, omissions  # noqa: PLC0415
     label = parse(CellLabel, {"name": name, "chemistry": chemistry, "capacity_ah": capacity_ah})
-    ratings = rated_limits(label, limits or {})
+    ratings = default_limits(label.chemistry, label.capacity_ah).rated(limits or {})
     sources: Any = logs if isinstance(logs, list | tuple) else [logs]
     if not sources:
         raise InputError("give one or more logs to fit")
     given = {"initial_soc": initial_soc, "temperature_c": temperature_c, "first_s": first_s}
+    conditions = _conditions(len(sources), series, parallel, given)
     records = [
-        make_record(as_log(log), label, conditions, ratings)
-        for log, conditions in zip(
-            sources, _conditions(len(sources), series, parallel, given), strict=True
-        )
+        make_record(as_log(log), label, known, ratings)
+        for log, known in zip(sources, conditions, strict=True)
     ]
     circuit = fit_circuit(records, label)
     notes = [*assumptions(records), *omissions(circuit, records, label)]

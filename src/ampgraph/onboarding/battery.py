@@ -1,35 +1,27 @@
-"""Which battery this is. Its voltage proposes; a person, a flag or a second witness confirms."""
+"""Identifying a pack. Its voltage gives candidates; the user, the taps or the label confirm one."""
 
 import dataclasses
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ampgraph.onboarding.questions import Person, number
 from power_common.cell import TYPICAL_CELLS, Cell, Pack, load_cell
+from power_common.chemistry import PROFILES, ChemistryProfile
 from power_common.errors import InputError
-from power_common.limits import NICKEL
 
-TYPICAL = ("li_ion", "lfp", "lead_acid", "nimh")
+TYPICAL = tuple(name for typical in TYPICAL_CELLS for name in PROFILES if name == typical)
 """The typical cells that differ in their voltages, the commonest on robots first."""
-_TECHNOLOGIES = {1: "nimh", 2: "li_ion", 3: "lipo", 4: "lfp", 6: "li_ion", 8: "lead_acid"}
-_COMMON_SERIES = {
-    "li_ion": (1, 2, 3, 4, 6, 7, 10, 12, 13, 14),
-    "lfp": (4, 8, 12, 15, 16),
-    "lead_acid": (3, 6, 12, 18, 24),
-    "nimh": (6, 10, 12, 20),
-}
-_LABEL_SHARES = {"lead_acid": 0.91, "nimh": 0.84, "nicd": 0.8}
-_LABEL_SHARE, _LABEL_EXCESS = 0.965, 1.02
-"""A label's charge voltage lies between these shares of the cell's `full_v`."""
+_VARIANTS = {3: "lipo", 8: "lead_acid"}
+"""The values of `power_supply_technology` that name a build of cell and not a chemistry."""
+_LABEL_EXCESS = 1.02  # the most that a label's charge voltage may be, over the cell's `full_v`
 _LABEL_SOC = 0.88  # protection refuses a label that would fill the cell less
 _SAG = 0.9
 _NEARLY_EMPTY_SOC = 0.1
 _MOST_SERIES = 1000
-_MOST_AH, _MOST_LEAD_AH = 499.0, 4000.0
 
 _load = functools.cache(load_cell)
 
@@ -46,15 +38,18 @@ class Evidence:
 
     @property
     def claimed_cell(self) -> str | None:
-        """The typical cell of the driver's `power_supply_technology`."""
-        return _TECHNOLOGIES.get(self.technology)
+        """The typical cell that is charged like the driver's `power_supply_technology`."""
+        if not self.technology or self.technology in _VARIANTS:
+            return _VARIANTS.get(self.technology)
+        full_v = [p.ratings.full_v for p in PROFILES.values() if p.technology == self.technology]
+        return next((name for name in TYPICAL if PROFILES[name].ratings.full_v in full_v), None)
 
     @property
     def claimed_ah(self) -> float | None:
         """The driver's `design_capacity`, which some give in mAh."""
         if not 0.0 < (claimed := self.design_capacity_ah) < np.inf:
             return None
-        return claimed / 1000.0 if claimed > _MOST_AH else claimed
+        return claimed / 1000.0 if claimed > ChemistryProfile.largest_ah else claimed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +79,7 @@ class Layout(NamedTuple):
 
 
 def layouts(seen: Evidence, said: Answers) -> list[Layout]:
-    """List all that no witness contradicts, the likeliest first."""
+    """List all that fit the readings and the answers, the likeliest first."""
     claimed = seen.claimed_cell
     typical = ["lipo" if (name, claimed) == ("li_ion", "lipo") else name for name in TYPICAL]
     found = [
@@ -99,7 +94,7 @@ def layouts(seen: Evidence, said: Answers) -> list[Layout]:
     def rank(layout: Layout) -> tuple[bool, bool, bool, int, float]:
         cell, cell_v = _load(layout.cell), seen.voltage_v / layout.series
         order = TYPICAL.index(cell.chemistry) if cell.chemistry in TYPICAL else 0
-        is_rare = layout.series not in _COMMON_SERIES.get(cell.chemistry, ())
+        is_rare = layout.series not in cell.profile.common_series
         middle_v = float(cell.circuit.ocv(0.6))
         empty = _is_nearly_empty(layout, seen)
         return empty, layout.cell != claimed, is_rare, order, abs(cell_v - middle_v)
@@ -113,7 +108,7 @@ def _holds(cell: Cell, cell_v: float) -> bool:
 
 def _is_full_at(cell: Cell, cell_v: float) -> bool:
     full_v = cell.limits.full_v
-    lowest_v = _LABEL_SHARES.get(cell.chemistry, _LABEL_SHARE) * full_v
+    lowest_v = cell.profile.lowest_label * full_v
     return max(lowest_v, float(cell.circuit.ocv(_LABEL_SOC))) <= cell_v <= _LABEL_EXCESS * full_v
 
 
@@ -131,19 +126,19 @@ def proposals(seen: Evidence, said: Answers) -> list[Layout]:
 
 
 def identify(seen: Evidence, said: Answers, person: Person) -> tuple[Pack, dict[str, str]]:
-    """Give the pack, and who confirmed each of its keys. What stays in doubt is refused."""
+    """Give the pack, and what confirmed each of its keys. An unconfirmed pack is refused."""
     why = dict.fromkeys(("cell", "series", "cell_capacity_ah"), "as you said")
     _fitting(seen, said)
     if not (said.full_voltage_v or (said.cell and seen.taps)):
         said = _ask(person, seen, said, "full_voltage_v", "")
-    witnesses = {"the cell taps": seen.taps, "the label": said.full_voltage_v}
-    witness = " and ".join(name for name, value in witnesses.items() if value)
+    checks = {"the cell taps": seen.taps, "the label": said.full_voltage_v}
+    confirmation = " and ".join(name for name, value in checks.items() if value)
     for key in ("cell", "series"):
         if getattr(said, key) is None:
             choices = list(dict.fromkeys(getattr(found, key) for found in layouts(seen, said)))
-            if witness and len(choices) == 1:
+            if confirmation and len(choices) == 1:
                 said = dataclasses.replace(said, **{key: choices[0]})
-                why[key] = f"confirmed by {witness}"
+                why[key] = f"confirmed by {confirmation}"
             else:
                 said = _ask(person, seen, said, key, str(choices[0]))
     if said.cell and said.capacity_ah is None and said.cell.lower() not in TYPICAL_CELLS:
@@ -152,7 +147,7 @@ def identify(seen: Evidence, said: Answers, person: Person) -> tuple[Pack, dict[
     if said.capacity_ah is None:
         said = _ask(person, seen, said, "capacity_ah", _proposed_ah(seen, 1))
     if not (said.cell and said.series and said.capacity_ah):
-        raise InputError(_unconfirmed(seen, said))
+        raise InputError(_missing_flags(seen, said))
     said = _exclude_overcharge(seen, said, Layout(said.cell, said.series), person)
     pack = Pack(
         cell=said.cell or "",
@@ -171,14 +166,14 @@ def _exclude_overcharge(seen: Evidence, said: Answers, layout: Layout, person: P
     others = proposals(seen, Answers())
     if not (others := [other for other in others if not _is_nearly_empty(other, seen)]):
         return said
-    doubt = (
+    risk = (
         f"{seen.voltage_v:.4g} V would be a nearly empty pack of {layout.series} × {layout.cell}, "
         f"but also a pack of {others[0].series} × {others[0].cell}, which that would overcharge"
     )
     if person.present:
-        print(f"{doubt}.")
+        print(f"{risk}.")
     if not (said := _ask(person, seen, said, "full_voltage_v", "")).full_voltage_v:
-        raise InputError(f"{doubt}; give --full-voltage, the charge voltage on its label")
+        raise InputError(f"{risk}; give --full-voltage, the charge voltage on its label")
     return said
 
 
@@ -210,27 +205,22 @@ _QUESTIONS = {
 
 def _ask(person: Person, seen: Evidence, said: Answers, key: str, proposal: str) -> Answers:
     def parse(answer: str) -> Answers:
-        if key == "cell":
-            _load(answer)
-            return _fitting(seen, dataclasses.replace(said, cell=answer))
+        value: Any = answer
         if key == "capacity_ah":
-            capacity_ah = number(answer, {"Ah": 1.0, "mAh": 1e-3}) / said.parallel
-            return _fitting(seen, dataclasses.replace(said, capacity_ah=capacity_ah))
-        if key == "full_voltage_v":
-            return _fitting(
-                seen, dataclasses.replace(said, full_voltage_v=number(answer, {"V": 1}))
-            )
-        if not (series := number(answer, {"S": 1.0})).is_integer():
+            value = number(answer, {"Ah": 1.0, "mAh": 1e-3}) / said.parallel
+        elif key == "full_voltage_v":
+            value = number(answer, {"V": 1.0})
+        elif key == "series" and (value := int(count := number(answer, {"S": 1.0}))) != count:
             raise InputError("give a whole number")
-        return _fitting(seen, dataclasses.replace(said, series=int(series)))
+        return _fitting(seen, dataclasses.replace(said, **{key: value}))
 
     return person.ask(_QUESTIONS[key], parse, proposal) or said
 
 
 def _refuse_mah(said: Answers) -> None:
     """A capacity in mAh, taken as Ah, would allow a thousand times the current."""
-    is_lead = said.cell and _load(said.cell).chemistry == "lead_acid"
-    if (capacity_ah := said.capacity_ah or 0.0) > (_MOST_LEAD_AH if is_lead else _MOST_AH):
+    largest_ah = (_load(said.cell).profile if said.cell else ChemistryProfile).largest_ah
+    if (capacity_ah := said.capacity_ah or 0.0) > largest_ah:
         raise InputError(
             f"a capacity of {capacity_ah:g} looks like mAh; write {capacity_ah / 1000:g}, or for "
             "so large a pack give one cell's capacity and --parallel"
@@ -241,11 +231,11 @@ def _proposed_ah(seen: Evidence, parallel: int) -> str:
     return f"{seen.claimed_ah / parallel:.4g}" if seen.claimed_ah else ""
 
 
-def disputes(seen: Evidence, pack: Pack) -> Iterator[str]:
-    """Word what stays in doubt about a pack. Many drivers have their claims hard-coded."""
-    if not (seen.taps or pack.full_voltage_v or pack.series == 1 or pack.model.chemistry in NICKEL):
+def unconfirmed_values(seen: Evidence, pack: Pack) -> Iterator[str]:
+    """List what the user should check about a pack. Many drivers have their claims hard-coded."""
+    if not (seen.taps or pack.full_voltage_v or pack.series == 1 or pack.model.profile.is_nickel):
         yield (
-            f"only your word says that {pack.series} cells are in series; give --full-voltage, "
+            f"no reading confirms that {pack.series} cells are in series; give --full-voltage, "
             "the charge voltage on the pack's label"
         )
     claimed = seen.claimed_cell
@@ -255,7 +245,7 @@ def disputes(seen: Evidence, pack: Pack) -> Iterator[str]:
         yield f"the driver says {seen.claimed_ah:.4g} Ah, and the rig {pack.capacity_ah:.4g} Ah"
 
 
-def _unconfirmed(seen: Evidence, said: Answers) -> str:
+def _missing_flags(seen: Evidence, said: Answers) -> str:
     best = layouts(seen, said)[0]
     missing = {
         "--cell": None if said.cell else best.cell,

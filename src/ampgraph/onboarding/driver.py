@@ -15,6 +15,7 @@ from driver_nodes.logs import Log, LogOptions
 from driver_nodes.logs.checks.plausibility import plausible_voltages, sign_evidence
 from power_common.cell import Pack
 from power_common.circuit import Array
+from power_common.current import REST_RATE
 from power_common.errors import InputError
 from power_common.signals.battery import Battery, SupplyStatus
 from power_common.tables.units import (
@@ -40,17 +41,17 @@ _MOST_V = 1000.0
 _TAP_RANGE_V, _TAP_TOLERANCE = (0.5, 5.0), 0.05
 _CELSIUS_RANGE, _LIKELY_RANGE_C = (-38.0, 70.0), (-20.0, 60.0)
 _SURELY_MA_RATE, _WHOLE_MA_RATE = 150.0, 30.0  # in C
-_REST_RATE, _TELLING_RATE = 0.005, 0.05
+_DRIFT_RATE = 0.05  # the least mean current whose sign the voltage's drift shows
 _SURE_DEVIATIONS, _FEWEST_STEPS, _MANY_SAMPLES = 6.0, 8, 100
 
 
 @dataclass
-class Findings:
+class DriverSetup:
     """Settings of `sensing`, each with its reason, and what the user should still check."""
 
     sensing: dict[str, tuple[Any, str]] = field(default_factory=dict)
     unmeasured: dict[str, str] = field(default_factory=dict)
-    doubts: list[str] = field(default_factory=list)
+    to_check: list[str] = field(default_factory=list)
     waivers: dict[Waiver, bool] = field(default_factory=dict)
     """Those that a charge needs, and whether each is granted."""
 
@@ -62,7 +63,7 @@ class Driver:
         self._recording, self._log = recording, recording.log
         self._options, self._person = options, person
         self._last = recording.last or Battery(0.0)
-        self.found = Findings()
+        self.found = DriverSetup()
 
     def evidence(self, said: Answers) -> Evidence:
         """Settle the units of the voltages, and give what they show of the battery."""
@@ -86,23 +87,23 @@ class Driver:
 
     def finish(
         self, pack: Pack, discharge_positive: bool | None, flagged: Collection[Waiver]
-    ) -> Findings:
+    ) -> DriverSetup:
         """Settle the rest, given the sign and the waivers that flags state."""
         self._current(pack, discharge_positive)
         missing = [] if self._temperature() else [waivers.TEMPERATURE]
         if "current" in self.found.unmeasured:
             missing.insert(0, waivers.CURRENT)
-            self.found.doubts.append("with no current, the SOC is rough")
-        self.found.waivers, doubts = waivers.settle(
+            self.found.to_check.append("with no current, the SOC is rough")
+        self.found.waivers, to_check = waivers.settle(
             missing, flagged, pack, self._has_taps, self._person
         )
-        self.found.doubts += doubts
+        self.found.to_check += to_check
         self._percentage(self._last.soc)
         if self._recording.period_s > _LONGEST_PERIOD_S:
-            self.found.doubts.append("live, the driver must publish at least every five seconds")
+            self.found.to_check.append("live, the driver must publish at least every five seconds")
         for texts in (self._log.serials, self._log.locations):
             if len(names := sorted(set(texts or ()))) > 1:
-                self.found.doubts.append(
+                self.found.to_check.append(
                     f"several batteries share the topic ({', '.join(names[:4])}); give each its own"
                 )
         return self.found
@@ -155,33 +156,33 @@ class Driver:
         self._scale("current", unit := self._given("current") or self._current_unit(raw, pack))
         current_a = self._log.current_a * unit.scale
         shown = _sign(self._log, current_a, self._last.status, pack.capacity_ah)
-        if discharge_positive is None:
-            discharge_positive = self._ask_sign(current_a, pack) if shown == 0 else shown < 0
-            why = "as you said" if shown == 0 else "its voltage or its status shows that"
-        else:
-            why = "as you said"
-            if shown and discharge_positive != (shown < 0):
-                self.found.doubts.append("the readings contradict the sign that you gave; check it")
+        why = "as you said"
+        if discharge_positive is None and shown:
+            discharge_positive, why = shown < 0, "its voltage or its status shows that"
+        elif discharge_positive is None:
+            discharge_positive = self._ask_sign(current_a, pack)
+        elif shown and discharge_positive != (shown < 0):
+            self.found.to_check.append("the readings contradict the sign that you gave")
         if discharge_positive:
             self.found.sensing["discharge_positive"] = True, why
 
     def _current_unit(self, raw: Array, pack: Pack) -> Unit:
         """Take mA only where amperes are impossible: the mistake would hide an overcurrent."""
         usual = float(np.median(abs(raw[raw != 0.0]))) if raw.any() else 0.0
-        if usual <= pack.model.limits.discharge_current_a.trip * pack.parallel:
+        if usual <= pack.ratings.peak_discharge_a:
             return CURRENT["a"]
         if usual / pack.capacity_ah > (_WHOLE_MA_RATE if _is_whole(raw) else _SURELY_MA_RATE):
             return CURRENT["ma"]
-        doubt = f"a current of {usual:.4g} is too much for {pack.capacity_ah:g} Ah of such cells"
-        unit = self._person.ask(f"{doubt}. Its unit?", lambda a: given_unit("current", CURRENT, a))
+        text = f"a current of {usual:.4g} is too much for {pack.capacity_ah:g} Ah of such cells"
+        unit = self._person.ask(f"{text}. Its unit?", lambda a: given_unit("current", CURRENT, a))
         if unit is None:
-            raise InputError(f"{doubt}; check --capacity, or give --current-unit A or mA")
+            raise InputError(f"{text}; check --capacity, or give --current-unit A or mA")
         return unit
 
     def _ask_sign(self, current_a: Array, pack: Pack) -> bool:
         """Only a plain number has no convention to fall back on."""
         usual_a = float(np.median(_known(current_a)))
-        if abs(usual_a) > _REST_RATE * pack.capacity_ah:
+        if abs(usual_a) > REST_RATE * pack.capacity_ah:
             question = f"The current read {usual_a:+.3g} A. Was the battery being charged?"
             if (charging := self._person.agrees(question)) is not None:
                 return charging != (usual_a > 0.0)
@@ -190,7 +191,7 @@ class Driver:
                 "the readings do not show the current's sign; run this again while the load "
                 "changes, or give --discharge-positive or --charge-positive"
             )
-        self.found.doubts.append(
+        self.found.to_check.append(
             "the readings do not show the current's sign, so charge is positive, as in "
             "BatteryState; if 'ampgraph monitor' shows a positive current off the charger, "
             "set discharge_positive: true"
@@ -206,12 +207,10 @@ class Driver:
             self._scale("percentage", Unit("percent", 0.01))
 
     def _temperature(self) -> bool:
-        """Tell whether there is one. If its unit stays in doubt, it is left out."""
+        """Tell whether there is one. If its unit stays unknown, it is left out."""
         cells = self._log.cell_temperatures_c
-        own, of_cells = (
-            _known(self._log.temperature_c),
-            _known(np.array([]) if cells is None else cells),
-        )
+        own = _known(self._log.temperature_c)
+        of_cells = _known(np.array([]) if cells is None else cells)
         if not of_cells.any() and (cells is not None or self._last.cell_temperatures_c):
             self.found.unmeasured["cell_temperatures"] = "they are left blank"
         if not own.any():
@@ -251,7 +250,7 @@ def _is_whole(values: Array) -> bool:
 def _sign(log: Log, current_a: Array, status: int, capacity_ah: float) -> int:
     """Give +1 if charge is positive, -1 if discharge is, and 0 if nothing shows it.
 
-    The witnesses, best first: the voltage's steps, its drift over a long log, the driver's status.
+    The evidence, best first: the voltage's steps, its drift over a long log, the driver's status.
     """
     usable = plausible_voltages(log) & np.isfinite(current_a)
     voltage_v, current_a = log.voltage_v[usable], current_a[usable]
@@ -260,12 +259,12 @@ def _sign(log: Log, current_a: Array, status: int, capacity_ah: float) -> int:
         r = float(steps_a @ steps_v / size)
         if r * r * len(steps_a) > _SURE_DEVIATIONS**2 * (1.0 - r * r):
             return 1 if r > 0.0 else -1
-    is_telling = (
-        len(current_a) >= _MANY_SAMPLES and abs(current_a).mean() > _TELLING_RATE * capacity_ah
+    shows_drift = (
+        len(current_a) >= _MANY_SAMPLES and abs(current_a).mean() > _DRIFT_RATE * capacity_ah
     )
-    if is_telling and abs(evidence := sign_evidence(log)) > 0.5:
+    if shows_drift and abs(evidence := sign_evidence(log)) > 0.5:
         return 1 if evidence > 0.0 else -1
-    if not (len(current_a) and abs(current_a[-1]) > _REST_RATE * capacity_ah):
+    if not (len(current_a) and abs(current_a[-1]) > REST_RATE * capacity_ah):
         return 0
     claimed = (status == SupplyStatus.CHARGING) - (status == SupplyStatus.DISCHARGING)
     return claimed if current_a[-1] > 0.0 else -claimed

@@ -1,10 +1,11 @@
-"""Asking a person what no reading can tell."""
+"""Asking the user for what no reading shows."""
 
 import sys
 from collections.abc import Callable
 from typing import TypeVar
 
 from power_common.errors import InputError
+from power_common.settings import as_number
 
 T = TypeVar("T")
 
@@ -49,11 +50,7 @@ def number(answer: str, units: dict[str, float]) -> float:
         if text.endswith(unit.lower()):
             text, scale = text[: -len(unit)], units[unit]
             break
-    whole, comma, decimals = text.partition(",")
-    try:  # 5,000 could be either
-        value = float(f"{whole}.{decimals}" if comma and len(decimals) != 3 else text)
-    except ValueError:
-        value = 0.0
+    value = as_number(text) or 0.0
     if not 0.0 < value < float("inf"):
         raise InputError(f"{answer!r} is not a number like 4.5")
     return value * scale

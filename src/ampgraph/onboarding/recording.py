@@ -1,9 +1,10 @@
-"""What a driver said, whether it was heard live or read from a log."""
+"""A driver's messages, received live or read from a log."""
 
 import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,13 @@ from power_common.signals.battery import Battery
 
 _CHANNEL = "can0"
 _STAMP_RATES = (0.5, 2.0)
+_READINGS = {
+    "voltage_topic": attrgetter("voltage_v"),
+    "current_topic": attrgetter("current_a"),
+    "temperature_topic": attrgetter("temperature_c"),
+}
 
-Heard = list[tuple[float, Any]]
+Received = list[tuple[float, Any]]
 """A topic's samples or numbers, each with the time at which it came."""
 
 
@@ -61,8 +67,7 @@ def from_file(path: Path, options: LogOptions) -> Recording:
 
 def named_topics(options: LogOptions) -> dict[str, str]:
     """Give the topics that the options name."""
-    keys = ("topic", "voltage_topic", "current_topic", "temperature_topic")
-    return {key: name for key in keys if (name := getattr(options, key))}
+    return {key: name for key in ("topic", *_READINGS) if (name := getattr(options, key))}
 
 
 def _from_frames(path: Path, options: LogOptions) -> Recording:
@@ -83,18 +88,18 @@ def _from_frames(path: Path, options: LogOptions) -> Recording:
     return Recording(log, bridge=bridge | own)
 
 
-def from_messages(topics: dict[str, str], heard: dict[str, Heard]) -> Recording:
+def join_topics(topics: dict[str, str], received: dict[str, Received]) -> Recording:
     """Join what came on `topic`, a BatteryState or a voltage, and on other topics of `sensing`."""
     name = topics["topic"]
-    time_s = np.array([at for at, _ in heard["topic"]])
-    samples = [value for _, value in heard["topic"]]
+    time_s = np.array([at for at, _ in received["topic"]])
+    samples = [value for _, value in received["topic"]]
     last = samples[-1] if isinstance(samples[-1], Battery) else None
     if last is None:
         samples = [Battery(0.0, voltage_v) for voltage_v in samples]
         topics = {"voltage_topic" if key == "topic" else key: topics[key] for key in topics}
     voltage_v, current_a, temperature_c = (
-        _nearest(heard[key], time_s) if key in heard else np.array([s[n] for s in samples])
-        for n, key in enumerate(("voltage_topic", "current_topic", "temperature_topic"), 1)
+        _nearest(received[key], time_s) if key in received else np.array([*map(read, samples)])
+        for key, read in _READINGS.items()
     )
     log = Log(
         name,
@@ -113,9 +118,9 @@ def from_messages(topics: dict[str, str], heard: dict[str, Heard]) -> Recording:
     return Recording(log, topics, last, keeps_time or not samples[-1].time_s)
 
 
-def _nearest(heard: Heard, time_s: Array) -> Array:
+def _nearest(received: Received, time_s: Array) -> Array:
     """Give, for each time, the reading that came nearest to it."""
-    at_s, values = np.array(heard).T
+    at_s, values = np.array(received).T
     found: Array = values[np.searchsorted((at_s[1:] + at_s[:-1]) / 2.0, time_s)]
     return found
 

@@ -8,29 +8,28 @@ from typing import Any
 
 import yaml
 
-from ampgraph.onboarding.driver import Findings
+from ampgraph.onboarding.driver import DriverSetup
 from ampgraph.onboarding.recording import Recording
 from ampgraph.rig import FORMAT
 from power_common.cell import Pack
-from power_common.limits import NICKEL
 
 _WIDTH = 100
 _CCCV = "robot_pack  # sensing, estimation, protection, and CC-CV charging for lithium"
 _BASES = {
     "lead_acid": "zte_live  # sensing, estimation, protection, and a staged charge with a float",
-    **dict.fromkeys(NICKEL, "honda_live  # sensing, estimation, protection, and a nickel charge"),
+    "nickel": "honda_live  # sensing, estimation, protection, and a nickel charge",
 }
 _PACK_KEYS = ("cell", "series", "parallel", "cell_capacity_ah", "full_voltage_v")
 
 
-def rig_text(recording: Recording, pack: Pack, why: dict[str, str], found: Findings) -> str:
+def rig_text(recording: Recording, pack: Pack, why: dict[str, str], found: DriverSetup) -> str:
     """Lay the rig out."""
     lines = [
-        *_comment(f"Made by 'ampgraph setup' from {recording.log.name}.", 0),
-        *_comment("'ampgraph params' on this file lists every setting.", 0),
-        *(line for doubt in found.doubts for line in _comment(f"To check: {doubt}.", 0)),
+        *_comment(f"Made by 'ampgraph setup' from {recording.log.name}."),
+        *_comment("'ampgraph params' on this file lists every setting."),
+        *(line for text in found.to_check for line in _comment(f"To check: {text}.")),
         f"format: {FORMAT}",
-        f"extends: {_BASES.get(pack.model.chemistry, _CCCV)}",
+        f"extends: {_BASES.get(pack.model.profile.family, _CCCV)}",
         "",
         "packs:",
         "  pack1:",
@@ -50,10 +49,8 @@ def _pack(pack: Pack, why: dict[str, str]) -> Iterator[str]:
         if (value := getattr(pack, key)) is not None:
             yield _entry(key, value, why.get(key, ""))
     if pack.full_voltage_v is None:
-        full_v = pack.series * pack.model.limits.full_v
-        yield from _comment(
-            f"It is charged to at most {full_v:.4g} V. If its label agrees, add:", 4
-        )
+        full_v = pack.ratings.voltage_v
+        yield f"    # It is charged to at most {full_v:.4g} V. If its label agrees, add:"
         yield f"    # full_voltage_v: {full_v:.4g}"
 
 
@@ -64,7 +61,7 @@ def _bridge(bridge: dict[str, Any] | None) -> Iterator[str]:
         yield from textwrap.indent(text, "    ").splitlines()
 
 
-def _sensing(recording: Recording, found: Findings) -> Iterator[str]:
+def _sensing(recording: Recording, found: DriverSetup) -> Iterator[str]:
     lines = [_entry(key, name, "") for key, name in recording.topics.items()]
     lines += [_entry(key, *setting) for key, setting in found.sensing.items()]
     if found.unmeasured:
@@ -74,13 +71,11 @@ def _sensing(recording: Recording, found: Findings) -> Iterator[str]:
         lines += [_entry("runtime", {"restamp": True}, "the driver's stamps do not keep time")]
     yield "  sensing:" if lines else "  sensing: {}"
     if not (recording.topics or recording.bridge):
-        yield from _comment(
-            "It reads a BatteryState on pack1/raw, unless 'topic' names another.", 4
-        )
+        yield "    # It reads a BatteryState on pack1/raw, unless 'topic' names another."
     yield from lines
 
 
-def _protection(found: Findings) -> Iterator[str]:
+def _protection(found: DriverSetup) -> Iterator[str]:
     if found.waivers:
         yield "  protection:" if any(found.waivers.values()) else "  # protection:"
     for waiver, is_granted in found.waivers.items():
@@ -97,7 +92,6 @@ def _entry(key: str, value: Any, why: str) -> str:
     return f"    {key}: {text}{f'  # {why}' if why else ''}"
 
 
-def _comment(text: str, indent: int) -> list[str]:
-    start = " " * indent + "# "
+def _comment(text: str) -> list[str]:
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return textwrap.wrap(printable, _WIDTH, initial_indent=start, subsequent_indent=start)
+    return textwrap.wrap(printable, _WIDTH, initial_indent="# ", subsequent_indent="# ")

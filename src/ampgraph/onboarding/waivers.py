@@ -6,11 +6,10 @@ from typing import NamedTuple
 from ampgraph.onboarding.questions import Person
 from power_common.cell import Pack
 from power_common.errors import InputError
-from power_common.limits import LITHIUM, NICKEL
 
 
 class Waiver(NamedTuple):
-    """A reading that protection wants, and when a charge is safe without it."""
+    """A reading that protection needs, and when a charge is safe without it."""
 
     quantity: str
     condition: str
@@ -22,7 +21,7 @@ class Waiver(NamedTuple):
 
 
 CURRENT = Waiver("current", "the charger limits its own current")
-TEMPERATURE = Waiver("temperature", "the pack is only ever charged between 10 and 40 C")
+TEMPERATURE = Waiver("temperature", "the pack is only ever charged between 10 and 40 °C")
 WAIVERS = (CURRENT, TEMPERATURE)
 
 
@@ -30,10 +29,10 @@ def settle(
     missing: Collection[Waiver], flagged: Collection[Waiver], pack: Pack, taps: bool, person: Person
 ) -> tuple[dict[Waiver, bool], list[str]]:
     """Give which waivers are granted, of those that would help, and what the user must know."""
-    chemistry = pack.model.chemistry
+    chemistry, profile = pack.model.chemistry, pack.model.profile
     for waiver in missing:
         # Only CC-CV can end a charge on the voltage alone, and a nickel charge ends on warming.
-        if chemistry not in LITHIUM if waiver is CURRENT else chemistry in NICKEL:
+        if not profile.is_lithium if waiver is CURRENT else profile.is_nickel:
             return {}, [f"{chemistry} is not charged without a {waiver.quantity} reading"]
     granted = {}
     for waiver in missing:
@@ -43,7 +42,7 @@ def settle(
         )
     if granted.get(CURRENT) and not (taps or pack.full_voltage_v or pack.series == 1):
         raise InputError(
-            "with no current and no cell taps, nothing would notice a wrong count of cells; "
+            "with no current and no cell taps, nothing would detect a wrong count of cells; "
             "to charge, give --full-voltage, the charge voltage on the pack's label"
         )
     return granted, [

@@ -3,7 +3,6 @@
 import csv
 import json
 import math
-from pathlib import Path
 from typing import IO, Any
 
 from ampgraph.run import Run
@@ -37,22 +36,15 @@ def pack_columns(run: Run, pack: str) -> dict[str, list[float]]:
 
 def trace_columns(run: Run) -> dict[str, list[Any]]:
     """Give the trace, with a value for each tick."""
-    requests = run.topics.get("charge/request") or [None] * len(run.times_s)
     columns: dict[str, list[Any]] = {"time_s": run.times_s, "stage": run.stages()}
     for pack in run.rig.packs:
         columns |= {f"{pack}.{name}": values for name, values in pack_columns(run, pack).items()}
-    columns["reason"] = [request.reason if request else "" for request in requests]
+    columns["reason"] = [x.reason if x else "" for x in run.values("charge/request")]
     for pack in run.rig.packs:
         if (permits := run.topics.get(f"{pack}/permit")) is not None:
             for name, blank in _PERMIT.items():
                 columns[f"{pack}.permit_{name}"] = [getattr(p, name, blank) for p in permits]
     return columns
-
-
-def write_trace(run: Run, path: Path) -> None:
-    """Write one row for each tick."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        write_rows(run, file)
 
 
 def write_rows(run: Run, file: IO[str], *, header: bool = True) -> None:

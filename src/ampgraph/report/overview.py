@@ -62,7 +62,7 @@ def faults(run: Run) -> Section:
     firsts = {(f.node, f.message): n for n, f in reversed(list(enumerate(run.faults)))}
     shown = sorted({*range(len(run.faults))[:MAX_FAULT_ROWS], *firsts.values()})
     chosen = (run.faults[n] for n in shown[: 2 * MAX_FAULT_ROWS])
-    rows = [(f"{f.time_s:.1f}", f.node, f.level, f.message) for f in chosen]
+    rows = [(f"{f.time_s:.1f}", f.node, f.level, ", ".join(f.ids), f.message) for f in chosen]
     if not rows:
         return Section("Faults", ["No node reported a fault."], ["No faults."])
     worst = next((f for f in run.faults if f.level == "error"), run.faults[0])
@@ -71,7 +71,7 @@ def faults(run: Run) -> Section:
     return Section(
         "Faults",
         [
-            Table(("Time (s)", "Node", "Level", "Message"), rows),
+            Table(("Time (s)", "Node", "Level", "ID", "Message"), rows),
             f"summary.json lists them all{repeats}.",
         ],
         [f"Faults: {count}. At {worst.time_s:.0f} s, {worst.node}: {worst.message}"],

@@ -1,4 +1,4 @@
-"""The report's section on protection, for a CC-CV charge or a run in which it stepped in."""
+"""The report's section on protection, for a CC-CV charge or a run in which it reported a fault."""
 
 import numpy as np
 
