@@ -1,4 +1,4 @@
-"""For tests of a running graph: an rclpy node that listens to it and calls its services."""
+"""For tests of a running graph: an rclpy node that subscribes to it and calls its services."""
 
 import threading
 import time
@@ -30,16 +30,16 @@ class Observer:
 
     def watch(self, topic: str, kind: type[M], qos: Any = None) -> list[M]:
         """Give a list that grows with the signals on a topic."""
-        heard: list[M] = []
+        signals: list[M] = []
 
         def keep(message: Any) -> None:
             if (signal := read_signal(kind, message)[1]) is not None:
-                heard.append(signal)
+                signals.append(signal)
 
         self.node.create_subscription(
             message_type(kind), topic, keep, qos or QoSProfile(depth=5000), raw=True
         )
-        return heard
+        return signals
 
     def call(self, service: str, kind: Any = Trigger, **fields: Any) -> Any:
         """Give a service's answer. Raises AssertionError if none comes."""

@@ -76,7 +76,7 @@ def test_replay_refuses_to_write_over_its_own_input(tmp_path, capsys):
     assert "would replace the log" in capsys.readouterr().err
 
 
-def test_a_run_s_bag_remembers_the_settings_that_were_changed(tmp_path):
+def test_a_run_s_bag_stores_the_settings_that_were_changed(tmp_path):
     changes = ["pack1.cell=a123_lfp", "pack1.series=4", "simulator.max_time_s=200"]
     words = ["--engine", "direct", "--out"]
     sets = [f"--set={change}" for change in changes]
@@ -113,7 +113,7 @@ def replayed(tmp_path):
     return replay
 
 
-def test_a_replay_keeps_the_rig_s_label_and_blames_no_charger_for_a_drive(replayed):
+def test_a_replay_keeps_the_rig_s_label_and_reports_no_charger_fault_in_a_drive(replayed):
     rows, summary = replayed()
     assert rows["pack1.permit_voltage_v"][-1] == 28.7
     assert summary["faults"] == []

@@ -79,10 +79,10 @@ def _stampable(log: Log) -> Log:
 
 
 def _whole_run(arguments: argparse.Namespace) -> Rig | None:
-    """Put the bag in the simulator's place, if it is a run of the rig and no more is asked."""
+    """Put the bag in the simulator's place, if it is a run of the rig with no pack option."""
     overrides = ("topic", "series", "parallel", "capacity", "initial_soc")
-    is_asked_more = any(getattr(arguments, name) is not None for name in overrides)
-    if not arguments.rig or is_asked_more or arguments.discharge_positive:
+    overridden = any(getattr(arguments, name) is not None for name in overrides)
+    if not arguments.rig or overridden or arguments.discharge_positive:
         return None
     rig, recorded = load_rig(arguments.rig), recorded_topics(arguments.log)
     simulator = next((node for node in rig.nodes if node.simulated), None)
@@ -114,9 +114,9 @@ def _one_pack(arguments: argparse.Namespace, log: Log) -> Rig:
     for entry in nodes.values():
         if entry["type"] == "soc_estimation" and arguments.initial_soc is not None:
             entry["initial_soc"] = arguments.initial_soc
-        elif entry["type"] == "protection":  # a log neither obeys a permit nor works contactors
+        elif entry["type"] == "protection":  # logged currents do not follow today's permit
             entry.update(overrun_s=0.0, contactors=False)
-        elif "start_on_mains" in entry:  # nor does it tell of mains, or answer a request
+        elif "start_on_mains" in entry:  # or today's request, and a log has no mains signal
             entry["watch_supply"] = False
             entry["runtime"] = {"events": {"start": {"at_s": 0.0, "call": "start"}}}
     nodes["player"] = {"type": "log_player", "log_file": str(arguments.log)}

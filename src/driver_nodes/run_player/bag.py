@@ -107,7 +107,7 @@ def recorded_topics(path: Path) -> set[str]:
 
 
 def recorded_changes(path: Path) -> list[str]:
-    """Give the KEY=VALUE words of the run that wrote a bag, where it says."""
+    """Give the KEY=VALUE words of the run that wrote a bag, if its metadata has them."""
     try:
         metadata = yaml.safe_load((path / "metadata.yaml").read_bytes())
         words = json.loads(metadata["rosbag2_bagfile_information"]["custom_data"][_CHANGES])

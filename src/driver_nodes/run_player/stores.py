@@ -16,7 +16,7 @@ class Store(Protocol):
     def __init__(self, path: Path, custom_data: dict[str, str]) -> None: ...
 
     def add_topic(self, name: str, kind: str) -> Any:
-        """Declare a topic, and give what `write` knows it by."""
+        """Declare a topic, and give its handle for `write`."""
 
     def write(self, topic: Any, received_ns: int, data: bytes, /) -> None:
         """Add a message. The times rise."""
@@ -114,7 +114,7 @@ class HumbleStore:
             "compression_mode": "",
             "relative_file_paths": [self._file.name],
             "files": [{"path": self._file.name, **extent()}],
-            "custom_data": self._custom_data,  # of version 6; Humble passes over it
+            "custom_data": self._custom_data,  # of version 6; Humble ignores it
         }
         text = yaml.safe_dump({"rosbag2_bagfile_information": facts}, sort_keys=False)
         self._file.with_name("metadata.yaml").write_text(text, "utf-8")
