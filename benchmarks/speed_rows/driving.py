@@ -16,7 +16,7 @@ import psutil
 from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import BatteryState
 
-from power_common.ros.messages import Encoder
+from power_common.ros.messages import to_message
 from power_common.signals.battery import Battery
 from power_common.wire import join_stamp
 from processes import Graph, running_graph
@@ -36,14 +36,13 @@ class Driver:
         self.delays_s: list[float] = []
         self._samples = itertools.count()
         self._sent: dict[float, float] = {}
-        self._encoder = Encoder(Battery)
         self._publisher = node.create_publisher(BatteryState, f"{namespace}/pack1/raw", 200)
         node.create_subscription(DiagnosticArray, f"{namespace}/charger/command", self._hear, 1000)
 
     def send(self) -> None:
         """Publish one sample, stamped now."""
         cell_v, stamp_s = 3.8 + next(self._samples) % 7 / 1000, round(time.monotonic(), 6)
-        message = self._encoder.encode(Battery(stamp_s, 16 * cell_v, 2.0, 25.0, (cell_v,) * 16))
+        message = to_message(Battery(stamp_s, 16 * cell_v, 2.0, 25.0, (cell_v,) * 16))
         self._sent[stamp_s] = time.perf_counter()
         self._publisher.publish(message)
 

@@ -7,11 +7,11 @@ from ampgraph.engines.direct import DirectEngine
 from ampgraph.rig import load_rig
 from ampgraph.wiring import lockstep
 from power_common.component import Output, Timing
-from power_common.ros.messages import Encoder, message_type
+from power_common.ros.messages import message_type, to_message
 
 
-def _message(port: Output[Any], encoder: Encoder) -> Any:
-    return encoder.encode(port.value) if port.value else encoder.placeholder(0.0)
+def _message(port: Output[Any]) -> Any:
+    return to_message(port.value) if port.value else message_type(port.kind)()
 
 
 def relay_wiring(rig: str, live: bool) -> dict[str, tuple[list, list]]:
@@ -26,7 +26,7 @@ def relay_wiring(rig: str, live: bool) -> dict[str, tuple[list, list]]:
                 for i in component.inputs
                 if i.topic in engine.topics
             ],
-            [(o.topic, _message(o, Encoder(o.kind))) for o in component.outputs],
+            [(o.topic, _message(o)) for o in component.outputs],
         )
         for name, component in engine.components.items()
     }

@@ -61,8 +61,8 @@ class StartRig(Action):  # type: ignore[misc]
 
     def __init__(self, rig: Any, *, condition: Any = None, **arguments: Any) -> None:
         super().__init__(condition=condition)
-        if strangers := sorted(arguments.keys() - ARGUMENTS.keys()):
-            raise InputError(f"StartRig: {unknown('argument', strangers[0], ARGUMENTS)}")
+        if extra := sorted(arguments.keys() - ARGUMENTS.keys()):
+            raise InputError(f"StartRig: {unknown('argument', extra[0], ARGUMENTS)}")
         self._arguments = {
             name: normalize_to_list_of_substitutions(
                 str(value) if isinstance(value, int | float) else value

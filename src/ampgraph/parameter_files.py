@@ -60,7 +60,7 @@ def overlay(entries: Iterable[Entry], nodes: Iterable[NodeSpec], namespace: str)
                     result.changes.pop(key, None)
                     result.changes[key] = value
             else:
-                _check_stranger(entry, name, matched)
+                _check_unknown(entry, name, matched)
                 result.ignored.append(name)
     return result
 
@@ -110,7 +110,7 @@ def _check_node_name(entry: Entry, nodes: Mapping[str, NodeSpec]) -> None:
             raise InputError(f"{entry.origin}: no node is named {name!r}; write {node.name!r}")
 
 
-def _check_stranger(entry: Entry, name: str, nodes: list[NodeSpec]) -> None:
+def _check_unknown(entry: Entry, name: str, nodes: list[NodeSpec]) -> None:
     known = {word for node in nodes for word in sections(type(node.settings))}
     if entry.nodes.endswith("*") and not is_near_miss(name, known):
         return

@@ -73,18 +73,20 @@ def graph_nodes(rig: Rig, *, simulator: bool = True, in_lockstep: bool = True) -
 
 
 def _watched(rig: Rig, components: dict[str, Component[Any]]) -> dict[str, list[str]]:
-    """Have each command that only hardware hears watched by the node that requests it.
+    """Have each command that only hardware reads watched by the node that requests it.
 
     Without that, nobody would say why the current has stopped when a controller dies.
     """
     publishers = _publishers(rig, components)
     nodes = [component for component in components.values() if not isinstance(component, Source)]
-    heard = {port.topic for component in nodes for port in component.inputs}
+    subscribed = {port.topic for component in nodes for port in component.inputs}
     watched: dict[str, list[str]] = {name: [] for name in components}
     for component in nodes:
         for request in (port.topic for port in component.inputs if port.topic.endswith("/request")):
             if request in publishers and component.commands_power:
-                commands = [port.topic for port in component.outputs if port.topic not in heard]
+                commands = [
+                    port.topic for port in component.outputs if port.topic not in subscribed
+                ]
                 watched[publishers[request]] += commands
     return watched
 

@@ -1,4 +1,4 @@
-"""Learning how often a topic speaks, and so how long a silence means that it is lost."""
+"""A topic's measured period, and the timeout that follows from it."""
 
 from collections import deque
 from math import inf, nan
@@ -8,8 +8,8 @@ QUICKEST_TIMEOUT_S = 0.5
 LONGEST_TIMEOUT_S = 15.0
 """Covers 0.2 Hz. A driver that is slower still needs `watchdog_s`."""
 PERIODS = 2.5
-"""One lost message is forgiven, and two in a row are not."""
-_GAPS = 5  # their median forgets an outage at once, and follows a new rate after three messages
+"""One lost message is tolerated, and two in a row are not."""
+_GAPS = 5  # their median ignores one dropout, and follows a new rate after three messages
 _BURST_S = 0.05  # messages closer than this came together, as from a serial port's buffer
 _BACKLOG_S = 3.0
 
@@ -42,7 +42,7 @@ class Cadence:
         """Whether the period is known from more than a backlog, as a driver may send at first."""
         return len(self._gaps) >= 3 and self._burst_at - self._first_at >= _BACKLOG_S
 
-    def hear(self, now: float) -> None:
+    def record(self, now: float) -> None:
         """Count a message, at a time on a steady clock."""
         if (gap_s := now - self._burst_at) >= _BURST_S:
             if self._burst:

@@ -17,21 +17,19 @@ from power_common.wire import (
     READERS,
     SILENT,
     WRITERS,
+    from_pairs,
     join_stamp,
     layout_of,
     split_stamp,
-    to_columns,
-    to_pairs,
 )
 
 _ENCAPSULATION = b"\0\1\0\0" if sys.byteorder == "little" else b"\0\0\0\0"
 _ENDINGS = (b"\0\0\0\0", b"\0\0\0", b"\0\0", b"\0")
 _count = struct.Struct("=I").pack
 _EMPTY = _count(0)
-_octets = struct.Struct("=BBB?").pack
 _STAMP = struct.Struct("=iI")
-_READINGS = struct.Struct("=7fBBB?I")
-_SILENT = SILENT.encode()
+_READINGS = struct.Struct("=7f")
+_FLAGS = struct.Struct("=BBB?")
 
 
 def _stamp(seconds: int, nanoseconds: int) -> bytes:
@@ -61,33 +59,13 @@ def battery_state(stamp: tuple[int, int], sample: Battery) -> bytes:
             _stamp(*stamp),
             _name(sample.frame_id),
             _floats(readings + charges),
-            _octets(sample.status, sample.health, sample.technology, sample.present),
+            _FLAGS.pack(sample.status, sample.health, sample.technology, sample.present),
             _count(len(cells_v)) + _floats(cells_v) if cells_v else _EMPTY,
             _count(len(cells_c)) + _floats(cells_c) if cells_c else _EMPTY,
             _name(sample.location),
             _name(sample.serial),
         )
     )
-
-
-def _frame(key: str, length: int) -> bytes:
-    """Give a diagnostic_msgs/KeyValue, with %b in place of a value of some length."""
-    return (_name(key) + _count(length + 1)).replace(b"%", b"%%") + b"%b" + _ENDINGS[length & 3]
-
-
-def statuses_of(signals: Sequence[Any]) -> Iterator[bytes]:
-    """Give a status for each of some signals of one kind. Field by field is twice as fast."""
-    kind = type(signals[0])
-    columns = to_columns(signals)
-    if columns is None:
-        return (status(0, kind.__name__, "", "", to_pairs(signal)) for signal in signals)
-    pairs = []
-    for key, texts in columns:
-        values = [text.encode(errors="replace") for text in texts]
-        frames = {length: _frame(key, length) for length in set(map(len, values))}
-        pairs.append([frames[len(value)] % value for value in values])
-    head = _before_pairs(kind) + _count(len(pairs))
-    return map(b"".join, zip([head] * len(signals), *pairs, strict=True))
 
 
 def status(
@@ -120,14 +98,9 @@ def writer(kind: type) -> Callable[[Any], bytes]:
     return _PairWriter(kind)
 
 
-def _before_pairs(kind: type) -> bytes:
-    """Give a signal's status up to the count of its pairs."""
-    return status(0, kind.__name__, "", "")[: -len(_EMPTY)]
-
-
 def _head(kind: type) -> bytes:
     """Give what stands between a signal's stamp and the count of its pairs."""
-    return _name("") + _count(1) + _before_pairs(kind)
+    return _name("") + _count(1) + status(0, kind.__name__, "", "").removesuffix(_EMPTY)
 
 
 class _PairWriter:
@@ -180,48 +153,44 @@ def read(kind: type, data: bytes) -> tuple[float, Any]:
 
 @functools.lru_cache(maxsize=64)
 def _read_body(kind: type, data: bytes) -> tuple[Any, ...] | None:
-    """Read what follows the stamp. It is often as in the last message, or another node's."""
+    """Read what follows the stamp. It often repeats, within a topic and between subscribers."""
     if kind is not Battery and (usual := _usual_form(kind)):
         pattern, parsers = usual
         if found := pattern.fullmatch(data):
             return tuple([parse(text) for parse, text in zip(parsers, found.groups(), strict=True)])
     words = memoryview(data)[: len(data) & ~3].cast("I")
-    frame, at = data[4 : 3 + words[0]], words[0] + 7 >> 2
-    if frame == _SILENT:
+    frame, at = _text_at(data, words, 0)
+    if frame == SILENT:
         return None
     if kind is Battery:
         return _read_battery(frame, data, words, at)[1:]
-    return _read_pairs(kind, data, words, at)[1:]
+    return tuple(from_pairs(kind, 0.0, _read_pairs(data, words, at))[1:])
 
 
 def _text(data: bytes) -> str:
     return data.partition(b"\0")[0].decode(errors="replace")
 
 
-def _read_battery(frame: bytes, data: bytes, words: Any, at: int) -> Battery:
-    """`at` counts words, here and below."""
-    (
-        volts,
-        celsius,
-        amperes,
-        charge,
-        capacity,
-        design,
-        soc,
-        state,
-        health,
-        kind,
-        present,
-        n,
-    ) = _READINGS.unpack_from(data, 4 * at)
-    at += 9 + n
-    end = at + 1 + words[at]
-    cells_v = tuple(array("f", data[4 * (at - n) : 4 * at]))
-    cells_c = tuple(array("f", data[4 * at + 4 : 4 * end]))
-    at = end + 1 + (words[end] + 3 >> 2)
-    location, serial = _text(data[4 * end + 4 : 4 * at]), data[4 * at + 4 : 4 * at + 4 + words[at]]
-    if len(serial) < words[at]:
+def _text_at(data: bytes, words: Any, at: int) -> tuple[str, int]:
+    """Give the string at a word, and the word after it."""
+    if (end := 4 * at + 4 + words[at]) > len(data):
         raise IndexError("it is cut short")
+    return _text(data[4 * at + 4 : end]), end + 3 >> 2
+
+
+def _floats_at(data: bytes, words: Any, at: int) -> tuple[tuple[float, ...], int]:
+    after = at + 1 + words[at]
+    return tuple(array("f", data[4 * at + 4 : 4 * after])), after
+
+
+def _read_battery(frame: str, data: bytes, words: Any, at: int) -> Battery:
+    volts, celsius, amperes, charge, capacity, design, soc = _READINGS.unpack_from(data, 4 * at)
+    state, health, technology, present = _FLAGS.unpack_from(data, 4 * at + _READINGS.size)
+    at += (_READINGS.size + _FLAGS.size) // 4
+    cells_v, at = _floats_at(data, words, at)
+    cells_c, at = _floats_at(data, words, at)
+    location, at = _text_at(data, words, at)
+    serial, _ = _text_at(data, words, at)
     return Battery(
         0.0,
         volts,
@@ -230,44 +199,35 @@ def _read_battery(frame: bytes, data: bytes, words: Any, at: int) -> Battery:
         cells_v,
         cells_c,
         present,
-        _text(serial),
+        serial,
         soc,
         charge,
         capacity,
         design,
         state,
         health,
-        kind,
-        _text(frame),
+        technology,
+        frame,
         location,
     )
 
 
 @functools.cache
-def _readers(kind: type) -> dict[bytes, tuple[str, Callable[[bytes], Any], bool]]:
-    """Map each field's key to its name, to what reads it, and to whether it is a tuple."""
-
-    def reader(scalar: type) -> Callable[[bytes], Any]:
-        return scalar if scalar in (float, int) else lambda text: READERS[scalar](_text(text))
-
-    fields = layout_of(kind).items()
-    return {name.encode(): (name, reader(scalar), many) for name, (scalar, many) in fields}
-
-
-@functools.cache
 def _usual_form(kind: type) -> tuple[re.Pattern[bytes], list[Callable[[bytes], Any]]] | None:
     """Give the pattern of what `writer` sends for a signal with no tuples, and its parsers."""
-    fields = _readers(kind).values()
-    if any(many for _, _, many in fields):
+
+    def parser(scalar: type) -> Callable[[bytes], Any]:
+        return scalar if scalar in (float, int) else lambda text: READERS[scalar](_text(text))
+
+    layout = layout_of(kind)
+    if any(many for _, many in layout.values()):
         return None
-    pairs = [re.escape(_name(name)) + rb"....([^\0]*)\0{1,4}" for name, _, _ in fields]
+    pairs = [re.escape(_name(name)) + rb"....([^\0]*)\0{1,4}" for name in layout]
     pattern = re.escape(_head(kind) + _count(len(pairs))) + b"".join(pairs)
-    return re.compile(pattern, re.DOTALL), [parse for _, parse, _ in fields]
+    return re.compile(pattern, re.DOTALL), [parser(scalar) for scalar, _ in layout.values()]
 
 
-def _read_pairs(kind: type, data: bytes, words: Any, at: int) -> tuple[Any, ...]:
-    readers = _readers(kind)
-    values: dict[str, Any] = {name: () for name, _, many in readers.values() if many}
+def _read_pairs(data: bytes, words: Any, at: int) -> Iterator[tuple[str, str]]:
     statuses, end = words[at], 4 * at + 4
     for _ in range(statuses):
         at = end // 4 + 1  # past the level, an octet that needs no alignment
@@ -275,16 +235,7 @@ def _read_pairs(kind: type, data: bytes, words: Any, at: int) -> tuple[Any, ...]
             at += words[at] + 7 >> 2
         pairs, at, end = words[at], at + 1, 4 * at + 4
         for _ in range(pairs):
-            length = words[at]
-            key = data[4 * at + 4 : 4 * at + 3 + length]
-            at += length + 7 >> 2
-            start, length = 4 * at + 4, words[at]
-            end = start + length
-            at += length + 7 >> 2
-            if field := readers.get(key) or readers.get(key.partition(b"[")[0]):
-                name, parse, many = field
-                value = parse(data[start : end - 1])
-                values[name] = (*values[name], value) if many else value
-    if end > len(data):
-        raise IndexError("it is cut short")
-    return tuple(kind(0.0, **values))
+            key, at = _text_at(data, words, at)
+            end = 4 * at + 4 + words[at]
+            value, at = _text_at(data, words, at)
+            yield key, value

@@ -4,9 +4,9 @@ import functools
 import time
 from math import inf, isnan, nan
 
-_LEAP = 5.0  # a step this many times longer than expected is a jump
+_JUMP = 5.0  # a step this many times longer than expected is a jump
 _SLACK_S = 5.0  # ... and by at least this much
-_SLOWEST_PACE_S = 600.0
+_SLOWEST_PERIOD_S = 600.0
 
 # The monotonic clock stands still while a host is suspended, and the battery does not.
 _uptime_s = (
@@ -19,15 +19,15 @@ _uptime_s = (
 class SteadyTime:
     """Turns stamps into a time without jumps, by keeping a shift between the two.
 
-    A long step has two witnesses. If the host's uptime passed too, samples were missed. If the
-    next step is as long, the driver has slowed down. Otherwise the clock was set.
+    A long step gets two plausibility checks. If the host's uptime rose as much, samples were
+    missed. If the next step is as long, the driver has slowed down. Otherwise the clock was set.
     """
 
     def __init__(self) -> None:
         self.shift_s = 0.0
         self._shift_before_s = 0.0
         self._stamp_s = self._seen_at_s = nan
-        self._pace_s = _SLOWEST_PACE_S / _LEAP
+        self._period_s = _SLOWEST_PERIOD_S / _JUMP
         self._skipped_s = 0.0
         self._set_back = False
 
@@ -47,19 +47,19 @@ class SteadyTime:
         step_s = stamp_s - self._stamp_s
         now_s = _uptime_s() if watchful else 0.0
         waited_s = now_s - self._seen_at_s
-        expected_s = waited_s if waited_s > self._pace_s else self._pace_s
-        most_s = _LEAP * expected_s + _SLACK_S if watchful else inf
+        expected_s = waited_s if waited_s > self._period_s else self._period_s
+        most_s = _JUMP * expected_s + _SLACK_S if watchful else inf
         skipped_s = 0.0
         if self._set_back or abs(step_s) > most_s:
-            if 0.5 * self._skipped_s < step_s < min(2.0 * self._skipped_s, _SLOWEST_PACE_S):
-                self.shift_s, self._pace_s = self._shift_before_s, step_s
+            if 0.5 * self._skipped_s < step_s < min(2.0 * self._skipped_s, _SLOWEST_PERIOD_S):
+                self.shift_s, self._period_s = self._shift_before_s, step_s
             elif not isnan(step_s):
-                skipped_s = step_s - (waited_s if waited_s > self._pace_s else 0.0)
+                skipped_s = step_s - (waited_s if waited_s > self._period_s else 0.0)
                 self._shift_before_s, self.shift_s = self.shift_s, self.shift_s - skipped_s
         elif step_s <= 0.0:
             return self._stamp_s
         elif step_s > 0.0:
-            self._pace_s = step_s
+            self._period_s = step_s
         self._stamp_s, self._seen_at_s = stamp_s, now_s
         self._skipped_s, self._set_back = skipped_s, False
         return stamp_s

@@ -50,7 +50,7 @@ class LockstepInputs:
         return tick_s
 
 
-def _says_the_same(value: Any, before: Any) -> bool:
+def _same_values(value: Any, before: Any) -> bool:
     return before is not None and repr(value[1:]) == repr(before[1:])  # so that NaN equals NaN
 
 
@@ -63,10 +63,10 @@ class _Stream:
 
 
 class LiveInputs:
-    """Steps once every live pacing input has a new message, and expires inputs that go quiet.
+    """Steps once every live pacing input has a new message, and expires inputs that stop.
 
     An input expires after `timeout_s`, or later if it is slow and its period is `learned`.
-    A BMS keeps its own time, so its period is always learned, and its news waits for no sample.
+    A BMS keeps its own time, so its period is always learned, and a change in it causes a step.
     `now` is a steady wall clock, which only ever decides staleness. Steps are timed by stamps.
     """
 
@@ -86,12 +86,12 @@ class LiveInputs:
             for port in ports
         }
         self._pacing = {p: s for p, s in self._streams.items() if p.timing is Timing.PACING}
-        self._patience_s = timeout_s / 2.0
+        self._max_wait_s = timeout_s / 2.0
         self._step = step
         self._rewind = rewind
         self._time_s = 0.0
-        self._starved_due = now + timeout_s
-        self._news_due = inf
+        self._no_data_due = now + timeout_s
+        self._update_due = inf
 
     def cadence(self, port: Input[Any]) -> Cadence:
         """Give what is known of an input's rate."""
@@ -101,10 +101,10 @@ class LiveInputs:
         """Take a message."""
         stream = self._streams[port]
         if port not in self._pacing:
-            if port.kind is BmsLimits and not _says_the_same(value, port.value):
+            if port.kind is BmsLimits and not _same_values(value, port.value):
                 self.hurry(now)
             port.value, stream.unread = value, port.timing is Timing.OPTIONAL
-            stream.cadence.hear(now)
+            stream.cadence.record(now)
         elif value.time_s >= stream.stamp_s:
             self.late_samples += len(stream.held)
             stream.held.clear()
@@ -119,10 +119,10 @@ class LiveInputs:
 
     def hurry(self, now: float) -> None:
         """Have a step come soon, even if the next sample is seconds away."""
-        self._news_due = min(self._news_due, now + self._patience_s)
+        self._update_due = min(self._update_due, now + self._max_wait_s)
 
     def expire(self, now: float) -> None:
-        """Drop what is stale, and step at once; while starved, step often enough to be heard."""
+        """Drop what is stale, and step at once; with no data, step before the outputs expire."""
         lost = False
         for port, stream in self._streams.items():
             if port.value is None or now <= stream.cadence.expires_at:
@@ -131,32 +131,32 @@ class LiveInputs:
                 port.value, stream.unread, lost = None, False, True
             elif not (stream.unread and self._pacing):  # a result sent once waits for a step
                 port.value, lost = None, lost or port.kind is BmsLimits
-        starved = now >= self._starved_due and any(port.value is None for port in self._pacing)
-        if lost or starved or now >= self._news_due:
-            self._fire(now)
+        no_data = now >= self._no_data_due and any(port.value is None for port in self._pacing)
+        if lost or no_data or now >= self._update_due:
+            self._run_step(now)
 
     def _accept(self, port: Input[Any], value: Any, now: float) -> None:
         stream = self._streams[port]
         if value.time_s > stream.stamp_s:
-            stream.cadence.hear(now)
+            stream.cadence.record(now)
         elif port.kind is not Battery:
-            # Nodes repeat a stamp on purpose: to show that they live, or that an input is lost.
-            stream.cadence.hear(now)
+            # Nodes repeat a stamp on purpose: as a heartbeat, or that an input is lost.
+            stream.cadence.record(now)
             if port.value is not None:
-                if not _says_the_same(value, port.value):
+                if not _same_values(value, port.value):
                     port.value = value
-                    self._fire(now)
+                    self._run_step(now)
                 return
         elif now > stream.cadence.expires_at:  # a driver that does so has stopped measuring
             return
         if stream.unread:
-            self._fire(now)
+            self._run_step(now)
         port.value, stream.stamp_s, stream.unread = value, value.time_s, True
         for other, its in self._pacing.items():
             if not its.unread and other.value is not None:
                 self.hurry(now)
                 return
-        self._fire(now)
+        self._run_step(now)
 
     def _start_over(self, port: Input[Any], now: float) -> None:
         held = self._streams[port].held
@@ -166,10 +166,10 @@ class LiveInputs:
         for value in held:
             self._accept(port, value, now)
 
-    def _fire(self, now: float) -> None:
+    def _run_step(self, now: float) -> None:
         if stamps_s := [stream.stamp_s for stream in self._pacing.values() if stream.unread]:
             self._time_s = max(stamps_s)
         for stream in self._streams.values():
             stream.unread = False
-        self._starved_due, self._news_due = now + self._patience_s, inf
+        self._no_data_due, self._update_due = now + self._max_wait_s, inf
         self._step(self._time_s)

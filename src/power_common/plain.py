@@ -1,4 +1,4 @@
-"""Signals as single std_msgs values, for the drivers, chargers and plots that know no more."""
+"""Signals as single std_msgs values, for the drivers, chargers and plots that read only those."""
 
 from collections.abc import Callable, Mapping
 from math import inf, isfinite, nan
@@ -107,7 +107,7 @@ class SampleAssembler:
         """Take a current or a temperature."""
         self.poll(now)
         self._latest[field] = value
-        self._cadences[field].hear(now)
+        self._cadences[field].record(now)
         if field == "current_a":
             codes = self._port.unknown_codes  # which may have been through a float32
             if isfinite(value) and not any(abs(value - c) <= 1e-6 * abs(c) for c in codes):

@@ -34,9 +34,9 @@ class Runtime:
         self.settings = settings
         self.time_s = 0.0
         self._clock = SteadyTime()
-        self._watchful = not settings.lockstep or settings.settable_clock
+        self._detect_jumps = not settings.lockstep or settings.settable_clock
         if isinstance(component, Source) and component.simulated:
-            self._watchful = False  # it makes the time
+            self._detect_jumps = False  # it makes the time
         self._events = sorted(settings.events.values(), key=lambda event: -event.at_s)
         self._silent_until_s = -float("inf")
         self._storage = HEALTHY
@@ -53,7 +53,7 @@ class Runtime:
 
     def step(self, time_s: float) -> None:
         """Step the component, leaving on its outputs what is to be published."""
-        self.time_s = time_s = self._clock.follow(time_s, watchful=self._watchful)
+        self.time_s = time_s = self._clock.follow(time_s, watchful=self._detect_jumps)
         component = self.component
         while self._events and self._events[-1].at_s <= time_s:
             event = self._events.pop()
@@ -78,7 +78,7 @@ class Runtime:
     def rewind(self) -> None:
         """Let time start over.
 
-        A node with a `state_dir` looks after a real pack, where only a clock has been set back.
+        A node with a `state_dir` manages a real pack, where only a clock has been set back.
         Its component goes on as it was, on a time of its own that carries on rising.
         """
         if self.settings.state_dir:
@@ -123,11 +123,11 @@ class Runtime:
 
     def _step_shifted(self, time_s: float) -> None:
         component = self.component
-        heard = [(port, port.value) for port in component.inputs if port.value is not None]
-        for port, value in heard:
+        received = [(port, port.value) for port in component.inputs if port.value is not None]
+        for port, value in received:
             port.value = value._replace(time_s=self._clock.shifted(value.time_s))
         component.step(time_s + self._clock.shift_s)
-        for port, value in heard:
+        for port, value in received:
             port.value = value
         for output in component.outputs:
             if output.value is not None:

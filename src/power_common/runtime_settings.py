@@ -32,7 +32,7 @@ class RuntimeSettings(Settings):
     )
     restamp: bool = setting(False, "Live: ignore the stamps of samples, and use their arrival")
     settable_clock: bool = setting(
-        False, "Lockstep: take a leap of the stamps for a clock being set, as live nodes do"
+        False, "Lockstep: take a jump of the stamps for a clock being set, as live nodes do"
     )
     stall_s: float = setting(20.0, "Lockstep: end the run if a tick takes this long", 0.1)
     autostart: bool = setting(True, "Configure and activate a lifecycle node at its start")

@@ -1,4 +1,4 @@
-"""How signals lie in standard messages, for live topics and for bags alike.
+"""How signals map to standard messages, for live topics and for bags alike.
 
 A `Battery` is a sensor_msgs/BatteryState. Any other signal is a diagnostic_msgs/DiagnosticArray
 with one status, whose keys are the signal's fields; a tuple `x` is `x[0]`, `x[1]` and so on.
@@ -6,7 +6,7 @@ with one status, whose keys are the signal's fields; a tuple `x` is `x[0]`, `x[1
 
 import functools
 import typing
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from power_common.signals.battery import Battery
@@ -62,24 +62,6 @@ def to_pairs(signal: Any) -> list[tuple[str, str]]:
         else:
             pairs.append((name, write(value)))
     return pairs
-
-
-def to_columns(signals: Sequence[Any]) -> list[tuple[str, list[str]]] | None:
-    """Give each key of `to_pairs` with its value in every signal; None if their keys differ."""
-    columns = []
-    _, *fields = zip(*signals, strict=True)
-    for (name, (scalar, many)), values in zip(
-        layout_of(signals[0].__class__).items(), fields, strict=True
-    ):
-        write = WRITERS[scalar]
-        if not many:
-            columns.append((name, list(map(write, values))))
-        elif len(set(map(len, values))) > 1:
-            return None
-        else:
-            items = enumerate(zip(*values, strict=True))
-            columns += [(f"{name}[{index}]", list(map(write, each))) for index, each in items]
-    return columns
 
 
 def from_pairs(kind: type, time_s: float, pairs: Iterable[tuple[str, str]]) -> Any:

@@ -7,7 +7,7 @@ import pytest
 from ampgraph.engines.isolation import private_domain
 from driver_nodes.can.node import CanBridge
 from observer import observing
-from power_common.ros.messages import Encoder, message_type
+from power_common.ros.messages import message_type, to_message
 from power_common.ros.node import new_executor, start_node
 from power_common.signals.battery import Battery, Permit
 from power_common.signals.charging import ChargerCommand
@@ -42,7 +42,7 @@ class LiveBridge:
             self.devices.everything()
             for topic, order in orders.items():
                 stamped = order._replace(time_s=time.time())
-                self.publishers[topic].publish(Encoder(type(order)).encode(stamped))
+                self.publishers[topic].publish(to_message(stamped))
             until = time.monotonic() + 0.05
             while time.monotonic() < until:
                 self.executor.spin_once(0.01)

@@ -3,6 +3,7 @@
 import importlib
 import math
 import pkgutil
+from array import array
 
 import pytest
 
@@ -12,7 +13,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.serialization import deserialize_message, serialize_message
 
 from power_common import cdr, signals
-from power_common.ros.messages import Encoder, message_type, read_signal
+from power_common.ros.messages import message_type, read_signal
 from power_common.signals.battery import Battery, Estimate, Permit
 from power_common.wire import decode, layout_of
 
@@ -38,16 +39,26 @@ def example(kind, turn):
     return kind(1.7e9 + turn / 4, *fields)
 
 
+def as_float32(sample):
+    fields = {
+        name: tuple(array("f", value)) if many else array("f", [value])[0]
+        for name, (scalar, many) in layout_of(Battery).items()
+        if scalar is float
+        for value in [getattr(sample, name)]
+    }
+    return sample._replace(**fields)
+
+
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
 def test_every_signal_is_written_and_read_as_rclpy_would(kind):
-    write, encoder = cdr.writer(kind), Encoder(kind)
+    write = cdr.writer(kind)
     for turn in range(12):
         signal = example(kind, turn)
-        theirs = serialize_message(encoder.encode(signal))
-        expected = repr(decode(kind, deserialize_message(theirs, message_type(kind))))
-        ours = write(signal)
-        assert repr(decode(kind, deserialize_message(ours, message_type(kind)))) == expected
-        assert repr(cdr.read(kind, theirs)) == repr(cdr.read(kind, ours)) == expected
+        expected = repr((signal.time_s, as_float32(signal) if kind is Battery else signal))
+        message = deserialize_message(ours := write(signal), message_type(kind))
+        assert repr(decode(kind, message)) == expected
+        assert repr(cdr.read(kind, serialize_message(message))) == expected
+        assert repr(cdr.read(kind, ours)) == expected
     silence = deserialize_message(cdr.placeholder(kind, 2.5), message_type(kind))
     assert decode(kind, silence) == cdr.read(kind, serialize_message(silence)) == (2.5, None)
 

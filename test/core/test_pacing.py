@@ -96,7 +96,7 @@ def test_a_restarted_node_that_has_no_time_yet_rewinds_nobody():
 def heard_at(times_s, **options):
     cadence = Cadence(**options)
     for time_s in times_s:
-        cadence.hear(time_s)
+        cadence.record(time_s)
     return cadence
 
 

@@ -11,7 +11,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState
 
 from observer import wait_until
-from power_common.ros.messages import Encoder
+from power_common.ros.messages import to_message
 from power_common.signals.battery import Battery, Estimate
 from power_common.signals.charging import ChargerCommand, ChargeRequest
 
@@ -37,7 +37,7 @@ class Player:
             time.sleep(0.05)
             if stamp:
                 sample = Battery(stamp(self.time_s), 59.0 + self.time_s % 0.1, -1.0, 25.0)
-                self._samples.publish(Encoder(Battery).encode(sample))
+                self._samples.publish(to_message(sample))
             return condition()
 
         wait_until(play, what)
@@ -60,7 +60,7 @@ def test_an_inner_topic_can_be_listened_to_left_and_published_on(graph):
 
     def is_heard():
         request = ChargeRequest(player.time_s, "idle", "by hand")
-        stranger.publish(Encoder(ChargeRequest).encode(request))
+        stranger.publish(to_message(request))
         return any(command.reason == "by hand" for command in commands)
 
     player.play_until(is_heard, "the stranger's request")

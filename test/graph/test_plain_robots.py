@@ -17,7 +17,7 @@ from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool, Float32, Float64, String
 
 from observer import wait_until
-from power_common.ros.messages import Encoder
+from power_common.ros.messages import to_message
 from power_common.signals.battery import Battery
 from power_common.signals.charging import ChargerCommand, ChargerState
 
@@ -84,7 +84,7 @@ class Robot:
         voltage_v = 16 * (3.68 + 0.035 * current_a / 4) + self._noise.gauss(0.0, 0.005)
         if kind is not BatteryState:
             return [kind(data=value) for value in (voltage_v, current_a, 25.0)]
-        return [Encoder(Battery).encode(Battery(time.time(), voltage_v, current_a, 25.0))]
+        return [to_message(Battery(time.time(), voltage_v, current_a, 25.0))]
 
 
 @pytest.mark.parametrize(
@@ -174,11 +174,11 @@ def test_a_latched_state_is_heard_before_an_earlier_charge_resumes(graph):
     robot = Robot(graph.observer)
     state = robot.node.create_publisher(DiagnosticArray, "charger/state", LATCHED)
     with robot.driving(10.0, BatteryState):
-        state.publish(Encoder(ChargerState).encode(ChargerState(1.0, mains=True)))
+        state.publish(to_message(ChargerState(1.0, mains=True)))
         graph.serve("robot_pack")
         wait_until(lambda: robot.current_a > 1.0, "the first charge")
         graph.stop()
-        state.publish(Encoder(ChargerState).encode(ChargerState(2.0, mains=False)))
+        state.publish(to_message(ChargerState(2.0, mains=False)))
         commands = graph.observer.watch("charger/command", ChargerCommand)
         graph.start("serve")
         wait_until(lambda: sum(c.reason == "no mains" for c in commands) > 20, "the verdict")

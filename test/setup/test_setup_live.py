@@ -16,8 +16,8 @@ from std_msgs.msg import Bool, Float32, String
 
 from driver_imitations import DRIVERS, samples, voltage_alone
 from observer import wait_until
-from power_common.ros.messages import Encoder
-from power_common.signals.battery import Battery, Estimate, Permit
+from power_common.ros.messages import to_message
+from power_common.signals.battery import Estimate, Permit
 from power_common.signals.charging import ChargerCommand
 from processes import BIN
 
@@ -43,7 +43,7 @@ def driving(node, driver):
             if is_plain:
                 publisher.publish(Float32(data=float(message)))
             else:
-                publisher.publish(Encoder(Battery).encode(message._replace(time_s=time.time())))
+                publisher.publish(to_message(message._replace(time_s=time.time())))
 
     (thread := threading.Thread(target=run, daemon=True)).start()
     try:

@@ -1,10 +1,9 @@
 """A run's signals in a rosbag2 bag."""
 
 import json
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import yaml
 from rosbags.rosbag2 import Reader
@@ -19,7 +18,6 @@ from power_common.wire import decode, split_stamp
 BATTERY_STATE = "sensor_msgs/msg/BatteryState"
 DIAGNOSTIC_ARRAY = "diagnostic_msgs/msg/DiagnosticArray"
 _CHANGES = "ampgraph.set"
-_BATCH = 2000
 
 
 class BagWriter:
@@ -36,60 +34,35 @@ class BagWriter:
         self._custom_data = {_CHANGES: json.dumps(list(changes))}
         self._topics: dict[str, Any] = {}
         self._received_ns = 0
-        self._waiting: list[tuple[str, Any]] = []
+        self._writers: dict[str, Callable[[Any], bytes]] = {}
 
     def __enter__(self) -> "BagWriter":
         self._store = self._kind(self._path, self._custom_data)
         return self
 
     def __exit__(self, *_: object) -> None:
-        try:
-            self._flush()
-        finally:
-            self._store.close()
+        self._store.close()
 
     def write(self, topic: str, signal: Any) -> None:
         """Add a signal."""
-        self._waiting.append((topic, signal))
-        if len(self._waiting) >= _BATCH:
-            self._flush()
+        if topic not in self._writers:
+            self._writers[topic] = cdr.writer(type(signal))
+        kind = BATTERY_STATE if isinstance(signal, Battery) else DIAGNOSTIC_ARRAY
+        self._add(topic, kind, signal.time_s, self._writers[topic](signal))
 
     def write_health(self, time_s: float, healths: dict[str, Any]) -> None:
         """Add the health of nodes, by name, to /diagnostics."""
         statuses = [cdr.status(h.level, f"/{name}", h.message, name) for name, h in healths.items()]
-        self.write("diagnostics", _Healths(time_s, statuses))
+        data = cdr.diagnostic_array(split_stamp(time_s), statuses)
+        self._add("diagnostics", DIAGNOSTIC_ARRAY, time_s, data)
 
-    def _flush(self) -> None:
-        waiting, self._waiting = self._waiting, []
-        by_topic: dict[str, list[Any]] = defaultdict(list)
-        for topic, signal in waiting:
-            by_topic[topic].append(signal)
-        stamps = {time_s: split_stamp(time_s) for time_s in {s.time_s for _, s in waiting}}
-        messages = {}
-        for topic, signals in by_topic.items():
-            kind, encoded = _encoded([stamps[s.time_s] for s in signals], signals)
-            if topic not in self._topics:
-                self._topics[topic] = self._store.add_topic("/" + topic.lstrip("/"), kind)
-            messages[topic] = encoded
-        for topic, signal in waiting:
-            seconds, nanoseconds = stamps[signal.time_s]
-            # A reader sorts by the time of receipt, which must keep the order of writing.
-            self._received_ns = max(self._received_ns + 1, seconds * 10**9 + nanoseconds)
-            self._store.write(self._topics[topic], self._received_ns, next(messages[topic]))
-
-
-class _Healths(NamedTuple):
-    time_s: float
-    statuses: list[bytes]
-
-
-def _encoded(stamps: list[tuple[int, int]], signals: list[Any]) -> tuple[str, Iterator[bytes]]:
-    """Give the message type of one topic's signals, and each as such a message."""
-    if isinstance(signals[0], Battery):
-        return BATTERY_STATE, map(cdr.battery_state, stamps, signals)
-    if isinstance(signals[0], _Healths):
-        return DIAGNOSTIC_ARRAY, map(cdr.diagnostic_array, stamps, (s.statuses for s in signals))
-    return DIAGNOSTIC_ARRAY, map(cdr.diagnostic_array, stamps, zip(cdr.statuses_of(signals)))
+    def _add(self, topic: str, kind: str, time_s: float, data: bytes) -> None:
+        if topic not in self._topics:
+            self._topics[topic] = self._store.add_topic("/" + topic.lstrip("/"), kind)
+        seconds, nanoseconds = split_stamp(time_s)
+        # A reader sorts by the time of receipt, which must keep the order of writing.
+        self._received_ns = max(self._received_ns + 1, seconds * 10**9 + nanoseconds)
+        self._store.write(self._topics[topic], self._received_ns, data)
 
 
 def recorded_counts(path: Path) -> dict[str, int]:

@@ -20,13 +20,13 @@ from power_common.signals.battery import Battery
 from power_common.signals.charging import ChargerState
 
 _BATTERY_STATE = "sensor_msgs/msg/BatteryState"
-_NEW_RATE = 1.3  # a timeout that has moved by this factor is told again
+_NEW_RATE = 1.3  # a timeout that has moved by this factor is logged again
 _DISCOVERY_S = 6.0  # DDS announces every 3 s, and the first announcement may be lost
 _LATCH_S = 1.5  # for a latched state to come, counted from when the driver has been found
 
 
 class SampleFeed:
-    """Gathers a driver's samples from its topics, and says what follows from their rate."""
+    """Gathers a driver's samples from its topics, and reports its rate."""
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class SampleFeed:
             for field, topic in port.plain.items()
         ]
         self._wrong_type: Report | None = None
-        self._told_s = inf
+        self._logged_s = inf
 
     @property
     def problem(self) -> Health | None:
@@ -75,8 +75,8 @@ class SampleFeed:
                 self._check_type()
         elif self._cadence.settled:
             timeout_s = self._cadence.timeout_s
-            if not timeout_s / _NEW_RATE < self._told_s < timeout_s * _NEW_RATE:
-                self._told_s = timeout_s
+            if not timeout_s / _NEW_RATE < self._logged_s < timeout_s * _NEW_RATE:
+                self._logged_s = timeout_s
                 words = "comes every {period_s} s; silence stops the current in {reaction_s} s"
                 self._host.node.get_logger().info(
                     f"a sample from {self._topic} {words}".format(**self.counters())
@@ -98,7 +98,7 @@ class SampleFeed:
 
 
 class StateFeed:
-    """Keeps the last word on the charger. Once `charger/mains` has spoken, it decides the mains."""
+    """Keeps the charger's latest state. A value on `charger/mains` overrides its `mains`."""
 
     def __init__(self, host: Host, port: Input[ChargerState], changed: Callable[[], None]) -> None:
         self._port = port
@@ -106,9 +106,9 @@ class StateFeed:
         self._mains: bool | None = None
         self._overdue_at = time.monotonic() + _DISCOVERY_S
         self._driver_found = False
-        hear_state = host.guarded(partial(host.receive, port))
+        receive = host.guarded(partial(host.receive, port))
         self._subscriptions = [
-            StateSubscription(host.node, DiagnosticArray, port.topic, hear_state),
+            StateSubscription(host.node, DiagnosticArray, port.topic, receive),
             StateSubscription(host.node, Bool, MAINS_TOPIC, self._take_mains),
         ]
 

@@ -71,7 +71,9 @@ class Host(ABC):
         """Repeat a call by the steady clock, which runs on when simulated time stops."""
         guarded = self.guarded(callback)
         if self._loop:
-            return self._loop.chores.add(period_s, guarded, time.monotonic(), or_sooner=or_sooner)
+            return self._loop.scheduler.add(
+                period_s, guarded, time.monotonic(), or_sooner=or_sooner
+            )
         # Kilted reads a timer callback's signature, and fails on anything but a plain function.
         return self.node.create_timer(period_s, lambda: guarded(), clock=self._steady_clock)  # noqa: PLW0108
 

@@ -68,7 +68,7 @@ class LiveHost(Host):
         )
         self._samples: dict[Input[Any], SampleFeed] = {}
         self._state: StateFeed | None = None
-        self._heard_at: dict[str, float] = {}
+        self._received_at: dict[str, float] = {}
         self._sim_time = SimTime(node) if node.get_parameter("use_sim_time").value else None
         if listening:
             self.start_listening()
@@ -90,10 +90,10 @@ class LiveHost(Host):
         for port in self.runtime.component.inputs:
             self._subscribe(port)
         for topic in self.runtime.settings.watched:
-            self._heard_at[topic] = time.monotonic()
-            hear = self.guarded(partial(self._hear, topic))
+            self._received_at[topic] = time.monotonic()
+            note = self.guarded(partial(self._note_watched, topic))
             self._offer(
-                self.node.create_subscription(DiagnosticArray, topic, hear, COMMAND_QOS, raw=True)
+                self.node.create_subscription(DiagnosticArray, topic, note, COMMAND_QOS, raw=True)
             )
 
     def receive(self, port: Input[Any], message: Any) -> None:
@@ -176,7 +176,7 @@ class LiveHost(Host):
         for feed in self._samples.values():
             if problem := feed.problem:
                 yield from problem.reports
-        for topic, received_at in self._heard_at.items():
+        for topic, received_at in self._received_at.items():
             if time.monotonic() - received_at > self._timeout_s:
                 yield NO_DATA(topic=topic)
 
@@ -209,8 +209,8 @@ class LiveHost(Host):
         if not self.source:
             self._inputs.hurry(time.monotonic())
 
-    def _hear(self, topic: str, _message: bytes) -> None:
-        self._heard_at[topic] = time.monotonic()
+    def _note_watched(self, topic: str, _message: bytes) -> None:
+        self._received_at[topic] = time.monotonic()
 
     def _expire(self) -> None:
         now = time.monotonic()

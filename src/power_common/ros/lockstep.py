@@ -19,7 +19,7 @@ from power_common.signals.tick import Stepped
 # A node that starts late still gets the first tick, so start-up needs no handshake.
 QOS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 START_UP_S = 60.0
-_SHORTEST_LIFE_S = 3.0 * PERIOD_S  # for listeners to find a source, and hear its diagnostics
+_SHORTEST_LIFE_S = 3.0 * PERIOD_S  # for listeners to find a source, and get its diagnostics
 
 
 class LockstepHost(Host):
@@ -75,7 +75,7 @@ class LockstepHost(Host):
         self.active = False
 
     def stalled(self, waited_s: float) -> RunError:
-        """Word the end of a run in which a node has died."""
+        """Give the error that ends a run in which a node has died."""
         return RunError(
             f"nothing came on {', '.join(self.inputs.missing())} for {waited_s:.0f} s, at "
             f"{self.runtime.time_s:g} s of the run; a node on the way there has died or is cut off"
@@ -88,7 +88,7 @@ class PacingHost(LockstepHost):
     def __init__(self, node: Any, runtime: Runtime, loop: Loop | None = None) -> None:
         super().__init__(node, runtime, loop)
         self._first: tuple[float, float] | None = None
-        self._last_news = self._started_at = time.monotonic()
+        self._complete_at = self._started_at = time.monotonic()
         self.every(0.005 if runtime.settings.speed else 0.1, self._watch)
 
     def proceed(self) -> None:
@@ -96,7 +96,7 @@ class PacingHost(LockstepHost):
         assert self.source is not None
         if not self.inputs.complete:
             return
-        now = self._last_news = time.monotonic()
+        now = self._complete_at = time.monotonic()
         if self.steps == 1:  # the graph has just come together
             self._first = self._first or (now, self.runtime.time_s)
         speed = self.runtime.settings.speed
@@ -112,6 +112,6 @@ class PacingHost(LockstepHost):
 
     def _watch(self) -> None:
         self.proceed()
-        waited_s = time.monotonic() - self._last_news
+        waited_s = time.monotonic() - self._complete_at
         if waited_s > self.runtime.settings.stall_s + (0.0 if self._first else START_UP_S):
             raise self.stalled(waited_s)

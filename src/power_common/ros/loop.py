@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any
 
-from power_common.chores import Chores
+from power_common.scheduler import Scheduler
 
 LONGEST_WAIT_S = 0.2
 CATCH_UP_S = 0.01
@@ -14,14 +14,14 @@ Listener = Callable[[bytes], None]
 
 
 class Loop:
-    """Spins an executor, and between its events does chores and hands messages from node to node.
+    """Spins an executor, runs the scheduler, and passes messages from node to node.
 
     A message that only this process listens to is not worth a trip through DDS. Its publisher and
     subscriptions are there all the same, and take over as soon as anyone else subscribes.
     """
 
     def __init__(self, executor: Any) -> None:
-        self.chores = Chores()
+        self.scheduler = Scheduler()
         self.callbacks = 0
         self._executor = executor
         self._listeners: defaultdict[tuple[str, type], list[Listener]] = defaultdict(list)
@@ -46,15 +46,15 @@ class Loop:
         return send
 
     def spin_once(self) -> None:
-        """Wait for one event or for the next chores, and do all that follows from it."""
-        if (wait_s := self.chores.due_at - time.monotonic()) > 0.0:
+        """Wait for one event or for the next periodic call, and do all that follows from it."""
+        if (wait_s := self.scheduler.due_at - time.monotonic()) > 0.0:
             self._executor.spin_once(min(wait_s, LONGEST_WAIT_S))
             self._hand_over()
-            if self.chores.ripe_at <= (now := time.monotonic()) < self.chores.due_at:
-                self.chores.do(now)
+            if self.scheduler.earliest_at <= (now := time.monotonic()) < self.scheduler.due_at:
+                self.scheduler.run(now)
         else:
             self._catch_up()
-            self.chores.do(time.monotonic())
+            self.scheduler.run(time.monotonic())
         self._hand_over()
 
     def _listeners_to(self, endpoint: Any) -> list[Listener]:

@@ -16,6 +16,7 @@ from power_common.component import Component, Source
 from power_common.errors import InputError
 from power_common.ros import parameters
 from power_common.ros.host import Host
+from power_common.ros.internals import release_state_machine
 from power_common.ros.live import LiveHost
 from power_common.ros.lockstep import LockstepHost, PacingHost
 from power_common.ros.loop import Loop
@@ -30,7 +31,7 @@ class PowerNode(LifecycleNode):  # type: ignore[misc]
     host: Host
 
     def refuse_invalid_transitions(self) -> None:
-        """Answer a transition that the state does not have with a no; rclpy would raise."""
+        """Answer a transition that the state lacks with a failure, where rclpy would raise."""
         service = next(service for service in self.services if service.srv_type is ChangeState)
         change_state = service.callback
 
@@ -60,9 +61,9 @@ class PowerNode(LifecycleNode):  # type: ignore[misc]
     on_shutdown = on_error = on_deactivate
 
     def destroy_node(self) -> None:
-        """Release the state machine too, which would keep the node in DDS until it is collected."""
+        """Release the state machine too."""
         super().destroy_node()
-        self._state_machine.destroy_when_not_in_use()
+        release_state_machine(self)
 
 
 def start_node(
@@ -112,7 +113,7 @@ def leave_domain(nodes: Iterable[Any]) -> None:
     """Destroy a process's nodes: their topics and services, and a moment later the rest.
 
     Fast DDS 2.14 can spin for ever in `DomainParticipant::set_listener` if a participant is deleted
-    while it handles discovery news, as when a whole graph stops at once. The pause makes that rare.
+    while it handles discovery, as when a whole graph stops at once. The pause makes that rare.
     """
     with ExitStack() as in_use:
         for node in nodes:

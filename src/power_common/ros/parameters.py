@@ -15,6 +15,7 @@ from power_common.component import Component
 from power_common.errors import InputError
 from power_common.foreign import OWNED_BY_ROS, is_near_miss, is_ours, sections
 from power_common.kept_changes import KeptChanges
+from power_common.ros.internals import parameter_overrides
 from power_common.runtime import RuntimeSettings
 from power_common.settings import Leaf, Settings, as_parameters, changed, leaves, nest, parse
 
@@ -24,10 +25,9 @@ def read_settings(
 ) -> tuple[Settings, RuntimeSettings]:
     """Check the parameters that a node was started with, laid over those `beneath`.
 
-    A near miss of a setting is refused by name. Any other stranger is meant for another node.
+    A near miss of a setting is refused by name. Any other unknown name is for another node.
     """
-    # rclpy has no public view of overrides, and the names depend on them (packs.NAME.series).
-    given = _values(node._parameter_overrides.values())
+    given = _values(parameter_overrides(node))  # what to declare depends on them: packs.NAME.series
     foreign = [n for n in given if not (is_ours(n, cls) or is_near_miss(n, sections(cls)))]
     if foreign:
         node.get_logger().info(f"not settings of this node, so ignored: {', '.join(foreign)}")

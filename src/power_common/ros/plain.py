@@ -32,7 +32,7 @@ def offered_types(node: Any, topic: str) -> set[str]:
 
 
 class NumberSubscription:
-    """Hears a Float32 or a Float64. DDS allows a process one type a topic, so it looks first."""
+    """Takes a Float32 or a Float64. DDS allows a process one type a topic, so it looks first."""
 
     def __init__(self, node: Any, topic: str, take: Callable[[float], None]) -> None:
         self.fault: Report | None = None
@@ -65,7 +65,7 @@ class NumberSubscription:
 
 
 class StateSubscription:
-    """Hears a state that may be sent only once, whatever its publisher's QoS.
+    """Takes a state that may be sent only once, whatever its publisher's QoS.
 
     No one subscription does: a latched message needs a transient-local one, which a volatile
     publisher does not match. So a reliable one is there from the start, and others join it.

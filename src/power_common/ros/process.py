@@ -35,7 +35,7 @@ def run_nodes(
 ) -> int:
     """Start nodes and spin them together, and give the exit status.
 
-    An error is told under `name`, and so is a `greeting` once all have started.
+    An error is printed under `name`, and so is a `greeting` once all have started.
     """
     hosts: list[Host] = []
     executor, status = None, 1
@@ -48,7 +48,7 @@ def run_nodes(
                 for start in starters:
                     hosts.append(start(listening=False, loop=loop))
                     closing.callback(hosts[-1].close)
-                for host in reversed(hosts):  # a rig lists the nodes that hear its drivers first
+                for host in reversed(hosts):  # a rig lists the nodes that read its drivers first
                     host.start_listening()
                 for host in hosts:
                     executor.add_node(host.node)

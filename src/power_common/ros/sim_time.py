@@ -7,6 +7,7 @@ from rclpy.time_source import CLOCK_TOPIC
 from rosgraph_msgs.msg import Clock
 
 from power_common.cadence import Cadence
+from power_common.ros.internals import hide_from_executor, poll
 from power_common.ros.plain import quiet
 from power_common.wire import join_stamp, split_stamp
 
@@ -17,7 +18,7 @@ class SimTime:
     """Sets a node's clock when it is about to be read.
 
     At 1 kHz, merely receiving `/clock` costs more than all else that a node does. So a node
-    unsubscribes while samples come whose stamps tell the same time, and goes by those.
+    unsubscribes while samples come whose stamps agree with it, and uses those.
     """
 
     def __init__(self, node: Any) -> None:
@@ -46,7 +47,7 @@ class SimTime:
             return
         self._stamp_s = stamp_s
         self._steps_since_wanted += 1
-        self._stamps.hear(time.monotonic())
+        self._stamps.record(time.monotonic())
         if self._subscription:
             self._take()
             self._agreed = self._clock_s is not None and abs(self._clock_s - stamp_s) <= AGREEMENT_S
@@ -77,12 +78,9 @@ class SimTime:
             self._subscription = self._node.create_subscription(
                 Clock, CLOCK_TOPIC, self._set_clock, self._qos, event_callbacks=quiet()
             )
-            # rclpy has no public way to keep a subscription from the executor, and to poll it.
-            self._node._subscriptions.remove(self._subscription)
+            hide_from_executor(self._node, self._subscription)
 
     def _take(self) -> None:
-        with self._subscription.handle:
-            taken = self._subscription.handle.take_message(Clock, False)
-        if taken:
-            self._set_clock(message := taken[0])
+        if message := poll(self._subscription):
+            self._set_clock(message)
             self._clock_s = join_stamp(message.clock.sec, message.clock.nanosec)

@@ -1,0 +1,21 @@
+from power_common.scheduler import Scheduler
+
+
+def test_calls_of_one_period_run_together_and_missed_periods_are_skipped():
+    scheduler, done = Scheduler(), []
+    scheduler.add(1.0, lambda: done.append("a"), 10.2)
+    scheduler.add(1.0, lambda: done.append("b"), 10.7)
+    scheduler.add(0.5, lambda: done.append("c"), 10.7)
+    scheduler.run(10.99)
+    assert (done, scheduler.due_at) == ([], 11.0)
+    scheduler.run(14.1)
+    assert (done, scheduler.due_at) == (["a", "b", "c"], 14.5)
+
+
+def test_a_call_that_may_come_sooner_never_waits_longer_than_its_period():
+    scheduler, done = Scheduler(), []
+    scheduler.add(1.0, lambda: done.append("check"), 10.0, or_sooner=True)
+    scheduler.run(10.5)
+    assert not done
+    scheduler.run(10.75)
+    assert (done, scheduler.due_at) == (["check"], 11.75)
