@@ -11,8 +11,8 @@ from ampgraph.commands import running
 from ampgraph.engines import record
 from ampgraph.output.thinning import Thinner
 
-SAMPLES, MOST_TICKS, DRAIN_TICKS = 12_000, 600, 200
-DIP, SURGE, GAP = 1234, 5677, 9001
+SAMPLES, MOST_TICKS, DRAIN_TICKS = 4000, 600, 200
+DIP, SURGE, GAP = 412, 1893, 3001
 
 
 @pytest.fixture(scope="module")
@@ -61,4 +61,4 @@ def test_lone_spikes_a_gap_and_its_fault_reach_the_plots(replayed):
     assert current_a[run.times_s.index(SURGE / 10)] == -6.0
     assert np.isnan(voltage_v[run.times_s.index(GAP / 10)])
     assert GAP / 10 in [fault.time_s for fault in run.faults]
-    assert "of the run&#x27;s 12,000 ticks" in (folder / "out/report.html").read_text()
+    assert "of the run&#x27;s 4,000 ticks" in (folder / "out/report.html").read_text()

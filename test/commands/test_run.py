@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import pytest
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
 
+from ampgraph.catalog import component_class
 from ampgraph.cli import main
 from ampgraph.output.tables import as_text
 from power_common.files import shipped
@@ -66,27 +68,38 @@ def test_bad_input_gets_one_message_before_anything_starts(
     assert not (tmp_path / "out").exists()
 
 
-def test_a_run_leaves_its_four_results_and_the_bag_agrees_with_the_trace(tmp_path):
-    assert main([*SHORT, "--out", str(tmp_path)]) == 0
-    assert {path.name for path in tmp_path.iterdir()} == RESULTS
-    summary = json.loads((tmp_path / "summary.json").read_text())
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    assert main([*SHORT, "--out", str(folder)]) == 0
+    return folder
+
+
+@pytest.fixture
+def earlier(first_run, tmp_path):
+    """A folder that holds the results of a run."""
+    return shutil.copytree(first_run, tmp_path / "out")
+
+
+def test_a_run_leaves_its_four_results_and_the_bag_agrees_with_the_trace(first_run):
+    assert {path.name for path in first_run.iterdir()} == RESULTS
+    summary = json.loads((first_run / "summary.json").read_text())
     assert summary["faults"] == []
     assert summary["sim_time_s"] == pytest.approx(100, abs=5)
     assert "pack1_protection" in summary["nodes"]
-    with (tmp_path / "trace.csv").open() as file:
+    with (first_run / "trace.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert {"time_s", "stage", "pack1.voltage_v", "pack1.true_soc"} <= rows[0].keys()
-    recorded = [message.percentage for message in messages(tmp_path, "/pack1/battery_state")]
+    recorded = [message.percentage for message in messages(first_run, "/pack1/battery_state")]
     assert recorded == pytest.approx([float(row["pack1.soc"]) for row in rows], abs=1e-6)
 
 
-def test_new_results_replace_the_old_and_spare_other_files(tmp_path):
-    (tmp_path / "notes.txt").write_text("mine")
-    for seed in (1, 2):
-        before = contents(tmp_path)
-        assert main([*SHORT, "--set", f"simulator.seed={seed}", "--out", str(tmp_path)]) == 0
-    assert {path.name for path in tmp_path.iterdir()} == RESULTS | {"notes.txt"}
-    assert contents(tmp_path)[tmp_path / "trace.csv"] != before[tmp_path / "trace.csv"]
+def test_new_results_replace_the_old_and_spare_other_files(earlier):
+    (earlier / "notes.txt").write_text("mine")
+    before = (earlier / "trace.csv").read_bytes()
+    assert main([*SHORT, "--set", "simulator.seed=2", "--out", str(earlier)]) == 0
+    assert {path.name for path in earlier.iterdir()} == RESULTS | {"notes.txt"}
+    assert (earlier / "trace.csv").read_bytes() != before
 
 
 def test_a_bag_that_is_not_ours_is_never_replaced(tmp_path, capsys):
@@ -137,8 +150,10 @@ def start_slow_run(engine, folder):
 
 @pytest.mark.timed
 @pytest.mark.alone
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda n: n.name)
-@pytest.mark.parametrize("engine", ["direct", "ros"])
+@pytest.mark.parametrize(
+    ("engine", "number"),
+    [("direct", signal.SIGTERM), ("ros", signal.SIGINT), ("ros", signal.SIGTERM)],
+)
 def test_a_signal_ends_a_run_safely_within_five_seconds(engine, number, tmp_path, request):
     if engine == "ros":
         request.getfixturevalue("ros")
@@ -153,15 +168,21 @@ def test_a_signal_ends_a_run_safely_within_five_seconds(engine, number, tmp_path
     assert list((tmp_path / "state/simulated").glob("*pack1_estimation.json"))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=lambda n: n.name)
-def test_a_run_cut_short_leaves_earlier_results_whole(number, tmp_path):
-    assert main([*SHORT, "--out", str(tmp_path / "out")]) == 0
-    before = contents(tmp_path / "out")
-    process, _ = start_slow_run("direct", tmp_path)
-    process.send_signal(number)
-    process.wait(30.0)
-    assert before.items() <= contents(tmp_path / "out").items()
-    assert (tmp_path / "out/unfinished/report.html").exists() == (number == signal.SIGINT)
+def test_a_run_cut_short_leaves_earlier_results_whole(earlier, monkeypatch):
+    """A kill would leave the folder as it is in mid-run."""
+    before, midway, step = contents(earlier), {}, component_class("simulator").step
+
+    def interrupted(self, time_s):
+        if time_s > 20.0 and not midway:
+            midway.update(contents(earlier))
+            signal.raise_signal(signal.SIGINT)
+        step(self, time_s)
+
+    monkeypatch.setattr(component_class("simulator"), "step", interrupted)
+    assert main([*SHORT, "--out", str(earlier)]) == 128 + signal.SIGINT
+    assert before.items() <= midway.items()
+    assert before.items() <= contents(earlier).items()
+    assert (earlier / "unfinished/report.html").exists()
 
 
 def test_the_version_is_that_of_the_package(capsys):

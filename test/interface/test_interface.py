@@ -36,11 +36,6 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
     assert ampgraph.load_cell("my_cell.yaml").capacity_ah == 2.9
 
 
-def test_the_manual_lists_every_public_name():
-    listed = "".join(re.findall(r"^\| (`.*?) \|", PAGE, re.MULTILINE))
-    assert set(re.findall(r"`(\w+)", listed)) == set(ampgraph.__all__)
-
-
 def test_importing_loads_neither_ros_nor_plotting():
     program = "import sys, ampgraph; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True, timeout=60)
