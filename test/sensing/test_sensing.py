@@ -6,6 +6,7 @@ import pytest
 from battery_nodes.sensing.conditioner import Calibration, Conditioner
 from driver_nodes.logs import LogOptions, read_log
 from power_common.cell import Pack
+from power_common.faults.sensing import READINGS_FROZEN
 from power_common.signals.battery import Battery
 
 GOOD = Battery(1.0, 14.8, -2.0, 25.0, (3.7,) * 4)
@@ -28,7 +29,7 @@ def condition(pack, fields, **settings):
         ({"present": False}, {}),
     ],
 )
-def test_a_drivers_habits_are_corrected(pack, fields, settings):
+def test_a_drivers_units_and_conventions_are_corrected(pack, fields, settings):
     sample, problems = condition(pack, fields, **settings)
     assert sample[:4] == pytest.approx(GOOD[:4])
     assert sample.cell_voltages_v == pytest.approx(GOOD.cell_voltages_v)
@@ -69,7 +70,7 @@ def test_a_real_overvoltage_is_passed_on(pack):
     assert condition(pack, {"voltage_v": 20.0, "cell_voltages_v": (5.0,) * 4})[0].voltage_v == 20.0
 
 
-def test_present_is_believed_once_the_driver_has_set_it(pack):
+def test_present_is_used_once_the_driver_has_set_it(pack):
     conditioner = Conditioner(Calibration(), pack)
     flags = [conditioner.condition(GOOD._replace(present=p))[0].present for p in (0, 1, 0)]
     assert flags == [True, True, False]
@@ -80,7 +81,7 @@ def test_a_steady_source_is_not_frozen(pack):
     assert not any(conditioner.condition(GOOD._replace(time_s=n))[1] for n in range(1000))
 
 
-def test_a_blunt_monitor_under_a_steady_load_is_frozen_only_when_a_tenth_has_passed(pack):
+def test_a_coarse_monitor_under_a_steady_load_is_frozen_only_when_a_tenth_has_passed(pack):
     conditioner = Conditioner(Calibration(), pack)
     loads_a = [*np.random.default_rng(1).uniform(2.0, 12.0, 100).round(1), *[10.0] * 4000]
     frozen_s = [
@@ -94,7 +95,7 @@ def test_a_blunt_monitor_under_a_steady_load_is_frozen_only_when_a_tenth_has_pas
 def test_a_single_noisy_cell_is_seen_to_freeze_each_time(docked):
     faults = [("frozen", at_s, 1.5) for at_s in range(5, 100, 5)]
     run = docked(100.0, faults=faults, pack1__series=1)
-    found_s = np.array([f.time_s for f in run.faults if f.message == "the readings are frozen"])
+    found_s = np.array([f.time_s for f in run.faults if f.message == READINGS_FROZEN().message])
     assert found_s - np.arange(5, 100, 5) == pytest.approx(0.45, abs=0.45)
 
 
@@ -116,7 +117,7 @@ def problems_in(path, pack, **settings):
         ("nickel/*_aa_*.csv", "nimh_5ah", 1),
     ],
 )
-def test_quantised_real_logs_raise_no_doubt(data, files, cell, series):
+def test_quantised_real_logs_raise_no_fault(data, files, cell, series):
     found = {p.name: problems_in(p, Pack(cell=cell, series=series)) for p in data.glob(files)}
     assert found
     assert not any(found.values()), found

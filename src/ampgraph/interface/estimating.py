@@ -131,7 +131,8 @@ def batches(
     log: Log, pack: Pack, estimator: Estimator, guess: float | None, problems: Problems
 ) -> Iterator[list[Estimate]]:
     """Give the estimates in batches, since a stage is quicker when it takes many in a row."""
-    conditioned, update = map(_conditioner(pack).condition, log.samples()), estimator.update
+    conditioned, update = map(_conditioner(pack).check, log.samples()), estimator.update
+    first: dict[object, str] = {}  # a fault is counted under its first readings
     if log.positive_plate_v is not None and pack.model.plate:
         plate, plates_v = PlateEstimator(PlateSettings(), pack, guess), iter(log.positive_plate_v)
 
@@ -143,7 +144,8 @@ def batches(
         for sample, found in samples:
             batch.append(update(sample))
             if found or estimator.problem:
-                for problem in found or [estimator.problem]:
+                texts = (first.setdefault(report.key, report.message) for report in found)
+                for problem in dict.fromkeys(texts) or [estimator.problem]:
                     problems.counts[problem] += 1
                     problems.first_s.setdefault(problem, sample.time_s)
         yield batch

@@ -1,4 +1,4 @@
-"""The values with which a monitor says that it does not know."""
+"""The values that a monitor sends in place of a reading: an integer's full scale."""
 
 _FULL_SCALES = (65535, 65534, 32767, -32767, -32768, 4294967295, 2147483647, -2147483648)
 _NEAR = 0.01

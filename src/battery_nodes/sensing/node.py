@@ -7,8 +7,9 @@ from typing import Any
 
 from battery_nodes.sensing.conditioner import Calibration, Conditioner
 from power_common.cell import Pack
-from power_common.component import HEALTHY, Component, Health, Level
+from power_common.component import Component
 from power_common.entry import run_node
+from power_common.faults.common import NO_DATA
 from power_common.plain import SampleInput
 from power_common.settings import setting
 from power_common.signals.battery import Battery
@@ -56,19 +57,17 @@ class CellSensing(Component[SensingSettings]):
         self._raw = SampleInput(topic, plain, settings.unknown_codes)
         self.inputs.append(self._raw)
         self._measured = self.publish(settings.pack.topic("measured"), Battery)
-        self._samples = 0
-        self._doubted = 0
+        self._samples = self._faulty_samples = 0
 
     def step(self, time_s: float) -> None:
         """Pass one sample on."""
         if self._raw.value is None:
-            topic = self.settings.voltage_topic or self._raw.topic
-            self.health = Health(Level.STALE, f"no data on {topic}")
+            self.set_faults(time_s, NO_DATA(topic=self.settings.voltage_topic or self._raw.topic))
             return
-        self._measured.value, problems = self._conditioner.condition(self._raw.value)
-        self.health = Health(Level.WARN, "; ".join(sorted(set(problems)))) if problems else HEALTHY
+        self._measured.value, found = self._conditioner.check(self._raw.value)
+        self.set_faults(time_s, *found)
         self._samples += 1
-        self._doubted += bool(problems)
+        self._faulty_samples += bool(found)
 
     def rewind(self) -> None:
         """Forget what was learned about the sensors."""
@@ -80,8 +79,8 @@ class CellSensing(Component[SensingSettings]):
         self._conditioner.calibrate(settings)
 
     def summary(self) -> dict[str, Any]:
-        """Count the samples."""
-        return {"samples": self._samples, "doubted_samples": self._doubted}
+        """Count the samples, and those with a fault."""
+        return {"samples": self._samples, "doubted_samples": self._faulty_samples}
 
 
 def main() -> int:
