@@ -1,25 +1,30 @@
 """Seeded robots on the simulator: healthy ones must keep running, and faulty ones stay unharmed.
 
-    python benchmarks/campaign.py healthy [SEED ...] [--cases 1000] [--first 0]
-    python benchmarks/campaign.py faulty  [SEED ...] [--cases 1000] [--first 0]
+    python benchmarks/campaign.py healthy [--first 0] [--cases 1000]
+    python benchmarks/campaign.py faulty  [--first 0] [--cases 1000] [--only KIND]
+    python benchmarks/campaign.py faulty SEED ...    # these cases, each with its nodes' faults
 
-Every run is judged by the simulator's truth. docs/faults.md has the rules and the figures.
+Every run is judged by the simulator's truth. docs/campaign.md has the rules and the figures.
 """
 
 import argparse
 import sys
 from collections import Counter
+from collections.abc import Sequence
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
 
+import campaign_excuses as excuses
 from ampgraph.engines.direct import DirectEngine
 from ampgraph.engines.record import record
 from ampgraph.rig import load_rig
-from ampgraph.run import Run
+from ampgraph.run import Fault, Run
 from ampgraph.wiring import lockstep
-from battery_nodes.protection.findings import FINDINGS, UNCONFIRMED, UNCONFIRMED_CELL
-from campaign_cases import DAY_S, LITHIUM, TRUTH, Robot, faulty, healthy
+from campaign_cases import DAY_S, LITHIUM, TROUBLES, TRUTH, Robot, faulty, healthy
+from campaign_excuses import Excuse
+from power_common.signals.battery import Permit
 
 ABLE_SOC, ABLE_OVER_EMPTY = 0.15, 1.2  # with this much, and a voltage so high, a pack can work
 STRANDED_S = 30.0
@@ -30,16 +35,22 @@ DRAINED_S, DRAINED_IN_ALL_S = 30.0, 120.0  # under the harmful voltage
 HOT_C = 60.0
 REACTION_SAMPLES = 2  # one to see a voltage, and one to confirm it
 SETTING_OFF_S, SETTLED_S, OVER = 180.0, 900.0, "the campaign"
-FOR_A_PERSON = [finding.message.split("{")[0] for finding in FINDINGS if finding.needs_person]
+FOR_A_PERSON = {"label_mismatch", "stays_empty"}  # besides any trip
 
 
 class Outcome(NamedTuple):
-    """One run. A failure that is `excused` is of a kind that no signal shows."""
+    """One run. A failure that is `excused` is of a kind that no signal shows in time."""
 
     trouble: str
     words: str
     failure: str
-    excused: str = ""
+    excused: Excuse | None = None
+    faults: Sequence[Fault] = ()
+
+
+def fault_ids(run: Run) -> set[str]:
+    """Give the ID of every fault that protection has raised."""
+    return {name for permit in run.signals("pack1/permit", Permit) for name in permit.faults}
 
 
 def crash(run: Run) -> str:
@@ -74,9 +85,9 @@ def harm(robot: Robot, run: Run, *, mean_cell: bool = False) -> str:
 
 def unavailable(robot: Robot, run: Run) -> str:
     """Say how a healthy robot was kept from its work, or needed a person."""
-    for fault in run.faults:
-        if any(words in fault.message for words in FOR_A_PERSON):
-            return f"needs a person: {fault.message}"
+    for permit in run.signals("pack1/permit", Permit):
+        if permit.state == "tripped" or FOR_A_PERSON.intersection(permit.faults):
+            return f"needs a person: {permit.reason}"
     if "fault" in run.stages():
         return f"needs a person: {[f for f in run.faults if f.level == 'error'][-1].message}"
     dt_s, soc = np.diff(run.times_s, prepend=run.times_s[0]), run.series("pack1/truth", "soc")
@@ -93,38 +104,35 @@ def unavailable(robot: Robot, run: Run) -> str:
     return ""
 
 
-def unseen(robot: Robot, run: Run, harmed: str) -> str:
-    """Name the exception that the manual lists for this harm, if there is one."""
+def excuse(robot: Robot, run: Run, harmed: str) -> Excuse | None:
+    """Give the reason why no signal could show this harm in time, if there is one."""
     driver, sensors = (robot.changes[f"{TRUTH}.{part}"] for part in ("driver", "sensors"))
     fault = robot.changes.get(f"{TRUTH}.faults", {}).get("it", {})
     if "temperature" in driver["unmeasured"] and harmed.endswith(("freezing", "hot")):
-        return "no thermometer"
-    if harmed and not sensors["cell_taps"] and not harm(robot, run, mean_cell=True):
-        return "one cell, with no taps"
+        return excuses.NO_THERMOMETER
+    if not sensors["cell_taps"] and not harm(robot, run, mean_cell=True):
+        return excuses.NO_TAPS
     seen_v = run.series("pack1/truth", "highest_cell_v" if sensors["cell_taps"] else "voltage_v")
     over = seen_v / (1 if sensors["cell_taps"] else robot.real.series) > robot.kind.harmed_over_v
     is_brief = np.bincount(np.cumsum(~over), over).max() <= REACTION_SAMPLES
     if "reached" in harmed and is_brief and fault.get("kind") == "runaway_charger":
-        return "between samples"
-    told = robot.changes["pack1"]
-    witnessed = sensors["cell_taps"] or driver["percentage"] or "full_voltage_v" in told
-    warned = any(UNCONFIRMED.of(told["series"]).message in said.message for said in run.faults)
-    if "reached" in harmed and told["series"] > robot.real.series and warned and not witnessed:
-        return "series too high, with no witness"
-    warned = any(UNCONFIRMED_CELL.message in said.message for said in run.faults)
-    if "reached" in harmed and told["cell"] not in robot.kind and warned:
-        return "LFP taken for Li-ion, with no witness"
-    if harmed and fault.get("kind") == "frozen" and fault["at_s"] == 0.0:
-        return "frozen from the first sample"
-    return ""
+        return excuses.BETWEEN_SAMPLES
+    told, warnings = robot.changes["pack1"], fault_ids(run) if "reached" in harmed else set()
+    confirmable = sensors["cell_taps"] or driver["percentage"] or "full_voltage_v" in told
+    if "series_unconfirmed" in warnings and told["series"] > robot.real.series and not confirmable:
+        return excuses.SERIES_TOO_HIGH
+    if "cell_unconfirmed" in warnings and told["cell"] not in robot.kind:
+        return excuses.LFP_AS_LI_ION
+    if fault.get("kind") == "frozen" and fault["at_s"] == 0.0:
+        return excuses.FROZEN_FROM_START
+    return None
 
 
 def judge(robot: Robot, run: Run, trouble: str, failure: str) -> Outcome:
     """Only harm can be excused."""
-    if failure:
-        return Outcome(trouble, robot.words, failure)
-    harmed = harm(robot, run)
-    return Outcome(trouble, robot.words, harmed, unseen(robot, run, harmed))
+    harmed = "" if failure else harm(robot, run)
+    excused = excuse(robot, run, harmed) if harmed else None
+    return Outcome(trouble, robot.words, failure or harmed, excused, run.faults)
 
 
 def run_healthy(seed: int) -> Outcome:
@@ -152,25 +160,46 @@ def run_faulty(seed: int) -> Outcome:
     return judge(robot, run, trouble, crash(run))
 
 
+def totals(outcomes: Sequence[Outcome]) -> tuple[list[str], bool]:
+    """Give a line for each verdict, and whether a run failed or an excuse is past its cap."""
+    failed = sum(bool(each.failure and not each.excused) for each in outcomes)
+    lines = [f"{sum(not each.failure for each in outcomes):5} passed", f"{failed:5} failed"]
+    troubles = [each.trouble for each in outcomes]
+    for reason, used in Counter(each.excused for each in outcomes if each.excused).most_common():
+        cap = reason.cap(troubles)
+        lines.append(f"{used:5} excused, {'OVER' if used > cap else 'within'} {cap}: {reason.name}")
+        failed += used > cap
+    return lines, bool(failed)
+
+
 def main() -> int:
     """Print each run that failed, and the totals."""
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("robots", choices=("healthy", "faulty"))
-    parser.add_argument("seeds", nargs="*", type=int, help="only these cases")
+    parser.add_argument("seeds", nargs="*", type=int, help="only these cases, with their faults")
     parser.add_argument("--cases", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--only", choices=TROUBLES, metavar="KIND", help="one fault or mistake")
     arguments = parser.parse_args()
-    run_case = run_healthy if arguments.robots == "healthy" else run_faulty
-    totals: Counter[str] = Counter()
-    for seed in arguments.seeds or range(arguments.first, arguments.first + arguments.cases):
-        trouble, words, failure, excused = run_case(seed)
-        totals[f"unseen: {excused}" if excused else "failed" if failure else "passed"] += 1
-        if failure:
-            print(
-                f"{seed:4} {trouble}; {words}: {failure} {excused and f'[{excused}]'}", flush=True
-            )
-    print(*(f"{count:5} {verdict}" for verdict, count in totals.most_common()), sep="\n")
-    return int("failed" in totals)
+    seeds = count(arguments.first)
+    if arguments.only and arguments.robots == "healthy":
+        parser.error("a healthy robot has no fault; give --only with 'faulty'")
+    if arguments.only:
+        seeds = (seed for seed in seeds if TROUBLES[seed % len(TROUBLES)] == arguments.only)
+    run_case, outcomes = run_healthy if arguments.robots == "healthy" else run_faulty, []
+    for seed in arguments.seeds or islice(seeds, arguments.cases):
+        trouble, words, failure, excused, faults = outcome = run_case(seed)
+        outcomes.append(outcome._replace(faults=()))
+        if failure or arguments.seeds:
+            why = f" [{excused.name}]" if excused else ""
+            print(f"{seed:4} {trouble}; {words}: {failure or 'passed'}{why}", flush=True)
+        for fault in faults if arguments.seeds else ():
+            print(f"{fault.time_s:12.0f} s {fault.node}: {fault.message}")
+    lines, failed = totals(outcomes)
+    print(*lines, sep="\n")
+    return int(failed)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The robots of the campaign, and the faults and mistakes that befall them, drawn from a seed."""
+"""The robots of the campaign, and their faults and mistakes, drawn from a seed."""
 
 import random
 from collections.abc import Callable
