@@ -11,8 +11,8 @@ import sys
 import pytest
 
 FROM_PIP = (
-    "can cantools hypothesis lz4 matplotlib mcap mcap_ros2 openpyxl pandas pyarrow pymavlink "
-    "pyulog rosbags scipy tqdm zstandard"
+    "can cantools chardet hypothesis lz4 matplotlib mcap mcap_ros2 openpyxl pandas pyarrow "
+    "pymavlink pyulog rosbags scipy tqdm zstandard"
 )
 LACKING = set()
 if os.environ.get("CI") != "true":

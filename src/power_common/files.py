@@ -9,33 +9,31 @@ from typing import Any
 import yaml
 
 from power_common.errors import InputError, located, unknown
+from power_common.libraries import needing
 from power_common.settings import lower_keys
 
 BLANK: Any = object()
 MAX_YAML_BYTES = 4 << 20
 _MAX_YAML_DEPTH = 40
 _MAX_YAML_VALUES = 1_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("utf-8", "utf-16", "utf-32", "cp1252", "cp1251", "gb18030", "cp932", "euc_kr")
+"""Unicode, and the code pages of the languages whose headings are known."""
 
 
 def detect_encoding(head: bytes) -> str:
-    """Name the encoding of a file from its first bytes; Windows-1252 when it is not Unicode."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return encoding
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
-    invalid = text.count("\ufffd") - head.count("\ufffd".encode())
-    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
-    return "utf-8" if 4 * invalid <= beyond_ascii else "cp1252"  # a stray byte changes nothing
+    """Name the encoding of a file from its first bytes.
+
+    chardet is given only the lines that are not UTF-8. Rows of numbers would mislead it, and
+    rosdep cannot install it, so a file in UTF-8 must not need it.
+    """
+    lines = head.splitlines(keepends=True)  # the last may end inside a character
+    sample = b"".join(x for x in lines if "\ufffd" in codecs.utf_8_decode(x, "replace")[0])
+    if not sample:
+        return "utf-8"
+    with needing("--upgrade chardet", "text that is not in UTF-8"):
+        from chardet import DetectionDict, detect  # noqa: PLC0415 - chardet 5 has no DetectionDict
+    found: DetectionDict = detect(sample, include_encodings=_ENCODINGS, compat_names=False)
+    return found["encoding"] or "utf-8"
 
 
 class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
@@ -105,7 +103,8 @@ def read_small_text(path: Path, kind: str, max_bytes: int) -> str:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     if len(raw) > max_bytes:
         raise InputError(f"{path}: over {max_bytes >> 20} MiB, so not {kind}; check the path")
-    return raw.decode(detect_encoding(raw), errors="replace").rstrip("\x1a\x00")
+    with located(path):
+        return raw.decode(detect_encoding(raw), "replace").replace("\0", "").strip("\ufeff\x1a")
 
 
 def load_yaml(path: Path, kind: str, *, blanks: bool = False) -> Any:

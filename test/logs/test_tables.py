@@ -111,12 +111,31 @@ def test_a_form_gives_the_same_samples_and_no_warning(read, form):
         ("cp1251", "Время (с),Напряжение (В),Ток (А),Температура (°С)"),  # noqa: RUF001
         ("gbk", "时间(s),电压(V),电流(A),温度(℃)"),
         ("cp932", "時間(s),電圧(V),電流(A),温度(℃)"),
+        ("cp949", "시간(s),전압(V),전류(A),온도(℃)"),
+        ("cp1252", "Temps (s),Tension (V),Intensité (A),Température (°C)"),
+        ("utf-16", "时间(s),电压(V),电流(A),温度(℃)"),
     ],
 )
 def test_an_encoding_and_its_language(read, encoding, header):
-    log = read(f"{header}\r\n0,4.1,0,20\r\n30,4,-1.5,21\r\n90,4.2,2,22\r\n", encoding)
+    text = f"{header}\r\n0,4.1,0,20\r\n30,4,-1.5,21\r\n90,4.2,2,22\r\n"
+    log = read(text, encoding)
     assert_the_three_samples(log)
     assert log.temperature_c == pytest.approx([20, 21, 22])
+    long = read(text + "".join(f"{n},4.2,2,22\r\n" for n in range(91, 999)), encoding)
+    assert long.headings == log.headings
+
+
+def test_micro_and_degree_signs_in_windows_1252_are_not_taken_for_asian_letters(read):
+    log = read("t/s,U/V,I/µA,T/°F\n0,4,-150,77\n1,4,-150,77", "cp1252")
+    assert (log.current_a[0], log.temperature_c[0]) == pytest.approx((-150e-6, 25.0))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "gbk"])
+@pytest.mark.parametrize("shift", range(3))
+def test_a_long_table_with_foreign_words_in_every_row(read, encoding, shift):
+    """Its encoding is told from its start, which may end inside a character."""
+    rows = "".join(f"{n},4,1,{'恒流放电' * 9}\n" for n in range(1000, 1900))
+    assert read(f"时间,电压,电流,状态{' ' * shift}\n{rows}", encoding).current_a[-1] == -1.0
 
 
 @pytest.mark.parametrize(("heading", "value"), [("T (K)", 298.15), ("temp_F", 77), ("T", 25)])

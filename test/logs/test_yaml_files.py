@@ -1,4 +1,5 @@
 import re
+import sys
 
 import pytest
 
@@ -17,7 +18,8 @@ ALIASES = "".join(f"k{n + 1}: &k{n + 1} [*k{n}, *k{n}, *k{n}]\n" for n in range(
     [
         TEXT.encode("utf-16"),
         TEXT.encode("cp1252"),
-        TEXT.encode() + b"# \xb0\n",
+        TEXT.encode("utf-8-sig"),
+        TEXT.encode("utf-32"),
         f"```yaml\n{TEXT}```\n",
         TEXT.replace("  ", "\t"),
         TEXT.replace("    ", "\t"),
@@ -45,6 +47,17 @@ def test_a_file_reads_however_it_was_saved(save, content):
 def test_a_broken_file_is_refused_with_the_cause(save, content, message):
     with pytest.raises(InputError, match=message):
         read_yaml(save(content), 1)
+
+
+def test_a_comment_in_another_encoding_changes_no_value(save):
+    assert read_yaml(save(TEXT.encode() + b"# \xb0\n"), 1)["limits"] == DATA["limits"]
+
+
+def test_only_a_file_that_is_not_utf8_needs_chardet(save, monkeypatch):
+    monkeypatch.setitem(sys.modules, "chardet", None)
+    assert read_yaml(save(TEXT, "utf-8-sig"), 1) == DATA
+    with pytest.raises(InputError, match=r"log\.csv: .*not in UTF-8.*pip install"):
+        read_yaml(save(TEXT, "cp1252"), 1)
 
 
 def test_a_cell_file_that_is_edited_is_read_anew(tmp_path):

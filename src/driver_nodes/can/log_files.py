@@ -43,7 +43,7 @@ class _Lines(io.TextIOBase):
             return ""
         while line := self._text.readline(_LONGEST_LINE):
             self._number += 1
-            if not (line := line.strip(" \t\r\n\0\x1a")):
+            if not (line := line.strip(" \t\r\n\0\x1a\ufeff")):
                 continue
             if not self._is_candump:
                 return line
@@ -66,7 +66,7 @@ def _as_logged(line: str) -> str:
 def read_messages(path: Path, notes: list[str], warnings: list[str]) -> Iterator[Any]:
     """Give each `can.Message` of a log, which may be gzipped. What is damaged is a warning."""
     with needing("python-can", path):
-        import can  # noqa: PLC0415 - rosdep does not install it
+        import can  # noqa: PLC0415 - only CAN needs it
     with _open(path) as file:
         try:
             head = file.read(_HEAD_BYTES)
@@ -98,7 +98,7 @@ def _open(path: Path) -> Any:
 
 def _is_candump(path: Path, head: str) -> bool:
     """Tell candump from ASC, and refuse any other text."""
-    if any(_as_logged(line.strip()) for line in head.splitlines()):
+    if any(_as_logged(line.strip(" \t\ufeff")) for line in head.splitlines()):
         return True
     if _UNTIMED.search(head):
         raise InputError(f"{path}: its frames have no time in seconds; record with 'candump -L'")

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
-from power_common.errors import InputError
+from power_common.errors import InputError, located
 from power_common.files import detect_encoding
 from power_common.tables.gzipped import DAMAGE, is_gzip, open_unpacked
 from power_common.tables.headings import Glossary
@@ -18,7 +18,6 @@ from power_common.tables.table import MAX_BYTES, MAX_ROWS, Block, Table, too_lar
 BLOCK_CHARS = 1 << 20
 """Also the longest line."""
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_OTHER_CODE_PAGES = ("gbk", "cp932", "cp1251", "cp949")
 _WRAPPED = re.compile(r'^"([^"\n]*(?:""[^"\n]*)*)"[,;\t ]*$', re.MULTILINE)
 _SPACES = re.compile(r"\s+(?![\s(\[])")
 
@@ -26,15 +25,11 @@ _SPACES = re.compile(r"\s+(?![\s(\[])")
 def read_text(path: Path, glossary: Glossary) -> Table:
     """Open a text table, which may be gzipped."""
     try:
-        with open_unpacked(path, "rb") as file:
+        with located(path), open_unpacked(path, "rb") as file:
             encoding = detect_encoding(file.read(1 << 16))
     except DAMAGE:
         raise InputError(f"{path}: the gzip data is damaged; compress the table again") from None
     separator, layout = _survey(path, encoding, glossary)
-    if encoding == "cp1252" and not "".join(layout.headings).isascii():
-        for other in _OTHER_CODE_PAGES:  # the right one gives the most known headings
-            if (attempt := _survey(path, other, glossary))[1].score > max(layout.score, 1):
-                encoding, (separator, layout) = other, attempt
     _refuse_if_too_long(path, layout.start)
     note = (
         f"text in {encoding}, separated by {_SEPARATORS[separator]}, from line {layout.start + 1}"
@@ -44,7 +39,7 @@ def read_text(path: Path, glossary: Glossary) -> Table:
 
 
 def _refuse_if_too_long(path: Path, title_rows: int) -> None:
-    """Judge the number of rows from a few places, and count them if that leaves a doubt."""
+    """Judge the number of rows from a few places, and count them if that is near the limit."""
     size = path.stat().st_size
     if is_gzip(path):
         _count_unpacked(path, size)
@@ -68,9 +63,9 @@ def _refuse_if_too_long(path: Path, title_rows: int) -> None:
 
 
 def _count_unpacked(path: Path, size: int) -> None:
-    """Count the rows of a gzipped file, for as long as its start promises too many."""
+    """Count the rows of a gzipped file, for as long as the part read suggests too many."""
     rows = unpacked = 0
-    damage = contextlib.suppress(*DAMAGE)  # is told when it is read
+    damage = contextlib.suppress(*DAMAGE)  # is reported when it is read
     with damage, path.open("rb") as packed, gzip.open(packed) as file:
         while data := file.read(8 << 20):
             rows, unpacked = rows + data.count(b"\n"), unpacked + len(data)
@@ -168,10 +163,8 @@ def _survey(path: Path, encoding: str, glossary: Glossary) -> tuple[str, Layout]
         raise InputError(f"{path}: binary data of an unknown kind; export it as CSV")
     lines = text.split("\n", HEAD_ROWS)[:HEAD_ROWS]
     separator = _separator(lines)
-    try:
+    with located(path):
         layout = find_layout(_rows(lines, separator), glossary)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     if layout is None:
         raise InputError(
             f"{path}: no rows of numbers in the first {len(lines)} line(s); "
