@@ -48,3 +48,9 @@ def elcon_command(bus):
     assert (frames[-1].arbitration_id, frames[-1].is_extended_id) == (ELCON_COMMAND, True)
     voltage, current, stop = struct.unpack(">HHB3x", frames[-1].data)
     return voltage / 10, current / 10, stop == 0
+
+
+def reports(bench, level, fault, words):
+    """Tell whether this is the bridge's worst fault, and its message has these words."""
+    health = bench.node.health
+    return (health.level, health.faults[:1]) == (level, (fault,)) and words in health.message

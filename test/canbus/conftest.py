@@ -15,7 +15,7 @@ class Devices:
         self.channel = uuid.uuid4().hex
         self.bus = can.Bus(self.channel, "virtual", ignore_config=True)
         self.database = cantools.database.load_file(config_dir() / "can/example.dbc")
-        self.heard = {}
+        self.received = {}
 
     def send(self, name, **signals):
         message = self.database.get_message_by_name(name)
@@ -57,8 +57,8 @@ class Devices:
     def listen(self):
         """Give the latest value of every signal that the bridge has sent."""
         while frame := self.bus.recv(0.0):
-            self.heard |= self.database.decode_message(frame.arbitration_id, frame.data)
-        return self.heard
+            self.received |= self.database.decode_message(frame.arbitration_id, frame.data)
+        return self.received
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ import can
 import pytest
 from can.interfaces.virtual import VirtualBus
 
+from can_dialects import reports
 from power_common.component import Level
 from power_common.errors import InputError
 from power_common.files import config_dir
@@ -91,7 +92,7 @@ def test_one_missing_page_of_cells_silences_the_pack_and_stops_the_charger(bench
     devices.cells(pages=[0, 1, 2, 4, 5])
     devices.charger_status()
     assert bench.step(3.1)["pack1/raw"] is None
-    assert bench.node.health == (Level.STALE, "no fresh CellVoltages.CellVoltage10")
+    assert reports(bench, Level.STALE, "can_signal_timeout", "no fresh CellVoltages.CellVoltage10")
     assert devices.listen()["CurrentSetpoint"] == 0.0
 
 
@@ -133,8 +134,8 @@ def test_the_current_sent_is_never_more_than_asked_or_permitted(
     devices.everything()
     bench.step(1.0, command, permit)
     assert devices.listen()["CurrentSetpoint"] == pytest.approx(current_a)
-    assert devices.heard["ChargerEnable"] == (current_a > 0.0)
-    assert devices.heard["ClosePositive"] == (permit is not None)
+    assert devices.received["ChargerEnable"] == (current_a > 0.0)
+    assert devices.received["ClosePositive"] == (permit is not None)
 
 
 def test_the_safe_command_is_off_and_open(bench, devices):
@@ -157,7 +158,7 @@ def test_an_inverted_flag_and_a_constant_are_sent(make_bench, devices):
     write = {"enable": "", "disable": "ChargerEnable", "counters": []}
     make_bench(write=write | {"constants": ["ChargerControlCounter=9"]})
     assert devices.listen()["ChargerEnable"] == 1
-    assert devices.heard["ChargerControlCounter"] == 9
+    assert devices.received["ChargerControlCounter"] == 9
 
 
 def test_building_the_node_opens_no_bus(can_rig, monkeypatch):
@@ -172,8 +173,8 @@ def test_building_the_node_opens_no_bus(can_rig, monkeypatch):
 @pytest.mark.parametrize(
     ("frame", "message"),
     [
-        ({"identifier": 0x100, "data": b"\1\2"}, "a PackStatus frame does not fit the DBC"),
-        ({"identifier": 0x101, "data": b"\x63" * 7}, "a CellVoltages frame does not fit the DBC"),
+        ({"identifier": 0x100, "data": b"\1\2"}, "A PackStatus frame does not fit the DBC"),
+        ({"identifier": 0x101, "data": b"\x63" * 7}, "A CellVoltages frame does not fit the DBC"),
         ({"identifier": 0x100, "data": b"", "is_error_frame": True}, "error frames on the bus"),
     ],
 )
@@ -181,7 +182,12 @@ def test_a_bad_frame_is_reported_and_the_rest_are_used(bench, devices, frame, me
     devices.everything()
     devices.send_bytes(**frame)
     assert bench.step(1.0)["pack1/raw"].voltage_v == pytest.approx(59.2)
-    assert bench.node.health == (Level.WARN, message)
+    fault = "can_error_frames" if frame.get("is_error_frame") else "can_frame_invalid"
+    assert reports(bench, Level.WARN, fault, message)
+    for time_s, faults in ((2.9, (fault,)), (3.1, ())):  # it is shown for two seconds
+        devices.everything()
+        bench.step(time_s)
+        assert bench.node.health.faults == faults
 
 
 def test_an_extended_frame_with_the_same_number_is_another_message(bench, devices):
@@ -202,7 +208,7 @@ def test_a_failing_bus_is_reported_and_comes_back(make_bench, devices, monkeypat
         bench = make_bench()
         bench.step(0.0)
     expected = f"cannot {verb} virtual {devices.channel}: network is down"
-    assert bench.node.health == (Level.ERROR, expected)
+    assert reports(bench, Level.ERROR, "can_driver_error", expected)
     bench.step(1.5)
     devices.everything()
     assert bench.step(1.6)["pack1/raw"]

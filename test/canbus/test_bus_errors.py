@@ -4,6 +4,7 @@ import can
 import pytest
 from can.interfaces.virtual import VirtualBus
 
+from can_dialects import reports
 from power_common.component import Level
 
 
@@ -18,8 +19,7 @@ def test_bus_off_is_an_error_until_the_controller_is_back(bench, devices, recove
     devices.send_bytes(0x040, bytes(8), is_error_frame=True)
     for time_s in (1.0, 30.0):
         bench.step(time_s)
-        assert bench.node.health.level == Level.ERROR
-        assert "is bus-off; check the wiring" in bench.node.health.message
+        assert reports(bench, Level.ERROR, "can_bus_off", "Check the wiring")
     if recovery == "restarted":
         devices.send_bytes(0x100, bytes(8), is_error_frame=True)
     else:

@@ -40,18 +40,18 @@ class Loop:
 
     def _step_devices(self):
         orders = {}
-        if heard := self.devices.listen():
-            on = heard["ChargerEnable"]
+        if received := self.devices.listen():
+            on = received["ChargerEnable"]
             orders["charger/command"] = ChargerCommand(
-                self.time_s, on * heard["CurrentSetpoint"], on * heard["VoltageCeiling"]
+                self.time_s, on * received["CurrentSetpoint"], on * received["VoltageCeiling"]
             )
             orders["pack1/permit"] = Permit(
                 self.time_s,
-                heard["ChargeLimit"],
-                heard["DischargeLimit"],
-                negative_closed=bool(heard["CloseNegative"]),
-                precharge_closed=bool(heard["ClosePrecharge"]),
-                positive_closed=bool(heard["ClosePositive"]),
+                received["ChargeLimit"],
+                received["DischargeLimit"],
+                negative_closed=bool(received["CloseNegative"]),
+                precharge_closed=bool(received["ClosePrecharge"]),
+                positive_closed=bool(received["ClosePositive"]),
             )
         for port in self.simulator.inputs:
             port.value = orders.get(port.topic)
@@ -97,7 +97,7 @@ def test_the_current_stops_within_a_second_of_the_bms_and_returns_with_it(start)
     loop.bms_speaks = False
     loop.run(1.0)
     assert loop.pack.current_a <= 0.0
-    assert loop.runtimes["can_bridge"].health.message == "no fresh PackStatus.PackVoltage"
+    assert "no fresh PackStatus.PackVoltage" in loop.runtimes["can_bridge"].health.message
     loop.bms_speaks = True
     loop.run(40.0)
     assert loop.pack.current_a > 1.0
@@ -109,4 +109,4 @@ def test_the_current_stops_when_a_commanding_node_falls_silent(start, node):
     loop.dead.add(node)
     loop.run(0.3)
     assert loop.pack.current_a <= 0.0
-    assert loop.runtimes["can_bridge"].health.message.startswith("no data on")
+    assert loop.runtimes["can_bridge"].health.faults == ("no_data",)

@@ -36,11 +36,11 @@ class Loop:
         self.runtimes = {n.name: Runtime(n.name, n.build(), n.runtime) for n in nodes}
         self.topics, self.time_s = {}, 0.0
         self.bms = {}
-        self.bms_speaks = self.is_plugged_in = True
+        self.bms_sends = self.is_plugged_in = True
         self.command, self.commanded_s = None, 0.0
         self.limit_a = 20.0
         self.excess_a = self.highest_v = 0.0
-        self.stages, self.complaints = [], set()
+        self.stages, self.messages = [], set()
 
     def run(self, seconds):
         for _ in range(seconds):
@@ -53,7 +53,7 @@ class Loop:
                 self.topics |= {port.topic: port.value for port in runtime.component.outputs}
             if (stage := self.topics["charge/request"].stage) not in self.stages[-1:]:
                 self.stages.append(stage)
-            self.complaints |= {r.health.message for r in self.runtimes.values() if r.health.level}
+            self.messages |= {r.health.message for r in self.runtimes.values() if r.health.level}
             self.excess_a = max(
                 self.excess_a, self.topics["charger/command"].current_a - self.limit_a
             )
@@ -61,8 +61,8 @@ class Loop:
     def _step_devices(self):
         if command := elcon_command(self.buses["charger"]):
             self.command, self.commanded_s = command, self.time_s
-        unheard = self.command is None or self.time_s - self.commanded_s > 5.0
-        voltage_v, current_a, on = (0.0, 0.0, False) if unheard else self.command
+        timed_out = self.command is None or self.time_s - self.commanded_s > 5.0
+        voltage_v, current_a, on = (0.0, 0.0, False) if timed_out else self.command
         on &= self.is_plugged_in
         orders = {
             "charger/command": ChargerCommand(self.time_s, on * current_a, on * voltage_v),
@@ -76,11 +76,11 @@ class Loop:
         if truth.voltage_v > TAPER_FROM_V:
             self.limit_a = min(self.limit_a, 10.0)
         if self.is_plugged_in:
-            status = elcon_status(truth.voltage_v, max(truth.current_a, 0.0), 0x10 * unheard)
+            status = elcon_status(truth.voltage_v, max(truth.current_a, 0.0), 0x10 * timed_out)
             self.buses["charger"].send(status)
-        says = {"limits": (CEILING_V, self.limit_a, 40.0, 45.0), "soc": truth.soc, **self.bms}
+        signals = {"limits": (CEILING_V, self.limit_a, 40.0, 45.0), "soc": truth.soc, **self.bms}
         readings = truth.voltage_v, truth.current_a, truth.temperature_c
-        for frame in pylontech(*readings, **says) if self.bms_speaks else ():
+        for frame in pylontech(*readings, **signals) if self.bms_sends else ():
             self.buses["bms"].send(frame)
 
 
@@ -91,7 +91,7 @@ def start(preset_rig, buses):
     def start(soc, load_rate=0.0):
         loops.append(Loop(preset_rig(), buses, soc, load_rate))
         loops[-1].run(10)
-        loops[-1].complaints.clear()
+        loops[-1].messages.clear()
         assert loops[-1].pack.current_a == pytest.approx(20.0, abs=0.2)
         return loops[-1]
 
@@ -105,7 +105,7 @@ def test_a_whole_charge_ends_full_and_within_what_the_bms_allows(start):
     while loop.stages[-1] not in ("done", "fault") and loop.time_s < 4 * 3600:
         loop.run(60)
     assert loop.stages == ["idle", "constant_current", "constant_voltage", "done"]
-    assert not loop.complaints
+    assert not loop.messages
     assert loop.pack.soc > 0.97
     assert loop.topics["pack1/estimate"].soc == pytest.approx(loop.pack.soc, abs=0.03)
     assert loop.excess_a <= 0.0
@@ -121,7 +121,7 @@ def test_a_whole_charge_ends_full_and_within_what_the_bms_allows(start):
         ({"limit_a": 0.0}, 3),
         ({"bms": {"alarms": b"\x02\0\0\0"}}, 3),
         ({"bms": {"without": [0x351]}}, 6),
-        ({"bms_speaks": False}, 6),
+        ({"bms_sends": False}, 6),
         ({"is_plugged_in": False}, 1),
     ],
 )
@@ -144,7 +144,7 @@ def test_steady_readings_on_the_plateau_are_not_called_frozen(start):
     loop.is_plugged_in = False
     loop.run(1200)
     assert loop.topics["pack1/measured"].current_a == pytest.approx(-2.0)
-    assert not loop.complaints
+    assert not loop.messages
     assert loop.topics["pack1/permit"][1:3] == (20.0, 40.0)
 
 

@@ -7,7 +7,7 @@ import pytest
 from can.interfaces.virtual import VirtualBus
 
 from ampgraph.wiring import graph_nodes
-from can_dialects import elcon_command, elcon_status, pylontech
+from can_dialects import elcon_command, elcon_status, pylontech, reports
 from power_common.component import HEALTHY, Level
 from power_common.errors import InputError
 from power_common.files import config_dir
@@ -24,12 +24,12 @@ ORDERS = {
 def bms(preset_rig, bench_of, buses):
     bench = bench_of(preset_rig(), "bms")
 
-    def hear(time_s, *readings, **burst):
+    def receive(time_s, *readings, **burst):
         for frame in pylontech(*readings, **burst):
             buses["bms"].send(frame)
         return bench.step(time_s)
 
-    bench.hear = hear
+    bench.receive = receive
     return bench
 
 
@@ -56,7 +56,7 @@ def test_each_preset_opens_its_bus_at_its_own_rate_unless_the_rig_says(
 
 
 def test_a_burst_becomes_a_sample_and_limits(bms, buses):
-    topics = bms.hear(1.0, 49.87, -12.3, -4.5)
+    topics = bms.receive(1.0, 49.87, -12.3, -4.5)
     assert topics["pack1/raw"][:4] == pytest.approx((1.0, 49.87, -12.3, -4.5))
     assert topics["pack1/raw"].soc == pytest.approx(0.62)
     assert topics["pack1/bms"][:5] == pytest.approx((1.0, 25.0, 40.0, 53.2, 45.0))
@@ -82,36 +82,38 @@ def test_a_burst_becomes_a_sample_and_limits(bms, buses):
     ],
 )
 def test_a_flag_takes_away_only_its_own_direction(bms, burst, charge, discharge, alarms):
-    assert bms.hear(1.0, **burst)["pack1/bms"][5:] == (charge, discharge, alarms)
-    assert bms.hear(2.0)["pack1/bms"][5:] == (True, True, ())
+    assert bms.receive(1.0, **burst)["pack1/bms"][5:] == (charge, discharge, alarms)
+    assert bms.receive(2.0)["pack1/bms"][5:] == (True, True, ())
 
 
 def test_a_warning_is_reported(bms):
-    bms.hear(1.0, alarms=b"\0\0\x08\0")
-    assert bms.node.health == (Level.WARN, "a device warns of HotWarning")
+    bms.receive(1.0, alarms=b"\0\0\x08\0")
+    assert reports(bms, Level.WARN, "can_device_warning", "warns of HotWarning")
 
 
 def test_a_discharge_limit_sent_as_negative_is_a_magnitude(bms):
-    assert bms.hear(1.0, limits=(53.2, 25, -40, 45))["pack1/bms"].discharge_a == pytest.approx(40)
+    assert bms.receive(1.0, limits=(53.2, 25, -40, 45))["pack1/bms"].discharge_a == pytest.approx(
+        40
+    )
 
 
 def test_limits_are_repeated_between_bursts_and_stop_with_the_bms(bms):
-    bms.hear(1.0)
+    bms.receive(1.0)
     assert bms.step(3.9)["pack1/bms"].charge_enabled
     assert bms.step(4.1)["pack1/bms"] is None
 
 
-def test_a_frame_that_stops_bars_charge_and_its_last_word_on_discharge_stands(bms):
-    bms.hear(1.0, limits=(53.2, 25.0, 7.0, 45.0))
-    limits = bms.hear(5.0, without=[0x351])["pack1/bms"]
+def test_a_frame_that_stops_bars_charge_and_its_last_limit_on_discharge_stands(bms):
+    bms.receive(1.0, limits=(53.2, 25.0, 7.0, 45.0))
+    limits = bms.receive(5.0, without=[0x351])["pack1/bms"]
     assert (limits.charge_enabled, limits.discharge_enabled) == (False, True)
     assert limits.discharge_a == pytest.approx(7.0)
     assert limits.alarms == ("no fresh Limits.ChargeCurrentLimit",)
 
 
 def test_samples_wait_for_the_first_limits_but_not_for_ever(bms):
-    assert bms.hear(1.0, without=[0x35C])["pack1/raw"] is None
-    topics = bms.hear(4.0, without=[0x35C])
+    assert bms.receive(1.0, without=[0x35C])["pack1/raw"] is None
+    topics = bms.receive(4.0, without=[0x35C])
     assert topics["pack1/raw"].voltage_v == pytest.approx(49.5)
     assert topics["pack1/bms"][5:7] == (False, True)
 
@@ -158,12 +160,22 @@ def test_a_misspelt_preset_is_named(preset_rig):
 @pytest.mark.parametrize(
     ("flags", "mains", "charges", "health"),
     [
-        (0x00, True, True, HEALTHY),
-        (0x01, True, False, (Level.ERROR, "the charger reports HardwareFault")),
-        (0x02, True, False, (Level.ERROR, "the charger reports Hot")),
-        (0x04, False, True, HEALTHY),  # it is for the manager to stop
-        (0x08, True, True, (Level.WARN, "a device warns of BatteryAbsentOrReversed")),
-        (0x10, True, True, (Level.WARN, "a device warns of NoCommandHeard")),
+        (0x00, True, True, None),
+        (
+            0x01,
+            True,
+            False,
+            (Level.ERROR, "can_charger_fault", "The charger reports HardwareFault"),
+        ),
+        (0x02, True, False, (Level.ERROR, "can_charger_fault", "The charger reports Hot")),
+        (0x04, False, True, None),  # it is for the manager to stop
+        (
+            0x08,
+            True,
+            True,
+            (Level.WARN, "can_device_warning", "A device warns of BatteryAbsentOrReversed"),
+        ),
+        (0x10, True, True, (Level.WARN, "can_device_warning", "A device warns of NoCommandHeard")),
     ],
 )
 def test_the_charger_is_commanded_as_its_status_allows(
@@ -172,7 +184,7 @@ def test_the_charger_is_commanded_as_its_status_allows(
     buses["charger"].send(elcon_status(flags=flags))
     assert charger.step(1.0, ORDERS)["charger/state"].mains == mains
     assert elcon_command(buses["charger"]) == ((53.2, 20.0, True) if charges else (0, 0, False))
-    assert charger.node.health == health
+    assert reports(charger, *health) if health else charger.node.health == HEALTHY
 
 
 def test_an_unplugged_charger_is_no_mains_and_no_fault(charger, buses, monkeypatch):

@@ -5,6 +5,7 @@ from math import inf, nan
 import pytest
 
 from ampgraph.rig import load_rig
+from can_dialects import reports
 from power_common.component import HEALTHY, Level
 from power_common.errors import InputError
 from power_common.settings import nest, parse
@@ -75,7 +76,7 @@ def test_states_are_published_in_their_units_until_they_are_stale(bench, devices
     assert topics["bank/state"].surplus_w == pytest.approx(-2500.0)
     assert topics["pack2/plate"].potential_v == pytest.approx(0.42)
     assert not any(bench.step(1.6).values())
-    assert bench.node.health == (Level.STALE, "no fresh Site.BusVoltage")
+    assert reports(bench, Level.STALE, "can_signal_timeout", "no fresh Site.BusVoltage")
 
 
 def test_commands_become_these_bytes_and_each_is_safe_on_its_own_silence(bench, devices):
@@ -85,7 +86,7 @@ def test_commands_become_these_bytes_and_each_is_safe_on_its_own_silence(bench, 
     assert bench.node.health == HEALTHY
     bench.step(1.1, {"converter/command": DRIVE})
     assert sent(devices) == {2: "00ff0a000003", 3: ALL_OFF[3]}
-    assert bench.node.health == (Level.STALE, "no data on bank/command")
+    assert reports(bench, Level.STALE, "no_data", "no data on bank/command")
     bench.node.make_safe(1.2, "stopping")
     assert sent(devices) == ALL_OFF
 
@@ -127,9 +128,9 @@ def test_the_bridge_meets_the_nodes_of_a_live_rig(tmp_path, rig, carried):
     topics = {key: {"topic": topic, "fields": fields} for key, (topic, fields) in carried.items()}
     nodes = load_rig(rig, {"nodes.can_bridge": {"dbc_file": str(dbc), "topics": topics}}).nodes
     built = [node.build() for node in nodes]
-    heard = {(port.topic, port.kind) for node in built for port in node.inputs}
+    received = {(port.topic, port.kind) for node in built for port in node.inputs}
     said = {(port.topic, port.kind) for node in built for port in node.outputs}
-    assert {topic for topic, _ in carried.values()} <= {topic for topic, _ in heard & said}
+    assert {topic for topic, _ in carried.values()} <= {topic for topic, _ in received & said}
 
 
 def test_the_topics_survive_as_ros_parameters(load):

@@ -1,7 +1,6 @@
 """The CAN bridge node: real devices in place of the simulator."""
 
 from collections.abc import Callable
-from math import inf
 from typing import Any
 
 from driver_nodes.can.database import Database
@@ -10,15 +9,15 @@ from driver_nodes.can.presets import completed
 from driver_nodes.can.receiver import Receiver
 from driver_nodes.can.settings import CanSettings
 from driver_nodes.can.transmitter import Transmitter
-from power_common.component import HEALTHY, Health, Input, Level, Source, Timing
+from power_common.component import Input, Source, Timing
 from power_common.entry import run_node
 from power_common.errors import InputError
+from power_common.faults import drivers
+from power_common.faults.common import NO_DATA
+from power_common.faults.row import Report
 from power_common.signals.battery import Battery, Link, Permit
 from power_common.signals.bms import BmsLimits
 from power_common.signals.charging import ChargerCommand, ChargerState
-
-_WARN_FOR_S = 2.0  # long enough to be seen in diagnostics at 1 Hz
-_UNPLUGGED = Health(Level.OK, "the charger is silent, so it has no mains")
 
 
 class CanBridge(Source[CanSettings]):
@@ -38,9 +37,9 @@ class CanBridge(Source[CanSettings]):
         if both := sorted(receiver.messages & transmitter.messages):
             raise InputError(f"{both[0]} has signals to read and to write; a frame has one sender")
         self._port = Port(settings)
-        self._command = self._hear("charger/command", ChargerCommand, transmitter.needs_command)
-        self._permit = self._hear(topic("permit"), Permit, transmitter.needs_permit)
-        self._others = [self._hear(other.topic, other.kind) for other in transmitter.topics]
+        self._command = self._input("charger/command", ChargerCommand, transmitter.needs_command)
+        self._permit = self._input(topic("permit"), Permit, transmitter.needs_permit)
+        self._others = [self._input(other.topic, other.kind) for other in transmitter.topics]
         offers: list[tuple[bool, str, Any, Callable[[float], Any]]] = [
             (receiver.has_limits, topic("bms"), BmsLimits, receiver.limits),  # ahead of its sample
             (receiver.has_pack, topic("raw"), Battery, receiver.battery),
@@ -49,58 +48,56 @@ class CanBridge(Source[CanSettings]):
             *((True, other.topic, other.kind, other.value) for other in receiver.topics),
         ]
         self._readers = [(self.publish(name, kind), read) for on, name, kind, read in offers if on]
-        self._warning, self._warned_s = "", -inf
         self._paused = False
 
-    def _hear(self, topic: str, kind: Any, needed: bool = True) -> Input[Any]:
-        """Subscribe to a topic. One that no signal needs is a port that stays silent."""
+    def _input(self, topic: str, kind: Any, needed: bool = True) -> Input[Any]:
+        """Subscribe to a topic. One that no signal needs is an input that stays None."""
         return (self.subscribe if needed else Input)(topic, kind, Timing.FEEDBACK)
 
     def step(self, time_s: float) -> None:
-        """Publish what has come, and send the command; zero while the pack cannot be seen."""
+        """Publish what has come, and send the command; zero while the pack's data is stale."""
         receiver, port = self._receiver, self._port
         error_frames = port.error_frames
         frames = port.receive(time_s)
-        if self._paused:  # these waited in the driver's queue, for who knows how long
+        if self._paused:  # these waited in the driver's queue, for an unknown time
             frames, self._paused = [], False
-        for frame in frames:
-            if name := receiver.take(time_s, frame):
-                self._warning, self._warned_s = f"a {name} frame does not fit the DBC", time_s
+        invalid = filter(None, (receiver.take(time_s, frame) for frame in frames))
+        reports = [drivers.CAN_FRAME_INVALID(frame=name) for name in invalid]
         if port.error_frames > error_frames and not receiver.is_unplugged(time_s):
-            self._warning, self._warned_s = "error frames on the bus", time_s
+            reports.append(drivers.CAN_ERROR_FRAMES())
         for output, read in self._readers:
             output.value = read(time_s)
         stale = receiver.stale_pack_signal(time_s) or receiver.stale_charger_signal(time_s)
-        stopped = stale or port.problem or receiver.charger_faults(time_s)
+        stopped = stale or port.fault or receiver.charger_faults(time_s)
         command = None if stopped else self._command.value
-        others = [] if port.problem else [other.value for other in self._others]
+        others = [] if port.fault else [other.value for other in self._others]
         port.send(self._transmitter.frames(command, self._permit.value, others))
-        self.health = self._health(time_s)
+        reports += [drivers.CAN_DEVICE_WARNING(signal=name) for name in receiver.warnings(time_s)]
+        errors = self._errors(time_s)  # they may be the cause of a timeout
+        self.set_faults(time_s, *reports, *errors, None if errors else self._timeout(time_s))
 
-    def _health(self, time_s: float) -> Health:
-        receiver, port = self._receiver, self._port
+    def _errors(self, time_s: float) -> list[Report]:
+        receiver, port, topics = self._receiver, self._port, self._transmitter.topics
+        errors = [drivers.CAN_CHARGER_FAULT(signal=x) for x in receiver.charger_faults(time_s)]
+        errors += [drivers.CAN_COMMAND_INVALID(problem=x.problem) for x in topics if x.problem]
+        if port.fault and not (port.unanswered and receiver.is_unplugged(time_s)):
+            errors.append(port.fault)
+        return errors
+
+    def _timeout(self, time_s: float) -> Report | None:
+        """Report the first signal or topic that is missing."""
+        receiver = self._receiver
         unplugged = receiver.is_unplugged(time_s)
-        errors = [
-            "" if unplugged and port.unanswered else port.problem,
-            *(f"the charger reports {name}" for name in receiver.charger_faults(time_s)),
-            *(other.problem for other in self._transmitter.topics),
-        ]
-        if any(errors):
-            return Health(Level.ERROR, "; ".join(filter(None, errors)))
-        warnings = [self._warning] if 0.0 <= time_s - self._warned_s < _WARN_FOR_S else []
-        warnings += [f"a device warns of {name}" for name in receiver.warnings(time_s)]
         stale = [
             receiver.stale_pack_signal(time_s),
             "" if unplugged else receiver.stale_charger_signal(time_s),
             *(other.stale_signal(time_s) for other in receiver.topics),
         ]
         if name := next(filter(None, stale), ""):
-            return Health(Level.STALE, "; ".join([f"no fresh {name}", *warnings]))
-        if silent := next((heard for heard in self.inputs if heard.value is None), None):
-            return Health(Level.STALE, f"no data on {silent.topic}")
-        if warnings:
-            return Health(Level.WARN, "; ".join(warnings))
-        return _UNPLUGGED if unplugged else HEALTHY
+            return drivers.CAN_SIGNAL_TIMEOUT(signal=name)
+        if silent := next((each for each in self.inputs if each.value is None), None):
+            return NO_DATA(topic=silent.topic)
+        return drivers.CAN_CHARGER_UNPLUGGED() if unplugged else None
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Switch the charger and the converters off, and open the contactors and switches."""

@@ -9,6 +9,8 @@ from typing import Any
 from driver_nodes.can.database import Frame
 from driver_nodes.can.settings import BITRATE, CanSettings
 from power_common.errors import InputError, unknown
+from power_common.faults import drivers
+from power_common.faults.row import Report
 from power_common.libraries import needing
 
 _RETRY_S = 1.0
@@ -22,19 +24,17 @@ _SAYS_FULL = re.compile(r"(buffer|queue) (is )?full", re.I)
 
 
 class Port:
-    """Never raises once built: what goes wrong is put in `problem`.
+    """Never raises once built: what goes wrong is put in `fault`.
 
     Interfaces wrap their vendors' drivers and raise what those do, so every exception is caught.
     """
 
     def __init__(self, settings: CanSettings) -> None:
         with needing("python-can", "the CAN bridge"):
-            import can  # noqa: PLC0415 - rosdep does not install it
+            import can  # noqa: PLC0415 - only CAN needs it
         if settings.interface not in can.VALID_INTERFACES:
             raise InputError(unknown("interface", settings.interface, can.VALID_INTERFACES))
-        self.problem = ""
-        self.unanswered = False
-        """The problem is only that no device takes the frames."""
+        self.fault: Report | None = None
         self.error_frames = 0
         self._bus_off = False
         self._bitrate = settings.bitrate or BITRATE
@@ -45,6 +45,16 @@ class Port:
         self._tried_s = -inf
         self._broken = False
 
+    @property
+    def problem(self) -> str:
+        """The message of `fault`, or ''."""
+        return self.fault.message if self.fault else ""
+
+    @property
+    def unanswered(self) -> bool:
+        """Whether the fault is only that no device acknowledges the frames."""
+        return self.fault is not None and self.fault.fault is drivers.CAN_NO_ACKNOWLEDGE
+
     def receive(self, time_s: float) -> list[Frame]:
         """Give the data frames that have come since the last call, without waiting."""
         if self._broken:  # kept open until now, so that the safe command could still go out
@@ -54,7 +64,7 @@ class Port:
         frames: list[Frame] = []
         if self._bus is None:
             return frames
-        self.problem, self.unanswered = "", False
+        self.fault = None
         try:
             for _ in range(_MOST_FRAMES_A_POLL):
                 if (message := self._bus.recv(0.0)) is None:
@@ -69,7 +79,7 @@ class Port:
             self._fail("read from", error)
             self._broken = True
         if self._bus_off:
-            self.problem = self._bus_off_problem()
+            self.fault = drivers.CAN_BUS_OFF(bus=self._name, bitrate=self._bitrate)
         return frames
 
     def send(self, frames: list[Frame]) -> None:
@@ -109,24 +119,17 @@ class Port:
         if self._settings.interface in _CLASSED_INTERFACES and classes & (_BUS_OFF | _RESTARTED):
             self._bus_off = bool(classes & _BUS_OFF)
 
-    def _bus_off_problem(self) -> str:
-        return (
-            f"{self._name} is bus-off; check the wiring, the two terminators, and that every "
-            f"device runs at {self._bitrate} bit/s"
-        )
-
     def _fail(self, action: str, error: Exception) -> None:
-        """Word a driver's error, with the cure where it is known."""
+        """Report a driver's error, as its cause where that is known."""
         code = getattr(error, "error_code", None) or getattr(error, "errno", None)
-        problem, is_full = f"cannot {action} {self._name}: {error}", False
-        if self._bus_off or _SAYS_BUS_OFF.search(str(error)):
-            problem = self._bus_off_problem()
+        bus, bitrate, text = self._name, self._bitrate, str(error).rstrip(".")
+        if self._bus_off or _SAYS_BUS_OFF.search(text):
+            self.fault = drivers.CAN_BUS_OFF(bus=bus, bitrate=bitrate)
         elif code == errno.ENETDOWN:
-            problem += (
-                f"; run 'sudo ip link set {self._settings.channel} up type can "
-                f"bitrate {self._bitrate} restart-ms 100'"
+            self.fault = drivers.CAN_INTERFACE_DOWN(
+                action=action, bus=bus, error=text, channel=self._settings.channel, bitrate=bitrate
             )
-        elif is_full := code == errno.ENOBUFS or bool(_SAYS_FULL.search(str(error))):
-            problem += "; no device acknowledges, so check its power, the cable and the bit rate"
-        self.unanswered = is_full and (self.unanswered or not self.problem)
-        self.problem = problem
+        elif code == errno.ENOBUFS or _SAYS_FULL.search(text):
+            self.fault = self.fault or drivers.CAN_NO_ACKNOWLEDGE(bus=bus)
+        else:
+            self.fault = drivers.CAN_DRIVER_ERROR(action=action, bus=bus, error=text)
