@@ -49,7 +49,7 @@ def test_the_temperature_is_the_pack_s_own_and_alive(read, columns):
         ({"Gearbox temp": 60}, "took column 4 'Gearbox temp' as the battery's own"),
     ],
 )
-def test_a_doubtful_temperature_is_named(read, columns, warning):
+def test_an_ambiguous_temperature_is_named(read, columns, warning):
     assert_the_minute(read(table(PLAIN | columns)), warning)
 
 

@@ -122,7 +122,7 @@ def test_a_counter_that_contradicts_the_units_is_a_warning(read):
         ("t,V,A,mode\n0,4,1,discharge\n1,4,1,pulse\n2,4,1,pulse", "line 3: column 4 'mode' says"),
     ],
 )
-def test_a_doubtful_reading_gets_one_warning(read, text, warning):
+def test_a_suspect_reading_gets_one_warning(read, text, warning):
     (given,) = read(text).warnings
     assert warning in given
 

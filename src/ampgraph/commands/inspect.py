@@ -87,8 +87,8 @@ def _facts(log: Log) -> dict[str, Any]:
 def _cell_facts(log: Log, arguments: argparse.Namespace) -> dict[str, Any]:
     cell = pack_from(arguments).model
     if arguments.series is None and (counts := possible_series(log, cell.limits)):
-        doubt = ", which other numbers fit too" if counts[1:] else ""
-        log.notes.append(f"took {counts[0]} in series from the voltage{doubt}; --series sets it")
+        others = ", which other numbers fit too" if counts[1:] else ""
+        log.notes.append(f"took {counts[0]} in series from the voltage{others}; --series sets it")
         arguments = argparse.Namespace(**vars(arguments) | {"series": counts[0]})
     facts: dict[str, Any] = {"series": pack_from(arguments, log).series}
     if cell.chemistry in NICKEL:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from driver_nodes.can.settings import named
 from power_common.errors import InputError, unknown
 from power_common.files import read_small_text, user_path
 from power_common.libraries import needing
@@ -129,6 +130,12 @@ class Database:
             found.sort(key=lambda pair: re.sub(r"\d+", lambda m: m[0].zfill(9), pair[1].name))
             fields += [self._field(key, message, signal, units) for message, signal in found]
         return fields
+
+    def named(self, key: str, names: str | tuple[str, ...], units: Units | None) -> list[Field]:
+        """Find what a setting names: a text at most one signal, a list any."""
+        if isinstance(names, str):
+            return [self.field(key, name, units) for name in named(names)]
+        return self.fields(key, named(names), units)
 
     def _field(self, key: str, message: Any, signal: Any, units: Units | None) -> Field:
         place = f"{key}: {signal.name} in {self._path}"

@@ -18,7 +18,7 @@ from driver_nodes.can.settings import SLOW_TIMEOUT_S, TIMEOUT_S, CanSettings, Re
 from driver_nodes.logs.log import Log
 from driver_nodes.logs.options import LogOptions
 from power_common.cell import Pack
-from power_common.errors import InputError, unknown
+from power_common.errors import InputError, located, unknown
 from power_common.settings import as_data
 from power_common.signals.battery import Battery
 from power_common.signals.bms import BmsLimits
@@ -28,7 +28,7 @@ from power_common.tables.units import CURRENT, TEMPERATURE, VOLTAGE, Unit, given
 _UNITS = {"voltage": VOLTAGE, "current": CURRENT, "temperature": TEMPERATURE}
 _BURST_S, _BURST_SHARE = 0.1, 0.25
 """Frames that follow a voltage within this time, and this share of its period, go with it."""
-_PATIENCE = 3.0
+_STALE_PERIODS = 3.0
 """A signal is stale after so many of its periods, if the signal map allows less."""
 
 
@@ -38,7 +38,7 @@ class _Traffic:
     def __init__(self, messages: Iterator[Any], known: set[Address]) -> None:
         self.times_s: dict[Address, array[float]] = defaultdict(lambda: array("d"))
         self.channels: dict[Address, set[str]] = defaultdict(set)
-        self.strangers: Counter[int] = Counter()
+        self.unknown_ids: Counter[int] = Counter()
         self._order: list[Address] = []
         self._data, self._lengths = bytearray(), bytearray()
         shared = {address: address for address in known}
@@ -52,7 +52,7 @@ class _Traffic:
                 self._data += message.data
                 self._lengths.append(len(message.data))
             else:
-                self.strangers[message.arbitration_id] += 1
+                self.unknown_ids[message.arbitration_id] += 1
 
     def __iter__(self) -> Iterator[tuple[float, Address, Frame]]:
         times_s = {address: iter(times) for address, times in self.times_s.items()}
@@ -76,7 +76,7 @@ def read_can_log(path: Path, options: LogOptions) -> Log:
 
 
 def decode_can_log(path: Path, options: LogOptions) -> tuple[Log, dict[str, Any]]:
-    """Give the log, and what a bridge must be told, beyond the DBC file, to read the same."""
+    """Give the log, and the settings beyond the DBC file with which a bridge reads the same."""
     settings = completed(CanSettings(dbc_file=options.dbc or ""))
     database = Database(settings.dbc_file)
     notes: list[str] = []
@@ -85,7 +85,7 @@ def decode_can_log(path: Path, options: LogOptions) -> tuple[Log, dict[str, Any]
     if options.instance is not None:
         messages = _of_channel(path, messages, options.instance)
     traffic = _Traffic(messages, {field.address for field in database.all_fields()})
-    try:
+    with located(path):
         if not traffic.times_s:
             raise InputError(_nothing_known(settings.dbc_file, traffic, warnings))
         read = _signals(settings.read, database, traffic, options, warnings)
@@ -94,11 +94,9 @@ def decode_can_log(path: Path, options: LogOptions) -> tuple[Log, dict[str, Any]
         notes += _describe(read, receiver, Path(settings.dbc_file))
         samples, limits = _samples(receiver, traffic, warnings)
         units = [_missing_unit(quantity, read, database, options) for quantity in _UNITS]
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     voltage_v, current_a, temperature_c = (
-        np.array([sample[n] for sample in samples]) * unit.scale + unit.offset
-        for n, unit in enumerate(units, 1)
+        np.array([getattr(sample, name) for sample in samples]) * unit.scale + unit.offset
+        for name, unit in zip(("voltage_v", "current_a", "temperature_c"), units, strict=True)
     )
     cells_v = np.array([sample.cell_voltages_v for sample in samples])
     cells_c = np.array([sample.cell_temperatures_c for sample in samples])
@@ -145,40 +143,41 @@ def _of_channel(path: Path, messages: Iterator[Any], channel: str) -> Iterator[A
 
 
 def _nothing_known(dbc_file: str, traffic: _Traffic, warnings: list[str]) -> str:
-    if not traffic.strangers:
+    if not traffic.unknown_ids:
         return "; ".join([*warnings, "it holds no data frame; check the recording"])
-    common = ", ".join(f"0x{number:X}" for number, _ in traffic.strangers.most_common(8))
+    common = ", ".join(f"0x{number:X}" for number, _ in traffic.unknown_ids.most_common(8))
     return f"{Path(dbc_file).name} describes none of its frames ({common}); check --dbc"
 
 
 def _signals(
-    mapped: ReadSignals, database: Database, traffic: _Traffic, options: LogOptions, told: list[str]
+    mapped: ReadSignals,
+    database: Database,
+    traffic: _Traffic,
+    options: LogOptions,
+    warnings: list[str],
 ) -> ReadSignals:
     """Take each signal from an option, or the signal map, or else by its name and unit."""
-    heard = [field for field in database.all_fields() if field.address in traffic.times_s]
+    logged = [field for field in database.all_fields() if field.address in traffic.times_s]
     chosen: dict[str, Any] = {}
-    unheard: dict[str, None] = {}
+    absent: dict[str, None] = {}
     is_mapped = bool(named(mapped.voltage) or named(mapped.cell_voltages))
     for key in vars(mapped):
         place, names = f"read.{key}", getattr(mapped, key)
         if key in _UNITS and (given := getattr(options, f"{key}_column")) is not None:
             place, names = f"--{key}-column", given
         elif not is_mapped and key in _UNITS:
-            names = guess_signal(key, heard)
+            names = guess_signal(key, logged)
         elif not is_mapped and key.startswith("cell_"):
-            names = guess_cells(key.removeprefix("cell_").removesuffix("s"), heard)
-        if isinstance(names, str):
-            fields = [database.field(place, name, _UNITS.get(key)) for name in named(names)]
-        else:
-            fields = database.fields(place, named(names))
-        unheard |= {f.message.name: None for f in fields if f.address not in traffic.times_s}
+            names = guess_cells(key.removeprefix("cell_").removesuffix("s"), logged)
+        fields = database.named(place, names, _UNITS.get(key))
+        absent |= {f.message.name: None for f in fields if f.address not in traffic.times_s}
         kept = tuple(f.name for f in fields if f.address in traffic.times_s)
         chosen[key] = "".join(kept) if isinstance(names, str) else kept
     if not (chosen["voltage"] or chosen["cell_voltages"]):
-        choices = ", ".join(field.name for field in heard[:12])
+        choices = ", ".join(field.name for field in logged[:12])
         raise InputError(f"no frame has the pack's voltage; give --voltage-column, from {choices}")
-    if unheard:
-        told.append(f"it has no {' or '.join(unheard)} frame; read without their signals")
+    if absent:
+        warnings.append(f"it has no {' or '.join(absent)} frame; read without their signals")
     return ReadSignals(**chosen)
 
 
@@ -187,14 +186,14 @@ def _fitted(
 ) -> CanSettings:
     """Give the settings of a bridge that waits as long as this log's frames need."""
 
-    def patience_s(*names: str | tuple[str, ...]) -> float:
+    def timeout_s(*names: str | tuple[str, ...]) -> float:
         fields = database.fields("read", [name for some in names for name in named(some)])
-        return _PATIENCE * max(map(traffic.period_s, fields), default=0.0)
+        return _STALE_PERIODS * max(map(traffic.period_s, fields), default=0.0)
 
     fast_s = max(
-        settings.timeout_s or TIMEOUT_S, patience_s(read.voltage, read.current, read.present)
+        settings.timeout_s or TIMEOUT_S, timeout_s(read.voltage, read.current, read.present)
     )
-    slow_s = max(settings.slow_timeout_s or SLOW_TIMEOUT_S, patience_s(*vars(read).values()))
+    slow_s = max(settings.slow_timeout_s or SLOW_TIMEOUT_S, timeout_s(*vars(read).values()))
     return CanSettings(
         pack=Pack(series=len(read.cell_voltages) or 1),
         dbc_file=settings.dbc_file,

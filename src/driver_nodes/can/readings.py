@@ -5,7 +5,6 @@ from math import inf, nan
 from typing import Any
 
 from driver_nodes.can.database import Address, Database, Field, Frame, decode
-from driver_nodes.can.settings import named
 from power_common.tables.units import Units
 
 
@@ -53,13 +52,10 @@ class Readings:
     def watch(
         self, key: str, names: str | tuple[str, ...], units: Units | None, timeout_s: float
     ) -> list[Reading]:
-        """Start reading what the setting `key` names: a text at most one signal, a list any."""
-        if isinstance(names, str):
-            fields = [self._database.field(key, name, units) for name in named(names)]
-        else:
-            fields = self._database.fields(key, named(names), units)
-        readings = [Reading(field, timeout_s) for field in fields]
-        for field, reading in zip(fields, readings, strict=True):
+        """Start reading what the setting `key` names."""
+        readings = [Reading(field, timeout_s) for field in self._database.named(key, names, units)]
+        for reading in readings:
+            field = reading.field
             self._frames.setdefault(field.address, (field.message, []))[1].append(reading)
         return readings
 

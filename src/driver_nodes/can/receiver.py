@@ -10,9 +10,7 @@ from power_common.errors import InputError
 from power_common.signals.battery import Battery, Link
 from power_common.signals.bms import BmsLimits
 from power_common.signals.charging import ChargerState
-from power_common.tables.units import CURRENT, TEMPERATURE, VOLTAGE, Unit, Units
-
-_FRACTION = {"%": Unit("%", 0.01), "percent": Unit("%", 0.01)}
+from power_common.tables.units import CURRENT, FRACTION, TEMPERATURE, VOLTAGE, Units
 
 
 class Receiver:
@@ -34,7 +32,7 @@ class Receiver:
         self._temperature = watch("temperature", TEMPERATURE)
         self._cells_v = watch("cell_voltages", VOLTAGE)
         self._cells_c = watch("cell_temperatures", TEMPERATURE)
-        self._soc = watch("soc", _FRACTION)
+        self._soc = watch("soc", FRACTION)
         self.pacing = self._voltage + self._current or self._cells_v
         self._pack = self.pacing + self._present + self._temperature + self._cells_v + self._cells_c
 
@@ -65,7 +63,7 @@ class Receiver:
 
         self.has_pack, self.has_link = bool(self._pack), bool(self._link)
         self.has_limits = bool(self._limits)
-        # With no word on mains it is taken to be there, unless `read.mains` is 'none'.
+        # With no signal for mains it is taken to be there, unless `read.mains` is 'none'.
         write = settings.write
         commands = bool(named((write.current, write.enable, write.disable)))
         assumes_mains = not settings.read.mains and (self.has_pack or commands)
@@ -99,7 +97,7 @@ class Receiver:
         return first_stale(self._charger, time_s)
 
     def is_unplugged(self, time_s: float) -> bool:
-        """Tell whether a charger that lives on its mains has fallen silent."""
+        """Tell whether a charger that is powered from its mains has stopped sending."""
         return bool(self._no_mains) and not any(r.is_fresh(time_s) for r in self._charger)
 
     def charger_faults(self, time_s: float) -> list[str]:
@@ -136,15 +134,15 @@ class Receiver:
         )
 
     def limits(self, time_s: float) -> BmsLimits | None:
-        """Give the BMS's limits while anything is heard of it.
+        """Give the BMS's limits while any of its frames comes.
 
-        Where only some of its frames are missing, their last word stands, and charge is barred.
+        Where only some of its frames are missing, their last values stand, and charge is barred.
         """
         if not any(reading.is_fresh(time_s) for reading in (*self._limits, *self.pacing)):
             return None
-        doubts = [f"no fresh {name}" for name in [first_stale(self._limits, time_s)] if name]
+        missing = [f"no fresh {name}" for name in [first_stale(self._limits, time_s)] if name]
         ceilings = self._charge_a + self._charge_v
-        doubts = doubts or [f"no value of {r.field.name}" for r in ceilings if isnan(r.value)]
+        missing = missing or [f"no value of {r.field.name}" for r in ceilings if isnan(r.value)]
         forbids_discharge = any(r.raw is not None and not is_set([r]) for r in self._may_discharge)
         return BmsLimits(
             time_s,
@@ -152,9 +150,9 @@ class Receiver:
             abs(latest(self._discharge_a)),
             latest(self._charge_v),
             latest(self._discharge_v),
-            is_set(self._may_charge) and not (doubts or raised(self._charge_alarms)),
+            is_set(self._may_charge) and not (missing or raised(self._charge_alarms)),
             not (forbids_discharge or raised(self._discharge_alarms)),
-            (*raised(self._charge_alarms + self._discharge_alarms), *doubts),
+            (*raised(self._charge_alarms + self._discharge_alarms), *missing),
         )
 
     def link(self, time_s: float) -> Link | None:

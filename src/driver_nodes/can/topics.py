@@ -13,7 +13,7 @@ from power_common.errors import InputError, unknown
 from power_common.signals.bank import CLOSED, OPEN, PRECHARGE, BankCommand, BankState
 from power_common.signals.battery import Plate
 from power_common.signals.vehicle import Bus, ConverterCommand
-from power_common.tables.units import CURRENT, TEMPERATURE, TIME, VOLTAGE, Unit, Units
+from power_common.tables.units import CURRENT, FRACTION, TEMPERATURE, TIME, VOLTAGE, Unit, Units
 
 
 class _Kind(NamedTuple):
@@ -33,7 +33,6 @@ _KINDS = {
 _CHOICES = {"switches": (OPEN, PRECHARGE, CLOSED)}
 """The fields of text that can be sent, each with its safe value first."""
 _POWER = {"w": Unit("W"), "kw": Unit("kW", 1e3)}
-_RATIO = {"%": Unit("%", 0.01)}
 _UNITS = {"v": VOLTAGE, "a": CURRENT, "c": TEMPERATURE, "s": TIME, "w": _POWER}
 
 
@@ -153,7 +152,7 @@ def _slot(kind: _Kind, place: str, name: str, signals: tuple[str, ...]) -> _Slot
     if not signals or (len(signals) > 1 and not is_list):
         raise InputError(f"{place}.{name}: name {'its signals' if is_list else 'one signal'}")
     is_number = float in (hints[name], *typing.get_args(hints[name]))
-    units = _UNITS.get(name.rpartition("_")[2], _RATIO) if is_number else None
+    units = _UNITS.get(name.rpartition("_")[2], FRACTION) if is_number else None
     return _Slot(name, f"{place}.{name}", signals, units, is_list)
 
 

@@ -32,7 +32,7 @@ def _size(value: float) -> float:
 
 
 class Transmitter:
-    """Builds every frame that holds a signal to send. What is in doubt is sent as zero."""
+    """Builds every frame that holds a signal to send. A missing or invalid value is sent as 0."""
 
     def __init__(self, settings: CanSettings, database: Database) -> None:
         write = settings.write

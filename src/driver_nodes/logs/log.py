@@ -17,7 +17,7 @@ from power_common.tables.table import Mask
 _BATCH = 10_000
 _ENOUGH = 250_000
 _LONG_GAP_S = 900.0
-_DERIVED = [repeat(default) for default in Battery(0.0)[8:15]]  # from `soc` to `technology`
+_LOG_FIELDS = {"serial": "serials", "frame_id": "frame_ids", "location": "locations"}
 
 
 @dataclass(frozen=True)
@@ -58,21 +58,22 @@ class Log:
     def samples(self) -> Iterator[Battery]:
         """Give each sample as a driver would publish it."""
         for start in range(0, len(self), _BATCH):
-            part = slice(start, start + _BATCH)
-            columns: list[Any] = [
-                column[part].tolist()
-                for column in (self.time_s, self.voltage_v, self.current_a, self.temperature_c)
-            ]
-            for cells in (self.cell_voltages_v, self.cell_temperatures_c):
-                columns.append(repeat(()) if cells is None else map(tuple, cells[part].tolist()))
-            columns.append(repeat(True) if self.present is None else self.present[part].tolist())
-            serials, frame_ids, locations = (
-                repeat("") if texts is None else texts[part]
-                for texts in (self.serials, self.frame_ids, self.locations)
-            )
+            columns = {name: repeat(default) for name, default in Battery(0.0)._asdict().items()}
+            columns |= self._columns(slice(start, start + _BATCH))
             self.let_go()
-            rows = zip(*columns, serials, *_DERIVED, frame_ids, locations, strict=False)
-            yield from map(battery_of, rows)
+            yield from map(battery_of, zip(*columns.values(), strict=False))
+
+    def _columns(self, rows: slice) -> dict[str, Any]:
+        """Give some rows of each column that the log has, by the field of `Battery` it fills."""
+        columns = {}
+        for name in Battery._fields:
+            values = getattr(self, _LOG_FIELDS.get(name, name), None)
+            if isinstance(values, np.ndarray):
+                listed = values[rows].tolist()
+                columns[name] = listed if values.ndim == 1 else map(tuple, listed)
+            elif values is not None:
+                columns[name] = values[rows]
+        return columns
 
     def let_go(self) -> None:
         """Give back the memory that the columns of a long log have taken since the last time."""
@@ -108,6 +109,17 @@ def median(values: Array) -> float:
     """Give the usual value, leaving out NaN."""
     known = spread(values)[~np.isnan(spread(values))]
     return float(np.median(known)) if len(known) else np.nan
+
+
+def extent(values: Array) -> tuple[float, float]:
+    """Give the lowest and the highest value, leaving out NaN."""
+    return float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+
+
+def varies(values: Array) -> bool:
+    """Tell whether the values, leaving out NaN, are not all the same."""
+    low, high = extent(values)
+    return high > low
 
 
 def hold(values: Array, missing: Mask) -> Array:

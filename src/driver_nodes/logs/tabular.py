@@ -1,13 +1,11 @@
 """From the columns of a table to a log."""
 
-import contextlib
 import re
-from collections.abc import Iterator
 
 import numpy as np
 
 from driver_nodes.logs.columns.assembly import Assembly
-from driver_nodes.logs.columns.candidates import Rivals
+from driver_nodes.logs.columns.candidates import CandidateColumns
 from driver_nodes.logs.columns.loads import add_up
 from driver_nodes.logs.columns.roles import choose_columns
 from driver_nodes.logs.formats.instances import one_battery
@@ -19,7 +17,7 @@ from driver_nodes.logs.options import LogOptions
 from driver_nodes.logs.time.selection import JUDGED_ROWS, Candidate, choose, learn_from_counters
 from driver_nodes.logs.time.split_clock import with_joined_clock
 from driver_nodes.logs.time.timeline import Timeline, is_sound
-from power_common.errors import InputError
+from power_common.errors import InputError, located
 from power_common.tables.read import Column, Request, read_columns
 from power_common.tables.spool import let_go, spooled
 from power_common.tables.table import Lines, Table
@@ -33,7 +31,7 @@ def log_from_table(table: Table, options: LogOptions, source: KnownSource | None
     source = source or recognise(table.headings)
     if source.name:
         table.notes.append(f"the columns of {source.name}")
-    with _naming(table.name):
+    with located(table.name):
         requests = choose_columns(table, options, source)
     # Dates are slow to read, and the start of another clock is enough to check the first by.
     brief = {
@@ -57,24 +55,16 @@ def _read(
     table: Table, options: LogOptions, source: KnownSource, requests: dict[str, Request]
 ) -> Log:
     columns, lines = read_columns(table, requests, options.decimal_mark, options.date_order)
-    with _naming(table.name):
+    with located(table.name):
         if not len(lines):
             raise InputError("no row could be read; export the data again")
         _blank_codes(source, table, requests, columns)
         add_up(source, table, requests, columns)
-        Rivals(table, requests, columns).settle()
+        CandidateColumns(table, requests, columns).select()
         timeline = _timeline(source, table, requests, columns, lines)
         own = "current" in requests and _is_known(source, table, "current", requests["current"])
         assembly = Assembly(table, options, requests, columns, timeline)
         return assembly.log(source.name if own and source.discharge_positive else "")
-
-
-@contextlib.contextmanager
-def _naming(file: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
 
 
 def _is_known(source: KnownSource, table: Table, role: str, request: Request) -> bool:

@@ -30,4 +30,9 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "driver_nodes.logs.unknowns": "driver_nodes.logs.checks.no_data_codes",
     "driver_nodes.logs.vocabulary": "driver_nodes.logs.columns.vocabulary",
 }
-RENAMED: dict[str, str] = {}
+RENAMED: dict[str, str] = {
+    "driver_nodes.logs.columns.candidates:Rivals": "CandidateColumns",
+    "driver_nodes.logs.columns.candidates:CandidateColumns.settle": "select",
+    "driver_nodes.logs.time.selection:Candidate.on_the_wall": "is_wall_clock",
+    "driver_nodes.logs.time.timeline:best_timeline": "driver_nodes._compat.timeline:best_timeline",
+}

@@ -54,11 +54,11 @@ class Role:
     names: frozenset[str]
     """Words that name the quantity."""
     symbols: frozenset[str] = frozenset()
-    """Words that name it only when the heading has no strange word."""
+    """Words that name it only when the heading has no unknown word."""
     better: frozenset[str] = frozenset()
-    """Words that set a column above its rivals."""
+    """Words that set a column above the other candidates."""
     worse: frozenset[str] = frozenset()
-    """Words that set it below rivals that are otherwise as good."""
+    """Words that set it below candidates that are otherwise as good."""
     neutral: frozenset[str] = frozenset()
     never: frozenset[str] = frozenset()
     elsewhere: frozenset[str] = frozenset()
@@ -100,7 +100,7 @@ def _is_elsewhere(role: Role, found: Sequence[str]) -> bool:
 
 
 def _ending(word: str) -> tuple[str, ...]:
-    """Split a quantity's name from a strange word before it, as in 'busvoltage'."""
+    """Split a quantity's name from an unknown word before it, as in 'busvoltage'."""
     found = _ENDING.fullmatch(word)
     return found.groups() if found else (word,)
 

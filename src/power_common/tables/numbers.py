@@ -65,7 +65,7 @@ def _unsigned(digits: str, decimal: str) -> float:
 
 
 def _proven_mark(text: str) -> str | None:
-    """Give the decimal mark that most of the telling numbers in a text have."""
+    """Give the decimal mark that most of the unambiguous numbers in a text have."""
     points, commas = (len(_ONLY_DECIMAL[mark].findall(text)) for mark in ".,")
     return None if points == commas else "." if points > commas else ","
 

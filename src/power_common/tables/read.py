@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from power_common.circuit import Array
-from power_common.errors import InputError
+from power_common.errors import InputError, located
 from power_common.tables import units
 from power_common.tables.clocks import Clock, is_clock, is_date
 from power_common.tables.headings import Glossary, Match, Role, words
@@ -114,7 +114,7 @@ class _Reader:
     rows: int = 0
 
     @contextlib.contextmanager
-    def _sparing(self) -> Iterator[None]:
+    def _optional(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:
@@ -128,13 +128,13 @@ class _Reader:
             if room < len(lines):
                 cells = {column: values[:room] for column, values in cells.items()}
             self.rows += min(room, len(lines))
-            with self._sparing():
+            with self._optional():
                 self._parse(cells, lines, decimal)
 
     def column(self, label: str, rows: int) -> Column:
         column = Column(np.zeros(0), np.zeros(0, dtype=bool), None, "")
         if not self.refusal:
-            with self._sparing():
+            with self._optional():
                 column = self._parsed(label)
         if unread := rows - len(column.values):
             values = spooled(np.pad(column.values, (0, unread), constant_values=np.nan))
@@ -234,16 +234,12 @@ def read_columns(
             raise too_large(table.name)
         lines.add(numbers := np.asarray(block.lines, dtype=np.int32))
         cells = dict(zip(wanted, block.columns, strict=True))
-        try:
+        with located(table.name):
             decimal = decimal or decimal_mark([cells[column] for column in numeric])
             for reader in readers.values():
                 reader.add(cells, numbers, decimal or ".")
-        except InputError as error:
-            raise InputError(f"{table.name}: {error}") from None
     if decimal == "," and "decimal commas" not in table.notes:
         table.notes.append("decimal commas")
-    try:
+    with located(table.name):
         columns = {k: r.column(table.label(r.request.column), rows) for k, r in readers.items()}
-    except InputError as error:
-        raise InputError(f"{table.name}: {error}") from None
     return columns, lines.array()

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 _MOST_IN_MEMORY = 4 << 20
+_BATCH = 5000
 
 
 class Spool:
@@ -20,9 +21,19 @@ class Spool:
     def __init__(self, dtype: DTypeLike = np.float64) -> None:
         self._dtype = np.dtype(dtype)
         self._file: IO[bytes] = io.BytesIO()
+        self._waiting: list[float] = []
+
+    def append(self, value: float) -> None:
+        """Append one value."""
+        self._waiting.append(value)
+        if len(self._waiting) >= _BATCH:
+            self.add(())
 
     def add(self, values: Any) -> None:
         """Append values."""
+        if self._waiting:
+            self._file.write(np.array(self._waiting, self._dtype).data)
+            self._waiting.clear()
         self._file.write(np.ascontiguousarray(values, self._dtype).reshape(-1).data)
         if isinstance(self._file, io.BytesIO) and self._file.tell() > _MOST_IN_MEMORY:
             held, self._file = self._file.getvalue(), tempfile.TemporaryFile()  # noqa: SIM115
@@ -30,6 +41,7 @@ class Spool:
 
     def array(self) -> NDArray[Any]:
         """Give all the values. A long array takes memory only where it is used, until `let_go`."""
+        self.add(())
         if isinstance(self._file, io.BytesIO):
             return np.frombuffer(bytearray(self._file.getbuffer()), self._dtype)
         self._file.flush()

@@ -77,6 +77,7 @@ SPEED = _units(
     (Unit("mph", 0.44704), "mi/h mi/hr miles/h miles/hour milesperhour"),
     (Unit("ft/s", 0.3048), "fps"),
 )
+FRACTION = _units((Unit("%", 0.01), "percent"))
 SLOPE = _units(
     (Unit("m/m"), "fraction ratio"),
     (Unit("%", 0.01), "percent pct"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from driver_nodes.logs.log import Log
+from driver_nodes.logs.log import Log, extent
 from power_common.circuit import Array
 from power_common.tables.table import Mask, counted
 
@@ -28,12 +28,12 @@ def blank_unknowns(log: Log) -> None:
     """
     for name, codes in _CODES.items():
         values: Array = getattr(log, name)
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        low, high = extent(values)
         for code in (*codes, *(-code for code in codes)):
-            room = 1e-6 * abs(code)  # for a reading that was a 32-bit float
-            if not low - room <= code <= high + room:
+            tolerance = 1e-6 * abs(code)  # for a reading that was a 32-bit float
+            if not low - tolerance <= code <= high + tolerance:
                 continue
-            coded = _within(values, code, room)
+            coded = _within(values, code, tolerance)
             count, near = int(coded.sum()), _within(values, code, _CLEARANCE * abs(code)).sum()
             if count == near and count >= (1 if code < 0.0 else 2):
                 values[coded] = np.nan
@@ -44,5 +44,5 @@ def blank_unknowns(log: Log) -> None:
         log.let_go()
 
 
-def _within(values: Array, middle: float, room: float) -> Mask:
-    return (values >= middle - room) & (values <= middle + room)
+def _within(values: Array, middle: float, tolerance: float) -> Mask:
+    return (values >= middle - tolerance) & (values <= middle + tolerance)

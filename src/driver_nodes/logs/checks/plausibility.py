@@ -1,4 +1,4 @@
-"""What a log's own numbers say about how it was read."""
+"""Checks of a log against physics: sign, outliers, time, charge and cell count."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from power_common.limits import Limits
 from power_common.tables.table import Mask, counted
 
 TEMPERATURE_RANGE_C = (-60.0, 120.0)
-_WILD_CURRENT_RATIO = 100.0
+_OUTLIER_RATIO = 100.0
 SURE = 0.5
 _YEAR_S = 365 * 86400.0
 _EXCERPTS, _EXCERPT_SAMPLES = 25, 20_000
@@ -27,20 +27,20 @@ def wild_currents(log: Log) -> Mask:
     """Tell the lone currents that are far beyond all others of the log, as 'unknown' codes are."""
     flowing_a = abs(spread(log.current_a[(log.current_a > 0.0) | (log.current_a < 0.0)]))
     usual_a = np.percentile(flowing_a, 99, method="lower") if len(flowing_a) else np.inf
-    bound_a = _WILD_CURRENT_RATIO * max(usual_a, 0.5)
-    wild: Mask = (log.current_a > bound_a) | (log.current_a < -bound_a)
-    at = np.flatnonzero(wild)
+    bound_a = _OUTLIER_RATIO * max(usual_a, 0.5)
+    outliers: Mask = (log.current_a > bound_a) | (log.current_a < -bound_a)
+    at = np.flatnonzero(outliers)
     beside_a = np.nan_to_num(abs(log.current_a[[at - 1, (at + 1) % len(log)]])).max(axis=0)
-    wild[at] = abs(log.current_a[at]) > _WILD_CURRENT_RATIO * beside_a
-    return wild
+    outliers[at] = abs(log.current_a[at]) > _OUTLIER_RATIO * beside_a
+    return outliers
 
 
 def sound_steps_ah(log: Log) -> Array:
-    """Give the charge that came in with each sample, leaving out wild currents."""
+    """Give the charge that came in with each sample, leaving out current outliers."""
     log.let_go()
-    wild = wild_currents(log)
+    outliers = wild_currents(log)
     return charge_steps_ah(
-        log.time_s, np.where(wild, 0.0, log.current_a) if wild.any() else log.current_a
+        log.time_s, np.where(outliers, 0.0, log.current_a) if outliers.any() else log.current_a
     )
 
 
@@ -57,7 +57,7 @@ def sign_evidence(log: Log) -> float:
     """Give +1 if the voltage follows the current as a battery's does, -1 if it opposes it.
 
     Steps of current have one vote, and the drift under a current of one sign has another.
-    Near 0 means that the log does not tell.
+    Near 0 means that the log does not show the sign.
     """
     log = _excerpts(log)
     usable = plausible_voltages(log) & ~np.isnan(log.current_a) & ~wild_currents(log)
@@ -71,14 +71,19 @@ def sign_evidence(log: Log) -> float:
     peak_a, mean_a = abs(current_a).max(), current_a.mean()
     votes = []
     large = abs(steps_a) > 0.1 * peak_a
-    answered = large & (steps_v != 0.0)
-    if answered.sum() > 0.1 * large.sum():  # else the voltage is read in the charger's pauses
-        weight_a = abs(steps_a[answered]).sum() + 0.3 * peak_a  # one small step proves little
-        votes.append(steps_a[answered] @ np.sign(steps_v[answered]) / weight_a)
+    responded = large & (steps_v != 0.0)
+    if responded.sum() > 0.1 * large.sum():  # else the voltage is read in the charger's pauses
+        weight_a = abs(steps_a[responded]).sum() + 0.3 * peak_a  # one small step proves little
+        votes.append(steps_a[responded] @ np.sign(steps_v[responded]) / weight_a)
     drift_v = voltage_v[-1] - voltage_v[0]
     if abs(mean_a) > max(0.01, 0.9 * abs(current_a).mean()) and abs(drift_v) > 0.01 * usual_v:
         votes.append(np.sign(drift_v * mean_a))
     return float(np.mean(votes)) if votes else 0.0
+
+
+def sign_of(voltage_v: Array, current_a: Array) -> float:
+    """Give the `sign_evidence` of two columns that are not yet a log."""
+    return sign_evidence(Log("", voltage_v, voltage_v, current_a, voltage_v))
 
 
 def review(log: Log, discharge_positive: bool) -> None:
@@ -162,8 +167,8 @@ def _review_time(log: Log) -> None:
             f"time goes back at {counted(int(back.sum()), 'sample')}, by at most "
             f"{-steps_s[worst]:.4g} s (after {log.time_s[worst]:.10g} s); they were kept in place"
         )
-    if (leaps := steps_s > _YEAR_S).any():
-        warning = f"time leaps by years after {log.time_s[leaps.argmax()]:.10g} s"
+    if (jumps := steps_s > _YEAR_S).any():
+        warning = f"time leaps by years after {log.time_s[jumps.argmax()]:.10g} s"
         log.warnings.append(f"{warning}, as when a clock is set; read as a gap")
 
 

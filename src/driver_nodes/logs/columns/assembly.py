@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from driver_nodes.logs.checks.plausibility import SURE, sign_evidence
+from driver_nodes.logs.checks.plausibility import SURE, sign_of
 from driver_nodes.logs.columns import counter
-from driver_nodes.logs.log import Log, hold, median, spread
+from driver_nodes.logs.log import Log, extent, hold, median, spread
 from driver_nodes.logs.options import LogOptions
 from driver_nodes.logs.time.timeline import Timeline
 from power_common.circuit import Array
@@ -122,7 +122,7 @@ class Assembly:
     def _current_a(self, voltage_v: Array, source: str) -> Array:
         if "current in" in self._columns:
             in_a, out_a = (self._one_way_a(f"current {way}") for way in ("in", "out"))
-            return self._settled(in_a - out_a, "its two columns")
+            return self._signed_by(in_a - out_a, "its two columns")
         if "current" not in self._columns:
             if self._options.current_column is None:
                 self._warnings.append(
@@ -139,7 +139,7 @@ class Assembly:
                 f"{self._labels['current']} has no unit, and would be about {usual_a:.0f} A; "
                 "give --current-unit mA (or A)"
             )
-        noise_a = 0.02 * max(np.fmax.reduce(current_a), -np.fmin.reduce(current_a))
+        noise_a = 0.02 * max(map(abs, extent(current_a)))
         if not (current_a < -noise_a).any():
             for key in (key for key in self._columns if key.startswith("mode")):
                 mode = self._columns[key].values[self._rows]
@@ -147,7 +147,7 @@ class Assembly:
                 if (flowing & (mode < 0.0)).any():
                     self._check_modes(key, flowing & (mode == 0.0))
                     signed_a = np.where(mode < 0.0, -current_a, current_a)
-                    return self._settled(signed_a, self._labels[key])
+                    return self._signed_by(signed_a, self._labels[key])
         flip = self._is_discharge_positive(voltage_v, current_a, source)
         return -current_a if flip else current_a
 
@@ -156,7 +156,7 @@ class Assembly:
         options = self._options
         if options.discharge_positive or options.charge_positive or not source:
             return options.discharge_positive
-        if sign_evidence(Log("", self._time_s, voltage_v, current_a, voltage_v)) > SURE:
+        if sign_of(voltage_v, current_a) > SURE:
             self._notes.append(f"the voltage shows charge as positive, which {source} does not")
             return False
         self._notes.append(f"{source} counts discharge as positive")
@@ -177,7 +177,7 @@ class Assembly:
         )
         return self._values(key)
 
-    def _settled(self, current_a: Array, source: str) -> Array:
+    def _signed_by(self, current_a: Array, source: str) -> Array:
         self._notes.append(f"the current's sign comes from {source}")
         if self._options.discharge_positive:
             self._warnings.append(f"ignored --discharge-positive: the sign comes from {source}")

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from driver_nodes.logs.checks.plausibility import TEMPERATURE_RANGE_C, sign_evidence
-from driver_nodes.logs.log import Log, hold, median
+from driver_nodes.logs.checks.plausibility import TEMPERATURE_RANGE_C, sign_of
+from driver_nodes.logs.log import extent, hold, median
 from power_common.circuit import Array
 from power_common.errors import InputError
 from power_common.tables.headings import is_lesser, is_plain
@@ -16,7 +16,7 @@ from power_common.tables.table import Table
 
 _SAME_SHARE = 0.01
 _APART_SHARE = 0.1
-_LOOSE, _TIGHT = 0.4, 0.8
+_WEAK_CORRELATION, _STRONG_CORRELATION = 0.4, 0.8
 _FEWEST_STEPS, _FEWEST_ROWS = 3, 20
 _APART_C = 12.0
 _SPREAD_C = 6.0
@@ -25,7 +25,7 @@ _OPEN_C = -40.0
 _JUDGED_ROWS = 200_000
 
 
-class Rivals:
+class CandidateColumns:
     """Leaves one column under each of the keys 'voltage', 'current' and 'temperature'.
 
     The candidates come as 'voltage 0', 'voltage 1' and so on, the likeliest heading first.
@@ -36,11 +36,11 @@ class Rivals:
     ) -> None:
         self._table, self._requests, self._columns = table, requests, columns
 
-    def settle(self) -> None:
+    def select(self) -> None:
         """Choose for each role, and name the columns that remain likely."""
-        choosers = {"voltage": self._reading, "current": self._reading}
-        for role, choose in (choosers | {"temperature": self._temperature}).items():
+        for role in ("voltage", "current", "temperature"):
             if keys := self._keys(role):
+                choose = self._temperature if role == "temperature" else self._reading
                 chosen = choose(role, keys) if keys[1:] else keys[0]
                 self._requests[role] = self._requests[chosen]
                 self._columns[role] = self._columns[chosen]
@@ -59,8 +59,7 @@ class Rivals:
         return hold(column.values[:_JUDGED_ROWS], column.blank[:_JUDGED_ROWS])
 
     def _extent(self, key: str) -> tuple[float, float]:
-        values = self._columns[key].values
-        return float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+        return extent(self._columns[key].values)
 
     def _best(self, keys: list[str]) -> list[str]:
         return [key for key in keys if self._requests[key].rank == self._requests[keys[0]].rank]
@@ -88,19 +87,21 @@ class Rivals:
             )
         if why:
             self._table.notes.append(f"of {self._label(*tied)}, took {self._label(*likely)}, {why}")
-        return self._challenged(role, likely[0], [key for key in filled if key not in tied])
+        return self._cross_checked(role, likely[0], [key for key in filled if key not in tied])
 
-    def _challenged(self, role: str, best: str, others: list[str]) -> str:
+    def _cross_checked(self, role: str, best: str, others: list[str]) -> str:
         """Name a column with a poorer heading, if it alone moves as a battery's reading does."""
         partners = self._keys("current") if role == "voltage" else ["voltage"]
         partners = [key for key in partners if key in self._columns]
         others = [key for key in others if not is_lesser(self._requests[key].rank)]
-        if not (others and partners) or any(self._bond(best, k) > _LOOSE for k in partners):
+        if not (others and partners) or any(
+            self._correlation(best, k) > _WEAK_CORRELATION for k in partners
+        ):
             return best
         usual = median(abs(self._held(best)))
         for other in others:
             apart = abs(median(abs(self._held(other))) - usual) > _APART_SHARE * usual
-            if apart and self._bond(other, partners[0]) > _TIGHT:
+            if apart and self._correlation(other, partners[0]) > _STRONG_CORRELATION:
                 chosen = best if is_plain(self._requests[best].rank) else other
                 self._table.warnings.append(
                     f"{self._label(best, other)} could each be the {role}, and only the second "
@@ -111,13 +112,13 @@ class Rivals:
                 return chosen
         return best
 
-    def _bond(self, one: str, other: str) -> float:
+    def _correlation(self, one: str, other: str) -> float:
         """Give the correlation of two columns' steps, either of which may come a sample late."""
-        ours, theirs = (np.nan_to_num(np.diff(self._held(key))) for key in (one, other))
-        size = np.linalg.norm(ours) * np.linalg.norm(theirs)
-        if not size or np.count_nonzero(theirs) < _FEWEST_STEPS or len(ours) < _FEWEST_ROWS:
+        steps, other_steps = (np.nan_to_num(np.diff(self._held(key))) for key in (one, other))
+        size = np.linalg.norm(steps) * np.linalg.norm(other_steps)
+        if not size or np.count_nonzero(other_steps) < _FEWEST_STEPS or len(steps) < _FEWEST_ROWS:
             return 0.0
-        products = (ours @ theirs, ours[1:] @ theirs[:-1], ours[:-1] @ theirs[1:])
+        products = (steps @ other_steps, steps[1:] @ other_steps[:-1], steps[:-1] @ other_steps[1:])
         return float(max(map(abs, products)) / size)
 
     def _tests(self, role: str, tied: list[str]) -> Iterator[tuple[str, Callable[[str], bool]]]:
@@ -134,14 +135,12 @@ class Rivals:
                 ),
             )
         if role == "voltage" and (currents := self._keys("current")):
-            yield "which answers the current", lambda key: self._answers(key, currents[0])
+            yield "which responds to the current", lambda key: self._responds(key, currents[0])
         elif role == "current" and "voltage" in self._columns:
-            yield "which the voltage answers", lambda key: self._answers("voltage", key)
+            yield "to which the voltage responds", lambda key: self._responds("voltage", key)
 
-    def _answers(self, voltage: str, current: str) -> bool:
-        voltage_v = self._held(voltage)
-        log = Log("", np.zeros(len(voltage_v)), voltage_v, self._held(current), voltage_v * np.nan)
-        return abs(sign_evidence(log)) > 0.4
+    def _responds(self, voltage: str, current: str) -> bool:
+        return abs(sign_of(self._held(voltage), self._held(current))) > 0.4
 
     def _differ_by_number(self, *keys: str) -> bool:
         headings = (self._table.headings[self._requests[key].column] for key in keys)
@@ -150,27 +149,29 @@ class Rivals:
     def _are_one_reading(self, keys: list[str]) -> bool:
         """Tell a reading that is there twice, as when it is also filtered or in another unit."""
         first = self._held(keys[0])
-        room = _SAME_SHARE * np.fmax.reduce(abs(first))
+        tolerance = _SAME_SHARE * np.fmax.reduce(abs(first))
         return not any(map(self._differ_by_number, keys, keys[1:])) and all(
-            np.nan_to_num(abs(self._held(key) - first)).mean() <= room for key in keys[1:]
+            np.nan_to_num(abs(self._held(key) - first)).mean() <= tolerance for key in keys[1:]
         )
 
     def _temperature(self, _: str, keys: list[str]) -> str:
         low_c, high_c = TEMPERATURE_RANGE_C
         usual_c = {key: median(self._columns[key].values) for key in keys}
-        live = [k for k in keys if low_c < usual_c[k] < high_c and any(self._extent(k))]
-        live = [key for key in live if self._extent(key) != (_OPEN_C, _OPEN_C)] or live
-        if len(live) > 2:  # one that is far from all the others is a spread, or in another unit
-            middle_c = median(np.array([usual_c[key] for key in self._best(live)]))
-            if len(self._best(live)) > 2:
-                live = [key for key in live if abs(usual_c[key] - middle_c) < _APART_C] or live
-        if not live:
+        working = [k for k in keys if low_c < usual_c[k] < high_c and any(self._extent(k))]
+        working = [key for key in working if self._extent(key) != (_OPEN_C, _OPEN_C)] or working
+        if len(working) > 2:  # one that is far from all the others is a spread, or in another unit
+            middle_c = median(np.array([usual_c[key] for key in self._best(working)]))
+            if len(self._best(working)) > 2:
+                working = [
+                    key for key in working if abs(usual_c[key] - middle_c) < _APART_C
+                ] or working
+        if not working:
             return next((key for key in keys if not np.isnan(usual_c[key])), keys[0])
-        chosen, *tied = self._best(live)
+        chosen, *tied = self._best(working)
         if not is_plain(self._requests[chosen].rank) and 0.0 <= usual_c[chosen] < _SPREAD_C:
-            plain = [key for key in live if is_plain(self._requests[key].rank)]
+            plain = [key for key in working if is_plain(self._requests[key].rank)]
             if plain and usual_c[plain[0]] - usual_c[chosen] > _APART_C:
-                chosen, tied = plain[0], [chosen]  # a strange word, and the size of a spread
+                chosen, tied = plain[0], [chosen]  # an unknown word, and the size of a spread
         if far := [key for key in tied if abs(usual_c[key] - usual_c[chosen]) > _APART_C]:
             self._table.warnings.append(
                 f"{self._label(chosen, far[0])} could each be the temperature, and are about "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driver_nodes.logs.log import charge_steps_ah, hold
+from driver_nodes.logs.log import charge_steps_ah, hold, varies
 from power_common.circuit import Array
 from power_common.tables.spool import let_go, spooled
 
@@ -22,12 +22,11 @@ def choose(
     counts: list[Count], time_s: Array, current_a: Array, notes: list[str], warnings: list[str]
 ) -> Array | None:
     """Give the first count, or pair of counts, that follows the current."""
-    moving = [np.fmax.reduce(c.values_ah) > np.fmin.reduce(c.values_ah) for c in counts]
-    # One half of a pair stands still through a log that goes one way only.
-    counts = [
+    counts = [  # one half of a pair stays constant in a log that goes one way only
         count
-        for count, moves in zip(counts, moving, strict=True)
-        if moves or (count.way in ("in", "out") and not np.isnan(count.values_ah).all())
+        for count in counts
+        if varies(count.values_ah)
+        or (count.way in ("in", "out") and not np.isnan(count.values_ah).all())
     ]
     if not counts or np.isnan(current_a).all():
         return None
@@ -81,7 +80,7 @@ def from_pair(in_ah: Array, out_ah: Array) -> Array:
 def from_single(count_ah: Array, flow_ah: Array) -> Array:
     """Undo the restarts of one count, and give it a sign if it only ever rises.
 
-    `flow_ah` is what the current says came in with each sample.
+    `flow_ah` is the integral of the current over each sample.
     """
     count_ah = _filled(count_ah)
     steps_ah = np.diff(count_ah, prepend=count_ah[0])

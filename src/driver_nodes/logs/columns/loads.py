@@ -3,7 +3,7 @@
 import numpy as np
 
 from driver_nodes.logs.formats.sources import KnownSource, matching
-from driver_nodes.logs.log import hold
+from driver_nodes.logs.log import hold, varies
 from power_common.tables.read import Column, Request
 from power_common.tables.spool import let_go, spooled
 from power_common.tables.table import Table
@@ -31,8 +31,12 @@ def add_up(
         unknown = np.all([np.isnan(columns[key].values) for key in loads], axis=0)
         column = column._replace(values=spooled(np.where(unknown, np.nan, sum_a)), blank=blank)
         table.notes.append(f"the current is the sum of {' and '.join(labels[k] for k in loads)}")
-    # A total that was never asked of the controllers stands still.
-    if totals and _moves(total := columns[totals[0]]) and _size(total) > _MORE * _size(column):
+    # A total that the logger never polls stays constant.
+    if (
+        totals
+        and varies((total := columns[totals[0]]).values)
+        and _size(total) > _MORE * _size(column)
+    ):
         table.notes.append(f"took {labels[totals[0]]}, as {labels[chosen]} is only a part of it")
         chosen, column = totals[0], total
     request = requests[chosen]
@@ -40,10 +44,6 @@ def add_up(
         del requests[key]
         let_go(columns.pop(key).values)
     requests["current 0"], columns["current 0"] = request, column
-
-
-def _moves(column: Column) -> bool:
-    return bool(np.fmax.reduce(column.values) > np.fmin.reduce(column.values))
 
 
 def _size(column: Column) -> float:

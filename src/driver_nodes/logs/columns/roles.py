@@ -34,7 +34,7 @@ _DIRECTIONS = {
     r"^\s*d\s*$|dis.?ch|d_?chg|dsch|dsg|\bdch\b|\bdis\b|entlad|d[eé]charg|放电|放電": -1.0,
     r"^\s*c\s*$|(?<!not )(?<!not_)charg|chg|chrg|\bcha\b|lad(en|ung)|充电|充電": 1.0,
 }
-_MOST_RIVALS = 4
+_MOST_CANDIDATES = 4
 _MOST_SENSORS = 8
 
 
@@ -50,12 +50,12 @@ def choose_columns(
     chooser.times()
     chooser.plate()
     cells = chooser.cells()
-    if not chooser.rivals(VOLTAGE, chooser.readings(VOLTAGE)) and not cells:
+    if not chooser.offer(VOLTAGE, chooser.readings(VOLTAGE)) and not cells:
         raise _missing(table, VOLTAGE)
     chooser.current()
     chooser.temperature()
     chooser.counters()
-    for rank, match in enumerate(chooser.candidates(MODE)[:_MOST_RIVALS]):
+    for rank, match in enumerate(chooser.candidates(MODE)[:_MOST_CANDIDATES]):
         chooser.requests[f"mode {rank}"] = Request(match.column, {}, labels=_DIRECTIONS)
     return chooser.requests
 
@@ -109,7 +109,7 @@ class _Chooser:
         first, *others = matches
         clock = ":" in first_row[first.column]
         unit = self._unit(TIME, first._replace(strange_unit="") if clock else first)
-        others = [m for m in others if not (m.strange_unit or m.words == ("t",))][:_MOST_RIVALS]
+        others = [m for m in others if not (m.strange_unit or m.words == ("t",))][:_MOST_CANDIDATES]
         open_choice = TIME.name not in self._named and not self.options.time_unit
         request = time_request(self.table, first, unit)
         self.requests["time 0"] = request._replace(rank=(1,), spare=open_choice and bool(others))
@@ -135,11 +135,11 @@ class _Chooser:
         found: dict[int, Match] = {}
         for column, heading in enumerate(self.table.headings):
             match = GLOSSARY.match(VOLTAGE, column, heading)
-            said = {word for word in match.words if not word.isdigit()}
+            used = {word for word in match.words if not word.isdigit()}
             numbers = re.findall(r"\d+", heading)
-            known = said <= numbered.names | numbered.symbols | numbered.neutral | WHOLE | {"v"}
+            known = used <= numbered.names | numbered.symbols | numbered.neutral | WHOLE | {"v"}
             other_unit = not match.unit and re.search(r"\(|\[\D", heading)
-            if numbers and said & {"cell", "cells"} and column not in self._reserved:
+            if numbers and used & {"cell", "cells"} and column not in self._reserved:
                 voltage = bool(match.rank) or (known and not other_unit)
                 if voltage and found.setdefault(int(numbers[-1]), match) is not match:
                     return False  # two packs, whose cells cannot be told apart
@@ -168,8 +168,9 @@ class _Chooser:
             matches = firsts
         return [m for m in matches if m.rank == matches[0].rank or (m.named and not m.strange_unit)]
 
-    def rivals(self, role: Role, matches: list[Match]) -> bool:
-        most = _MOST_SENSORS if role is TEMPERATURE else _MOST_RIVALS
+    def offer(self, role: Role, matches: list[Match]) -> bool:
+        """Request the candidates of a role. Tell whether there is any."""
+        most = _MOST_SENSORS if role is TEMPERATURE else _MOST_CANDIDATES
         if role is CURRENT and self._source.loads:
             most = len(matches)
         for number, match in enumerate(matches[:most]):
@@ -184,8 +185,8 @@ class _Chooser:
         if len(matches) == 2 and ins and outs and ins[0] != outs[0]:
             self._take("current in", CURRENT, ins[0])
             self._take("current out", CURRENT, outs[0])
-        elif self.rivals(CURRENT, self.readings(CURRENT)) and "load" in matches[0].words:
-            self._doubt(CURRENT, matches[0])
+        elif self.offer(CURRENT, self.readings(CURRENT)) and "load" in matches[0].words:
+            self._ask_to_confirm(CURRENT, matches[0])
 
     def temperature(self) -> None:
         """Prefer the battery's own, then that of its surroundings, to one of something unknown."""
@@ -201,8 +202,8 @@ class _Chooser:
             if TEMPERATURE.better.intersection(match.words)
             or all(word in usual or word.isdigit() for word in match.words)
         ]
-        if not self.rivals(TEMPERATURE, own + around) and self.rivals(TEMPERATURE, others[:1]):
-            self._doubt(TEMPERATURE, others[0])
+        if not self.offer(TEMPERATURE, own + around) and self.offer(TEMPERATURE, others[:1]):
+            self._ask_to_confirm(TEMPERATURE, others[0])
 
     def counters(self) -> None:
         """Ask for every count. The keys tell those that count one way only."""
@@ -210,13 +211,13 @@ class _Chooser:
         matches = self.candidates(COUNTER)
         for number, match in enumerate(matches[:_MOST_SENSORS]):
             ways = {"in": _CHARGE, "out": _DISCHARGE}
-            way = "".join(name for name, said in ways.items() if said.intersection(match.words))
+            way = "".join(name for name, used in ways.items() if used.intersection(match.words))
             if COUNTER.better.intersection(match.words):
                 way = "net"
             if certain or match.unit or way in ways:
                 self._take(f"counter {number} {way}".strip(), COUNTER, match, spare=not certain)
 
-    def _doubt(self, role: Role, match: Match) -> None:
+    def _ask_to_confirm(self, role: Role, match: Match) -> None:
         if self._certain(role) is None:
             self.table.warnings.append(
                 f"took {self.table.label(match.column)} as the battery's own {role.name}; "
@@ -252,7 +253,7 @@ class _Chooser:
 
 
 def _may_be_a_length(table: Table, match: Match) -> bool:
-    """Tell a heading whose only claim to be time is a 'd' or an 'm', as distances have too."""
+    """Tell a heading that fits time only by a 'd' or an 'm', as distances have too."""
     letter = re.search(r"(?<![^\W_])[dm]\W*$", table.headings[match.column], re.IGNORECASE)
     return bool(letter) and not (TIME.names | TIME.symbols).intersection(match.words)
 

@@ -50,7 +50,7 @@ def pivoted(table: Table, options: LogOptions) -> tuple[Table, LogOptions]:
     if values and names:
         return _pivoted(table, options, values[0], names)
     values, names = _by_shape(table)
-    if values and names:  # only a guess, which a row that names the voltage must bear out
+    if values and names:  # only a guess, which a row that names the voltage must confirm
         trial = replace(table, notes=list(table.notes), warnings=list(table.warnings))
         with contextlib.suppress(InputError):
             wide, changed = _pivoted(trial, options, values[0], names)
@@ -183,10 +183,10 @@ def _moments(series: list[Series]) -> tuple[Array, Lines]:
     """Merge the times, from the most often read quantity on, and give each moment a line."""
     first, *others = sorted(series, key=lambda each: -len(each.times))
     times, lines = first.times.copy(), first.lines
-    reach = _ONE_POLL * np.nan_to_num(median(np.diff(times[:_BLOCK_ROWS])))
+    tolerance = _ONE_POLL * np.nan_to_num(median(np.diff(times[:_BLOCK_ROWS])))
     for other in others:
-        after = np.searchsorted(times, other.times - reach).clip(max=len(times) - 1)
-        near = abs(times[after] - other.times) <= reach
+        after = np.searchsorted(times, other.times - tolerance).clip(max=len(times) - 1)
+        near = abs(times[after] - other.times) <= tolerance
         np.maximum.at(times, after[near], other.times[near])  # a poll ends with its last reading
         places = np.searchsorted(times, other.times[~near])
         times = np.insert(times, places, other.times[~near])

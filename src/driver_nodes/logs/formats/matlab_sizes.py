@@ -1,4 +1,4 @@
-"""Checking the sizes that a MAT file of version 5 to 7 states, before scipy trusts them.
+"""Checking the sizes that a MAT file of version 5 to 7 states, before scipy allocates them.
 
 With one wrong byte, scipy fills the memory with an empty array of structs, or crashes.
 """
@@ -82,11 +82,11 @@ def _check_array(order: str, data: memoryview) -> bool:
         items = math.prod(struct.unpack_from(f"{order}{len(shape) // 4}I", shape))
         if items > max(len(data), _FREE_ITEMS):
             raise ValueError("an array has more items than bytes")
-    sound = set()  # a column of time stamps is a million arrays that start alike
+    checked = set()  # a column of time stamps is a million arrays that start alike
     for kind, inner in rest:
         if kind == _MATRIX:
             head = len(inner), bytes(inner[:_HEAD_BYTES])
-            if head not in sound and _check_array(order, inner):
-                sound.add(head)
+            if head not in checked and _check_array(order, inner):
+                checked.add(head)
     is_plain = _TEXT <= sort < _FUNCTION and len(rest) == 2
     return is_plain and (len(flags), len(shape), len(rest[0][1])) == (8, 8, 0)

@@ -15,7 +15,7 @@ _TOPIC = "battery_status"
 _MESSAGE_HEADER_BYTES = 3
 
 
-class _Watched(io.BufferedReader):
+class _TruncationReader(io.BufferedReader):
     """A file that notices when it ends inside a message, which pyulog passes over in silence."""
 
     cut_off = False
@@ -31,7 +31,7 @@ class _Watched(io.BufferedReader):
 
 def read_ulog(path: Path) -> Table:
     """Open a ULog. Where it is damaged, the table holds what could be read."""
-    with _Watched(io.FileIO(path)) as file, contextlib.redirect_stdout(io.StringIO()):
+    with _TruncationReader(io.FileIO(path)) as file, contextlib.redirect_stdout(io.StringIO()):
         try:
             log = ULog(file, [_TOPIC])
         except Exception as error:  # pyulog passes on whatever its parser raises

@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from pathlib import Path
 
+from driver_nodes.logs.formats.binary import BAG_MAGIC, format_of
 from power_common.errors import InputError
 from power_common.tables import gzipped
 
@@ -58,16 +59,15 @@ _BY_TEXT = {
         "export a query as CSV, as 'influx query --raw' does",
     ),
 }
-_READ_UNPACKED = rb"ULog\x01|\xa3\x95|PAR1|MATLAB \d|\x89MCAP|#ROSBAG|SQLite format|PK\x03"
 _START_BYTES = 4096
 
 
 def refuse_by_start(path: Path) -> None:
     """Name a file that starts as those of a known format do."""
     start = _start(path)
-    for pattern, verdict in _BY_START.items():
+    for pattern, advice in _BY_START.items():
         if re.match(pattern, start, re.DOTALL):
-            raise _refusal(path, *verdict)
+            raise _refusal(path, *advice)
     if start.startswith(gzipped.MAGIC) and _holds_a_binary_log(start):
         raise _refusal(path, "a gzipped file that is no text table", _UNPACK)
     if start.startswith(b"PK\3\4") and not _may_be_a_workbook(path):
@@ -79,23 +79,24 @@ def _holds_a_binary_log(packed: bytes) -> bool:
         start = zlib.decompressobj(wbits=31).decompress(packed, _START_BYTES)
     except zlib.error:
         return False
-    return any(re.match(pattern, start, re.DOTALL) for pattern in (_READ_UNPACKED, *_BY_START))
+    readable = format_of(start[:128]) or start.startswith((*BAG_MAGIC, b"PK\3"))
+    return bool(readable) or any(re.match(pattern, start, re.DOTALL) for pattern in _BY_START)
 
 
 def _may_be_a_workbook(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return any(re.fullmatch(r"xl/workbook\d*\.xml", name) for name in archive.namelist())
-    except Exception:  # whatever zipfile raises, the reader of workbooks will tell of the damage
+    except Exception:  # whatever zipfile raises, the reader of workbooks reports the damage
         return True
 
 
 def refuse_text(path: Path) -> None:
     """Name a text that turned out to be no table, if it is of a known format."""
     text = _start(path).decode("utf-8-sig", errors="replace")
-    for pattern, verdict in _BY_TEXT.items():
+    for pattern, advice in _BY_TEXT.items():
         if re.search(pattern, text):
-            raise _refusal(path, *verdict) from None
+            raise _refusal(path, *advice) from None
 
 
 def _start(path: Path) -> bytes:

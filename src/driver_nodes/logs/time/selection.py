@@ -17,7 +17,7 @@ _EPOCH_UNITS = (("ns", 1e-9), ("us", 1e-6), ("ms", 1e-3), ("s", 1.0))
 EPOCH_RANGE_S = (6e8, 4e9)  # 1989 to 2096
 JUDGED_ROWS = 20_000
 _FINER = 1.5
-_AT_ODDS = 5.0
+_MISMATCH_RATIO = 5.0
 _CLOSE = 1.15
 _MILLIAMPERE = units.CURRENT["ma"]
 
@@ -36,8 +36,9 @@ class Candidate:
     label: str
     column: Column
     eligible: bool
-    """False for one that may only bear witness to the others."""
+    """False for one that serves only to check the others."""
     sound: bool
+    """Whether it is readable and monotonic."""
 
     @property
     def scale(self) -> float | None:
@@ -46,7 +47,7 @@ class Candidate:
         return unit.scale if unit else None
 
     @property
-    def on_the_wall(self) -> bool:
+    def is_wall_clock(self) -> bool:
         """Whether it is a date, a time of day or Unix time, whose rate cannot be mistaken."""
         return self.column.unit == Unit("clock") or epoch_unit(self.column.values) is not None
 
@@ -57,32 +58,36 @@ class Candidate:
         return int(np.count_nonzero(np.diff(values[~np.isnan(values)])))
 
     def learn(self, unit: Unit, witness: str) -> None:
-        """Take the unit that another column shows."""
+        """Take the unit that is derived from the column named `witness`."""
         self.column = _in_unit(self.column, unit, witness)
 
 
-def _in_unit(column: Column, unit: Unit, witness: str) -> Column:
-    told = Unit(f"{unit.symbol}, as {witness} shows")
-    return column._replace(values=spooled(column.values * unit.scale), unit=told)
+def _in_unit(column: Column, unit: Unit, reference: str) -> Column:
+    derived = Unit(f"{unit.symbol}, as {reference} shows")
+    return column._replace(values=spooled(column.values * unit.scale), unit=derived)
 
 
 def choose(candidates: Sequence[Candidate], warnings: list[str]) -> Candidate:
-    """Take the likeliest sound clock, unless one that agrees with it is much finer."""
-    witnesses = [each for each in candidates if each.sound and each.scale]
+    """Take the likeliest usable clock, unless one that agrees with it is much finer."""
+    references = [each for each in candidates if each.sound and each.scale]
     for clock in candidates:
-        for witness in witnesses if clock.scale is None else ():
-            if unit := _time_unit(_rates(clock, witness), tolerance=1.5):
-                clock.learn(unit, witness.label)
+        for reference in references if clock.scale is None else ():
+            if unit := _time_unit(_rates(clock, reference), tolerance=1.5):
+                clock.learn(unit, reference.label)
                 break
     sound = [each for each in candidates if each.eligible and each.sound]
     chosen = sound[0] if sound else candidates[0]
     for other in sound[1:]:
-        if other.scale and other.ticks > _FINER * chosen.ticks and not _at_odds(other, chosen):
+        if (
+            other.scale
+            and other.ticks > _FINER * chosen.ticks
+            and not _rate_mismatch(other, chosen)
+        ):
             chosen = other
-    for witness in witnesses:
-        if witness.on_the_wall and (rate := _at_odds(chosen, witness)):
+    for reference in references:
+        if reference.is_wall_clock and (rate := _rate_mismatch(chosen, reference)):
             warnings.append(
-                f"{witness.label} runs {rate:.3g} times as fast as {chosen.label}, which was "
+                f"{reference.label} runs {rate:.3g} times as fast as {chosen.label}, which was "
                 "taken as the time; check --time-column and --time-unit"
             )
             break
@@ -90,14 +95,14 @@ def choose(candidates: Sequence[Candidate], warnings: list[str]) -> Candidate:
     return chosen
 
 
-def _rates(clock: Candidate, witness: Candidate) -> list[float]:
-    """Give the witness's seconds for each unit of the clock, overall and usually.
+def _rates(clock: Candidate, reference: Candidate) -> list[float]:
+    """Give the reference's seconds for each unit of the clock, overall and usually.
 
-    The first holds for a coarse witness, and the second for a clock that pauses or starts over.
+    The first holds for a coarse reference, and the second for a clock that pauses or starts over.
     """
-    own, other = (each.column.values[:JUDGED_ROWS] for each in (clock, witness))
+    own, other = (each.column.values[:JUDGED_ROWS] for each in (clock, reference))
     both = ~np.isnan(own + other)
-    own, other = own[both], other[both] * (witness.scale or 1.0)
+    own, other = own[both], other[both] * (reference.scale or 1.0)
     if len(own) < 2 or own[-1] == own[0] or np.count_nonzero(np.diff(other)) < min(3, len(own) - 1):
         return []
     stride = len(own) // 20 + 1
@@ -109,10 +114,10 @@ def _rates(clock: Candidate, witness: Candidate) -> list[float]:
     return [float(rate) for rate in rates if 0.0 < rate < np.inf]
 
 
-def _at_odds(clock: Candidate, witness: Candidate) -> float:
-    """Give how many times as fast the witness runs, or 0 if it may well agree."""
-    rates = [rate / (clock.scale or 1.0) for rate in _rates(clock, witness)]
-    agree = any(1.0 / _AT_ODDS < rate < _AT_ODDS for rate in rates)
+def _rate_mismatch(clock: Candidate, reference: Candidate) -> float:
+    """Give how many times as fast the reference runs, or 0 if it may well agree."""
+    rates = [rate / (clock.scale or 1.0) for rate in _rates(clock, reference)]
+    agree = any(1.0 / _MISMATCH_RATIO < rate < _MISMATCH_RATIO for rate in rates)
     return 0.0 if agree or not rates else rates[0]
 
 
@@ -140,12 +145,12 @@ def learn_from_counters(
         if counting.sum() < max(3, 0.2 * np.count_nonzero(flow)):
             continue
         rate = median(steps_ah[counting] / flow[counting]) / (clock.scale or 1.0)
-        stated, witness = columns[key].unit, table.label(requests[key].column)
+        stated, reference = columns[key].unit, table.label(requests[key].column)
         if clock.scale and stated and 1.0 / _CLOSE < rate / _MILLIAMPERE.scale < _CLOSE:
-            columns["current"] = _in_unit(current, _MILLIAMPERE, witness)
+            columns["current"] = _in_unit(current, _MILLIAMPERE, reference)
             return
         unit = None if clock.scale else _time_unit([rate], _CLOSE)
         # A factor of 1000 may as well be the current's or the count's, unless they state units.
         if unit and (unit.scale > 1.0 or (unit.scale < 1.0 and stated and current.unit)):
-            clock.learn(unit, witness)
+            clock.learn(unit, reference)
             return

@@ -1,17 +1,15 @@
 """A table's time column: its unit, its direction and its restarts."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import NDArray
 
 from driver_nodes.logs.log import median
-from driver_nodes.logs.time.selection import EPOCH_RANGE_S, Candidate, choose, epoch_unit
+from driver_nodes.logs.time.selection import EPOCH_RANGE_S, epoch_unit
 from power_common.circuit import Array
 from power_common.errors import InputError
-from power_common.tables.read import Column, Request, read_columns
+from power_common.tables.read import Column
 from power_common.tables.spool import let_go
-from power_common.tables.table import Lines, Mask, Table, counted
+from power_common.tables.table import Lines, Mask, counted
 
 _SPREADSHEET_DAYS = (3e4, 6e4)  # 1982 to 2064
 _MATLAB_DAYS = (7.24e5, 7.54e5)  # the same years
@@ -21,12 +19,15 @@ _SLOWEST_STEP_S = 950.0  # a step of 1000 is more likely in ms
 
 
 class Timeline:
-    """One candidate for a log's clock."""
+    """A log's clock."""
 
     def __init__(self, column: Column, label: str, lines: Lines) -> None:
         self.column, self.label, self.lines = column, label, lines
-        self.sound = is_sound(column)
+
+    @property
+    def sound(self) -> bool:
         """False for a clock that is unreadable, stands still, or restarts with each step."""
+        return is_sound(self.column)
 
     def samples(
         self, filled: Mask, notes: list[str], warnings: list[str]
@@ -83,11 +84,11 @@ class Timeline:
         low, high = _MATLAB_DAYS
         if low < values.min() < values.max() < high and step < _MATLAB_STEP_DAYS:
             return np.round((values - values[0]) * 86400.0, 3), "taken as MATLAB's count of days"
-        doubt = f"{self.label} has no unit, and steps by {step:.6g}; give --time-unit"
+        problem = f"{self.label} has no unit, and steps by {step:.6g}; give --time-unit"
         if step > _SLOWEST_STEP_S:
-            raise InputError(f"{doubt} s, ms, us or ns")
+            raise InputError(f"{problem} s, ms, us or ns")
         if step < _USUAL_STEPS_S[0] or (step > _USUAL_STEPS_S[1] and middle < EPOCH_RANGE_S[0]):
-            warnings.append(f"{doubt} if that is not in s")
+            warnings.append(f"{problem} if that is not in s")
         return values, "with no unit stated, so in s"
 
 
@@ -116,22 +117,3 @@ def _restarts(time_s: Array) -> NDArray[np.intp]:
     stays = (time_s[back + 1] < time_s[back - 1]) & (steps_s[back] >= 0.0)
     restarts: NDArray[np.intp] = back[at_start & stays]
     return restarts
-
-
-def best_timeline(
-    first: Timeline,
-    table: Table,
-    others: dict[str, Request],
-    decimal: str | None,
-    date_order: str | None,
-) -> Timeline:
-    """Read a table's other clocks, and give the best of them all."""
-    spares = {key: request._replace(spare=True) for key, request in others.items()}
-    columns, lines = read_columns(replace(table, notes=[]), spares, decimal, date_order)
-    own = Candidate(first.label, first.column, eligible=True, sound=first.sound)
-    rivals = [
-        Candidate(table.label(others[key].column), column, eligible=True, sound=is_sound(column))
-        for key, column in columns.items()
-    ]
-    chosen = choose([own, *rivals], table.warnings)
-    return Timeline(chosen.column, chosen.label, lines)

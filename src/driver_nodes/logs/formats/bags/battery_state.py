@@ -3,13 +3,14 @@
 import functools
 import struct
 from collections import Counter
+from math import isinf, nan
 from typing import Any
 
 import numpy as np
 from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from driver_nodes.logs.formats.bags.storage import ZSTD_MAGIC, DamageError, decompress
+from driver_nodes.logs.formats.bags.storage import DamageError, unpacked
 from driver_nodes.logs.log import Log, hold, spread
 from power_common.circuit import Array
 from power_common.signals.battery import Battery
@@ -57,28 +58,19 @@ class _Arrays:
     """One array field of every message."""
 
     def __init__(self) -> None:
-        self._waiting: list[Any] = []
         self._values, self._lengths = Spool(np.float32), Spool(np.int32)
         self._counts: Counter[int] = Counter()
         self._measured = False
 
     def add(self, values: Any) -> None:
-        self._waiting.append(values)
-        if len(self._waiting) >= _BATCH:
-            self._flush()
-
-    def _flush(self) -> None:
-        lengths = list(map(len, self._waiting))
-        values = np.concatenate([np.zeros(0), *filter(len, self._waiting)])
-        self._waiting.clear()
-        self._values.add(values)
-        self._lengths.add(lengths)
-        self._counts.update(filter(None, lengths))
-        self._measured |= bool(np.nan_to_num(values).any())
+        self._lengths.append(len(values))
+        if len(values):
+            self._values.add(values)
+            self._counts[len(values)] += 1
+            self._measured = self._measured or bool((abs(values) > 0.0).any())
 
     def table(self) -> Array | None:
         """Give a row for each message, NaN if its length is unusual; None if unmeasured."""
-        self._flush()
         if not self._measured:
             return None
         usual = self._counts.most_common(1)[0][0]
@@ -98,7 +90,6 @@ class Track:
     def __init__(self) -> None:
         self.undecodable = 0
         self._last: Any = None
-        self._waiting: list[tuple[float, ...]] = []
         self._numbers = [Spool() for _ in range(7)]
         self._cells_v, self._cells_c = _Arrays(), _Arrays()
         self._serials, self._frame_ids, self._locations = Repeats(), Repeats(), Repeats()
@@ -108,11 +99,10 @@ class Track:
         return len(self._serials)
 
     def add(self, encoding: str, received_ns: int, payload: bytes) -> None:
-        """Take one message, which may be compressed by itself."""
+        """Take one message."""
         for decode in _decoders(encoding):
             try:
-                packed = payload.startswith(ZSTD_MAGIC) and encoding != "ros1"
-                m = decode(decompress("zstd", payload) if packed else payload)
+                m = decode(unpacked(encoding, payload))
                 break
             except (SerdeError, DamageError, struct.error, AssertionError, LookupError, ValueError):
                 continue
@@ -122,27 +112,17 @@ class Track:
         self._last = m
         temperature_c = getattr(m, "temperature", np.nan)
         stamp_s, received_s = m.sec + m.nanosec / 1e9, received_ns / 1e9
-        self._waiting.append(
-            (stamp_s, received_s, m.voltage, m.current, temperature_c, m.percentage, m.present)
-        )
-        if len(self._waiting) >= _BATCH:
-            self._flush()
+        row = (stamp_s, received_s, m.voltage, m.current, temperature_c, m.percentage, m.present)
+        for spool, value in zip(self._numbers, row, strict=True):
+            spool.append(nan if isinf(value) else value)
         self._cells_v.add(m.cell_voltage)
         self._cells_c.add(getattr(m, "cell_temperature", ()))
         self._serials.append(m.serial_number)
         self._frame_ids.append(m.frame_id)
         self._locations.append(m.location)
 
-    def _flush(self) -> None:
-        rows = np.array(self._waiting).reshape(-1, len(self._numbers))
-        self._waiting.clear()
-        rows[np.isinf(rows)] = np.nan
-        for spool, column in zip(self._numbers, rows.T, strict=True):
-            spool.add(column)
-
     def log(self, name: str, sign: float, notes: list[str], warnings: list[str]) -> Log:
         """Make the log, and name the faults that drivers are known for."""
-        self._flush()
         numbers = [spool.array() for spool in self._numbers]
         stamp_s, received_s, voltage_v, current_a, temperature_c, percentage, present = numbers
         if (temperature_c == 0.0).all():

@@ -2,25 +2,23 @@
 
 import re
 import struct
-from array import array
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from driver_nodes.logs.columns.vocabulary import CURRENT, GLOSSARY, TEMPERATURE, VOLTAGE
-from driver_nodes.logs.formats.bags.storage import ZSTD_MAGIC, DamageError, Topic, decompress
+from driver_nodes.logs.formats.bags.storage import DamageError, Topic, unpacked
 from driver_nodes.logs.formats.long_form import Series, side_by_side
 from driver_nodes.logs.log import Log
 from driver_nodes.logs.options import LogOptions
 from driver_nodes.logs.tabular import log_from_table
 from power_common.errors import InputError
-from power_common.tables.spool import Spool, spooled
+from power_common.tables.spool import Spool
 from power_common.tables.table import counted, table_of
 
 _CODES = {"Float32": "f", "Float64": "d"}
 _BATTERY_NAMES = ("battery", "batt", "bat")
-_BATCH = 20_000
 
 
 def is_float(topic: Topic) -> bool:
@@ -40,34 +38,32 @@ class Floats:
         )
         given = (options.voltage_column, options.current_column, options.temperature_column)
         self._named = {f"/{name.strip('/')}".casefold() for name in (*given, options.topic) if name}
-        self._tracks: dict[Topic, tuple[array[float], Spool]] = {}
+        self._tracks: dict[Topic, tuple[Spool, Spool]] = {}
         self._undecodable = 0
 
     def announce(self, topic: Topic) -> None:
         """Decide whether to collect a topic."""
         fits = any(GLOSSARY.matches(role, [topic.name]) for role in (VOLTAGE, CURRENT, TEMPERATURE))
         if fits or _leaf(topic.name) in _BATTERY_NAMES or self._is_named(topic.name):
-            self._tracks.setdefault(topic, (array("d"), Spool()))
+            self._tracks.setdefault(topic, (Spool(), Spool()))
 
     def add(self, topic: Topic, received_ns: int, payload: bytes) -> None:
-        """Take one message, which may be compressed by itself."""
+        """Take one message."""
         if topic not in self._tracks:
             return
-        waiting, spool = self._tracks[topic]
+        times_s, values = self._tracks[topic]
         code = _CODES[topic.type.rpartition("/")[2]]
         try:
             if topic.encoding == "ros1":
                 (value,) = struct.unpack(f"<{code}", payload)
             else:
-                data = decompress("zstd", payload) if payload.startswith(ZSTD_MAGIC) else payload
+                data = unpacked(topic.encoding, payload)
                 (value,) = struct.unpack_from(("<" if data[1] else ">") + code, data, 4)
         except (struct.error, DamageError, IndexError):
             self._undecodable += 1
             return
-        waiting.extend((received_ns / 1e9, value))
-        if len(waiting) >= _BATCH:
-            spool.add(waiting)
-            del waiting[:]
+        times_s.append(received_ns / 1e9)
+        values.append(value)
 
     def asked_for(self) -> bool:
         """Tell whether an option names one of these topics."""
@@ -105,12 +101,10 @@ class Floats:
 
     def _series(self) -> dict[str, Series]:
         series = {}
-        for topic, (waiting, spool) in self._tracks.items():
-            spool.add(waiting)
-            del waiting[:]
-            if len(rows := spool.array().reshape(-1, 2)):
-                numbers = np.arange(1, len(rows) + 1, dtype=np.int32)
-                series[topic.name] = Series(spooled(rows[:, 0].copy()), rows[:, 1], numbers)
+        for topic, (times, values) in self._tracks.items():
+            if len(times_s := times.array()):
+                numbers = np.arange(1, len(times_s) + 1, dtype=np.int32)
+                series[topic.name] = Series(times_s, values.array(), numbers)
         return series
 
     def _is_named(self, name: str) -> bool:

@@ -43,7 +43,7 @@ def read_bag(path: Path, options: LogOptions) -> Log:
     try:
         name = _choose(counts, options.topic, notes)
     except InputError as error:
-        raise InputError(f"{path}: {''.join(f'{text}; ' for text in warnings)}{error}") from None
+        raise InputError(f"{path}: {'; '.join([*warnings, str(error)])}") from None
     track = tracks[name]
     if not len(track):
         raise InputError(f"{path}: no message of {name} decodes as BatteryState; record it again")
@@ -137,7 +137,7 @@ def _choose(counts: Counter[Topic], wanted: str | None, notes: list[str]) -> str
 
 
 def _read_metadata(folder: Path, wanted: str | None) -> tuple[int, str]:
-    """Give the number of messages that a bag claims, or a warning. Refuse too many at once."""
+    """Give the number of messages in the metadata, or a warning. Refuse too many at once."""
     try:
         facts = yaml.safe_load((folder / "metadata.yaml").read_bytes())
         facts = facts["rosbag2_bagfile_information"]

@@ -74,7 +74,7 @@ def messages(path: Path) -> Iterator[Message]:
                     yield from _mcap(data) if start.startswith(_MCAP_MAGIC) else _ros1(data)
             else:
                 raise DamageError
-    except InputError as error:
+    except InputError as error:  # a ValueError, which must not pass for damage
         raise InputError(f"{path}: {error}") from None
     except (struct.error, sqlite3.DatabaseError, LookupError, ValueError, OverflowError) as error:
         raise DamageError from error
@@ -97,6 +97,12 @@ def decompress(kind: str, data: bytes) -> bytes:
             "copy the battery's topic to a bag of its own with 'ros2 bag convert'"
         )
     return content.getvalue()
+
+
+def unpacked(encoding: str, payload: bytes) -> bytes:
+    """Give a message's data. ROS 2 may compress each message by itself."""
+    packed = encoding != "ros1" and payload.startswith(ZSTD_MAGIC)
+    return decompress("zstd", payload) if packed else payload
 
 
 def _compressed(path: Path) -> Iterator[Message]:
