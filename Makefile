@@ -8,16 +8,19 @@ unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMP
 # The tests start hundreds of node processes, and each would compile the sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench reference lock
+.PHONY: demo test campaign lint bench reference lock
 
 demo: $(VENV)/.installed
 	$(BIN)/ampgraph run toyota_dual_storage --out out/demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 3 --dist worksteal -m "not timed"
+	$(BIN)/pytest -n 3 --dist worksteal -m "not timed and not campaign"
 	$(BIN)/pytest -n 5 --dist worksteal -m "timed and not deadline and not alone"
 	$(BIN)/pytest -n 2 --dist worksteal -m deadline
 	$(BIN)/pytest -m alone
+
+campaign: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist worksteal -m campaign --timeout 0
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -30,6 +33,7 @@ bench: $(VENV)/.dev $(VENV)/.bench
 
 reference: $(VENV)/.installed
 	$(BIN)/python -m ampgraph.reference > docs/reference.md
+	$(BIN)/python -m ampgraph.fault_page > docs/faults.md
 
 lock:
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.10 \

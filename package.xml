@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>ampgraph</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Battery and charger management as a ROS 2 node graph</description>
   <maintainer email="maintainers@ampgraph.invalid">The ampgraph maintainers</maintainer>
   <license>Apache-2.0</license>

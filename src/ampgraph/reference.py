@@ -54,13 +54,13 @@ def reference() -> str:
     parts = [
         _INTRODUCTION,
         "## Launch arguments\n",
-        _table(("Argument", "Default", "Meaning"), arguments),
+        markdown_table(("Argument", "Default", "Meaning"), arguments),
         f"Each is also taken as `{PREFIX}NAME`, which wins over a parent launch file's `NAME`.\n",
         *_topics(built),
         "## Parameters of every node\n",
-        _table(_HEADER, _rows(RuntimeSettings, "runtime.")),
+        markdown_table(_HEADER, _rows(RuntimeSettings, "runtime.")),
         "A rig fills in each node's `pack.*` or `packs.NAME.*` from its `packs` section:\n",
-        _table(_HEADER, _rows(Pack, "pack.")),
+        markdown_table(_HEADER, _rows(Pack, "pack.")),
     ]
     for kind, components in built.items():
         cls = component_class(kind)
@@ -69,8 +69,8 @@ def reference() -> str:
         services = {n: handler for c in components for n, handler in c.services.items()}
         rows = [(f"`~/{name}`", _first_line(handler)) for name, handler in services.items()]
         parts += [
-            _table(("Service", "Meaning"), rows),
-            _table(_HEADER, _rows(cls.settings_class())),
+            markdown_table(("Service", "Meaning"), rows),
+            markdown_table(_HEADER, _rows(cls.settings_class())),
         ]
     return "\n".join(filter(None, parts))
 
@@ -84,7 +84,7 @@ def _topics(built: dict[str, list[Component[Any]]]) -> Iterator[str]:
                     name = re.sub(r"^pack\d+/", "PACK/", port.topic)
                     topics.setdefault(name, (port.kind, {}, {}))[side][kind] = None
     yield "## Topics\n"
-    yield _table(
+    yield markdown_table(
         ("Topic", "Signal", "From", "To"),
         [
             (f"`{name}`", f"`{signal.__name__}`", ", ".join(writers), ", ".join(readers))
@@ -98,9 +98,9 @@ def _topics(built: dict[str, list[Component[Any]]]) -> Iterator[str]:
         for output in outputs
     ]
     mains = (f"`{MAINS_TOPIC}`", "`Bool`", "In, as `charger/state`", "The charger has power")
-    yield _table(("Topic", "Type", "Direction", "Meaning"), [*plain, mains])
+    yield markdown_table(("Topic", "Type", "Direction", "Meaning"), [*plain, mains])
     signals = {signal.__name__: signal for signal, _, _ in topics.values() if signal is not Battery}
-    yield _table(
+    yield markdown_table(
         ("Signal", "Meaning", "Fields"),
         [
             (f"`{name}`", _all_lines(signal), ", ".join(f"`{f}`" for f in signal._fields[1:]))
@@ -149,7 +149,8 @@ def _all_lines(thing: object) -> str:
     return " ".join((inspect.getdoc(thing) or "").split())
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Give a table, or nothing where there are no rows."""
     body = [[cell.replace("|", "\\|") for cell in row] for row in rows]
     lines = (header, ["---"] * len(header), *body)
     return "".join(f"| {' | '.join(line)} |\n" for line in lines) if body else ""

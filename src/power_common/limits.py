@@ -33,6 +33,10 @@ class Tiers(Settings):
         if not (self.warn <= self.derate < self.trip or self.warn >= self.derate > self.trip):
             yield "put warn, derate and trip in order, with trip beyond derate"
 
+    def scaled(self, ratio: float) -> "Tiers":
+        """Multiply all three."""
+        return Tiers(warn=self.warn * ratio, derate=self.derate * ratio, trip=self.trip * ratio)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Limits(Settings):

@@ -16,10 +16,11 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def test_the_reference_is_what_the_code_generates():
-    command = [sys.executable, "-X", "utf8", "-m", "ampgraph.reference"]
+@pytest.mark.parametrize(("module", "page"), [("reference", "reference"), ("fault_page", "faults")])
+def test_a_generated_page_is_what_the_code_generates(module, page):
+    command = [sys.executable, "-X", "utf8", "-m", f"ampgraph.{module}"]
     generated = subprocess.check_output(command, encoding="utf-8", timeout=60)
-    assert (ROOT / "docs/reference.md").read_text("utf-8") == generated, "run 'make reference'"
+    assert (ROOT / f"docs/{page}.md").read_text("utf-8") == generated, "run 'make reference'"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

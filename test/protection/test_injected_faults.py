@@ -1,5 +1,6 @@
 """Faults from a rig file, through the whole graph. Currents are the simulator's true ones."""
 
+import re
 from itertools import groupby
 
 import numpy as np
@@ -119,10 +120,9 @@ def test_a_fire_nearby_derates_then_stops_then_trips(docked):
     run = docked(2400.0, 5.0, [("hot", 10.0, FOREVER)], soc=0.3)
     hot = run.series("pack1/truth", "temperature_c") > 50.0
     assert current_a(run, 0.0)[hot].max() <= 0.0
-    said = [fault.message for fault in run.faults if fault.node == "pack1_protection"]
-    said = list(dict.fromkeys(message.split("; ")[-1] for message in said))
-    said = [message for message in said if message.startswith("hot for charging")]
-    assert said == [f"hot for charging{end}" for end in ("", ": charge derated", ": no charge")]
+    said = " ".join(fault.message for fault in run.faults)
+    done = dict.fromkeys(re.findall(r"hot for charging, .*? 50.0 °C. ([\w ]+)", said))
+    assert list(done) == ["Nothing is limited yet", "Charging is derated", "Charging is stopped"]
     assert trips(run) == ["hot for discharging"]
 
 
@@ -136,7 +136,9 @@ def test_lithium_is_not_charged_below_freezing_and_resumes_when_warm(docked):
 
 def test_a_leaking_cell_stops_the_charge_and_overcharges_no_other(docked):
     run = docked(5400.0, 10.0, [("leaking_cell", 0.0, FOREVER)])
-    assert any("imbalanced for charging: no charge" in fault.message for fault in run.faults)
+    assert any(
+        x.charge_a == 0.0 and "charge_imbalance" in x.faults for x in run.topics["pack1/permit"]
+    )
     assert run.series("pack1/truth", "highest_cell_v").max() < 4.21
 
 

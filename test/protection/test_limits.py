@@ -15,23 +15,32 @@ def one_cell(cell_v, others_v):
 
 
 ABUSES = {
-    "cell voltage high": {**one_cell(4.26, 4.15), "current_a": 5.0},
-    "cell voltage low": {**one_cell(2.39, 2.6), "current_a": -5.0},
-    "charge current high": {"current_a": 15.1},
-    "discharge current high": {"current_a": -45.1},
-    "hot for charging": {"temperature_c": 51.0, "current_a": 5.0},
-    "cold for charging": {"temperature_c": -1.0, "current_a": 5.0},
-    "hot for discharging": {"temperature_c": 66.0},
-    "cold for discharging": {"temperature_c": -31.0, "current_a": -5.0},
-    "imbalanced for charging": {**one_cell(3.1, 3.7), "current_a": 5.0},
-    "imbalanced for discharging": {**one_cell(2.7, 3.7), "current_a": -5.0},
+    "overvoltage": {**one_cell(4.26, 4.15), "current_a": 5.0},
+    "undervoltage": {**one_cell(2.39, 2.6), "current_a": -5.0},
+    "charge_overcurrent": {"current_a": 15.1},
+    "discharge_overcurrent": {"current_a": -45.1},
+    "charge_overtemperature": {"temperature_c": 51.0, "current_a": 5.0},
+    "charge_undertemperature": {"temperature_c": -1.0, "current_a": 5.0},
+    "discharge_overtemperature": {"temperature_c": 66.0},
+    "discharge_undertemperature": {"temperature_c": -31.0, "current_a": -5.0},
+    "charge_imbalance": {**one_cell(3.1, 3.7), "current_a": 5.0},
+    "discharge_imbalance": {**one_cell(2.7, 3.7), "current_a": -5.0},
 }
 DANGERS = {
-    "discharge current high": ABUSES["discharge current high"],
-    "hot for discharging": {"temperature_c": 76.0},
+    "discharge_overcurrent": ABUSES["discharge_overcurrent"],
+    "discharge_overtemperature": {"temperature_c": 76.0},
 }
-FORCED_CHARGES = [name for name in ABUSES if "for charging" in name or name.startswith("charge")]
-FORCED_DISCHARGES = ["cell voltage low", *(name for name in ABUSES if "for discharging" in name)]
+FORCED_CHARGES = [name for name in ABUSES if name.startswith("charge")]
+FORCED_DISCHARGES = [
+    "undervoltage",
+    "discharge_overtemperature",
+    "discharge_undertemperature",
+    "discharge_imbalance",
+]
+
+
+def status(permit):
+    return permit.state, *permit.faults
 
 
 def test_a_healthy_pack_gets_its_ratings(bench):
@@ -45,7 +54,7 @@ def test_a_healthy_pack_gets_its_ratings(bench):
 def test_a_danger_latches_until_it_is_cleared(bench, cause):
     rig = bench()
     assert rig.feed(3, **DANGERS[cause]).state == "closed"  # 0.2 s from the first to the third
-    assert rig.feed(1, **DANGERS[cause]).reason == f"tripped: {cause}"
+    assert status(rig.feed(1, **DANGERS[cause]))[:2] == ("tripped", cause)
     assert rig.node.save_now
     permit = rig.feed(100)
     assert permit[1:5] == (0.0, 0.0, 0.0, "tripped")
@@ -55,22 +64,25 @@ def test_a_danger_latches_until_it_is_cleared(bench, cause):
     assert rig.feed()[1:3] == (10.0, 30.0)
 
 
-@pytest.mark.parametrize("cause", ["cell voltage high", *FORCED_CHARGES])
+@pytest.mark.parametrize("cause", ["overvoltage", *FORCED_CHARGES])
 def test_a_charger_is_cut_off_at_a_trip_limit_and_its_third_try_latches(bench, cause):
     rig, abuse = bench(mains=True), ABUSES[cause]
     for wait_s in (5.0, 20.0):
-        if wait_s == 5.0 or cause != "cell voltage high":  # which is not debounced a second time
+        if wait_s == 5.0 or cause != "overvoltage":  # which is not debounced a second time
             assert rig.feed(3, **abuse).state == "closed"
-        assert rig.feed(1, **abuse)[4:6] == ("open", f"opened against a forced charge: {cause}")
+        assert status(permit := rig.feed(1, **abuse))[:2] == ("open", "forced_charge")
+        assert (
+            f"despite {cause}. The contactors are open for at least {wait_s:g} s" in permit.reason
+        )
         assert rig.feed(round(10 * wait_s) - 2).state == "open"
         assert rig.feed(4).state == "closed"
-    assert rig.feed(4, **abuse).reason == f"tripped: {cause}"
+    assert status(rig.feed(4, **abuse))[:2] == ("tripped", cause)
     assert rig.feed(1000).state == "tripped"
     assert rig.node.clear().success
 
 
 @pytest.mark.parametrize("cause", FORCED_CHARGES)
-def test_braking_is_borne_for_a_moment_and_never_latches(bench, cause):
+def test_braking_is_tolerated_for_a_moment_and_never_latches(bench, cause):
     rig, abuse = bench(mains=False), ABUSES[cause]
     assert rig.feed(50, **abuse).state == "closed"
     for _ in range(5):
@@ -84,7 +96,8 @@ def test_a_load_past_a_trip_limit_opens_the_pack_until_the_cause_has_gone(bench,
     rig = bench(mains=False)
     assert rig.feed(3, **ABUSES[cause]).state == "closed"
     assert rig.feed(1, **ABUSES[cause]).discharge_a == 0.0
-    assert rig.feed(1, **ABUSES[cause])[4:6] == ("open", f"opened to spare the pack: {cause}")
+    assert status(permit := rig.feed(1, **ABUSES[cause]))[:2] == ("open", "forced_discharge")
+    assert cause in permit.faults
     assert rig.feed(100)[2:5:2] == (30.0, "closed")
 
 
@@ -93,18 +106,41 @@ def test_a_spike_shorter_than_the_debounce_trips_nothing(bench, cause):
     rig = bench()
     for _ in range(20):
         assert rig.feed(2, **ABUSES[cause]).state == "closed"
-        rig.feed()
+        rig.feed(2)
+
+
+@pytest.mark.parametrize(
+    ("current_a", "on", "off", "trips"),
+    [
+        (46.0, 3, 1, True),
+        (46.0, 1, 1, False),
+        (100.0, 1, 2, True),  # 58 A RMS, against a limit of 45
+        (100.0, 1, 5, False),  # 41 A RMS
+        (1000.0, 1, 9, False),  # one wild sample a second
+    ],
+)
+def test_pulses_trip_if_they_fill_most_of_the_time_or_their_rms_is_too_high(
+    bench, current_a, on, off, trips
+):
+    rig = bench()
+    for _ in range(30):
+        rig.feed(on, current_a=-current_a)
+        state = rig.feed(off).state
+    assert (state == "tripped") == trips
 
 
 def test_clear_is_refused_while_the_cause_lasts_or_cannot_be_seen(bench):
     rig = bench()
     rig.feed(5, temperature_c=76.0)
-    assert rig.node.clear() == (False, "not cleared: hot for discharging")
+    assert rig.node.clear() == (
+        False,
+        "not cleared: The pack is hot for discharging, at 76.0 °C; the trip limit is 65.0 °C",
+    )
     rig.feed(temperature_c=nan)
     assert not rig.node.clear().success
     rig.feed()
     rig.feed(silent=True)
-    assert rig.node.clear() == (False, "not cleared: no data on pack1/measured")
+    assert rig.node.clear() == (False, "not cleared: There is no data on pack1/measured")
 
 
 def test_a_trip_survives_a_restart_and_a_rewind(bench):
@@ -112,15 +148,54 @@ def test_a_trip_survives_a_restart_and_a_rewind(bench):
     rig.feed(5, current_a=-50.0)
     again.node.restore(json.loads(json.dumps(rig.node.snapshot())))
     again.node.rewind()
-    assert again.feed(10).reason == "tripped: discharge current high"
+    assert again.feed(10).reason == (
+        "Tripped: The discharge current is 50.0 A; the trip limit is 45.0 A. The contactors are "
+        "open until `clear` is called. Look for a short circuit or a stall."
+    )
     with pytest.raises(ValueError, match="trips"):
         again.node.restore({"trips": "none"})
+
+
+STORED_BY_0_1_0 = {
+    "cell voltage high": "overvoltage",
+    "charge current high": "charge_overcurrent",
+    "discharge current high": "discharge_overcurrent",
+    "hot for charging": "charge_overtemperature",
+    "cold for charging": "charge_undertemperature",
+    "hot for discharging": "discharge_overtemperature",
+    "cold for discharging": "discharge_undertemperature",
+    "imbalanced for charging": "charge_imbalance",
+    "imbalanced for discharging": "discharge_imbalance",
+    "words of no release": "tripped",
+}
+
+
+@pytest.mark.parametrize(("name", "fault"), STORED_BY_0_1_0.items())
+def test_a_trip_stored_in_words_holds_until_its_cause_has_gone(bench, name, fault):
+    rig = bench()
+    rig.node.restore({"trips": [name]})
+    cause = ABUSES.get(fault, {"temperature_c": 66.0})
+    assert status(rig.feed(**cause))[:2] == ("tripped", fault)
+    assert not rig.node.clear().success
+    assert rig.feed(10).state == "tripped"
+    assert rig.node.summary()["trips"] == [name]
+    assert rig.node.clear().success
+    assert rig.feed().state == "closed"
+
+
+def test_a_stored_trip_is_not_cleared_before_its_quantity_has_been_measured(bench):
+    rig = bench()
+    rig.node.restore({"trips": ["hot for discharging"]})
+    rig.node.rewind()
+    rig.feed(temperature_c=nan)
+    assert rig.node.clear() == (False, "not cleared: There is no temperature reading")
 
 
 def test_a_warning_only_reports(bench):
     rig = bench()
     assert rig.feed(5, temperature_c=44.0)[1:3] == (10.0, 30.0)
-    assert rig.node.health == (Level.WARN, "hot for charging")
+    assert rig.node.health.level is Level.WARN
+    assert rig.node.health.faults == ("charge_overtemperature",)
 
 
 @pytest.mark.parametrize(
@@ -146,7 +221,8 @@ def test_noise_on_a_threshold_gives_one_report(bench):
         for temperature_c in (42.9, 43.1):
             rig.feed(5, temperature_c=temperature_c)
             seen.add(rig.node.health.message)
-    assert seen == {"hot for charging"}
+    assert len(seen) == 1
+    assert "43.1 °C" in seen.pop()
 
 
 def test_freezing_stops_a_charge_on_the_first_sample_and_does_not_latch(bench):
@@ -202,7 +278,8 @@ def test_a_stuck_stamp_stops_no_timer(bench):
 
 def test_silence_permits_nothing_at_once_but_opens_only_if_it_lasts(bench):
     rig = bench()
-    assert rig.feed(silent=True)[1:6] == (0.0, 0.0, 0.0, "closed", "no data on pack1/measured")
+    assert rig.feed(silent=True)[1:5] == (0.0, 0.0, 0.0, "closed")
+    assert rig.node.health.faults == ("measurement_late",)
     assert rig.feed(21, silent=True).state == "open"
     assert rig.feed()[1:3] == (10.0, 30.0)
 
@@ -236,7 +313,7 @@ def test_with_no_voltage_a_part_of_the_charge_is_spent_and_no_more(bench):
 
 
 def test_an_absent_pack_opens_at_once(bench):
-    assert bench().feed(present=False)[4:6] == ("open", "the pack is absent")
+    assert status(bench().feed(present=False)) == ("open", "pack_absent")
 
 
 def test_a_charger_that_ignores_a_reduced_permit_is_cut_off(bench):
@@ -249,7 +326,7 @@ def test_with_overrun_s_it_trips(bench):
     warm = {"temperature_c": 47.5, "current_a": 9.0}
     rig = bench(overrun_s=5.0)
     assert rig.feed(50, **warm).state == "closed"
-    assert rig.feed(10, **warm).reason == "tripped: current flows against the permit"
+    assert status(rig.feed(10, **warm))[:2] == ("tripped", "permit_exceeded")
     assert not rig.node.clear().success
     assert bench(overrun_s=0).feed(100, **warm).state == "closed"
 
@@ -309,4 +386,4 @@ def test_braking_in_the_cold_never_latches_while_the_robot_drives_between(bench)
 
 def test_a_current_that_flows_through_an_open_pack_is_reported(bench):
     permit = bench(mains=True).feed(300, temperature_c=-5.0, current_a=1.5)
-    assert "a current was read while open" in permit.reason
+    assert "current_while_open" in permit.faults

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from battery_nodes.protection.limit_watch import Extremes
+from battery_nodes.protection.limits import Extremes
 from power_common.cell import Pack
-from power_common.limits import LITHIUM
 from power_common.settings import Settings, setting
 
 _BLEED_S, _PAUSE_S = 60.0, 2.0
@@ -37,7 +36,7 @@ class Balancer:
     def __init__(self, settings: BalancingSettings, pack: Pack, rest_a: float) -> None:
         cell = pack.model
         self._settings = settings
-        self._enabled = settings.enabled and cell.chemistry in LITHIUM
+        self._enabled = settings.enabled and cell.profile.is_lithium
         self._floor_v = cell.limits.full_v - settings.window_v
         self._currents_a = (-rest_a, settings.max_rate * pack.capacity_ah)
         self._hottest_c = cell.limits.charge_hot_c.warn

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from math import inf, isfinite
 from typing import NamedTuple
 
+from power_common.debounce import Debounce
+from power_common.faults import protection as faults
+from power_common.faults.row import Fault, Report
 from power_common.settings import Settings, setting
 
-LIVE_LINK = "the link stays live with the contactors open"
 _WELD_RISE = 0.1  # of the pack's voltage
 
 
@@ -46,7 +48,7 @@ CLOSED = Phase("closed", negative=True, positive=True)
 _ORDER = (OPEN, CHECK_NEGATIVE, RELEASE, CHECK_POSITIVE, PRECHARGE, OVERLAP, CLOSED)
 
 
-class Sequencer:
+class ContactorSequence:
     """Closes each side alone first: if the link then rises, the other side is welded."""
 
     def __init__(self, settings: SequenceSettings) -> None:
@@ -57,44 +59,42 @@ class Sequencer:
         self.phase = phase
         self._elapsed_s = 0.0
         self._lowest_ratio = ratio
-        self._live_s: float | None = None
+        self._stays_live = Debounce(self._settings.discharge_timeout_s, from_first_sample=True)
+        self._is_live = False
 
     @property
     def link_is_live(self) -> bool:
         """Whether the link was last seen charged although every contactor is open."""
-        return self._live_s is not None
+        return self._is_live
 
-    def update(self, close: bool, link_v: float, pack_v: float, dt_s: float) -> str:
-        """Move toward closed or open, and name the fault that stops it, if any."""
+    def step(self, close: bool, link_v: float, pack_v: float, dt_s: float) -> Report | None:
+        """Move toward closed or open, and report the fault that stops it, if any."""
         ratio = link_v / pack_v if pack_v > 0.0 else inf
         known = isfinite(ratio)
         if self.phase is not OPEN and not (close and (known or self.phase is CLOSED)):
             self._enter(OPEN)
-            return ""
+            return None
         if self.phase is CLOSED or not known:
-            return ""
+            return None
         self._elapsed_s += dt_s
         if fault := self._fault(ratio, dt_s):
             if self.phase is not OPEN:
                 self._enter(OPEN)
         elif close and self._is_over(ratio):
             self._enter(_ORDER[_ORDER.index(self.phase) + 1], ratio)
-        return fault
+        return fault(link_v=link_v) if fault else None
 
-    def _fault(self, ratio: float, dt_s: float) -> str:
+    def _fault(self, ratio: float, dt_s: float) -> Fault | None:
         s, phase = self._settings, self.phase
         if phase is OPEN:
-            if ratio <= s.discharged_ratio:
-                self._live_s = None
-                return ""
-            self._live_s = 0.0 if self._live_s is None else self._live_s + dt_s
-            return LIVE_LINK if self._live_s > s.discharge_timeout_s else ""
+            self._is_live = ratio > s.discharged_ratio
+            stays = self._stays_live.update(self._is_live, dt_s) and self._is_live
+            return faults.LINK_LIVE if stays else None
         self._lowest_ratio = min(self._lowest_ratio, ratio)
         if phase.state == "weld_check" and ratio > self._lowest_ratio + _WELD_RISE:
-            side = "positive or precharge" if phase is CHECK_POSITIVE else "negative"
-            return f"the {side} contactor is welded"
+            return faults.POSITIVE_WELDED if phase is CHECK_POSITIVE else faults.NEGATIVE_WELDED
         late = phase is PRECHARGE and self._elapsed_s > s.precharge_timeout_s
-        return "the precharge timed out" if late and ratio < s.precharged_ratio else ""
+        return faults.PRECHARGE_TIMEOUT if late and ratio < s.precharged_ratio else None
 
     def _is_over(self, ratio: float) -> bool:
         if self.phase is OPEN:

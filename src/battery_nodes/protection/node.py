@@ -4,7 +4,8 @@ from math import nan
 from typing import Any
 
 from battery_nodes.protection.protector import ProtectionSettings, Protector
-from power_common.component import Component, Reply, Timing
+from battery_nodes.protection.trips import Trips
+from power_common.component import Component, Health, Reply, Timing
 from power_common.entry import run_node
 from power_common.signals.battery import Battery, Link, Permit
 from power_common.signals.bms import BmsLimits
@@ -32,10 +33,10 @@ class Protection(Component[ProtectionSettings]):
         self.serve("clear", self.clear)
 
     def step(self, time_s: float) -> None:
-        """Judge one sample, and store a new trip or doubt at once."""
+        """Check one sample, and have a new trip or suspected fault stored at once."""
         protector, link = self._protector, self._link.value if self._link else None
-        before = len(protector.trips), protector.witnesses.proven
-        if charger := self._charger.value:  # the last word on mains stands until the next
+        before = len(protector.latched), protector.checks.suspected
+        if charger := self._charger.value:  # the last message on mains stands until the next
             self._mains = charger.mains
         self._permit.value = protector.update(
             time_s,
@@ -45,11 +46,11 @@ class Protection(Component[ProtectionSettings]):
             self._bms.value,
         )
         self.health = protector.health
-        self.save_now |= (len(protector.trips), protector.witnesses.proven) != before
+        self.save_now |= (len(protector.latched), protector.checks.suspected) != before
 
     def clear(self) -> Reply:
-        """Release trips and doubts. Refused while a trip's cause lasts, or cannot be measured."""
-        trips, lasting = "; ".join(self._protector.trips), self._protector.clear()
+        """Release the trips. Refused while a trip's cause lasts, or cannot be measured."""
+        trips, lasting = ", ".join(self._protector.latched), self._protector.clear()
         if not trips:
             return Reply(True, "nothing has tripped")
         return (
@@ -59,29 +60,27 @@ class Protection(Component[ProtectionSettings]):
     def make_safe(self, time_s: float, reason: str) -> None:
         """Permit nothing, and open the contactors."""
         self._protector.open()
-        state = "tripped" if self._protector.trips else "open"
-        self._permit.value = Permit(time_s, state=state, reason=reason)
+        trips = Health.of(*self._protector.latched.reports()).faults
+        state = "tripped" if trips else "open"
+        self._permit.value = Permit(time_s, state=state, reason=reason, faults=trips)
 
     def rewind(self) -> None:
         """Start over with the same trips: a jump in time clears nothing."""
-        trips, self._protector = self._protector.trips, Protector(self.settings)
-        self._protector.trips = trips
+        trips, self._protector = self._protector.latched, Protector(self.settings)
+        self._protector.latched = trips
 
     def snapshot(self) -> dict[str, Any]:
-        """Give the latched trips, and the doubts that took charge to prove."""
-        return {"trips": list(self._protector.trips), **self._protector.witnesses.snapshot()}
+        """Give the trips, and the suspected faults that took charge to detect."""
+        return self._protector.latched.snapshot() | self._protector.checks.snapshot()
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take them back."""
-        trips = state["trips"]
-        if not (isinstance(trips, list) and all(isinstance(trip, str) for trip in trips)):
-            raise ValueError("'trips' is not a list of reasons")
-        self._protector.trips = list(trips)
-        self._protector.witnesses.restore(state)
+        self._protector.latched = Trips.restored(state)
+        self._protector.checks.restore(state)
 
     def summary(self) -> dict[str, Any]:
-        """Give the trips that are still latched."""
-        return {"trips": list(self._protector.trips)}
+        """Give the trips that are still latched, in words and by ID."""
+        return {"trips": self._protector.trips, "latched": list(self._protector.latched)}
 
 
 def main() -> int:

@@ -1,72 +1,81 @@
 """Protection: from a pack's samples to the currents and contactor states that it permits.
 
-Witnesses give findings, the table in `findings.py` says what each withholds, and the cell file's
-limits derate what is left.
+Checks report faults, the fault table gives each its delay and reaction, and the permit is the
+tightest of the limits that the ratings, the faults and the pack's own BMS leave.
 """
 
 from math import inf, isfinite, isnan, nan
 
-from battery_nodes.protection import findings
 from battery_nodes.protection.balancing import Balancer
-from battery_nodes.protection.bms import BmsWatch
-from battery_nodes.protection.breaker import Breaker
-from battery_nodes.protection.contactors import CLOSED, LIVE_LINK, OPEN, Phase, Sequencer
-from battery_nodes.protection.findings import Finding, Withheld
-from battery_nodes.protection.limit_watch import CHARGE, DISCHARGE, Extremes, LimitWatch
-from battery_nodes.protection.readings import UNKNOWN, Readings
+from battery_nodes.protection.checks.bms import BmsCheck
+from battery_nodes.protection.checks.offset import CurrentOffset
+from battery_nodes.protection.checks.pack_checks import PackChecks
+from battery_nodes.protection.checks.sources import SourceCheck
+from battery_nodes.protection.contactors import CLOSED, OPEN, ContactorSequence, Phase
+from battery_nodes.protection.limits import CHARGE, DISCHARGE, Extremes, LimitMonitor
+from battery_nodes.protection.readings import UNKNOWN, WorstReadings
+from battery_nodes.protection.reclose import Recloser, State
 from battery_nodes.protection.settings import ProtectionSettings
-from battery_nodes.protection.sources import Sources
-from battery_nodes.protection.witnesses import Witnesses
-from power_common.component import HEALTHY, Health, Level
+from battery_nodes.protection.trips import TRIP_NAMES, Trips
+from power_common.faults import protection as faults
+from power_common.faults.common import NO_DATA
+from power_common.faults.monitor import HEALTHY, FaultMonitor
+from power_common.faults.row import Fault, Reaction, Report
+from power_common.operating_limits import NO_CHARGE, NO_CURRENT, OperatingLimits, tightest
 from power_common.signals.battery import Battery, Permit
 from power_common.signals.bms import BmsLimits
 
 __all__ = ["ProtectionSettings", "Protector"]
 
 _TRIPPED = Phase("tripped")
-_SILENT_S = 2.0  # for which the contactors stay closed
+_RIDE_THROUGH_S = 2.0  # with no sample
 _OVER_CEILING = 1.008
 # Stamps stand still when samples stop, or when a driver's clock does. The timers must not.
-_SILENT_STEP_S = 0.5
+_MISSING_STEP_S = 0.5
 _REPEATED_STEP_S = 0.01
 
 
 class Protector:
-    """Judges one pack. A trip opens it, and stays in `trips` until it is cleared."""
+    """Protects one pack. A trip opens it, and stays in `latched` until it is cleared."""
 
     def __init__(self, settings: ProtectionSettings) -> None:
-        pack, limits = settings.pack, settings.pack.model.limits
-        self._settings = settings
-        rest_a = settings.rest_rate * pack.capacity_ah
-        self._rated = (
-            limits.max_charge_a * pack.parallel,
-            limits.max_discharge_a * pack.parallel,
-            limits.full_v * pack.series,
-        )
-        self._readings = Readings(settings)
-        self._sources = Sources(pack.series, pack.capacity_ah)
-        self.witnesses = Witnesses(settings)
-        self._bms = BmsWatch()
-        self._watch = LimitWatch(pack, rest_a)
-        self._breaker = Breaker(settings, self._watch)
-        self._balancer = Balancer(settings.balancing, pack, rest_a)
-        self._sequencer = Sequencer(settings.sequence) if settings.contactors else None
+        self._settings, pack = settings, settings.pack
+        self._ratings = pack.ratings
+        self._readings = WorstReadings(settings)
+        self._offset = CurrentOffset(settings)
+        self._sources = SourceCheck(pack.series, pack.capacity_ah)
+        self.checks = PackChecks(settings)
+        self._bms = BmsCheck()
+        self._limits = LimitMonitor(pack, settings.rest_a)
+        self._recloser = Recloser(settings, self._limits)
+        self._balancer = Balancer(settings.balancing, pack, settings.rest_a)
+        self._sequence = ContactorSequence(settings.sequence) if settings.contactors else None
+        self._monitor = FaultMonitor()
         self._time_s = nan
-        self._silent_s = inf
-        self._unseen = "no sample yet"
+        self._missing_s = inf
+        self._unmeasured = "There is no sample yet"
         self._permit = Permit(0.0)
         self._over_ceiling = False
-        self._settled_on: tuple[object, ...] | None = None
+        self._steady_with: tuple[object, ...] | None = None
         self.health = HEALTHY
 
     @property
+    def latched(self) -> Trips:
+        """The trips, by the IDs of their causes."""
+        return self._recloser.latched
+
+    @latched.setter
+    def latched(self, trips: Trips) -> None:
+        self._recloser.latched, self._steady_with = trips, None
+
+    @property
     def trips(self) -> list[str]:
-        """The causes that are latched."""
-        return self._breaker.trips
+        """The same, each named in a few words."""
+        return self.latched.names
 
     @trips.setter
     def trips(self, causes: list[str]) -> None:
-        self._breaker.trips, self._settled_on = causes, None
+        self.latched = Trips.named(causes)
 
     def update(
         self,
@@ -79,79 +88,102 @@ class Protector:
         """Take a sample or None, the voltage behind the contactors, and what others say."""
         dt_s, self._time_s = time_s - self._time_s, time_s
         if not dt_s > 0.0:
-            dt_s = _REPEATED_STEP_S if sample else _SILENT_STEP_S
-        now, found = self._look(sample, dt_s, mains, bms)
-        grounds = (found, self._bms.bounds, mains)
-        if sample and grounds == self._settled_on and self._is_calm(now):
-            bleed = self._bleed(sample, now, found, dt_s)
+            dt_s = _REPEATED_STEP_S if sample else _MISSING_STEP_S
+        now, found = self._measure(sample, dt_s, mains, bms)
+        inputs = (found, self._bms.limits, mains)
+        if sample and inputs == self._steady_with and self._is_within_limits(now):
+            bleed = self._bleed(sample, now, dt_s)
             self._permit = self._permit._replace(time_s=time_s, bleed_cells=bleed)
             return self._permit
-        passed = self._watch.update(now, dt_s)
-        sure = [limit for limit in self._watch.limits if limit.name in passed]
-        self._breaker.update(now, self._permit, sure, mains, dt_s)
-        if finding := self._breaker.finding:
-            found = [finding, *found]
-        self._permit = permit = self._decide(time_s, sample, now, found, link_v, dt_s)
-        is_settled = permit.state == "closed" and self._breaker.idle and not self._over_ceiling
-        self._settled_on = grounds if is_settled and sample else None
+        found = [*self._check_limits(now, mains, dt_s), *found]
+        phase, waits = self._move_contactors(sample, found, link_v, dt_s)
+        others = (report for report in (*waits, *found) if report.fault.id not in self.latched)
+        self.health = self._monitor.advance(dt_s, [*self.latched.reports(), *others])
+        permit = self._permit = self._permit_in(phase, sample, now, dt_s)
+        is_steady = phase is CLOSED and self._recloser.idle and self._monitor.steady
+        self._steady_with = inputs if is_steady and sample and not self._over_ceiling else None
         return permit
 
     def clear(self) -> str:
-        """Release the trips and the doubts, or else say what stands in the way."""
-        if self._unseen:
-            return self._unseen
-        lasting = [cause for cause in self._watch.lasting() if cause in self.trips]
-        if self._breaker.overrun:
-            lasting.append(findings.OVERRUN.message)
-        if LIVE_LINK in self.trips and self._sequencer and self._sequencer.link_is_live:
-            lasting.append(LIVE_LINK)
-        if not lasting:
-            self.trips = []
-            self._breaker.reset()
-            self.witnesses = self.witnesses.cleared()
-        return "; ".join(lasting)
+        """Release the trips and the suspected faults, or else say what stands in the way."""
+        if lasting := self._unmeasured or "; ".join(self._lasting_causes()):
+            return lasting
+        self.latched = Trips()
+        self._recloser.reset()
+        self.checks, self._monitor = self.checks.cleared(), FaultMonitor()
+        return ""
 
     def open(self) -> None:
         """Note that the contactors were opened from outside, so that they close in order again."""
-        self._settled_on = None
-        self._silent_s = inf
-        self._unseen = "protection is not active"
+        self._steady_with = None
+        self._missing_s = inf
+        self._unmeasured = "Protection is not active"
         self._permit = Permit(self._time_s)
-        if self._sequencer:
-            self._sequencer.update(False, nan, nan, 0.0)
+        if self._sequence:
+            self._sequence.step(False, nan, nan, 0.0)
 
-    def _look(
+    def _lasting_causes(self) -> list[str]:
+        """A trip whose ID is not known waits for every limit.
+
+        Undervoltage never stands in the way, since an empty pack has to close to be charged.
+        """
+        latched, lasting = self.latched, []
+        is_unknown = not latched.keys() <= TRIP_NAMES.keys()
+        for limit in self._limits.limits:
+            if (is_unknown or limit.fault.id in latched) and limit is not self._limits.low_voltage:
+                if limit.beyond:
+                    lasting.append(limit.report().measured)
+                elif isnan(limit.value):
+                    lasting += [report.measured for report in self._readings.reports]
+        if self._recloser.excess.present:
+            lasting.append("A current flows against the permit")
+        if faults.LINK_LIVE.id in latched and self._sequence and self._sequence.link_is_live:
+            lasting.append("The link is live with the contactors open")
+        return list(dict.fromkeys(lasting))
+
+    def _is_active(self, fault: Fault) -> bool:
+        return any(report.fault is fault for report in self._monitor.active)
+
+    def _measure(
         self, sample: Battery | None, dt_s: float, mains: bool | None, bms: BmsLimits | None
-    ) -> tuple[Extremes, list[Finding]]:
-        """Gather what the witnesses find."""
-        if sample is None:
-            self._silent_s += dt_s
-            silent = findings.SILENT.of(self._settings.pack.topic("measured"))
-            self._unseen, limit_s = silent.message, self._settings.ride_through_s
-            lasts = self._silent_s > (_SILENT_S if limit_s is None else limit_s)
-            return UNKNOWN, [silent._replace(withheld=Withheld.OPEN) if lasts else silent]
-        if not sample.present:
-            self._silent_s, self._unseen = inf, findings.ABSENT.message
-            self._readings.forget()
-            return UNKNOWN, [findings.ABSENT]
-        self._silent_s = 0.0
-        if self._sources.update(sample, dt_s):
-            self.witnesses = Witnesses(self._settings)
-        witnesses = self.witnesses
-        now = self._readings.update(sample, dt_s, self._breaker.zero_a, witnesses.count.by_voltage)
-        found = self._readings.missing + self._bms.update(bms, sample.voltage_v)
-        self._unseen = found[0].message if isnan(now.lowest_v) else ""
-        if self._sources.finding:
-            return now, [self._sources.finding, *found]
-        if not self._unseen:
-            witnesses.count.confirmed |= self._bms.bounds[2] < inf
-            witnesses.update(sample, now, dt_s, mains, bool(self._permit.bleed_cells))
-        return now, found + witnesses.found
+    ) -> tuple[Extremes, list[Report]]:
+        """Give the readings that the limits apply to, and what the plausibility checks report."""
+        if sample is None or not sample.present:
+            report = self._without_pack(sample, dt_s)
+            self._unmeasured = report.measured
+            return UNKNOWN, [report]
+        self._missing_s = 0.0
+        shared = self._sources.check(sample, dt_s)
+        is_shared = bool(shared) or self._is_active(faults.TWO_BATTERIES)
+        if self._sources.new_serial and not is_shared:
+            self.checks, self._monitor = PackChecks(self._settings), FaultMonitor()
+        checks = self.checks
+        now = self._readings.update(sample, dt_s, self._offset.zero_a, checks.count.by_voltage)
+        found = self._readings.reports + self._bms.check(bms, sample.voltage_v)
+        self._unmeasured = found[0].measured if isnan(now.lowest_v) else ""
+        if is_shared:
+            return now, shared + found
+        if not self._unmeasured:
+            checks.count.confirmed |= self._bms.limits.voltage_v < inf
+            checks.update(sample, now, dt_s, mains, bool(self._permit.bleed_cells))
+        return now, found + checks.reports
 
-    def _is_calm(self, now: Extremes) -> bool:
+    def _without_pack(self, sample: Battery | None, dt_s: float) -> Report:
+        if sample:
+            self._missing_s = inf
+            self._readings.forget()
+            return faults.PACK_ABSENT()
+        self._missing_s += dt_s
+        topic, wait_s = self._settings.pack.topic("measured"), self._settings.ride_through_s
+        wait_s = _RIDE_THROUGH_S if wait_s is None else wait_s
+        if self._missing_s > wait_s:
+            return faults.MEASUREMENT_TIMEOUT(topic=topic, wait_s=wait_s)
+        return faults.MEASUREMENT_LATE(topic=topic)
+
+    def _is_within_limits(self, now: Extremes) -> bool:
         permit = self._permit
         return (
-            self._watch.is_calm(now)
+            self._limits.is_clear(now)
             and -permit.discharge_a <= now.current_a <= permit.charge_a
             and not self._is_over_ceiling(now, permit.voltage_v)
         )
@@ -159,71 +191,73 @@ class Protector:
     def _is_over_ceiling(self, now: Extremes, ceiling_v: float) -> bool:
         """The cell file's limits guard its own full voltage, and this guards any lower one."""
         most_v = ceiling_v * (1.0 if self._over_ceiling else _OVER_CEILING)
-        return ceiling_v < self._rated[2] and now.highest_v * self._settings.pack.series > most_v
+        highest_v = now.highest_v * self._settings.pack.series
+        return ceiling_v < self._ratings.voltage_v and highest_v > most_v
 
-    def _decide(
-        self,
-        time_s: float,
-        sample: Battery | None,
-        now: Extremes,
-        found: list[Finding],
-        link_v: float,
-        dt_s: float,
-    ) -> Permit:
-        stops = [f for f in found if f.withheld in (Withheld.ALL, Withheld.OPEN)]
-        close = not (self.trips or any(f.withheld is Withheld.OPEN for f in stops))
-        phase = CLOSED if close else OPEN
-        if sequencer := self._sequencer:
-            close &= not self._unseen or sequencer.phase is CLOSED
-            pack_v = sample.voltage_v if sample else nan
-            self._breaker.latch(sequencer.update(close, link_v, pack_v, dt_s))
-            phase = sequencer.phase
-        if self.trips:
-            phase = _TRIPPED
-            self.health = Health(Level.ERROR, findings.TRIPPED.of("; ".join(self.trips)).message)
-        elif stops:
-            self.health = Health(Level.ERROR if sample else Level.STALE, stops[-1].message)
-        elif phase is OPEN and not isfinite(link_v):
-            self.health = Health(Level.STALE, f"no data on {self._settings.pack.topic('link')}")
-        elif sample and phase is CLOSED:
-            return self._allow(time_s, sample, now, found, dt_s)
-        else:
-            self.health = Health(Level.ERROR, self._unseen) if self._unseen else HEALTHY
-        reason = self.health.message if self.health.level else "the contactors are closing"
-        return Permit(time_s, 0.0, 0.0, 0.0, phase.state, reason, *phase[1:])
-
-    def _allow(
-        self, time_s: float, sample: Battery, now: Extremes, found: list[Finding], dt_s: float
-    ) -> Permit:
-        rated_charge_a, rated_discharge_a, full_v = self._rated
-        own = (
-            rated_charge_a * self._watch.share(CHARGE),
-            rated_discharge_a * self._watch.share(DISCHARGE),
-            min(full_v, self.witnesses.count.ceiling_v),
-        )
-        bounds = (own, self._bms.bounds, *(finding[-3:] for finding in found))
-        charge_a, discharge_a, ceiling_v = map(min, zip(*bounds, strict=True))
-        self._over_ceiling = self._is_over_ceiling(now, ceiling_v)
+    def _check_limits(self, now: Extremes, mains: bool | None, dt_s: float) -> list[Report]:
+        recloser = self._recloser
+        was_open = recloser.state in (State.OPEN_ON_CHARGE, State.OPEN_ON_DISCHARGE)
+        if was_open:
+            self._offset.measure_zero(now.current_a + self._offset.zero_a, recloser.since_s + dt_s)
+        found = recloser.check(now, self._permit, self._limits.check(now, dt_s), mains, dt_s)
         if self._over_ceiling and now.current_a > 0.0:
-            found = [findings.OVER_CEILING, *found]
-        if self._over_ceiling or any(finding.withheld is Withheld.CHARGE for finding in found):
-            charge_a = 0.0
-        reason = "; ".join([*(finding.message for finding in found), *self._watch.messages()])
-        self.health = Health(Level.WARN, reason) if reason else HEALTHY
-        if self._over_ceiling:
-            reason = reason or findings.OVER_CEILING.message
-        elif (charge_a, discharge_a) != own[:2]:
-            reason = reason or "held to the BMS's limits"
-        elif own[:2] != self._rated[:2]:
-            reason = reason or "recovering from a limit"
-        bleed = self._bleed(sample, now, found, dt_s)
+            found.append(faults.OVER_CEILING(ceiling_v=self._permit.voltage_v))
+        return [*found, *(x.report() for x in self._limits.reached()), *self._offset.reports()]
+
+    def _move_contactors(
+        self, sample: Battery | None, found: list[Report], link_v: float, dt_s: float
+    ) -> tuple[Phase, list[Report]]:
+        """Give the phase, and what keeps a sequence from closing."""
+        close = not (self.latched or any(x.fault.reaction is Reaction.OPEN for x in found))
+        phase, waits = CLOSED if close else OPEN, []
+        if sequence := self._sequence:
+            close &= not self._unmeasured or sequence.phase is CLOSED
+            if fault := sequence.step(close, link_v, sample.voltage_v if sample else nan, dt_s):
+                self.latched.add(fault)
+            phase = sequence.phase
+            if close and phase is OPEN and not isfinite(link_v):
+                waits.append(NO_DATA(topic=self._settings.pack.topic("link")))
+        return _TRIPPED if self.latched else phase, waits
+
+    def _permit_in(
+        self, phase: Phase, sample: Battery | None, now: Extremes, dt_s: float
+    ) -> Permit:
+        limits, note, bleed = NO_CURRENT, "The contactors are closing", tuple[int, ...]()
+        if sample and phase is CLOSED:
+            limits, note = self._operating_limits(now)
+            bleed = self._bleed(sample, now, dt_s)
         return Permit(
-            time_s, charge_a, discharge_a, ceiling_v, "closed", reason, *CLOSED[1:], bleed
+            self._time_s,
+            limits.charge_a,
+            limits.discharge_a,
+            limits.voltage_v,
+            phase.state,
+            self.health.message if self.health.level else note,
+            phase.negative,
+            phase.precharge,
+            phase.positive,
+            bleed,
+            self.health.faults,
         )
 
-    def _bleed(
-        self, sample: Battery, now: Extremes, found: list[Finding], dt_s: float
-    ) -> tuple[int, ...]:
-        if findings.NO_TAP in found:
+    def _operating_limits(self, now: Extremes) -> tuple[OperatingLimits, str]:
+        """Join the limits of every cause, and say what lowers them where no fault does."""
+        rated = self._ratings
+        derated = rated._replace(
+            charge_a=rated.charge_a * self._limits.share(CHARGE),
+            discharge_a=rated.discharge_a * self._limits.share(DISCHARGE),
+        )
+        label = OperatingLimits(voltage_v=self.checks.count.ceiling_v)
+        reactions = (report.limits for report in self._monitor.active)
+        limits = tightest(derated, label, self._bms.limits, *reactions)
+        self._over_ceiling = self._is_over_ceiling(now, limits.voltage_v)
+        if self._over_ceiling:
+            return tightest(limits, NO_CHARGE), "The voltage is over the ceiling"
+        if (limits.charge_a, limits.discharge_a) != (derated.charge_a, derated.discharge_a):
+            return limits, "Held to the BMS's limits"
+        return limits, "" if derated == rated else "Recovering from a limit"
+
+    def _bleed(self, sample: Battery, now: Extremes, dt_s: float) -> tuple[int, ...]:
+        if self._is_active(faults.CELL_VOLTAGE_MISSING):
             return ()
         return self._balancer.update(sample.cell_voltages_v, now, dt_s)

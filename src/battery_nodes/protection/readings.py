@@ -2,11 +2,11 @@
 
 from math import inf, isfinite, isnan, nan
 
-from battery_nodes.protection import findings
-from battery_nodes.protection.count_witnesses import ByVoltage
-from battery_nodes.protection.findings import Finding
-from battery_nodes.protection.limit_watch import Extremes
+from battery_nodes.protection.checks.cell_count import ByVoltage
+from battery_nodes.protection.limits import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
+from power_common.faults import protection as faults
+from power_common.faults.row import Report
 from power_common.signals.battery import Battery
 
 UNKNOWN = Extremes(nan, nan, nan, nan, nan)
@@ -17,7 +17,7 @@ _ASSUMED_RATE = 0.5  # the least load, in C, that is assumed while none is measu
 _GLITCH_S, _GLITCH_SAMPLES = 2.0, 2  # which are always ridden through
 
 
-class Readings:
+class WorstReadings:
     """Takes the worse of the taps and the pack's voltage, so that either may be wrong."""
 
     def __init__(self, settings: ProtectionSettings) -> None:
@@ -25,34 +25,35 @@ class Readings:
         self._settings, self._series = settings, pack.series
         self._mild_c = (limits.charge_cold_c.warn + limits.charge_hot_c.warn) / 2.0
         self._lowest_v, self._current_a = nan, 0.0
-        self._reserve_as, self._blind_s, self._blind_samples = nan, 0.0, 0
-        self.missing: list[Finding] = []
+        self._reserve_as, self._gap_s, self._gap_samples = nan, 0.0, 0
+        self.reports: list[Report] = []
+        """What the last sample lacked."""
 
     def update(self, sample: Battery, dt_s: float, zero_a: float, count: ByVoltage) -> Extremes:
         """Take a sample, the current sensor's offset, and what the voltage says of `series`."""
-        self.missing = missing = []
+        self.reports = missing = []
         lowest_v = highest_v = sample.voltage_v / self._series
         current_a = sample.current_a - zero_a if isfinite(sample.current_a) else nan
         if not 0.0 <= lowest_v < inf:
             lowest_v = highest_v = nan
-            missing.append(self._blind(current_a, dt_s))
+            missing.append(self._without_voltage(current_a, dt_s))
         else:
             if cells_v := sample.cell_voltages_v:
                 if not (len(cells_v) == self._series and isfinite(sum(cells_v))):
                     highest_v = sample.voltage_v / max(self._series, len(cells_v))
                     cells_v = self._completed(cells_v, sample.voltage_v)
-                    missing.append(findings.NO_TAP)
+                    missing.append(faults.CELL_VOLTAGE_MISSING())
                 lowest_v, highest_v = min(cells_v), max(highest_v, *cells_v)
             elif count.at_least > self._series and sample.voltage_v < count.harmless_v:
                 lowest_v = highest_v = sample.voltage_v / count.at_least
-            if lowest_v != self._lowest_v:  # one that may still be stuck earns no new reserve
+            if lowest_v != self._lowest_v:  # one that may still be stuck gets no new reserve
                 self._reserve_as = nan
             self._lowest_v, self._current_a = lowest_v, current_a
             if isnan(current_a) and self._settings.current_sensor:
-                missing.append(findings.NO_CURRENT)
+                missing.append(faults.CURRENT_MISSING())
         coldest_c, hottest_c = self._temperatures(sample)
         if isnan(coldest_c) and not isnan(lowest_v):
-            missing.append(findings.NO_TEMPERATURE)
+            missing.append(faults.TEMPERATURE_MISSING())
         return Extremes(lowest_v, highest_v, current_a, coldest_c, hottest_c)
 
     def forget(self) -> None:
@@ -79,19 +80,19 @@ class Readings:
             return self._mild_c, self._mild_c if isnan(hottest_c) else hottest_c
         return coldest_c, hottest_c
 
-    def _blind(self, current_a: float, dt_s: float) -> Finding:
+    def _without_voltage(self, current_a: float, dt_s: float) -> Report:
         """With no voltage, spend a part of the charge that the last one showed."""
         pack, limit_s = self._settings.pack, self._settings.ride_through_s
         if isnan(self._lowest_v):
-            return findings.NO_RESERVE
+            return faults.VOLTAGE_TIMEOUT()
         if isnan(self._reserve_as):
             soc = float(pack.model.circuit.soc_at(self._lowest_v - _MARGIN_V))
             self._reserve_as = _RESERVE * soc * pack.capacity_ah * 3600.0
-            self._blind_s, self._blind_samples = 0.0, 0
+            self._gap_s, self._gap_samples = 0.0, 0
         assumed_a = max(_ASSUMED_RATE * pack.capacity_ah, -self._current_a)
         self._reserve_as -= dt_s * (assumed_a if isnan(current_a) else max(-current_a, 0.0))
-        self._blind_s += dt_s
-        self._blind_samples += 1
-        glitch = self._blind_s <= _GLITCH_S or self._blind_samples <= _GLITCH_SAMPLES
-        lasts = glitch or self._reserve_as > 0.0 if limit_s is None else self._blind_s <= limit_s
-        return findings.NO_VOLTAGE if lasts else findings.NO_RESERVE
+        self._gap_s += dt_s
+        self._gap_samples += 1
+        glitch = self._gap_s <= _GLITCH_S or self._gap_samples <= _GLITCH_SAMPLES
+        lasts = glitch or self._reserve_as > 0.0 if limit_s is None else self._gap_s <= limit_s
+        return faults.VOLTAGE_MISSING() if lasts else faults.VOLTAGE_TIMEOUT()

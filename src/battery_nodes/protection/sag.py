@@ -1,4 +1,4 @@
-"""A cold or worn pack that sags under its load is asked for less, not stopped again and again."""
+"""Derating of a cold or worn pack that sags to undervoltage under its load again and again."""
 
 from math import exp, inf
 
@@ -8,7 +8,7 @@ _EASES_S, _EASES_UNDER_CHARGE_S = 300.0, 30.0
 
 
 class Sag:
-    """`share` is the part of the rated discharge current that the pack is trusted with."""
+    """`share` is the part of the rated discharge current that is permitted."""
 
     def __init__(self, rated_a: float) -> None:
         self._rated_a = rated_a

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from battery_nodes.protection.balancing import BalancingSettings
 from battery_nodes.protection.contactors import SequenceSettings
 from power_common.cell import Pack
+from power_common.current import FLOW_RATE
 from power_common.settings import Settings, setting
 
 
@@ -26,10 +27,17 @@ class ProtectionSettings(Settings):
         0.0,
         60.0,
     )
-    rest_rate: float = setting(0.02, "A current under this, in C, may be the sensor's", 0.0, 1.0)
+    rest_rate: float = setting(
+        FLOW_RATE, "A current under this, in C, may be the sensor's", 0.0, 1.0
+    )
     overrun_s: float | None = setting(
         None, "Trip when a reduced permit is ignored this long; 0: never; unset: only open", 0.0
     )
     max_resistance_ratio: float = setting(
         2.5, "Charge slowly if the resistance is this many times the cell file's", 1.5
     )
+
+    @property
+    def rest_a(self) -> float:
+        """`rest_rate` as a current of the whole pack."""
+        return self.rest_rate * self.pack.capacity_ah

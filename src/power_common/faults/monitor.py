@@ -66,9 +66,18 @@ class FaultMonitor:
         """Whether a sample with no fault would change nothing."""
         return not self._counters
 
+    @property
+    def steady(self) -> bool:
+        """Whether the last sample, if it came again, would change nothing."""
+        return all(each.active and each.count >= 1.0 for each, _ in self._counters.values())
+
     def update(self, time_s: float, reports: Iterable[Report | None]) -> Health:
         """Take all that the checks find in one sample. A fault that is left out counts down."""
         dt_s, self._time_s = time_s - self._time_s, time_s
+        return self.advance(dt_s, reports)
+
+    def advance(self, dt_s: float, reports: Iterable[Report | None]) -> Health:
+        """Do as `update`, for a caller that keeps the time itself."""
         found = {report.key: report for report in reports if report}
         if not (found or self._counters):
             return HEALTHY

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, IntEnum
+from math import isfinite
 from typing import NamedTuple
 
 from power_common.operating_limits import (
@@ -89,6 +90,16 @@ class Report(NamedTuple):
     def message(self) -> str:
         """What was measured, what was done and what to do."""
         return self.fault.template.format_map(self.readings)
+
+    @property
+    def measured(self) -> str:
+        """The first part of the message."""
+        return self.fault.measured.format_map(self.readings)
+
+    @property
+    def measurements(self) -> dict[str, float]:
+        """The readings that are finite floats."""
+        return {k: x for k, x in self.readings.items() if isinstance(x, float) and isfinite(x)}
 
     @property
     def key(self) -> tuple[object, ...]:

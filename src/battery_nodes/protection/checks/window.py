@@ -1,18 +1,18 @@
-"""Means over a few seconds, for the witnesses that need no more. Currents are in units of 1C."""
+"""Means over a few seconds, for the checks that need no more. Currents are in C."""
 
 from collections import deque
 from math import isnan, nan
 from statistics import median_low
 from typing import NamedTuple
 
-from battery_nodes.protection.limit_watch import Extremes
+from battery_nodes.protection.limits import Extremes
 from power_common.cell import Pack
 from power_common.signals.battery import Battery
 
 _WINDOW_S, _LONGEST_S = 4.0, 600.0
 _LEAST_STEP_V = 0.004  # by the cell file, for a change of current to show the resistance
 _STEPS = 7
-_STEEP_SOC = 0.15  # under which a discharge's resistance is anyone's guess
+_STEEP_SOC = 0.15  # under which a discharge's resistance differs widely between cells
 _ASSUMED_C = 25.0
 
 

@@ -1,11 +1,12 @@
-"""All that protection can find, and what each finding costs. The manual shows this table.
-
-The cell file's limits come on top: they derate the direction that they guard (`limit_watch.py`).
-"""
+"""From `battery_nodes.protection.findings`, which the fault table supersedes."""
 
 from enum import Enum
 from math import inf
 from typing import NamedTuple
+
+from battery_nodes.protection.trips import TRIP_NAMES
+from power_common.faults import protection as faults
+from power_common.faults.row import Report
 
 
 class Withheld(Enum):
@@ -20,7 +21,7 @@ class Withheld(Enum):
 
 
 class Finding(NamedTuple):
-    """A row of the table. The bounds are set by the witness that finds it."""
+    """A row of the table. The bounds are set by the check that reports it."""
 
     message: str
     withheld: Withheld
@@ -124,3 +125,44 @@ FORCED_DISCHARGE = Finding(
 TRIPPED = Finding("tripped: {}", Withheld.TRIP, "`clear`, once the cause has gone", True)
 
 FINDINGS = tuple(value for value in dict(vars()).values() if isinstance(value, Finding))
+
+_OF_FAULT = {
+    faults.TEMPERATURE_MISSING: NO_TEMPERATURE,
+    faults.CURRENT_MISSING: NO_CURRENT,
+    faults.CELL_VOLTAGE_MISSING: NO_TAP,
+    faults.VOLTAGE_MISSING: NO_VOLTAGE,
+    faults.VOLTAGE_TIMEOUT: NO_RESERVE,
+    faults.TWO_BATTERIES: TWO_BATTERIES,
+    faults.SERIES_UNCONFIRMED: UNCONFIRMED,
+    faults.CELL_UNCONFIRMED: UNCONFIRMED_CELL,
+    faults.LABEL_MISMATCH: LABEL,
+    faults.FEWER_CELLS: FEWER_CELLS,
+    faults.STAYS_EMPTY: STAYS_EMPTY,
+    faults.MORE_CELLS: MORE_CELLS,
+    faults.LFP_SUSPECTED: LIKE_LFP,
+    faults.HIGH_RESISTANCE: SMALL,
+    faults.SOFT_SHORT: LEAKING,
+    faults.TEMPERATURE_RISE: HEATING,
+    faults.BMS_ALARM: BMS_ALARM,
+    faults.BMS_NO_CHARGE: BMS_FORBIDS.of("charge"),
+    faults.BMS_NO_DISCHARGE: BMS_FORBIDS.of("discharge"),
+    faults.BMS_TIMEOUT: BMS_SILENT,
+    faults.PERMIT_EXCEEDED: OVERRUN,
+    faults.CURRENT_WHILE_OPEN: FLOWS_OPEN,
+    faults.FORCED_CHARGE: FORCED_CHARGE,
+    faults.FORCED_DISCHARGE: FORCED_DISCHARGE,
+}
+
+
+def as_findings(reports: list[Report]) -> list[Finding]:
+    """Give each report as the finding that stood for its fault."""
+    found = []
+    for report in reports:
+        names = (TRIP_NAMES.get(str(x), x) for x in report.readings.values())
+        finding, limits = _OF_FAULT[report.fault].of(*names), report.limits
+        if finding.withheld is Withheld.PART:
+            finding = finding._replace(
+                charge_a=limits.charge_a, discharge_a=limits.discharge_a, voltage_v=limits.voltage_v
+            )
+        found.append(finding)
+    return found

@@ -2,6 +2,7 @@
 
 from math import exp, isnan
 
+from power_common.debounce import Debounce
 from power_common.signals.battery import Permit
 
 _RATIO = 1.1
@@ -9,27 +10,27 @@ _FORCED_SOC, _FADES_S = 0.003, 600.0  # what braking or a late charger may put i
 
 
 class Overrun:
-    """`lasted_s` is None while the current keeps to its permit."""
+    """`present` is whether the last current was over its permit."""
 
     def __init__(self, limit_s: float | None, capacity_ah: float, rest_a: float) -> None:
         self._limit_s, self._capacity_ah, self._rest_a = limit_s, capacity_ah, rest_a
-        self.lasted_s: float | None = None
+        self.present = False
+        self._lasted = Debounce(limit_s or 0.0, from_first_sample=True)
         self._forced_soc = 0.0
 
     @property
     def idle(self) -> bool:
         """Whether a current within the permit would change nothing."""
-        return self.lasted_s is None and not self._forced_soc
+        return not (self.present or self._lasted.count or self._forced_soc)
 
     @property
     def is_too_long(self) -> bool:
         """Whether it has lasted as long as `overrun_s`, where that is set."""
-        limit_s = self._limit_s
-        return bool(limit_s and self.lasted_s is not None and self.lasted_s >= limit_s)
+        return bool(self._limit_s) and self._lasted.active and self.present
 
     @property
     def is_too_much(self) -> bool:
-        """Whether more has been forced in than can be borne."""
+        """Whether more has been forced in than is tolerated."""
         return self._forced_soc > _FORCED_SOC
 
     def is_permitted_charge(self, current_a: float, permit: Permit) -> bool:
@@ -40,10 +41,8 @@ class Overrun:
         """Take a current. With `overrun_s: 0`, a charge counts only past a trip limit."""
         allowed_a = permit.charge_a if current_a > 0.0 else permit.discharge_a
         excess_a = abs(current_a) - _RATIO * allowed_a - self._rest_a
-        if self._limit_s == 0.0 or not excess_a > 0.0:
-            self.lasted_s = None
-        else:
-            self.lasted_s = 0.0 if self.lasted_s is None else self.lasted_s + dt_s
+        self.present = self._limit_s != 0.0 and excess_a > 0.0
+        self._lasted.update(self.present, dt_s)
         watched = self._limit_s != 0.0 or past_trip
         forced_a = max(excess_a, 0.0) * watched if current_a > 0.0 else current_a
         forced_soc = self._forced_soc * exp(-dt_s / _FADES_S)
@@ -52,5 +51,5 @@ class Overrun:
         self._forced_soc = forced_soc if forced_soc > 1e-3 * _FORCED_SOC * dt_s / 60.0 else 0.0
 
     def make_room(self, share: float) -> None:
-        """Forgive enough that this share of what can be borne is free again."""
+        """Lower the count of forced charge, so that this share of the tolerance is free."""
         self._forced_soc = min(self._forced_soc, (1.0 - share) * _FORCED_SOC)

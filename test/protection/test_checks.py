@@ -1,10 +1,7 @@
-"""Mistaken settings and failing packs on the simulated robot, and a BMS's word on the bench."""
-
-from pathlib import Path
+"""Mistaken settings and failing packs on the simulated robot, and a BMS's limits on the bench."""
 
 import pytest
 
-from battery_nodes.protection.findings import FINDINGS
 from power_common.signals.bms import BmsLimits
 
 TRUTH = "simulator__truth__pack1"
@@ -20,16 +17,8 @@ def peak(run, name):
     return run.series("pack1/truth", name).max()
 
 
-def test_the_manual_shows_the_same_table():
-    manual = (Path(__file__).parents[2] / "docs/protection.md").read_text()
-    for finding in FINDINGS:
-        person = "yes" if finding.needs_person else "no"
-        row = (f"`{finding.of('…').message}`", finding.withheld.value, finding.until, person)
-        assert f"| {' | '.join(row)} |" in manual
-
-
 @pytest.mark.parametrize(
-    ("witness", "words"),
+    ("evidence", "words"),
     [
         ({}, "3 cell voltages for 4 cells"),
         ({**NO_TAPS, "pack1__full_voltage_v": 12.6}, "full_voltage_v is not that of series: 4"),
@@ -37,8 +26,8 @@ def test_the_manual_shows_the_same_table():
         (NO_TAPS, "stays that of an empty pack"),
     ],
 )
-def test_any_witness_saves_a_pack_with_a_cell_too_few(docked, witness, words):
-    run = docked(4000.0, 10.0, soc=0.7, **SMALL, **witness, **{f"{TRUTH}__real__series": 3})
+def test_any_plausibility_check_saves_a_pack_with_a_cell_too_few(docked, evidence, words):
+    run = docked(4000.0, 10.0, soc=0.7, **SMALL, **evidence, **{f"{TRUTH}__real__series": 3})
     assert peak(run, "highest_cell_v") < 4.25
     assert said(run, words), run.faults
 
@@ -57,7 +46,7 @@ def test_lfp_under_a_li_ion_cell_file_is_charged_as_lfp(docked):
     assert peak(run, "highest_cell_v") < 3.8
 
 
-def test_a_pack_a_sixth_of_its_told_size_is_charged_slowly(docked):
+def test_a_pack_a_sixth_of_its_set_size_is_charged_slowly(docked):
     run = docked(
         300.0,
         5.0,
@@ -66,7 +55,7 @@ def test_a_pack_a_sixth_of_its_told_size_is_charged_slowly(docked):
         simulator__dock__charger_rate=5.0,
         **{f"{TRUTH}__real__parallel": 1},
     )
-    assert said(run, "a smaller one")
+    assert said(run, "times the cell file's")
     assert 0.0 < run.series("pack1/truth", "current_a")[6:].max() < 2.9
 
 
@@ -74,7 +63,7 @@ def test_a_pack_a_sixth_of_its_told_size_is_charged_slowly(docked):
     ("kind", "seconds", "words"),
     [
         ("heating", 300.0, "heating quickly"),
-        ("second_battery", 60.0, "two batteries"),
+        ("second_battery", 60.0, "Two batteries"),
         ("dead_charger", 300.0, "no current reaches the pack"),
         ("current_reversed", 300.0, "discharge_positive"),
     ],
@@ -88,7 +77,7 @@ def test_a_fault_is_reported_and_the_robot_may_still_drive(docked, kind, seconds
 def test_a_leaking_cell_is_named(docked):
     fault = {f"{TRUTH}__faults__leak": {"kind": "soft_short", "position": 3, "size": 0.02}}
     idle = {"simulator__dock": {"work_s": 1e5, "work_rate": 0.0, "step_s": 60.0}}
-    assert said(docked(4 * 3600.0, soc=0.7, **SMALL, **fault, **idle), "cell 3 loses charge")
+    assert said(docked(4 * 3600.0, soc=0.7, **SMALL, **fault, **idle), "Cell 3 loses charge")
 
 
 @pytest.mark.parametrize(
@@ -100,7 +89,7 @@ def test_a_leaking_cell_is_named(docked):
         ({"discharge_v": 15.0}, (10.0, 0.0, 16.8)),
     ],
 )
-def test_a_bms_bounds_the_permit_until_it_relents(bench, limits, permitted):
+def test_a_bms_bounds_the_permit_until_it_lifts_its_limits(bench, limits, permitted):
     rig = bench()
     rig.bms = BmsLimits(0.0, **limits)
     assert rig.feed()[1:4] == pytest.approx(permitted)
@@ -132,7 +121,7 @@ def test_cells_that_read_far_apart_when_empty_are_still_charged(bench):
 def test_more_taps_than_series_still_stop_the_discharge_in_time(docked):
     told = {**SMALL, f"{TRUTH}__real__series": 5, "simulator__dock__work_s": 1500.0}
     run = docked(1500.0, 5.0, soc=0.15, **told)
-    assert said(run, "cell voltage low")
+    assert said(run, "The lowest cell is at")
     assert run.series("pack1/truth", "lowest_cell_v").min() > 2.1
 
 

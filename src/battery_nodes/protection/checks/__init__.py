@@ -1,0 +1,1 @@
+"""Plausibility checks and monitors. Each takes samples, and reports rows of the fault table."""
