@@ -2,15 +2,20 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from math import isfinite
+from math import inf, isfinite, isnan
 from typing import Any, NamedTuple, TypeVar
 
-from charger_nodes.supply import SupplyWatch
+from charger_nodes.reports import reason_of
+from charger_nodes.supply import SupplyCheck
 from power_common.cell import Pack
-from power_common.component import HEALTHY, Component, Health, Level, Reply, Timing
+from power_common.component import HEALTHY, Component, Health, Reply, Timing
+from power_common.faults import charging, common
+from power_common.faults.row import Report
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Estimate, Permit
 from power_common.signals.charging import ChargeRequest, ChargerState
+
+ROOM_C = 25.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,12 +36,19 @@ class Reading(NamedTuple):
     permit: Permit
 
 
+def temperature_of(estimate: Estimate) -> float:
+    """Give the temperature at which to read a pack's tables."""
+    return estimate.temperature_c if isfinite(estimate.temperature_c) else ROOM_C
+
+
 class PackInputs:
     """A manager's subscriptions to one pack."""
 
     def __init__(self, node: Component[Any], pack: Pack) -> None:
         self.pack = pack
-        self._supply = SupplyWatch(pack)
+        self.supply = SupplyCheck(pack)
+        self.fault: Report | None = None
+        """Why the last `read` gave no reading."""
         self._estimate = node.subscribe(pack.topic("estimate"), Estimate)
         self._permit = node.subscribe(pack.topic("permit"), Permit)
         if isinstance(node, ChargeManager):
@@ -45,24 +57,30 @@ class PackInputs:
     def read(self, *, needs_current: bool = True) -> Reading | str:
         """Give the pack's reading, or else the reason why there is none to act on."""
         estimate, permit = self._estimate.value, self._permit.value
-        if estimate is None:
-            return f"no data on {self._estimate.topic}"
-        if permit is None:
-            return f"no data on {self._permit.topic}"
-        if not estimate.present:
-            return f"{self.pack.name} is absent"
-        if not (
-            isfinite(estimate.voltage_v) and (isfinite(estimate.current_a) or not needs_current)
-        ):
-            return f"{self.pack.name} has no plausible voltage or current"
-        return Reading(estimate, permit)
+        if estimate is not None and not estimate.present:
+            self.fault = charging.NO_PACK(pack=self.pack.name)
+        elif estimate is None or permit is None:
+            self.fault = common.NO_DATA(topic=(self._permit if estimate else self._estimate).topic)
+        elif isfinite(estimate.voltage_v) and (isfinite(estimate.current_a) or not needs_current):
+            self.fault = None
+            return Reading(estimate, permit)
+        else:
+            return self.reject("voltage or current")
+        return reason_of(self.fault)
+
+    def reject(self, quantity: str) -> str:
+        """Note that the last reading lacks something, and give that as a reason."""
+        self.fault = charging.NO_PLAUSIBLE_READING(pack=self.pack.name, quantity=quantity)
+        return reason_of(self.fault)
 
     def unmet(self, request: ChargeRequest) -> str:
-        """Say why the pack does not get the current that is requested, if that has lasted."""
+        """Check the supply. Say why the pack does not get what is requested, if that has lasted."""
         estimate, permit = self._estimate.value, self._permit.value
         if estimate is None or permit is None:
             return ""
-        return self._supply.update(request.time_s, permit.clamp(request.current_a), estimate)
+        ceiling_v = min(permit.voltage_v, request.voltage_v)
+        self.supply.update(request.time_s, permit.clamp(request.current_a), estimate, ceiling_v)
+        return self.supply.faults.health.message if self.supply.faults.active else ""
 
 
 class ChargeManager(Component[S]):
@@ -70,8 +88,8 @@ class ChargeManager(Component[S]):
 
     Charging is wanted after `~/start`, or when mains appears, until `~/stop` or mains goes.
     A platform that publishes no `charger/state` is taken to have mains whenever started, and
-    the last word on mains stands until the next. A current that is requested for a single pack
-    and does not come is reported here, for every method.
+    the last word on mains stands until the next. A current that is requested and does not
+    come is reported here, for every method.
     """
 
     commands_power = True
@@ -85,12 +103,21 @@ class ChargeManager(Component[S]):
         self.started = False
         self.mains: bool | None = None
         self.packs_read: list[PackInputs] = []
-        self._supply_warning: Health | None = None
+        self.faults: list[Report | None] = []
+        """What `decide` finds in this step."""
 
     @property
     def wanted(self) -> bool:
         """Whether a charge should be under way."""
         return self.started and self.mains is not False
+
+    @property
+    def spare_a(self) -> float:
+        """What the charger has left after the load, as far as it says."""
+        charger = self.charger.value
+        if charger is None or isnan(charger.available_a):
+            return inf
+        return charger.available_a - (charger.load_a if 0.0 < charger.load_a < inf else 0.0)
 
     def start(self) -> Reply:
         """Start charging, as soon as there is mains."""
@@ -111,18 +138,28 @@ class ChargeManager(Component[S]):
                 self.started &= self.settings.start_on_mains
             self.save_now |= charger.mains != self.mains
             self.mains = charger.mains
-        if self.health is self._supply_warning:
-            self.health = HEALTHY
+        self.health, self.faults = HEALTHY, []
         self.request.value = request = self.decide(time_s)
-        unexplained = request._replace(current_a=0.0) if self.health.level else request
-        watched = self.settings.watch_supply and len(self.packs_read) == 1
-        problem = self.packs_read[0].unmet(unexplained) if watched else ""
-        if problem and not self.health.level:
-            self.health = self._supply_warning = Health(Level.WARN, problem)
+        own = self.health.joined(self._fault_monitor.update(time_s, self.faults))
+        supply = self.check_supply(request) if self.settings.watch_supply else []
+        known = [report.key for report in own.reports]
+        self.health = own.joined(Health.of(*(x for x in supply if x.key not in known)))
 
     @abstractmethod
     def decide(self, time_s: float) -> ChargeRequest:
-        """Run the method for one tick, and set `health`."""
+        """Run the method for one tick, and add to `faults`."""
+
+    def check_supply(self, request: ChargeRequest) -> list[Report]:
+        """Report a single pack that does not get its current, unless another fault explains it."""
+        if len(self.packs_read) != 1:
+            return []
+        supply = self.packs_read[0].supply
+        supply.explained = any(self.faults) or bool(self.health.level)
+        return list(supply.faults.health.reports) if self.packs_read[0].unmet(request) else []
+
+    def idle(self, time_s: float) -> ChargeRequest:
+        """Give the request for a time when no charge is wanted."""
+        return ChargeRequest(time_s, "idle", "no mains" if self.started else "not started")
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Ask for nothing."""

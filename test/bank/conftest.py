@@ -88,7 +88,9 @@ class BankRun:
         return int(np.searchsorted(self.times_s, time_s))
 
     def warnings(self):
-        return [fault.message for fault in self.run.faults if fault.node == "charge_manager"]
+        """The first sentence of each: what was measured."""
+        faults = (fault for fault in self.run.faults if fault.node == "charge_manager")
+        return [fault.message.partition(". ")[0] for fault in faults]
 
 
 @pytest.fixture(scope="session")

@@ -92,13 +92,13 @@ def test_a_heater_that_does_not_start_is_given_up(bank, monkeypatch):
 
 def test_with_no_fallback_to_be_had_that_is_reported(bank):
     run = bank([0.4], [(30, 0.0, False)], fallbacks=["finish_from_grid"])
-    assert run.warnings() == ["a battery rests in the band, and no fallback can move it"]
+    assert run.warnings() == ["A battery rests in the band, and no fallback can move it"]
     assert run.current_a == pytest.approx(0.0, abs=1e-9)
 
 
 def test_a_long_rest_is_reported_even_with_the_fallbacks_off(bank):
     (warning,) = bank([0.4, 0.7], [(30, 0.0)], fallbacks="none").warnings()
-    assert warning.endswith("past grace_s: a")
+    assert warning == "At rest past grace_s in the band, or too near to tell: a"
 
 
 def test_a_noisy_current_does_not_put_off_the_fallback(bank):

@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 
@@ -76,20 +77,20 @@ def check_no_chatter(run, stretches):
         assert not ((times_s[3:] - times_s[:-3] < 30.0) & (stretch[3:] == stretch[:-3])).any()
 
 
-@settings(
-    max_examples=int(os.environ.get("AMPGRAPH_EXAMPLES", "40")),
-    derandomize=True,
-    deadline=None,
-    database=None,
-    phases=(Phase.explicit, Phase.generate),  # shrinking whole runs takes minutes
-    suppress_health_check=list(HealthCheck),
-)
-@given(batteries, stretches, st.sampled_from(("per_battery", "shared")))
-@example(
-    [(0.15 + 0.05 * k, 1, 1.0, 0.0003) for k in range(16)],
-    [(40.0, 4.0), (20.0, -2.0)],
-    "per_battery",
-)
+def drawn(count):
+    draw = given(batteries, stretches, st.sampled_from(("per_battery", "shared")))
+    limits = settings(
+        max_examples=count,
+        derandomize=True,
+        deadline=None,
+        database=None,
+        phases=(Phase.explicit, Phase.generate),  # shrinking whole runs takes minutes
+        suppress_health_check=list(HealthCheck),
+    )
+    return lambda test: limits(draw(test))
+
+
+@drawn(int(os.environ.get("AMPGRAPH_EXAMPLES", "4")))
 @example([(0.12, 1, 1.0, 0.0001)] + [(0.93, 3, 1.0, 0.0001)] * 3, [(5, -5.0), (20, 4.0)], "shared")
 @example(  # a helper joins one that is at its limit
     [(0.48, 2, 0.8, 0.0003), (0.71, 1, 1.0, 0.0001), (0.31, 1, 1.0, 0.0001)],
@@ -143,6 +144,21 @@ def check_no_chatter(run, stretches):
     "per_battery",
 )
 def test_any_bank_crosses_singly_and_safely(bank, batteries, stretches, detector):
+    check_bank(bank, batteries, stretches, detector)
+
+
+@pytest.mark.campaign
+@drawn(200)
+@example(
+    [(0.15 + 0.05 * k, 1, 1.0, 0.0003) for k in range(16)],
+    [(40.0, 4.0), (20.0, -2.0)],
+    "per_battery",
+)
+def test_many_more_banks(bank, batteries, stretches, detector):
+    check_bank(bank, batteries, stretches, detector)
+
+
+def check_bank(bank, batteries, stretches, detector):
     changes = {}
     for name, (_, parallel, health, cable_ohm) in zip("abcdefghijklmnop", batteries, strict=False):
         changes[f"{name}.parallel"] = parallel

@@ -137,7 +137,7 @@ def test_the_heater_raises_the_discharge_current_in_the_band(bank):
 def test_the_load_comes_first_and_that_is_reported(bank):
     run = bank([0.47, 0.49, 0.49], [(2, -0.5), (1, -3.2, False), (3, -0.5)])
     assert [len(names) for names in run.sets()] == [1, 2, 1]
-    assert run.warnings() == ["the load needs more batteries than the sequence would connect"]
+    assert run.warnings() == ["The load needs more batteries than the sequence would connect"]
     assert run.energy["unserved_wh"] < 0.01 * run.energy["load_wh"]
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from ampgraph.engines.record import simulate
-from charger_nodes.cccv.method import Cccv, CccvSettings
+from charger_nodes.cccv.method import Cccv
+from charger_nodes.cccv.settings import CccvSettings
 from charger_nodes.control.node import ChargerControl, ChargerControlSettings
 from power_common.errors import InputError
 from power_common.signals.battery import Estimate, Permit
@@ -53,7 +54,7 @@ def test_a_deep_cell_gets_a_tenth_until_it_recovers(pack):
         ({}, 3700, 2.6, 1.0, "did not recover"),  # a tenth of 10 Ah takes 3600 s
         ({"max_precharge_s": 1800.0}, 1900, 2.6, 1.0, "max_precharge_s"),
         ({"max_charge_s": 36000.0}, 36100, 3.8, 0.1, "max_charge_s"),
-        ({}, 9500, 3.8, 5.0, "more charge"),  # 13 Ah takes 9360 s
+        ({}, 9500, 3.8, 5.0, "charge limit"),  # 13 Ah takes 9360 s
     ],
 )
 def test_a_charge_that_goes_wrong_is_given_up_for_good(

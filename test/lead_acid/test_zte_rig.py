@@ -122,7 +122,7 @@ def test_a_deep_discharge_from_float_with_mains_on_brings_bulk_back():
         failures={"five": {"at_s": HOUR, "for_s": 3 * HOUR, "modules": 5}},
     )
     assert order(run) == ["float", *RECHARGE]
-    assert [f.message for f in run.faults] == ["the load is more than the rectifiers can give"]
+    assert ["more than the rectifiers can give" in f.message for f in run.faults] == [True]
 
 
 @pytest.mark.parametrize("stage", RECHARGE)

@@ -24,7 +24,8 @@ def test_a_stage_that_never_ends_meets_a_backstop(share, pack, seconds, reason):
     assert bench.tick(seconds - 30, **pack)[0] != "alarm"
     assert bench.tick(120) == ("alarm", 0.0)
     assert reason in bench.request.reason
-    assert bench.node.health == (Level.ERROR, bench.request.reason)
+    assert bench.node.health.level == Level.ERROR
+    assert reason in bench.node.health.message
     assert (bench.display.message, bench.counters()[1]) == ("charge stopped", 1)
 
 
@@ -52,7 +53,7 @@ def test_a_charger_whose_own_ceiling_is_under_the_cutoff_ends_with_a_warning():
     assert bench.tick(1740, voltage_v=28.6) == ("ordinary", 1.6)
     assert bench.tick(300) == ("done", 0.0)  # half an hour after the filtered voltage stood still
     assert bench.node.health.level == Level.WARN
-    assert "no more current is read at 1.43 V a cell" in bench.node.health.message
+    assert "reaches no higher than 1.43 V a cell" in bench.node.health.message
 
 
 def test_a_pack_that_never_settles_is_charged_after_the_wait():

@@ -156,4 +156,4 @@ def test_a_pack_that_never_reaches_the_cutoff_is_stopped_with_the_reason():
     assert "never reached the cut-off" in reason
     assert truth.temperature_c < 45.0
     assert run.topics["pack1/truth"][-1].current_a == 0.0
-    assert [fault.message for fault in run.faults] == [reason]
+    assert [reason in fault.message.lower() for fault in run.faults] == [True]

@@ -33,7 +33,7 @@ def check(run, last_stage, least_soc, words):
     limits = run.rig.packs["pack1"].model.limits
     assert run.series("pack1/truth", "highest_cell_v").max() < limits.high_voltage_v.trip
     assert not [fault for fault in run.faults if fault.level == "error"]
-    said = [fault.message for fault in run.faults if fault.node == "charge_manager"]
+    said = [fault.message.lower() for fault in run.faults if fault.node == "charge_manager"]
     assert any(words in message for message in said) if words else not said
 
 
@@ -43,14 +43,14 @@ def check(run, last_stage, least_soc, words):
         ({"charger.voltage_gain": 0.97}, {}, 0.95, ""),
         ({"charger.max_rate": 0.08}, {"step_s": 120}, 0.95, "never reached the cut-off"),
         ({"charger.max_rate": 0.025}, {"step_s": 300}, 0.95, "at so low a current"),
-        ({"charger.ceiling_cell_v": 1.43}, {}, 0.9, "at 1.43 V a cell"),
-        ({"charger.ceiling_cell_v": 1.35}, {}, 0.4, "at 1.35 V a cell"),
+        ({"charger.ceiling_cell_v": 1.43}, {}, 0.9, "than 1.43 v a cell"),
+        ({"charger.ceiling_cell_v": 1.35}, {}, 0.4, "than 1.35 v a cell"),
         (DEAD_DOCK, {}, 0.95, "check the dock"),
         (DEAD_SENSOR, {}, 0.95, "check the current sensor"),
         (DYING_SENSOR, {}, 0.95, "check the current sensor"),
         ({"real.series": 19}, {}, 0.95, "never reached the cut-off"),
-        ({"real.series": 16}, {"stay_s": 2 * HOUR}, 0.95, "check series"),
-        ({"real.series": 21}, {}, 0.4, "check series"),
+        ({"real.series": 16}, {"stay_s": 2 * HOUR}, 0.95, "check `series`"),
+        ({"real.series": 21}, {}, 0.4, "check `series`"),
         (SHARED_OUTPUT, {"docked_rate": 0.15}, 0.95, ""),
     ],
     ids=str,
@@ -71,7 +71,7 @@ def test_honda_gives_one_charge_and_says_what_was_wrong(trouble, dock, least_soc
         (DEAD_DOCK, {"docked_rate": 0.02}, 0.98, "check the dock"),
         (DEAD_SENSOR, {"stay_s": 12 * HOUR}, 0.95, "the current does not"),
         (DYING_SENSOR, {"stay_s": 12 * HOUR}, 0.95, "the current does not"),
-        ({"real.series": 28}, {"stay_s": 2 * HOUR}, 0.0, "check series"),
+        ({"real.series": 28}, {"stay_s": 2 * HOUR}, 0.0, "check `series`"),
         (SHARED_OUTPUT, {"docked_rate": 0.05}, 0.98, ""),
     ],
     ids=str,
@@ -124,4 +124,4 @@ def test_nec_does_not_overcharge_a_battery_with_a_cell_too_few():
     run = bank({"real.series": 6}, 240)
     assert run.series("pack1/truth", "highest_cell_v").max() < 4.2
     assert run.series("pack2/truth", "soc").max() > 0.9
-    assert any("check series" in fault.message for fault in run.faults)
+    assert any("check `series`" in fault.message.lower() for fault in run.faults)

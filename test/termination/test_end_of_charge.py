@@ -120,7 +120,7 @@ def test_spikes_and_lost_samples_do_not_count():
     assert 5900 < fires(voltage_v)[0] < 6350
 
 
-def test_a_discharge_makes_the_detector_forget_the_charge_before_it():
+def test_a_discharge_resets_the_detector():
     voltage_v = np.concatenate([CHARGE_V[:2900], np.full(700, 1.2), CHARGE_V])
     current_a = np.repeat((1.0, -1.0, 1.0), (2900, 700, 3600))
     at_s = full_at_s(2.0 * np.arange(7200), voltage_v, current_a, None, 1)

@@ -140,7 +140,8 @@ def test_an_alarm_stops_the_sequence_unless_told_to_charge_anyway(anyway, stage)
     assert (request.stage, any(request.power_w)) == (stage, anyway)
     bench.mains = False
     bench.run(1)
-    assert bench.node.health == (Level.ERROR, "degraded, with too high a resistance: b")
+    assert (bench.node.health.level, bench.node.health.faults) == (Level.ERROR, ("store_degraded",))
+    assert "found b degraded" in bench.node.health.message
 
 
 def test_stop_cuts_the_power_and_start_begins_anew():
@@ -213,10 +214,10 @@ def test_a_vague_estimate_does_not_call_a_store_complete(target_soc, ending, com
 
 
 def restarted(bench):
-    heir = Bench()
-    heir.stores = bench.stores
-    heir.node.restore(json.loads(json.dumps(bench.node.snapshot())))
-    return heir
+    second = Bench()
+    second.stores = bench.stores
+    second.node.restore(json.loads(json.dumps(bench.node.snapshot())))
+    return second
 
 
 def test_a_restart_carries_a_charge_on_with_its_count():
@@ -225,26 +226,27 @@ def test_a_restart_carries_a_charge_on_with_its_count():
     bench.run(140)
     bench.stores["a"] = store("a", current_a=29.0)
     bench.run(1800)
-    heir = restarted(bench)
-    assert heir.run(1140)[1:3] == ("charge", "charging")
-    heir.run(20)
-    assert heir.node.health == (Level.WARN, "a took more charge than it had room for")
+    second = restarted(bench)
+    assert second.run(1140)[1:3] == ("charge", "charging")
+    second.run(20)
+    assert second.node.health.level == Level.WARN
+    assert second.node.health.message.startswith("a took more charge than it had room for")
 
 
-def test_a_restart_neither_charges_full_stores_again_nor_forgets_an_alarm():
+def test_a_restart_neither_charges_full_stores_again_nor_drops_an_alarm():
     full, worn = Bench(), Bench()
     full.stores = {name: store(name, soc=1.0) for name in "ab"}
     full.run(300)
     assert restarted(full).run(1)[1:3] == ("done", "all stores are complete")
     worn.ratios["b"] = 2.0
     worn.run(140)
-    heir = restarted(worn)
-    heir.mains = False
-    heir.run(1)
-    assert heir.node.health.level == Level.ERROR
+    second = restarted(worn)
+    second.mains = False
+    second.run(1)
+    assert second.node.health.level == Level.ERROR
 
 
-def test_a_store_that_protection_held_is_charged_once_it_lets_go():
+def test_a_store_that_protection_held_is_charged_once_it_permits_that():
     bench = Bench(charge=ChargeSettings(max_wait_s=10))
     bench.stores = {"a": store("a", soc=1.0), "b": store("b", permit_a=0.0, reason="cold")}
     assert bench.run(100)[1:3] == ("done", "b was held by protection (cold)")

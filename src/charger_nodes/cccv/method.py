@@ -6,16 +6,19 @@ from typing import Any
 from charger_nodes.cccv.regulator import Regulator
 from charger_nodes.cccv.restart import Restart
 from charger_nodes.cccv.settings import CccvSettings
+from charger_nodes.reports import dump_report, load_report, reason_of
+from charger_nodes.termination.chemistry import highest_cell_v
 from charger_nodes.termination.taper import Taper, Termination
+from power_common.current import FLOW_RATE
+from power_common.debounce import Debounce
+from power_common.faults import charging
+from power_common.faults.row import Report
 from power_common.signals.battery import Estimate
 from power_common.signals.charging import ChargeRequest
-
-__all__ = ["Cccv", "CccvSettings"]
 
 _PRECHARGE_HYSTERESIS_V = 0.1
 _PRECHARGE_SOC = 0.1  # after which any sound cell has recovered
 _DEAD_S = 5.0
-_COUNTED_RATE = 0.02  # a smaller current may be the sensor's offset, and a dead dock lasts days
 _FULL_SOC, _FULL_WITHIN_V = 0.88, 0.2  # a charger that reaches both has filled the pack
 _UNMEASURED_S = 3600.0  # at constant voltage, where no current shows the taper
 
@@ -23,7 +26,7 @@ _UNMEASURED_S = 3600.0  # at constant voltage, where no current shows the taper
 class Cccv:
     """One charge: `precharge`, `constant_current`, `constant_voltage`, then `done` or `fault`.
 
-    `short_of_full` says why a charge that is done did not fill the pack, if it did not.
+    `fault` says why a charge was given up, or is done without having filled the pack.
     """
 
     def __init__(self, settings: CccvSettings) -> None:
@@ -36,23 +39,30 @@ class Cccv:
         self._aim(self.target_v)
         self._begin()
 
+    @property
+    def short_of_full(self) -> str:
+        """Why a charge that is done did not fill the pack, if it did not."""
+        return self.reason if self.fault and self.stage == "done" else ""
+
     def _aim(self, aim_v: float) -> None:
         s, cell = self.settings, self.settings.pack.model
         full_v = max(float(cell.circuit.ocv(_FULL_SOC)), cell.limits.full_v - _FULL_WITHIN_V)
         tail_a = s.termination_rate * s.pack.capacity_ah
         self._aim_v = aim_v
-        self._taper = Taper(aim_v, tail_a, s.confirm_s, band_v=s.termination_band_v, full_v=full_v)
+        self._taper = Taper(
+            aim_v, tail_a, s.confirm_s, band_v=s.termination_band_v, full_v=full_v, pack=s.pack.name
+        )
 
     def _begin(self) -> None:
         self.charged_ah = self._precharged_ah = self._charging_s = self._precharging_s = 0.0
-        self._asked_a = self._drain_a = self._dead_s = 0.0
+        self._asked_a = self._drain_a = 0.0
+        self._dead = Debounce(_DEAD_S)
         self._regulator = Regulator(self.settings.pack)
         self._restart: Restart | None = None
-        self.short_of_full = ""
         self._enter("constant_current")
 
-    def _enter(self, stage: str, reason: str = "") -> None:
-        self.stage, self.reason, self._stage_s = stage, reason, 0.0
+    def _enter(self, stage: str, reason: str = "", fault: Report | None = None) -> None:
+        self.stage, self.reason, self.fault, self._stage_s = stage, reason, fault, 0.0
 
     def pause(self, highest_cell_v: float = nan) -> None:
         """Leave the time until the next update out of every timer."""
@@ -64,6 +74,7 @@ class Cccv:
         """Give what guards against overcharge, which a restart must not reset."""
         return {
             "fault": self.reason if self.stage == "fault" else "",
+            "report": dump_report(self.fault),
             "charged_ah": self.charged_ah,
             "charging_s": self._charging_s,
             "precharging_s": self._precharging_s,
@@ -76,8 +87,9 @@ class Cccv:
         self._charging_s = float(state["charging_s"])
         self._precharging_s = float(state["precharging_s"])
         self._precharged_ah = float(state.get("precharged_ah", 0.0))
-        if state["fault"]:
-            self._enter("fault", str(state["fault"]))
+        if reason := str(state["fault"] or ""):
+            unnamed = charging.CHARGE_ABORTED(reason=reason)
+            self._enter("fault", reason, load_report(state.get("report", ""), unnamed))
 
     def update(
         self, time_s: float, cells: Estimate, allowed_a: float, ceiling_v: float = inf
@@ -87,8 +99,7 @@ class Cccv:
         series = self.settings.pack.series
         if (aim_v := min(self.target_v, ceiling_v / series)) != self._aim_v:
             self._aim(aim_v)
-        # The pack's voltage is the second witness, in case the taps read low.
-        cells = cells._replace(highest_cell_v=max(cells.highest_cell_v, cells.voltage_v / series))
+        cells = cells._replace(highest_cell_v=highest_cell_v(self.settings.pack, cells))
         self._stage_s += dt_s
         if self._restart and self._restart.is_due(self.settings, cells, dt_s):
             self._begin()
@@ -102,7 +113,8 @@ class Cccv:
         return ChargeRequest(time_s, self.stage, self.reason, current_a, aim_v * series)
 
     def _count(self, cells: Estimate, dt_s: float) -> None:
-        counted = abs(cells.current_a) > _COUNTED_RATE * self.settings.pack.capacity_ah
+        # A sensor's offset would add up over the days that a dead dock can last.
+        counted = abs(cells.current_a) > FLOW_RATE * self.settings.pack.capacity_ah
         charge_ah = cells.current_a * dt_s / 3600.0 if counted else 0.0
         self._charging_s += dt_s
         self.charged_ah += charge_ah
@@ -110,41 +122,38 @@ class Cccv:
             self._precharging_s += dt_s
             self._precharged_ah += charge_ah
         dead = cells.lowest_cell_v < self.settings.dead_below_v
-        self._dead_s = self._dead_s + min(dt_s, _DEAD_S / 2.0) if dead else 0.0
+        self._dead.update(dead, min(dt_s, _DEAD_S / 2.0))  # never on one sample
 
     def _transition(self, cells: Estimate, allowed_a: float, dt_s: float) -> None:
         s = self.settings
-        if failure := self._failure():
-            self._enter("fault", failure)
+        at_voltage = cells.highest_cell_v >= self._aim_v - s.termination_band_v
+        if fault := self._backstop(cells.lowest_cell_v):
+            self._enter("fault", reason_of(fault), fault)
         elif cells.lowest_cell_v < self._deep_v:
             self._enter("precharge", "a cell is deeply discharged")
         elif self.stage == "precharge":
             if cells.lowest_cell_v >= self._deep_v + _PRECHARGE_HYSTERESIS_V:
                 self._enter("constant_current")
         elif termination := self._termination(cells, allowed_a, dt_s):
-            self._enter("done", termination.reason)
-            self.short_of_full = "" if termination.full else termination.reason
+            self._enter("done", termination.reason, termination.fault)
             self._restart = Restart(s, cells, self._aim_v)
             self._taper.interrupt()
-        elif self.stage == "constant_current" and self._is_at_voltage(cells):
+        elif self.stage == "constant_current" and at_voltage:
             self._enter("constant_voltage")
 
-    def _is_at_voltage(self, cells: Estimate) -> bool:
-        return cells.highest_cell_v >= self._aim_v - self.settings.termination_band_v
-
-    def _failure(self) -> str:
+    def _backstop(self, lowest_v: float) -> Report | None:
         s = self.settings
-        if self._dead_s >= _DEAD_S:
-            return "a cell is too deeply discharged to be charged safely"
+        if self._dead.active:
+            return charging.CELL_TOO_DEEP(cell_v=lowest_v)
         if self._precharging_s > (s.max_precharge_s or inf):
-            return "a cell did not recover within max_precharge_s"
+            return charging.CHARGE_TIMEOUT(goal="the end of precharge", setting="max_precharge_s")
         if not s.max_precharge_s and self._precharged_ah > _PRECHARGE_SOC * s.pack.capacity_ah:
-            return "a cell did not recover in precharge; check series"
+            return charging.CELL_NOT_RECOVERED(cell_v=lowest_v)
         if self._charging_s > (s.max_charge_s or inf):
-            return "the charge did not end within max_charge_s"
-        if self.charged_ah > s.max_charge_ratio * s.pack.capacity_ah:
-            return "the pack took more charge than it can hold"
-        return ""
+            return charging.CHARGE_TIMEOUT(goal="full", setting="max_charge_s")
+        if self.charged_ah > (limit_ah := s.max_charge_ratio * s.pack.capacity_ah):
+            return charging.CHARGE_LIMIT(goal="full", limit_ah=limit_ah)
+        return None
 
     def _termination(self, cells: Estimate, allowed_a: float, dt_s: float) -> Termination | None:
         s = self.settings
@@ -163,7 +172,7 @@ class Cccv:
 
     def _current_a(self, cells: Estimate, allowed_a: float, dt_s: float) -> float:
         s, regulator = self.settings, self._regulator
-        if self._dead_s or cells.lowest_cell_v < s.dead_below_v:
+        if self._dead.count or cells.lowest_cell_v < s.dead_below_v:
             return 0.0
         most_a = stage_a = spare_a = s.charge_rate * s.pack.capacity_ah
         current_a = self._asked_a if isnan(cells.current_a) else cells.current_a

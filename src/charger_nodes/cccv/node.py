@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from math import inf, isfinite, nan
 from typing import Any
 
-from charger_nodes.cccv.method import Cccv, CccvSettings
+from charger_nodes.cccv.method import Cccv
+from charger_nodes.cccv.settings import CccvSettings
 from charger_nodes.manager import ChargeManager, ManagerSettings, PackInputs
-from power_common.component import HEALTHY, Health, Level, Reply
+from charger_nodes.reports import reason_of
+from power_common.component import Reply
 from power_common.entry import run_node
-from power_common.limits import LITHIUM
+from power_common.faults import charging
 from power_common.signals.charging import ChargeRequest
 
 
@@ -34,43 +36,39 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
 
     def decide(self, time_s: float) -> ChargeRequest:
         """Run the charge while it is wanted, and hold it while it cannot go on."""
-        self.health = HEALTHY
         if not self.wanted:
             self._charge = None
-            return ChargeRequest(time_s, "idle", "no mains" if self.started else "not started")
-        if (chemistry := self.settings.pack.model.chemistry) not in LITHIUM:
-            self.health = Health(Level.ERROR, f"CC-CV is not for {chemistry}; use another manager")
-            return ChargeRequest(time_s, "fault", self.health.message, 0.0, 0.0)
+            return self.idle(time_s)
+        if not (cell := self.settings.pack.model).profile.is_lithium:
+            self.faults.append(fault := charging.WRONG_CHARGE_METHOD(chemistry=cell.chemistry))
+            return ChargeRequest(time_s, "fault", reason_of(fault), 0.0, 0.0)
         charge = self._charge = self._charge or Cccv(self.settings)
         if isinstance(reading := self._inputs.read(needs_current=False), str):
-            self.health = Health(Level.STALE, reading)
             return self._wait(charge, time_s, reading)
         estimate, permit = reading
         if not permit.charge_a > 0.0 and charge.stage not in ("done", "fault"):
             ceiling_v = charge.target_v * self.settings.pack.series
             return self._wait(charge, time_s, permit.reason, ceiling_v, estimate.highest_cell_v)
         if not isfinite(estimate.lowest_cell_v + estimate.highest_cell_v):
-            self.health = Health(Level.STALE, "the cell voltages are unknown")
-            return self._wait(charge, time_s, self.health.message)
-        allowed_a = permit.charge_a
-        if (charger := self.charger.value) is not None:
-            spare_a = charger.available_a - (charger.load_a if charger.load_a > 0.0 else 0.0)
-            allowed_a = spare_a if spare_a < allowed_a else allowed_a
+            return self._wait(charge, time_s, self._inputs.reject("cell voltages"))
+        allowed_a = min(permit.charge_a, self.spare_a)
         before = charge.stage
         request = charge.update(time_s, estimate, allowed_a, permit.voltage_v or inf)
         self._completed += request.stage == "done" and before != "done"
         self.save_now |= request.stage != before
-        if request.stage == "fault":
-            self.health = Health(Level.ERROR, request.reason)
-        elif charge.short_of_full:
-            self.health = Health(Level.WARN, f"not full: {charge.short_of_full}")
+        self.faults.append(charge.fault)
         return request
 
-    @staticmethod
     def _wait(
-        charge: Cccv, time_s: float, reason: str, ceiling_v: float = 0.0, highest_v: float = nan
+        self,
+        charge: Cccv,
+        time_s: float,
+        reason: str,
+        ceiling_v: float = 0.0,
+        highest_v: float = nan,
     ) -> ChargeRequest:
         charge.pause(highest_v)
+        self.faults.append(self._inputs.fault)
         return ChargeRequest(time_s, "wait", reason, 0.0, ceiling_v)
 
     def rewind(self) -> None:

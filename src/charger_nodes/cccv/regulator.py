@@ -5,7 +5,7 @@ from math import isfinite
 from power_common.cell import Pack
 
 _KNEE = 2.0  # the OCV goes on steepening past the end of its table
-_LATE_S = 10.0  # by which a charger may answer
+_LATE_S = 10.0  # by which a charger may respond
 _LEARNING_S, _DECAY_S = 60.0, 1.0
 _OVER_V, _OVERSHOT_V = 0.005, 0.015
 _MOST_DAMPING = 8.0
@@ -36,7 +36,7 @@ class Regulator:
         """Give the battery's current that would use up the headroom.
 
         The resistance is the settled one, the largest there is, so the target is met from below.
-        Until the charger answers the cell also fills, which on LFP's knee matters more.
+        Until the charger responds the cell also fills, which on LFP's knee matters more.
         """
         headroom_v = min(headroom_v, headroom_v / self._damping)
         pack = self._pack

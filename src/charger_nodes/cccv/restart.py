@@ -3,10 +3,9 @@
 from math import isnan
 
 from charger_nodes.cccv.settings import CccvSettings
+from power_common.debounce import Debounce
 from power_common.signals.battery import Estimate
 
-_RESTART_DROP_V = {"lfp": 0.3}
-_OTHER_DROP_V = 0.1
 _RESTART_SOC, _HOLDING_SOC = 0.08, 0.05  # what is let go of a full pack, and of a target_soc
 _TOP_UP_S = 6.0 * 3600.0  # on a flat curve, a drain that no sensor shows does no harm in this time
 
@@ -15,10 +14,11 @@ class Restart:
     """Goes by counted charge, the estimate and the voltage, since each misses some drain."""
 
     def __init__(self, settings: CccvSettings, cells: Estimate, aim_v: float) -> None:
-        self._drop_v = _RESTART_DROP_V.get(settings.pack.model.chemistry, _OTHER_DROP_V)
+        self._drop_v = settings.pack.model.profile.recharge_drop_v
         self._aim_v, self._end_v = aim_v, cells.highest_cell_v
         self._target_soc, self._top_soc = settings.target_soc, cells.soc
-        self._drawn = self._done_s = self._due_s = 0.0
+        self._drawn = self._done_s = 0.0
+        self._low = Debounce(settings.confirm_s)
 
     def is_due(self, settings: CccvSettings, cells: Estimate, dt_s: float) -> bool:
         """Take a sample."""
@@ -27,17 +27,15 @@ class Restart:
         if not isnan(cells.current_a):
             charge = cells.current_a * dt_s / 3600.0 / settings.pack.capacity_ah
             self._drawn = max(self._drawn - charge, 0.0)
-        self._due_s = self._due_s + dt_s if self._is_low(settings, cells) else 0.0
-        return self._due_s > settings.confirm_s or settings.target_soc > self._target_soc
+        low = self._low.update(self._is_low(settings, cells), dt_s)
+        return low or settings.target_soc > self._target_soc
 
     def _is_low(self, s: CccvSettings, cells: Estimate) -> bool:
         if self._target_soc < 1.0 and self._top_soc >= self._target_soc:
             return cells.soc < self._target_soc - _HOLDING_SOC
         if s.restart_drop_v:
-            return (
-                cells.highest_cell_v
-                < min(self._aim_v, self._end_v + s.termination_band_v) - s.restart_drop_v
-            )
+            top_v = min(self._aim_v, self._end_v + s.termination_band_v)
+            return cells.highest_cell_v < top_v - s.restart_drop_v
         drop_v = self._drop_v / (2.0 if self._done_s > _TOP_UP_S else 1.0)
         fallen = max(self._drawn, self._top_soc - cells.soc) > _RESTART_SOC
         return fallen or cells.highest_cell_v < self._end_v - drop_v

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from power_common.cell import Pack
-from power_common.component import HEALTHY, Component, Health, Level
+from power_common.component import Component
 from power_common.entry import run_node
+from power_common.faults import common
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Permit
 from power_common.signals.charging import ChargerCommand, ChargeRequest
@@ -25,13 +26,8 @@ class ChargerControl(Component[ChargerControlSettings]):
 
     def __init__(self, settings: ChargerControlSettings) -> None:
         super().__init__(settings)
-        pack, limits = settings.pack, settings.pack.model.limits
-        self._rated = Permit(
-            0.0,
-            limits.max_charge_a * pack.parallel,
-            limits.max_discharge_a * pack.parallel,
-            limits.full_v * pack.series,
-        )
+        rated = settings.pack.ratings
+        self._rated = Permit(0.0, rated.charge_a, rated.discharge_a, rated.voltage_v)
         self._request = self.subscribe("charge/request", ChargeRequest)
         self._permit = self.subscribe(settings.pack.topic("permit"), Permit)
         self._command = self.publish("charger/command", ChargerCommand)
@@ -41,10 +37,10 @@ class ChargerControl(Component[ChargerControlSettings]):
         request, permit = self._request.value, self._permit.value
         if request is None or permit is None:
             lost = self._request if request is None else self._permit
-            self.health = Health(Level.STALE, f"no data on {lost.topic}")
-            self.make_safe(time_s, self.health.message)
+            self.set_faults(time_s, common.NO_DATA(topic=lost.topic))
+            self.make_safe(time_s, f"no data on {lost.topic}")
             return
-        self.health = HEALTHY
+        self.set_faults(time_s)
         permitted_a = permit.clamp(request.current_a)
         current_a = min(self._rated.clamp(permitted_a), self.settings.max_current_a)
         voltage_v = min(permit.voltage_v, self._rated.voltage_v) if permit.voltage_v > 0.0 else 0.0

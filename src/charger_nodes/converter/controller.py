@@ -36,7 +36,7 @@ class ControllerSettings(Settings):
     def problems(self) -> Iterator[str]:
         """A half bridge steps only upward from its store."""
         for name, pack in self.packs.items():
-            if (full_v := pack.series * pack.model.limits.full_v) >= self.bus_v:
+            if (full_v := pack.ratings.voltage_v) >= self.bus_v:
                 yield f"{name} reaches {full_v:.0f} V; set bus_v above that, or use fewer in series"
 
 
@@ -138,19 +138,13 @@ class Controller:
             low_a = max(low_a, -estimate.max_discharge_a)
         if not asked and estimate.max_charge_a >= 0.0:
             high_a = min(high_a, estimate.max_charge_a)
-        limits = pack.model.limits
-        floor_v, full_v = pack.series * limits.empty_v, pack.series * limits.full_v
+        floor_v, full_v = pack.series * pack.model.limits.empty_v, pack.ratings.voltage_v
         ceiling_v = min(permit.voltage_v, full_v) if permit.voltage_v > 0.0 else 0.0
-        store = Store(
-            low_a * voltage_v,
-            high_a * voltage_v,
-            min(max(estimate.soc, 0.0), 1.0) if isfinite(estimate.soc) else 0.5,
-            3600.0
-            * pack.capacity_ah
-            * (estimate.soh if 0.0 < estimate.soh < 2.0 else 1.0)
-            * voltage_v,
-            pack.model.chemistry == "capacitor",
-        )
+        soc = min(max(estimate.soc, 0.0), 1.0) if isfinite(estimate.soc) else 0.5
+        soh = estimate.soh if 0.0 < estimate.soh < 2.0 else 1.0
+        full_j = 3600.0 * pack.capacity_ah * soh * voltage_v
+        capacitor = pack.model.profile.family == "capacitor"
+        store = Store(low_a * voltage_v, high_a * voltage_v, soc, full_j, capacitor)
         return _Channel(
             True, voltage_v, estimate.current_a, low_a, high_a, floor_v, ceiling_v, store
         )

@@ -30,7 +30,7 @@ class Pi:
         self._integral = 0.0
 
     def reset(self) -> None:
-        """Forget the integral."""
+        """Clear the integral."""
         self._integral = 0.0
 
     def update(self, error: float, dt_s: float, forward: float, low: float, high: float) -> float:
@@ -82,7 +82,7 @@ class Rectifier(Pi):
         self._last_v = float("nan")
 
     def reset(self) -> None:
-        """Forget the integral and the last sample."""
+        """Clear the integral and the last sample."""
         super().reset()
         self._last_v = float("nan")
 

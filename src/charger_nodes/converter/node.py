@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 from charger_nodes.converter.controller import Controller, ControllerSettings
 from charger_nodes.manager import PackInputs
-from power_common.component import HEALTHY, Component, Health, Level
+from charger_nodes.reports import reason_of
+from power_common.component import Component
 from power_common.entry import run_node
+from power_common.faults import charging, common
+from power_common.faults.row import Report
 from power_common.settings import setting
 from power_common.signals.charging import ChargeRequest
 from power_common.signals.vehicle import Bus, ConverterCommand
@@ -42,21 +45,22 @@ class ConverterControl(Component[ConverterControlSettings]):
         request = self._request.value if self._request else ChargeRequest(time_s, "drive")
         if bus is None or request is None:
             lost = self._request if self._request and bus else self._bus
-            self._stop(time_s, Health(Level.STALE, f"no data on {lost.topic}"))
+            self._stop(time_s, common.NO_DATA(topic=lost.topic))
             return
-        if input_error := self._controller.input_error(bus, request):
-            self._stop(time_s, Health(Level.ERROR, input_error))
+        if problem := self._controller.input_error(bus, request):
+            self._stop(time_s, charging.INVALID_INPUT(problem=problem))
             return
         found = [store.read() for store in self._stores]
-        missing = next((reading for reading in found if isinstance(reading, str)), "")
+        missing = next((store.fault for store in self._stores if store.fault), None)
         if missing and any(request.power_w):
-            self._stop(time_s, Health(Level.STALE, missing))
+            self._stop(time_s, missing)
             return
         readings = [None if isinstance(reading, str) else reading for reading in found]
         command = self._controller.update(time_s, bus, readings, request)
-        reason = missing or next((r.permit.reason for r in readings if r and r.permit.reason), "")
+        reasons = [reason_of(missing), *(reading.permit.reason for reading in readings if reading)]
+        reason = next(filter(None, reasons), "")
         self._command.value = command._replace(reason=reason) if reason else command
-        self.health = Health(Level.STALE, missing) if missing else HEALTHY
+        self.set_faults(time_s, *(store.fault for store in self._stores))
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Stop every converter."""
@@ -67,9 +71,9 @@ class ConverterControl(Component[ConverterControlSettings]):
         """Start over."""
         self._controller = Controller(self.settings)
 
-    def _stop(self, time_s: float, health: Health) -> None:
-        self.health = health
-        self.make_safe(time_s, health.message)
+    def _stop(self, time_s: float, fault: Report) -> None:
+        self.set_faults(time_s, fault)
+        self.make_safe(time_s, reason_of(fault))
 
 
 def main() -> int:

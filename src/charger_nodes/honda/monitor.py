@@ -5,7 +5,7 @@ from math import inf, isfinite, nan
 from typing import NamedTuple
 
 from charger_nodes.honda.settings import HondaSettings, Peak
-from charger_nodes.termination.ceiling import Ceiling
+from charger_nodes.termination.ceiling import TRICKLE_RATE, Ceiling
 from charger_nodes.termination.nickel import EndOfCharge
 from charger_nodes.termination.warming import WarmingRate
 
@@ -16,7 +16,6 @@ _THERMOMETER_LAG_S = 20.0
 _RISE_AFTER_S = 20.0
 _RELAXED_S = 120.0  # after the step down from the fast rate
 _SLOW_RATE_TOLERANCE = 0.2
-_TRICKLE_RATE = 0.03
 _SLICE, _SLICES = 0.01, 15  # of the capacity; the first ones hold the rise that any current brings
 _KNEE_SLICES, _KNEE_V = 5, 0.012
 
@@ -38,7 +37,7 @@ class ChargeMonitor:
 
     def __init__(self, settings: HondaSettings) -> None:
         self._settings = settings
-        self._trickle_a = _TRICKLE_RATE * settings.pack.capacity_ah
+        self._trickle_a = TRICKLE_RATE * settings.pack.capacity_ah
         self._detector = EndOfCharge(settings.end_of_charge, settings.pack.series)
         self._warming = WarmingRate()
         self._rest_cell_v = nan
@@ -52,7 +51,7 @@ class ChargeMonitor:
         self.rise_ohm = nan
         """How far the first current lifted one cell off its rest, over that current."""
         self.full = ""
-        """The detector's verdict on the latest sample."""
+        """The sign of a full pack that the detector finds in the latest sample."""
         self.warming = False
 
     @property
@@ -93,7 +92,9 @@ class ChargeMonitor:
         rate = sample.current_a / s.pack.capacity_ah
         self.ceiling.update(cell_v, rate, dt_s)
         self._add_to_slice(cell_v, max(rate, 0.0) * dt_s / 3600.0)
-        self.full = self._detector.update(*sample[:4])
+        self.full = self._detector.update(
+            sample.time_s, sample.voltage_v, sample.current_a, sample.temperature_c
+        )
         warming_c_per_min = self._warming.update(sample.time_s, sample.temperature_c)
         self.warming = warming_c_per_min >= s.warming_c_per_min
         self._hottest_c = max(self._hottest_c, self.temperature_c)

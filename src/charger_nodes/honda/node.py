@@ -8,9 +8,11 @@ from charger_nodes.honda.monitor import Sample
 from charger_nodes.honda.sequence import PROGRESS, ChargeSequence, Stage
 from charger_nodes.honda.settings import HondaSettings
 from charger_nodes.manager import ChargeManager, PackInputs, Reading
-from power_common.component import HEALTHY, Health, Level, Reply
+from charger_nodes.reports import reason_of
+from power_common.component import Reply
 from power_common.entry import run_node
-from power_common.signals.battery import Estimate
+from power_common.faults import charging
+from power_common.faults.row import Report
 from power_common.signals.charging import ChargeRequest
 from power_common.signals.nickel import ChargerDisplay
 
@@ -24,7 +26,6 @@ class HondaManager(ChargeManager[HondaSettings]):
     def __init__(self, settings: HondaSettings) -> None:
         super().__init__(settings)
         self._pack = PackInputs(self, settings.pack)
-        self._estimate = next(port for port in self.inputs if port.kind is Estimate)
         self._display = self.publish("charger/display", ChargerDisplay)
         self.serve("quick_charge", self.quick_charge)
         self.serve("force_refresh", self.force_refresh)
@@ -75,14 +76,14 @@ class HondaManager(ChargeManager[HondaSettings]):
             if self._refresh_asked:
                 self._memories[reading.estimate.serial].refresh_owed = self.save_now = True
                 self._refresh_asked = False
-        elif self._estimate.value and not self._estimate.value.present:
+        elif self._pack.fault and self._pack.fault.fault is charging.NO_PACK:
             self._removed = True
         if self.wanted:
             request = self._charge(time_s, reading)
         else:
             self._quick_asked &= self._running() is None
-            self._sequence, self._interrupted, self.health = None, {}, HEALTHY
-            request = ChargeRequest(time_s, "idle", "no mains" if self.started else "not started")
+            self._sequence, self._interrupted = None, {}
+            request = self.idle(time_s)
         self._display.value = self._shown(time_s, request.stage)
         return request
 
@@ -136,7 +137,7 @@ class HondaManager(ChargeManager[HondaSettings]):
             del self._memories[next(iter(self._memories))]  # the one not seen for longest
         self._serial = serial
         if sequence := self._running():
-            sequence.abort("the pack was swapped in mid-charge; start again to charge this one")
+            sequence.abort(charging.SWAPPED_IN_CHARGE())
         else:
             self._sequence = None
 
@@ -153,12 +154,13 @@ class HondaManager(ChargeManager[HondaSettings]):
             sequence = self._sequence = again
         if sequence is None or not sequence.ended:
             if isinstance(reading, str):
-                return self._hold(time_s, reading, Level.STALE)
+                return self._hold(time_s, reading, self._pack.fault)
             estimate, permit = reading
             if not isfinite(estimate.temperature_c):
-                return self._hold(time_s, "the pack's temperature sensor gives no reading")
+                fault = charging.CHARGE_TEMPERATURE_MISSING(pack=self.settings.pack.name)
+                return self._hold(time_s, reason_of(fault), fault)
             if sequence and sequence.current_a > 0.0 and not permit.clamp(sequence.current_a):
-                return self._hold(time_s, permit.reason or "protection permits no charge", Level.OK)
+                return self._hold(time_s, permit.reason or "protection permits no charge")
             sample = self._sample(time_s, reading)
             if sequence is None:
                 memory = self._memories[estimate.serial]
@@ -170,19 +172,14 @@ class HondaManager(ChargeManager[HondaSettings]):
             sequence.update(sample)
             self._quick_asked &= not sequence.ended
             self.save_now |= (sequence.stage, sequence.counted) != before
-        if sequence.stage is Stage.ALARM:
-            self.health = Health(Level.ERROR, sequence.reason)
-        else:
-            self.health = Health(Level.WARN, sequence.reason) if sequence.missed_cutoff else HEALTHY
-        pack = self.settings.pack
-        ceiling_v = pack.series * pack.model.limits.full_v
-        stage = sequence.stage.value
+        self.faults.append(sequence.fault)
+        stage, ceiling_v = sequence.stage.value, self.settings.pack.ratings.voltage_v
         return ChargeRequest(time_s, stage, sequence.reason, sequence.current_a, ceiling_v)
 
-    def _hold(self, time_s: float, reason: str, level: Level = Level.WARN) -> ChargeRequest:
+    def _hold(self, time_s: float, reason: str, fault: Report | None = None) -> ChargeRequest:
         if self._sequence:
             self._sequence.pause()
-        self.health = Health(level, reason) if level else HEALTHY
+        self.faults.append(fault)
         return ChargeRequest(time_s, "hold", reason)
 
     def _sample(self, time_s: float, reading: Reading) -> Sample:

@@ -6,17 +6,19 @@ from math import inf, isfinite, nan
 from charger_nodes.honda.memory import PackMemory, beta, refresh_due
 from charger_nodes.honda.monitor import CHARGED_CELL_V, ChargeMonitor, Sample
 from charger_nodes.honda.settings import HondaSettings
+from charger_nodes.reports import reason_of
+from charger_nodes.supply import FLOWING_SHARE
 from charger_nodes.termination.nickel import PLATEAU
+from power_common.debounce import Debounce
+from power_common.faults import charging
+from power_common.faults.row import Report
 from power_common.signals.nickel import EMPTY, FULL
-
-__all__ = ["PROGRESS", "ChargeSequence", "Sample", "Stage", "beta", "refresh_due"]
 
 PROGRESS = ("", "counted", "refreshing", "done")
 """How far a charge has got, as far as a restart must know."""
 
 _CONFIRM_S = 2.0  # a threshold must be passed for this long, so that one spike ends nothing
-_DISCHARGER_ANSWERS_S = 120.0
-_FLOWING_SHARE = 0.25  # of the current asked for
+_NO_DISCHARGER_S = 120.0
 _WEAK_SHARE = 0.5
 _EASED_SHARE = 0.6  # of the rise that is still sound
 _LEAST_EASED_RATE = 0.08
@@ -26,7 +28,6 @@ _FLAT_CELL_V = 1.17  # a load would soon reverse a cell
 _RECOVERED_S = 120.0  # from the last load of a ride
 _LONGEST_STEP_S = 600.0
 _FULL_CELL_V = 1.42  # a pack that peaks lower also rests lower, and must not seem drained
-_NOT_COOLED = "the pack did not cool in time"
 
 
 class Stage(str, Enum):
@@ -54,8 +55,8 @@ class ChargeSequence:
         self.quick = settings.quick.always
         self.refresh = False
         """Whether this charge has been chosen to be a refresh."""
-        self.missed_cutoff = False
-        """Whether the charge ended in a way that should be reported."""
+        self.fault: Report | None = None
+        """What is to be reported of the way in which the charge ended."""
         self.mark = ""
         self.cutoff_v = nan
         self.counted = top_up
@@ -72,6 +73,11 @@ class ChargeSequence:
     def ended(self) -> bool:
         """Whether the charge is over, well or badly."""
         return self.stage in (Stage.DONE, Stage.ALARM)
+
+    @property
+    def missed_cutoff(self) -> bool:
+        """Whether the charge is done, but with a warning."""
+        return self.stage is Stage.DONE and self.fault is not None
 
     @property
     def message(self) -> str:
@@ -100,7 +106,8 @@ class ChargeSequence:
         """Tell whether a charge that has ended should be followed by another, unasked."""
         s = self.settings
         if self.stage is Stage.ALARM:
-            return self.reason == _NOT_COOLED and sample.temperature_c <= s.max_start_c
+            waiting = self.fault is not None and self.fault.fault is charging.COOLING_TIMEOUT
+            return waiting and sample.temperature_c <= s.max_start_c
         self._highest_soc = max(self._highest_soc, sample.soc)
         if 0.0 < (dt_s := sample.time_s - self._time_s) <= _LONGEST_STEP_S:
             self._drawn_ah = max(self._drawn_ah - sample.current_a * dt_s / 3600.0, 0.0)
@@ -125,7 +132,7 @@ class ChargeSequence:
             self._ambient_c = sample.ambient_c
         self._monitor.update(sample, dt_s, self.current_a, self.stage is Stage.REFRESH_SLOW)
         if self.current_a and self._monitor.temperature_c >= self.settings.backstops.temperature_c:
-            self.abort("the pack got too hot")
+            self.abort(charging.TEMPERATURE_BACKSTOP(temperature_c=self._monitor.temperature_c))
         elif self.current_a > 0.0:
             self._charge(sample, dt_s)
         elif self.current_a < 0.0:
@@ -138,17 +145,19 @@ class ChargeSequence:
     def pause(self) -> None:
         """Note that the current is off for want of a sample. The stage's clocks stand still."""
         self._time_s = nan
-        self._passed_s = 0.0
+        self._passed.reset()
         self._monitor.interrupt()
 
-    def abort(self, reason: str) -> None:
+    def abort(self, reason: Report | str) -> None:
         """End the charge without counting it as complete."""
-        self._enter(Stage.ALARM, reason)
+        self.fault = charging.CHARGE_ABORTED(reason=reason) if isinstance(reason, str) else reason
+        self._enter(Stage.ALARM, reason if isinstance(reason, str) else reason_of(reason))
 
     def _enter(self, stage: Stage, reason: str, rate: float = 0.0) -> None:
         self.stage, self.reason = stage, reason
         self.current_a = rate * self.settings.pack.capacity_ah
-        self._stage_s = self._moved_ah = self._passed_s = self._starved_s = 0.0
+        self._stage_s = self._moved_ah = 0.0
+        self._passed, self._starved = Debounce(_CONFIRM_S), Debounce(_NO_DISCHARGER_S)
 
     def _check_backstops(self) -> None:
         """The limit is on the charge that really flows, so a weak charger gets its time."""
@@ -157,19 +166,18 @@ class ChargeSequence:
         most_ah = share * self.settings.pack.capacity_ah
         offered_ah = abs(self.current_a) * self._stage_s / 3600.0
         goals = {Stage.REFRESH_SLOW: "its peak", Stage.REFRESH_DISCHARGE: "the end of discharge"}
-        missed = f"the pack did not reach {goals.get(self.stage, 'the cut-off voltage')}"
+        goal = goals.get(self.stage, "the cut-off voltage")
         if self._moved_ah >= most_ah:
             gentle = self._eased or most_ah < _WEAK_SHARE * offered_ah
             if gentle and self.current_a > 0.0:  # a full pack need show no sign at such a current
-                self._finish(f"{missed} at so low a current", reported=True)
+                fault = charging.CUTOFF_NOT_REACHED(
+                    goal=goal, sign="no sign shows at so low a current"
+                )
+                self._finish(reason_of(fault), fault)
             else:
-                self.abort(f"{missed} within the charge limit")
+                self.abort(charging.CHARGE_LIMIT(goal=goal, limit_ah=most_ah))
         elif limits.time_ratio and offered_ah >= limits.time_ratio * most_ah:
-            self.abort(f"{missed} within the time limit")
-
-    def _confirmed(self, passed: bool, dt_s: float) -> bool:
-        self._passed_s = self._passed_s + dt_s if passed else 0.0
-        return self._passed_s >= _CONFIRM_S
+            self.abort(charging.CHARGE_TIMEOUT(goal=goal, setting="backstops.time_ratio"))
 
     def _unsettled(self) -> bool:
         return abs(self._monitor.temperature_c - self._ambient_c) > self.settings.settled_within_c
@@ -179,7 +187,7 @@ class ChargeSequence:
         late = self._stage_s > self.settings.backstops.wait_s
         if self._monitor.temperature_c > self.settings.max_start_c:
             if late:
-                self.abort(_NOT_COOLED)
+                self.abort(charging.COOLING_TIMEOUT(temperature_c=self._monitor.temperature_c))
             return
         if not self.counted:
             self.counted = True
@@ -228,14 +236,13 @@ class ChargeSequence:
 
     def _discharge(self, sample: Sample, dt_s: float) -> None:
         s = self.settings
-        flowing = sample.current_a < _FLOWING_SHARE * self.current_a
-        self._starved_s = 0.0 if flowing else self._starved_s + dt_s
+        flowing = sample.current_a < FLOWING_SHARE * self.current_a
         empty = sample.voltage_v <= s.pack.series * s.refresh.discharge_cell_v
         weak_cell = sample.lowest_cell_v <= s.pack.model.limits.empty_v
-        if self._confirmed(empty or weak_cell, dt_s):
+        if self._passed.update(empty or weak_cell, dt_s):
             self.mark = EMPTY
             self.memory.refreshes_since_discharge = 1
-        elif self._starved_s < _DISCHARGER_ANSWERS_S:
+        elif not self._starved.update(not flowing, dt_s):
             return
         self._enter(Stage.WAIT_COOL, "the pack is too hot to charge")
         self._wait(sample)
@@ -246,12 +253,12 @@ class ChargeSequence:
 
     def _charge(self, sample: Sample, dt_s: float) -> None:
         s, monitor = self.settings, self._monitor
-        at_cutoff = self._confirmed(
-            monitor.past_hold_off and sample.voltage_v >= self.cutoff_v, dt_s
-        )
+        over_cutoff = monitor.past_hold_off and sample.voltage_v >= self.cutoff_v
+        at_cutoff = self._passed.update(over_cutoff, dt_s)
         past_cutoff = self._eased or self.stage is Stage.REFRESH_SLOW
         if monitor.ceiling.reached:
-            self._finish(monitor.ceiling.reason, reported=True)
+            fault = charging.CHARGER_CEILING(pack=s.pack.name, cell_v=monitor.ceiling.highest_v)
+            self._finish(monitor.ceiling.reason, fault)
         elif past_cutoff and monitor.temperature_c >= s.backstops.temperature_c - _HOT_MARGIN_C:
             self._finish("the pack is past the cut-off voltage, and too warm to go on")
         elif self.stage is Stage.REFRESH_SLOW:
@@ -262,28 +269,27 @@ class ChargeSequence:
         elif at_cutoff and self.refresh:
             self._enter(Stage.REFRESH_SLOW, "refreshing past full", s.refresh.slow_rate)
         elif at_cutoff:
-            doubt = self._doubt_at_cutoff()
-            self._finish(f"the cut-off voltage was reached{doubt}", reported=bool(doubt))
+            self._finish_at_cutoff()
         elif monitor.warming and self._ends_on_warming():
             low = monitor.ceiling.highest_v < s.end_of_charge.min_peak_v
-            hint = " at too low a voltage to be full; check series" * low
-            self._finish(f"the pack began to warm quickly{hint}", reported=low)
+            sign = "the pack began to warm quickly"
+            self._finish(sign, charging.CUTOFF_EARLY(sign=sign) if low else None)
         elif monitor.full and self._eased:
             self._finish(monitor.full)
         elif monitor.full:
-            self._finish(
-                f"the pack never reached the cut-off voltage: {monitor.full}", reported=True
-            )
+            fault = charging.CUTOFF_NOT_REACHED(goal="the cut-off voltage", sign=monitor.full)
+            self._finish(reason_of(fault), fault)
         elif self.quick and self.stage is Stage.ORDINARY and not self._eased:
             self._enter_partial_charge()
 
-    def _doubt_at_cutoff(self) -> str:
+    def _finish_at_cutoff(self) -> None:
+        s, sign = self.settings, "the cut-off voltage was reached"
+        short_on_purpose = self.stage is Stage.QUICK and s.quick.end_by == "cutoff"
         if self._monitor.ceiling.trickling:
-            return " with next to no current; check the current sensor"
-        short_on_purpose = self.stage is Stage.QUICK and self.settings.quick.end_by == "cutoff"
-        if self._monitor.mid_charge and not short_on_purpose:
-            return " before the pack looked full; check series"
-        return ""
+            self._finish(sign, charging.CHARGE_UNMEASURED(pack=s.pack.name))
+        else:
+            early = self._monitor.mid_charge and not short_on_purpose
+            self._finish(sign, charging.CUTOFF_EARLY(sign=sign) if early else None)
 
     def _eased_rate(self) -> float:
         """Give the rate at which to go on from Vc, if resistance brought the pack there early."""
@@ -305,16 +311,16 @@ class ChargeSequence:
         """A refresh is meant to end on -dV, so a plateau gives that a little time to come."""
         s, monitor = self.settings, self._monitor
         self._plateau_from_s = min(self._plateau_from_s, self._stage_s)
-        patient = self._stage_s - self._plateau_from_s < s.refresh.plateau_wait_s
-        return monitor.full == PLATEAU and patient and monitor.temperature_c <= s.max_start_c
+        waiting = self._stage_s - self._plateau_from_s < s.refresh.plateau_wait_s
+        return monitor.full == PLATEAU and waiting and monitor.temperature_c <= s.max_start_c
 
     def _ends_on_warming(self) -> bool:
         if self.stage is Stage.QUICK:
             return self.settings.quick.end_by == "warming"
         return self.stage is Stage.ORDINARY and self._unsettled()
 
-    def _finish(self, reason: str, reported: bool = False) -> None:
-        self.missed_cutoff = reported
+    def _finish(self, reason: str, fault: Report | None = None) -> None:
+        self.fault = fault
         if self.refresh:
             self.mark = "" if self._monitor.ceiling.reached else FULL
             self.memory.refresh_owed = False

@@ -11,7 +11,6 @@ from typing import Literal, NamedTuple
 from charger_nodes.manager import ManagerSettings
 from charger_nodes.termination.nickel import EndOfChargeSettings
 from power_common.cell import Pack
-from power_common.limits import NICKEL
 from power_common.settings import Settings, setting
 
 REFERENCE_C = 25.0
@@ -116,12 +115,12 @@ class HondaSettings(ManagerSettings):
     def problems(self) -> Iterator[str]:
         """The pack is a nickel one, and the thresholds leave room to charge it."""
         cell = self.pack.model
-        if cell.chemistry not in NICKEL:
+        if not cell.profile.is_nickel:
             yield (
                 f"this method overcharges on purpose, which a {cell.chemistry} cell cannot take; "
                 "give the pack a nimh or nicd cell, such as nimh_5ah, or choose another manager"
             )
-        elif cell.chemistry == "nicd" and self.cutoff.cell_v == CutoffSettings().cell_v:
+        elif cell.profile.termination == "plateau" and self.cutoff.cell_v == CutoffSettings.cell_v:
             yield (
                 "the patent's cut-off voltage is a Ni-MH cell's, and can leave a nicd cell half "
                 "empty; set cutoff.cell_v and the rates from its data sheet, or use toyota_manager"

@@ -11,8 +11,9 @@ from charger_nodes.nec.load import Load
 from charger_nodes.nec.member import CHARGE, DISCHARGE, INSIDE, Member, capacity_ah_of, mean_soc
 from charger_nodes.nec.sequence import Sequencer
 from charger_nodes.nec.settings import BankSettings
-
-__all__ = ["Bank", "BankSettings", "Plan"]
+from charger_nodes.reports import reason_of
+from power_common.faults import charging
+from power_common.faults.row import Report
 
 _OVERSHOOT_SOC = 0.002
 _UNEQUAL_SHARING = 1.5
@@ -59,6 +60,8 @@ class Bank:
         self._load = Load(settings)
         full_cell_v = min(pack.model.limits.full_v for pack in settings.packs.values())
         self._filling = Filling(settings.full_soc, full_cell_v)
+        self.fault: Report | None = None
+        """The last plan's warning."""
 
     def update(self, readings: Mapping[str, Reading], site: Site, dt_s: float) -> Plan:
         """Take one sample of each usable battery."""
@@ -66,9 +69,10 @@ class Bank:
             if name in readings:
                 member.update(readings[name], dt_s)
             else:
-                member.forget()
+                member.reset()
         members = [member for name, member in self.members.items() if name in readings]
         if not members:
+            self.fault = None
             return Plan("idle", "no battery can be used")
         self._follow_demand(members, site, dt_s)
         chosen = self._choose(members)
@@ -139,21 +143,22 @@ class Bank:
         self._filling.update(group, soc, dt_s)
         moves = self._demand_a * self._direction > sum(member.moving_a for member in group)
         in_band = any(member.side == INSIDE for member in group)
-        hurry = settings.band_rate if in_band and (moves or fallback) else None
+        band_rate = settings.band_rate if in_band and (moves or fallback) else None
         takes_charge = site.may_charge and not self._filling.full
-        high_a = (hurry or settings.charge_rate) * capacity_ah * takes_charge
+        high_a = (band_rate or settings.charge_rate) * capacity_ah * takes_charge
         low_a = 0.0 if self._load.empty else -inf
-        hurry_up = hurry and not fallback and self._direction == CHARGE and site.mains
-        if fallback in FROM_GRID or hurry_up or self._fills_from_mains(site):
+        raise_charge = band_rate and not fallback and self._direction == CHARGE and site.mains
+        if fallback in FROM_GRID or raise_charge or self._fills_from_mains(site):
             low_a = high_a
-        hurry_down = bool(hurry and not fallback and self._direction == DISCHARGE)
+        raise_discharge = bool(band_rate and not fallback and self._direction == DISCHARGE)
         heater = fallback == "heater" or (
-            hurry_down and site.heater_a > 0.0 and not self._load.helpers
+            raise_discharge and site.heater_a > 0.0 and not self._load.helpers
         )
         outside = fallback == "outside_battery"
         demand_a = self._demand_a - heater * site.heater_a - outside * site.outside_a
         expected_a = self._filling.asked_a = max(low_a, min(high_a, demand_a))
-        warning = self._warning()
+        self.fault = self._find_fault()
+        warning = reason_of(self.fault)
         stage, reason = self._stage(group, expected_a, in_band)
         return Plan(
             stage,
@@ -168,15 +173,13 @@ class Bank:
             warning,
         )
 
-    def _warning(self) -> str:
+    def _find_fault(self) -> Report | None:
         if self._load.helpers:
-            return "the load needs more batteries than the sequence would connect"
+            return charging.BANK_OVERLOAD()
         if self._fallbacks.stuck:
-            return "a battery rests in the band, and no fallback can move it"
-        if overdue := [name for name, member in self.members.items() if self._overdue(member)]:
-            names = ", ".join(overdue)
-            return f"in the band, or too near to tell, and at rest past grace_s: {names}"
-        return self._filling.warning
+            return charging.FALLBACKS_FAILED()
+        overdue = [name for name, member in self.members.items() if self._overdue(member)]
+        return charging.REST_IN_BAND(packs=", ".join(overdue)) if overdue else self._filling.fault
 
     def _overdue(self, member: Member) -> bool:
         """Allow the time for each fallback to be tried."""

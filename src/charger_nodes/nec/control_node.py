@@ -8,18 +8,21 @@ from charger_nodes.nec.inputs import BankInputs, bank_problems
 from charger_nodes.nec.polarisation import Polarisation
 from charger_nodes.nec.sharing import Branch, branch_of, least_cables_ohm, window_a
 from charger_nodes.nec.switchgear import Switchgear, SwitchgearSettings
+from charger_nodes.reports import reason_of
 from power_common.cell import Pack
-from power_common.component import HEALTHY, Component, Health, Level
+from power_common.component import Component
 from power_common.entry import run_node
+from power_common.faults import charging, common
 from power_common.settings import setting
 from power_common.signals.bank import CLOSED, OPEN, BankCommand, BankRequest
 
-_STEP_SHARE, _FIRST_STEP_SHARE = 0.6, 0.3  # the second holds until a new sharing has been measured
+_STEP_SHARE, _FIRST_STEP_SHARE = 0.6, 0.3
+"""Of the predicted room. The second holds until a new sharing has been measured."""
 _NEARLY_ALL = 0.95
 _RECHECK_S = 30.0
 _KNEE_SOC = 0.2  # below it, a battery sheds its share of a current quickly
 _NEAR_LIMIT = ((0.8, 5.0), (0.6, _RECHECK_S), (0.35, 120.0))
-"""Above each share of a limit, how long batteries can be trusted to share a current as now."""
+"""Above each share of a limit, how long batteries can be expected to share a current as now."""
 _AT_KNEE = 0.2  # of those times
 _KNEE_STEP_SOC = 0.005
 _UNEQUAL_SHARING = 2.0
@@ -60,16 +63,16 @@ class BankControl(Component[BankControlSettings]):
         dt_s = self._inputs.update(time_s)
         self._gear.elapse(dt_s)
         self._learn(dt_s)
-        request = self._request.value
+        request, fault = self._request.value, None
         if request is None:
-            self.health = Health(Level.STALE, f"no data on {self._request.topic}")
+            fault = common.NO_DATA(topic=self._request.topic)
         elif problem := self._problem(request):
-            self.health = Health(Level.ERROR, problem)
+            fault = charging.INVALID_INPUT(problem=problem)
         else:
-            self.health = HEALTHY
             self._command.value = self._gate(time_s, request)
-            return
-        self.make_safe(time_s, self.health.message)
+        self.set_faults(time_s, fault)
+        if fault:
+            self.make_safe(time_s, reason_of(fault))
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Command no current, and open every switch so that none is exchanged either."""
@@ -78,7 +81,7 @@ class BankControl(Component[BankControlSettings]):
         self._command.value = BankCommand(time_s, switches, steady_for_s=_RECHECK_S, reason=reason)
 
     def rewind(self) -> None:
-        """Forget the time."""
+        """Start the time over."""
         self._inputs.rewind()
 
     def _learn(self, dt_s: float) -> None:
@@ -125,7 +128,7 @@ class BankControl(Component[BankControlSettings]):
             reasons = (readings[name].permit.reason for name in closed)
             reason = next(filter(None, reasons), "held to the batteries' limits")
         ceilings_v = [readings[name].permit.voltage_v for name in closed]
-        full_v = min(packs[name].model.limits.full_v * packs[name].series for name in closed)
+        full_v = min(packs[name].ratings.voltage_v for name in closed)
         return BankCommand(
             time_s,
             switches,

@@ -1,16 +1,16 @@
 """One detector for the whole bank: the bus's own voltage and current.
 
-It sees only the batteries that are switched onto the bus, so each is first put there alone. From
-then on a small Kalman filter follows it while it conducts, and remembers it while it is parked.
+It measures only the batteries on the bus, so each is first put there alone. From then on a small
+Kalman filter follows it while it conducts, and keeps its state while it is parked.
 """
 
 from collections.abc import Mapping, Sequence
-from math import isfinite, sqrt
+from math import inf, isfinite, sqrt
 
 import numpy as np
 
-from charger_nodes.manager import Reading
-from charger_nodes.nec.polarisation import temperature_of
+from charger_nodes.manager import Reading, temperature_of
+from charger_nodes.nec.sharing import Branch, bus_voltage_v
 from charger_nodes.nec.switchgear import SwitchgearSettings
 from power_common.cell import Pack
 from power_common.signals.bank import CLOSED, OPEN
@@ -27,7 +27,7 @@ _PRECHARGE_RATE = SwitchgearSettings().precharge_rate
 
 
 class _Track:
-    """What the detector knows of one battery. Voltages and currents are those of one cell."""
+    """The filter of one battery. Voltages and currents are those of one cell."""
 
     def __init__(self, pack: Pack, temperature_c: float) -> None:
         self.pack = pack
@@ -48,7 +48,7 @@ class _Track:
         return sqrt(self._covariance[0, 0])
 
     def begin(self, cell_v: float, current_a: float, held_s: float) -> None:
-        """Take the first look."""
+        """Initialise from the first reading."""
         self.carry(current_a, held_s)
         for _ in range(2):
             drop_v = self.voltage_after(current_a, 0.0) - self._ocv(self.soc)
@@ -64,6 +64,14 @@ class _Track:
         rest_v += self._hysteresis * float(self._circuit.hysteresis(soc))
         return float(rest_v + cable * ohmic_v + resistance * drop_v)
 
+    def line(self, position: str, dt_s: float) -> Branch:
+        """Give a cell's voltage as a line in its pack's current, around the last one."""
+        pack, probe_a = self.pack, 0.1 * self.pack.model.capacity_ah
+        low_v, high_v = (self.voltage_after(self.current_a + i, dt_s) for i in (0.0, probe_a))
+        ohm = max((high_v - low_v) / probe_a, 1e-6)
+        path_a = inf if position == CLOSED else _PRECHARGE_RATE * pack.capacity_ah
+        return Branch(low_v - ohm * self.current_a, ohm / pack.parallel, path_a=path_a)
+
     def carry(self, current_a: float, dt_s: float, variance: float = _VARIANCE_ALONE) -> None:
         """Count a step."""
         self.current_a = current_a
@@ -77,7 +85,7 @@ class _Track:
             self._covariance[0, 0] += variance * abs(moved)
 
     def correct(self, cell_v: float, dt_s: float, alone: bool) -> None:
-        """Weigh the bus's voltage. In company its own current is a guess, and teaches no ratio."""
+        """Update on the bus's voltage. On a shared bus its current is inferred, so no ratio is."""
         ohmic_v, drop_v = self._drops_v(self.current_a, self._lagged_a)
         rise_v = self._ocv(self.soc + _SPAN_SOC) - self._ocv(self.soc - _SPAN_SOC)
         slopes = np.array((rise_v / (2.0 * _SPAN_SOC), ohmic_v, drop_v, 0.0))
@@ -142,7 +150,7 @@ class SharedDetector:
         }
 
     def _keep_tracks_of(self, readings: Mapping[str, Reading]) -> None:
-        """A battery that was away, or has been swapped, must be looked at again."""
+        """A battery that was away, or has been swapped, must be read again."""
         serials = {name: reading.estimate.serial for name, reading in readings.items()}
         for name in list(self._tracks):
             if serials.get(name) != self._serials[name]:
@@ -175,25 +183,6 @@ class SharedDetector:
         """Divide the bus's current so that each battery's circuit ends the step at one voltage."""
         if len(paths) == 1:
             return dict.fromkeys(paths, total_a)
-        lines = {name: _line(self._tracks[name], dt_s) for name in paths}
-        limited_a: dict[str, float] = {}
-        while True:
-            free = {name: line for name, line in lines.items() if name not in limited_a}
-            siemens = sum(1.0 / ohm for _, ohm in free.values())
-            pushed_a = sum(emf_v / ohm for emf_v, ohm in free.values())
-            bus_v = (total_a - sum(limited_a.values()) + pushed_a) / siemens
-            shares_a = {name: (bus_v - emf_v) / ohm for name, (emf_v, ohm) in free.items()}
-            for name, share_a in shares_a.items():
-                most_a = _PRECHARGE_RATE * self._packs[name].capacity_ah
-                if paths[name] != CLOSED and abs(share_a) > most_a:
-                    limited_a[name] = most_a if share_a > 0.0 else -most_a
-            if not limited_a.keys() & free.keys():
-                return shares_a | limited_a
-
-
-def _line(track: _Track, dt_s: float) -> tuple[float, float]:
-    """Give a cell's voltage as a line in its pack's current, around the last one."""
-    probe_a = 0.1 * track.pack.model.capacity_ah
-    low_v, high_v = (track.voltage_after(track.current_a + i, dt_s) for i in (0.0, probe_a))
-    ohm = max((high_v - low_v) / probe_a, 1e-6)
-    return low_v - ohm * track.current_a, ohm / track.pack.parallel
+        lines = {name: self._tracks[name].line(at, dt_s) for name, at in paths.items()}
+        bus_v = bus_voltage_v(list(lines.values()), total_a)
+        return {name: line.current_a(bus_v) for name, line in lines.items()}

@@ -1,12 +1,15 @@
-"""What the bank's manager and its gate both make of their settings and inputs."""
+"""The checks of settings and inputs that the bank's manager and its gate share."""
 
 from collections.abc import Iterator, Mapping
 from math import inf, isfinite
 from typing import Any
 
 from charger_nodes.manager import PackInputs, Reading
+from charger_nodes.reports import reason_of
 from power_common.cell import Pack
 from power_common.component import Component
+from power_common.faults import charging
+from power_common.faults.row import Report
 
 _MOST_BATTERIES = 16
 _ALIKE = 1.05
@@ -31,37 +34,44 @@ class BankInputs:
         self._packs = {name: PackInputs(node, packs[name]) for name in sorted(packs)}
         self._time_s = -inf
         self.readings: dict[str, Reading] = {}
-        self.left_out: list[str] = []
+        self.faults: list[Report] = []
         self.starting = False
+
+    @property
+    def left_out(self) -> list[str]:
+        """Which packs have no reading, and why."""
+        return [reason_of(report) for report in self.faults]
 
     def update(self, time_s: float) -> float:
         """Sort the packs into those with a reading and those left out; give the time elapsed."""
-        self.readings, self.left_out, self.starting = {}, [], False
+        self.readings, self.faults, self.starting = {}, [], False
         for name, inputs in self._packs.items():
             reading = inputs.read()
             if isinstance(reading, str):
-                self.left_out.append(f"{name} is left out: {reading}")
+                self._leave_out(name, reading)
             elif reading.permit.state in _CLOSING_STATES:
                 self.starting = True
             elif not (reading.permit.positive_closed and reading.permit.negative_closed):
-                self.left_out.append(f"{name} is left out: protection holds it open")
+                self._leave_out(name, "protection holds it open")
             elif not _plausible(reading, inputs.pack):
-                self.left_out.append(f"{name} is left out: its estimate is implausible")
+                self._leave_out(name, "its estimate is implausible")
             else:
                 self.readings[name] = reading
         dt_s, self._time_s = time_s - self._time_s, time_s
         return dt_s if isfinite(dt_s) else 0.0
 
     def rewind(self) -> None:
-        """Forget the time."""
+        """Start the time over."""
         self._time_s = -inf
+
+    def _leave_out(self, name: str, cause: str) -> None:
+        self.faults.append(charging.PACK_LEFT_OUT(pack=name, cause=cause))
 
 
 def _plausible(reading: Reading, pack: Pack) -> bool:
-    estimate, limits = reading.estimate, pack.model.limits
-    most_a = 10.0 * limits.discharge_current_a.trip * pack.parallel
+    estimate, rated = reading.estimate, pack.ratings
     return (
         -0.5 <= estimate.soc <= 1.5
-        and 0.0 < estimate.voltage_v < 2.0 * limits.full_v * pack.series
-        and abs(estimate.current_a) <= most_a
+        and 0.0 < estimate.voltage_v < 2.0 * rated.voltage_v
+        and abs(estimate.current_a) <= 10.0 * rated.peak_discharge_a
     )

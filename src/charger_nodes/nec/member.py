@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from math import inf, isfinite
 from typing import Any, Literal
 
-from charger_nodes.manager import Reading
-from charger_nodes.nec.polarisation import temperature_of
+from charger_nodes.manager import Reading, temperature_of
 from charger_nodes.nec.sharing import Branch, branch_of
 from power_common.cell import Pack
 from power_common.errors import unknown
@@ -83,10 +82,10 @@ class Member:
         self._age_years, self._cycles = self._band.age_years, self._band.cycles
         self._most_margin_soc = min(MOST_MARGIN_SOC, 0.9 * settings.room_soc)
         self.soc = self.low_soc = self.high_soc = 0.0
-        self.forget()
+        self.reset()
 
-    def forget(self) -> None:
-        """Drop what is true only of a battery that has been watched without a break."""
+    def reset(self) -> None:
+        """Drop what is true only of a battery that has been followed without a break."""
         self.side: int | None = None
         self._moving = False
         self.rested_s = 0.0
@@ -104,7 +103,7 @@ class Member:
         if estimate.serial and estimate.serial != self._serial:
             if self._serial:
                 self._age_years, self._cycles = self._band.age_years, self._band.cycles
-                self.forget()
+                self.reset()
             self._serial = estimate.serial
         moved_soc = estimate.current_a * dt_s / 3600.0 / self.pack.capacity_ah
         self._age_years += dt_s / _YEAR_S

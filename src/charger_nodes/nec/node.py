@@ -10,10 +10,12 @@ from charger_nodes.nec.bank import Bank, Plan
 from charger_nodes.nec.detector import SharedDetector
 from charger_nodes.nec.fallback import Site
 from charger_nodes.nec.inputs import BankInputs
-from charger_nodes.nec.metering import Metering
 from charger_nodes.nec.settings import BankSettings
-from power_common.component import HEALTHY, Health, Level, Timing
+from charger_nodes.supply import SupplyCheck
+from power_common.component import Timing
 from power_common.entry import run_node
+from power_common.faults import charging
+from power_common.faults.row import Report
 from power_common.signals.bank import CLOSED, OPEN, BankCommand, BankRequest, BankState
 from power_common.signals.charging import ChargeRequest
 
@@ -34,14 +36,14 @@ class NecManager(ChargeManager[NecSettings]):
         self._state = self.subscribe("bank/state", BankState, Timing.OPTIONAL)
         self._bank_output = self.publish("bank/request", BankRequest)
         self._bank = Bank(settings)
-        self._metering = Metering(settings.packs)
+        self._supply = SupplyCheck(next(iter(settings.packs.values())), "The bank")
+        self._plan = Plan("", "")
         self._detector: SharedDetector | None = None
         if settings.detector == "shared" and len(settings.packs) > 1:
             self._command = self.subscribe("bank/command", BankCommand, Timing.FEEDBACK)
             self._detector = SharedDetector(settings.packs, settings.look_s)
         self._surveyed = False
-        self._full_v = min(p.model.limits.full_v * p.series for p in settings.packs.values())
-        self._stage = ""
+        self._full_v = min(pack.ratings.voltage_v for pack in settings.packs.values())
         self._entered = Counter[str]()
 
     def decide(self, time_s: float) -> ChargeRequest:
@@ -51,17 +53,29 @@ class NecManager(ChargeManager[NecSettings]):
             plan = self._plan_by_detector(self._detector, dt_s)
         else:
             plan = self._bank.update(self._inputs.readings, self._site(), dt_s)
-        left_out = self._inputs.left_out
-        bus_a = self._state.value.current_a if self._state.value else nan
-        unmet = self._metering.update(time_s, plan, self._inputs.readings, bus_a)
-        warning = "; ".join(filter(None, [*left_out, unmet, plan.warning]))
-        level = Level.WARN if plan.connect else Level.STALE
-        self.health = Health(level, warning) if warning else HEALTHY
-        self._entered[plan.stage] += plan.stage != self._stage
-        self._stage = plan.stage
-        self._bank_output.value = self._bank_request(time_s, plan)
-        reason = "; ".join([plan.reason, *left_out])
+        self.faults += [*self._inputs.faults, self._bank.fault]
+        if self._inputs.faults and not plan.connect:
+            self.faults.append(charging.NO_USABLE_PACK())
+        self._entered[plan.stage] += plan.stage != self._plan.stage
+        self._plan = plan
+        connect = tuple(name in plan.connect for name in self._bank.members)
+        shared = {name: getattr(plan, name) for name in BankRequest._fields if name in Plan._fields}
+        self._bank_output.value = BankRequest(time_s, **shared)._replace(connect=connect)
+        reason = "; ".join([plan.reason, *self._inputs.left_out])
         return ChargeRequest(time_s, plan.stage, reason, max(0.0, plan.min_current_a), self._full_v)
+
+    def check_supply(self, request: ChargeRequest) -> list[Report]:
+        """Check the batteries on the bus as one, against the plan and the bus's own meter."""
+        readings, state = self._inputs.readings, self._state.value
+        if not (names := [name for name in self._plan.connect if name in readings]):
+            return []
+        self._supply.capacity_ah = sum(self.settings.packs[name].capacity_ah for name in names)
+        current_a = sum(readings[name].estimate.current_a for name in names)
+        asked_a = min(self._plan.expected_a, sum(readings[name].permit.charge_a for name in names))
+        as_one = readings[names[0]].estimate._replace(current_a=current_a)
+        meter_a = state.current_a if state else nan
+        self._supply.update(request.time_s, asked_a, as_one, self._full_v, meter_a)
+        return list(self._supply.faults.health.reports)
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Ask for nothing."""
@@ -71,7 +85,7 @@ class NecManager(ChargeManager[NecSettings]):
     def rewind(self) -> None:
         """Start over."""
         self._inputs.rewind()
-        self._bank, self._metering = Bank(self.settings), Metering(self.settings.packs)
+        self._bank = Bank(self.settings)
         if self._detector:
             self._detector = SharedDetector(self.settings.packs, self.settings.look_s)
             self._surveyed = False
@@ -134,18 +148,6 @@ class NecManager(ChargeManager[NecSettings]):
         )
         surplus_a = state.surplus_w / bus_v if isfinite(state.surplus_w) else None
         return Site(surplus_a, site.mains, heater_w / bus_v, outside_w / bus_v, site.may_charge)
-
-    def _bank_request(self, time_s: float, plan: Plan) -> BankRequest:
-        return BankRequest(
-            time_s,
-            tuple(name in plan.connect for name in self._bank.members),
-            plan.min_current_a,
-            plan.max_current_a,
-            plan.expected_a,
-            plan.heater,
-            plan.outside_battery,
-            plan.steady_for_s,
-        )
 
 
 def main() -> int:

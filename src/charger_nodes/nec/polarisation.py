@@ -1,17 +1,10 @@
 """How a battery's voltage behind R0 will move, if it carries a current from now on."""
 
-from math import isfinite
 from operator import mul
 
+from charger_nodes.manager import ROOM_C, temperature_of
 from power_common.cell import Pack
 from power_common.signals.battery import Estimate
-
-_ROOM_C = 25.0
-
-
-def temperature_of(estimate: Estimate) -> float:
-    """Give the temperature at which to read a battery's tables."""
-    return estimate.temperature_c if isfinite(estimate.temperature_c) else _ROOM_C
 
 
 class Polarisation:
@@ -20,7 +13,7 @@ class Polarisation:
     def __init__(self, pack: Pack) -> None:
         self._pack, self._circuit = pack, pack.model.circuit
         self._lagged_a = [0.0] * len(self._circuit.time_constants_s)
-        self._soc, self._temperature_c = 0.5, _ROOM_C
+        self._soc, self._temperature_c = 0.5, ROOM_C
 
     def update(self, estimate: Estimate, dt_s: float) -> None:
         """Take a sample."""

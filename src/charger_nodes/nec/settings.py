@@ -7,7 +7,6 @@ from charger_nodes.nec.fallback import FallbackSettings
 from charger_nodes.nec.inputs import bank_problems
 from charger_nodes.nec.member import LEAST_MARGIN_SOC, MemberSettings
 from charger_nodes.nec.sequence import Detector
-from power_common.limits import LITHIUM
 from power_common.settings import setting
 
 
@@ -51,13 +50,14 @@ class BankSettings(MemberSettings, FallbackSettings):
     def _chemistry_problems(self) -> Iterator[str]:
         by_voltage = self.indicator == "voltage" or self.detector == "shared"
         for name, pack in sorted(self.packs.items()):
-            if (chemistry := pack.model.chemistry) not in LITHIUM:
+            chemistry, profile = pack.model.chemistry, pack.model.profile
+            if not profile.is_lithium:
                 yield (
                     f"this method charges in parallel and stops short of full, which suits only "
                     f"lithium, and {name} is {chemistry}; choose another manager"
                 )
-            elif chemistry == "lfp" and by_voltage:
+            elif profile.flat_ocv and by_voltage:
                 yield (
-                    f"{name} is lfp, whose voltage is too flat to place it against a band; "
+                    f"{name} is {chemistry}, whose voltage is too flat to place it against a band; "
                     "use detector: per_battery and indicator: soc"
                 )

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from math import inf, isfinite, nan
 from typing import Literal, NamedTuple
 
-from charger_nodes.manager import Reading
-from charger_nodes.nec.polarisation import Polarisation, temperature_of
+from charger_nodes.manager import Reading, temperature_of
+from charger_nodes.nec.polarisation import Polarisation
 from power_common.cell import Pack
 
 _LEAST_OHM = 1e-6
@@ -21,18 +21,18 @@ class Branch(NamedTuple):
 
     emf_v: float
     ohm: float
-    permitted: tuple[float, float]
-    tolerated: tuple[float, float]
-    rated: tuple[float, float]
+    permitted: tuple[float, float] = (inf, inf)
+    tolerated: tuple[float, float] = (inf, inf)
+    rated: tuple[float, float] = (inf, inf)
     path_a: float = inf
     own_emf_v: float = nan
-    """By the battery's own terminals, which see past its cable but have their own offset."""
+    """By the battery's own terminals, which leave out its cable but have their own offset."""
     polarisation: Polarisation | None = None
     cable_ohm: float = 0.0
-    """The least that its cable was seen to have. A wild sample counts for no more than `ohm`."""
+    """The least that its cable was seen to have. An outlier counts for no more than `ohm`."""
 
     def by_own_terminals(self) -> "Branch":
-        """Give the same battery as its own sensor sees it."""
+        """Give the same battery as its own sensor measures it."""
         if not isfinite(self.own_emf_v):
             return self
         return self._replace(emf_v=self.own_emf_v, ohm=self.ohm + min(self.cable_ohm, self.ohm))
@@ -47,8 +47,8 @@ def branch_of(pack: Pack, reading: Reading, voltage_v: float) -> Branch:
     estimate, permit = reading
     cell_ohm = pack.model.circuit.resistances(estimate.soc, temperature_of(estimate))[0]
     ohm = max(_LEAST_OHM, cell_ohm * pack.series / pack.parallel)
-    limits, slack_a = pack.model.limits, _SLACK_RATE * pack.capacity_ah
-    rated = limits.max_charge_a * pack.parallel, limits.max_discharge_a * pack.parallel
+    slack_a = _SLACK_RATE * pack.capacity_ah
+    rated = pack.ratings.charge_a, pack.ratings.discharge_a
     charge_a, discharge_a = permit.clamp(rated[0]), -permit.clamp(-rated[1])
     tolerated = max(charge_a, slack_a), max(discharge_a, slack_a)
     emf_v = voltage_v - ohm * estimate.current_a
@@ -68,7 +68,7 @@ def least_cables_ohm(packs: Mapping[str, Pack], closed: Mapping[str, Reading]) -
     return {
         name: (bus_v - estimate.voltage_v) / estimate.current_a
         for name, estimate in giving.items()
-        if -estimate.current_a > packs[name].model.limits.max_charge_a * packs[name].parallel
+        if -estimate.current_a > packs[name].ratings.charge_a
     }
 
 
@@ -127,7 +127,7 @@ def _after(branches: Sequence[Branch], expected_a: float, span_s: float) -> list
     seen = [branch.by_own_terminals() for branch in branches]
     lines = [_line(branch, rate * branch.rated[1], span_s) for branch in seen]
     low_a, high_a = window_a(lines, "tolerated", 1.0)
-    bus_v = _bus_v(lines, max(min(low_a, 0.0), min(max(high_a, 0.0), expected_a)))
+    bus_v = bus_voltage_v(lines, max(min(low_a, 0.0), min(max(high_a, 0.0), expected_a)))
     later = []
     for now, own, line in zip(branches, seen, lines, strict=True):
         change_v = line.emf_v - own.emf_v + (line.ohm - own.ohm) * line.current_a(bus_v)
@@ -144,7 +144,8 @@ def _line(branch: Branch, near_a: float, span_s: float) -> Branch:
     return branch._replace(emf_v=branch.emf_v + idle_v, ohm=branch.ohm + slow_ohm)
 
 
-def _bus_v(branches: Sequence[Branch], total_a: float) -> float:
+def bus_voltage_v(branches: Sequence[Branch], total_a: float) -> float:
+    """Give the voltage at which the branches together take a current."""
     alone_v = [b.emf_v + b.ohm * i for b in branches for i in (0.0, total_a)]
     low_v, high_v = min(alone_v), max(alone_v)
     for _ in range(_HALVINGS):

@@ -46,7 +46,7 @@ class Switch:
             self.position, self.held_s = position, 0.0
 
     def trip(self, retry_s: float) -> None:
-        """Open for a limit. If it was closed, the prediction that closed it was too hopeful."""
+        """Open for a limit. If it was closed, the prediction that closed it was too low."""
         self.derating *= _AFTER_TRIP if self.position == CLOSED else 1.0
         self.barred_s = retry_s
         self.move(OPEN)
@@ -108,7 +108,7 @@ class Switchgear:
             if unwanted or name not in branches:
                 switch.move(OPEN)
         share = self._settings.closing_share if falling else 1.0
-        if not self._bearable(self.on_bus(branches), expected_a, share):
+        if not self._within_limits(self.on_bus(branches), expected_a, share):
             self._relieve(branches, expected_a, share)
         leaving = [name for name in self.at(CLOSED) if name not in wanted]
         if any(self.switches[name].position != OPEN and self.settled(name) for name in wanted):
@@ -124,7 +124,7 @@ class Switchgear:
                 self._open(names)
                 self._join(branches, wanted, expected_a)
 
-    def _bearable(self, on_bus: list[Branch], expected_a: float, share: float) -> bool:
+    def _within_limits(self, on_bus: list[Branch], expected_a: float, share: float) -> bool:
         """A load can stop between two samples, so the ratings must hold without it too."""
         idle_share = self._settings.current_share
         return can_share(on_bus, expected_a, share) and can_idle(on_bus, idle_share)
@@ -173,7 +173,7 @@ class Switchgear:
         for position in (CLOSED, PRECHARGE):
             for name in _most_useful_first(self.at(position), branches, expected_a):
                 branch = self._through(name, position, branches)
-                if self._bearable([*kept, branch], expected_a, share):
+                if self._within_limits([*kept, branch], expected_a, share):
                     kept.append(branch)
                 else:
                     self.switches[name].trip(self._settings.retry_s)

@@ -7,6 +7,8 @@ from charger_nodes.termination.nickel import EndOfCharge, EndOfChargeSettings
 from charger_nodes.termination.taper import Taper, Termination
 from charger_nodes.termination.warming import WarmingRate
 from power_common.cell import Pack
+from power_common.debounce import Debounce
+from power_common.faults import charging
 from power_common.signals.battery import Estimate
 
 HEATING = "the charge is turning into heat"
@@ -22,8 +24,14 @@ _WARM_C, _FAST_RATE = 42.0, 0.3
 _HOT_MARGIN_C, _HOT_S = 5.0, 10.0
 
 
+def highest_cell_v(pack: Pack, cells: Estimate) -> float:
+    """Give the highest cell, or the mean where the taps are missing or read lower."""
+    mean_v = cells.voltage_v / pack.series
+    return cells.highest_cell_v if cells.highest_cell_v > mean_v else mean_v
+
+
 class ChargeEnd:
-    """Watches one charge of one pack. `for_pack` chooses the kind.
+    """Follows one charge of one pack. `for_pack` chooses the kind.
 
     This kind ends on the taper at `target_v`, the voltage that the highest cell is held to.
     """
@@ -38,9 +46,11 @@ class ChargeEnd:
         self.most_a = inf
         """The most current that should flow from now on."""
         self.may_be_full = True
-        """An owner that knows better sets this False, and a nickel voltage's dip is then noise."""
+        """While the caller sets this False, a dip in a nickel cell's voltage counts as noise."""
         self._pack = pack
-        self._taper = Taper(target_v, self.tail_a, max(window_s, self._LEAST_WINDOW_S))
+        window_s = max(window_s, self._LEAST_WINDOW_S)
+        self._taper = Taper(target_v, self.tail_a, window_s, pack=pack.name)
+        self._hot = Debounce(_HOT_S)
         self._time_s = nan
         self._prepare()
 
@@ -48,8 +58,9 @@ class ChargeEnd:
     def for_pack(
         pack: Pack, target_v: float, tail_rate: float | None = None, window_s: float = 30.0
     ) -> "ChargeEnd":
-        """Give the watcher that suits a pack's chemistry. No `tail_rate` is the chemistry's."""
-        return _KINDS.get(pack.model.chemistry, ChargeEnd)(pack, target_v, tail_rate, window_s)
+        """Give the detector that suits a pack's chemistry. No `tail_rate` is the chemistry's."""
+        kind = _KINDS.get(pack.model.profile.termination, ChargeEnd)
+        return kind(pack, target_v, tail_rate, window_s)
 
     def update(self, time_s: float, cells: Estimate, asked_a: float) -> Termination | None:
         """Take a sample, and the current last asked for. The estimated SOC is not read."""
@@ -65,21 +76,20 @@ class ChargeEnd:
         """Set up what a kind keeps besides."""
 
     def _detect(self, dt_s: float, cells: Estimate, asked_a: float) -> Termination | None:
-        mean_v = cells.voltage_v / self._pack.series
-        cell_v = cells.highest_cell_v if cells.highest_cell_v > mean_v else mean_v
+        cell_v = highest_cell_v(self._pack, cells)
         return self._taper.update(dt_s, cell_v, cells.current_a, asked_a)
 
 
 class _GassingEnd(ChargeEnd):
     """Heat makes such a cell gas sooner, which heats it more. It stops short of protection."""
 
-    _hot_s = 0.0
-
     def _detect(self, dt_s: float, cells: Estimate, asked_a: float) -> Termination | None:
         hot = cells.temperature_c >= self._pack.model.limits.charge_hot_c.warn - _HOT_MARGIN_C
-        self._hot_s = self._hot_s + dt_s if hot else 0.0
-        if self._hot_s >= _HOT_S:
-            return Termination(HOT, full=False)
+        if self._hot.update(hot, dt_s):
+            name, celsius = self._pack.name, cells.temperature_c
+            return Termination.short(
+                HOT, charging.TOO_HOT_TO_FILL(pack=name, temperature_c=celsius)
+            )
         return super()._detect(dt_s, cells, asked_a)
 
 
@@ -127,7 +137,7 @@ class _NimhEnd(_GassingEnd):
         return 0.0
 
     def _is_heating(self, cells: Estimate) -> bool:
-        """Compare with the calmest part of this charge: a cold pack in a warm room warms too."""
+        """Compare with the slowest warming of this charge: a cold pack in a warm room warms too."""
         warming = self._warming.update(self._time_s, cells.temperature_c)
         if not (isfinite(warming) and cells.current_a > self._settings.min_current_a):
             return False
@@ -147,9 +157,8 @@ class _NicdEnd(_NimhEnd):
             self._may_be_early = cells.temperature_c >= _WARM_C and self._recent_rate > _FAST_RATE
         termination = super()._detect(dt_s, cells, asked_a)
         if self._may_be_early and termination == Termination(self._sign):
-            return Termination(
-                f"{self._sign}, as it may before full in a fast, warm charge", full=False
-            )
+            reason = f"{self._sign}, as it may before full in a fast, warm charge"
+            return Termination.short(reason, charging.EARLY_PLATEAU(pack=self._pack.name))
         return termination
 
     def _top_off(self) -> float:
@@ -157,4 +166,4 @@ class _NicdEnd(_NimhEnd):
         return min(max(_TOP_OFF_AT_1C * self._recent_rate, _LEAST_TOP_OFF), _MOST_TOP_OFF)
 
 
-_KINDS: dict[str, type[ChargeEnd]] = {"lead_acid": _LeadEnd, "nimh": _NimhEnd, "nicd": _NicdEnd}
+_KINDS: dict[str, type[ChargeEnd]] = {"slow_taper": _LeadEnd, "peak": _NimhEnd, "plateau": _NicdEnd}

@@ -1,7 +1,7 @@
 """ProbeRecord the end of a nickel charge from the shape of its voltage.
 
 A full cell turns the current into oxygen and heat, so its voltage climbs steeply, stops, and sags.
-All that is judged here is the *level*: the voltage of one cell, filtered over the samples at the
+All tests here are on the *level*: the voltage of one cell, filtered over the samples at the
 working current, and joined up across changes of that current.
 """
 
@@ -148,7 +148,7 @@ class _Climb:
 
 
 class EndOfCharge:
-    """Watches one charge of a string of cells, at any sample rate."""
+    """Follows one charge of a string of cells, at any sample rate."""
 
     def __init__(self, settings: EndOfChargeSettings, series: int) -> None:
         self._settings = settings

@@ -3,6 +3,10 @@
 from collections import deque
 from typing import NamedTuple
 
+from charger_nodes.termination.means import WindowMeans
+from power_common.faults import charging
+from power_common.faults.row import Report
+
 TAPERED = "the current has tapered off"
 CEILING = "the charger reaches no higher"
 STALLED = "the current has stopped falling"
@@ -14,11 +18,22 @@ _HELD_V = 0.004  # a charger that had died would let the voltage fall further
 _STALL_S, _STALL_SHARE = 3600.0, 0.97
 
 
-class Termination(NamedTuple):
-    """Why a charge is over. One that leaves the pack short of `full` should be reported."""
-
+class _ReasonAndFull(NamedTuple):
     reason: str
     full: bool = True
+
+
+class Termination(_ReasonAndFull):
+    """Why a charge is over. One that leaves the pack short of `full` has a `fault` to report."""
+
+    fault: Report | None = None
+
+    @classmethod
+    def short(cls, reason: str, fault: Report) -> "Termination":
+        """End a charge short of full."""
+        termination = cls(reason, full=False)
+        termination.fault = fault
+        return termination
 
 
 class _Mean(NamedTuple):
@@ -29,7 +44,7 @@ class _Mean(NamedTuple):
 
 
 class Taper:
-    """Judges the means of the highest cell's voltage and of the current, window by window.
+    """Follows the means of the highest cell's voltage and of the current, window by window.
 
     A small current alone ends nothing, since a weak charger or a load gives one too. The voltage
     must be at the target, or else stand still although more current was asked for. The target
@@ -44,41 +59,34 @@ class Taper:
         *,
         band_v: float = _AT_TARGET_V,
         full_v: float | None = None,
+        pack: str = "The pack",
     ) -> None:
         self._reached_v = target_v - band_v
         self._full_v = _NEARLY_FULL * target_v if full_v is None else min(full_v, self._reached_v)
         self._tail_a = tail_a
-        self._window_s = window_s
+        self._window_s, self._pack = window_s, pack
+        self._window = WindowMeans()
         self._means: deque[_Mean] = deque()
         self._clock_s = 0.0
         self.interrupt()
 
     def interrupt(self) -> None:
-        """Forget what was seen, because the current was off."""
+        """Drop the windows, because the current was off."""
         self._means.clear()
         self._peak_v = self._peak_a = 0.0  # while current flowed
-        self._open_window()
+        self._window.reset()
 
     def update(
         self, dt_s: float, cell_v: float, current_a: float, asked_a: float
     ) -> Termination | None:
         """Take the highest cell, and the current that flowed and was asked for over a step."""
         self._clock_s += dt_s
-        self._open_s += dt_s
-        self._volt_s += cell_v * dt_s
-        self._charge_as += current_a * dt_s
-        self._asked_as += asked_a * dt_s
-        if self._open_s < self._window_s or not self._open_s:
+        if not (means := self._window.update(dt_s, self._window_s, cell_v, current_a, asked_a)):
             return None
-        sums = (self._volt_s, self._charge_as, self._asked_as)
-        self._means.append(_Mean(self._clock_s, *(total / self._open_s for total in sums)))
-        self._open_window()
+        self._means.append(_Mean(self._clock_s, *means))
         while len(self._means) > 1 and self._means[1].clock_s <= self._clock_s - _STALL_S:
             self._means.popleft()
         return self._detect(self._means[-1])
-
-    def _open_window(self) -> None:
-        self._open_s = self._volt_s = self._charge_as = self._asked_as = 0.0
 
     def _detect(self, now: _Mean) -> Termination | None:
         small = now.current_a < self._tail_a
@@ -92,7 +100,8 @@ class Taper:
             return Termination(STALLED)
         if not (small and starved):
             return None
-        ceiling = f"{CEILING} than {max(now.cell_v, self._peak_v):.2f} V a cell"
+        top_v = max(now.cell_v, self._peak_v)
+        ceiling = f"{CEILING} than {top_v:.2f} V a cell"
         held = self._peak_a > 2.0 * self._tail_a and now.cell_v > self._peak_v - _HELD_V
         if held and self._peak_v >= self._full_v:
             return Termination(ceiling)
@@ -103,11 +112,13 @@ class Taper:
             return Termination(ceiling)  # a charger that ends the charge by itself
         if then.cell_v - now.cell_v > _FLAT_V:
             return None
-        full = now.cell_v >= self._full_v
         # A weak charger's steady current moves the voltage too slowly to be seen in this time.
         faint = now.current_a < self._tail_a / 2.0
         fell = then.current_a > self._tail_a / 2.0 and now.current_a < 0.7 * then.current_a
-        return Termination(ceiling, full) if (full and faint) or fell else None
+        if now.cell_v >= self._full_v:
+            return Termination(ceiling) if faint or fell else None
+        fault = charging.CHARGER_CEILING(pack=self._pack, cell_v=top_v)
+        return Termination.short(ceiling, fault) if fell else None
 
     def _has_stalled(self, now: _Mean, starved: bool) -> bool:
         """A sensor's offset, or a load behind it, keeps the current from ever reaching the tail."""

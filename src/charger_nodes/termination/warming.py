@@ -10,7 +10,7 @@ _CONFIRMATIONS = 3
 
 
 class WarmingRate:
-    """The slope of a temperature, fitted over the shortest window that pins it down.
+    """The slope of a temperature, fitted over the shortest window that determines it.
 
     A good thermometer gets an answer from the last `span_s`. Noise, or the steps of a coarse one,
     scatter the points about the line, and the window grows until the slope's deviation is under

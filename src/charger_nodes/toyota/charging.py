@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from math import expm1, isfinite
 from typing import Any
 
+from charger_nodes.reports import dump_report, load_report
 from charger_nodes.termination.chemistry import ChargeEnd
 from charger_nodes.termination.taper import CEILING, TAPERED
 from charger_nodes.toyota.store import Store
-from charger_nodes.toyota.unseen import UNSEEN, UnseenCharge
-from power_common.limits import NICKEL
+from power_common.current import REST_RATE
+from power_common.current_sensor import DeadSensorCheck
+from power_common.debounce import Debounce
+from power_common.faults import charging
+from power_common.faults.row import Report
 from power_common.settings import Settings, setting
 
 _LOOK_AHEAD_S = (60.0, 300.0)  # as long as the last step, unless that was a pause
@@ -18,7 +22,7 @@ _TAIL_S = 10.0  # so that one noisy reading does not end a charge
 _SPARE_CHARGE = 0.3  # of the capacity: room for a wrong SOC and for charge that is not stored
 _LEAST_SOH = 0.6
 _SURE_STD, _VAGUE_STD = 0.02, 0.05
-_FLOWING_RATE, _LONGEST_STARVED_S = 0.005, 86_400.0
+_LONGEST_STARVED_S = 86_400.0
 _LEARNING_S, _DECAY_S = 120.0, 10.0  # of the current that does not reach the store
 _RETRY_S = 1800.0
 _HELD = "was held by protection"
@@ -43,7 +47,7 @@ class ChargeSettings(Settings):
 
     def rated_a(self, store: Store) -> float:
         """Give the most current that a store is charged with."""
-        return self.current_fraction * store.pack.model.limits.max_charge_a * store.pack.parallel
+        return self.current_fraction * store.pack.ratings.charge_a
 
 
 class StoreCharge:
@@ -53,23 +57,30 @@ class StoreCharge:
 
     def __init__(self, settings: ChargeSettings, store: Store) -> None:
         self._settings = settings
-        pack, estimate, _ = store
-        nickel = pack.model.chemistry in NICKEL
+        pack, estimate, self._name = store.pack, store.estimate, store.pack.name
+        nickel = pack.model.profile.is_nickel
         self._target_soc = min(settings.target_soc, _NICKEL_FULL_SOC if nickel else 1.0)
         self._target_v = pack.model.limits.full_v - settings.voltage_margin_v
         least_soc = max(0.0, estimate.soc - 2.0 * store.soc_std)
         self._allowance = max(0.0, self._target_soc - least_soc) + _SPARE_CHARGE
-        self._elapsed_s = self._starved_s = self._held_s = self._lost_a = 0.0
+        self._elapsed_s = self._starved_s = self._lost_a = self._clock_s = 0.0
         self._top_soc = self._drawn_ah = self._ended_s = 0.0  # since the end
-        self._clock_s = 0.0
+        self._held = Debounce(settings.max_wait_s)
         self._end = ChargeEnd.for_pack(pack, self._target_v, settings.tail_rate, _TAIL_S)
         self._end.update(0.0, estimate, 0.0)
-        self._unseen = UnseenCharge(store)
+        self._sensor = DeadSensorCheck(pack)
+        self._sensor.misses_charge(0.0, store.highest_cell_v, 0.0, driven=False)
         self.asked_a = 0.0
         """What the store was last given of the charger."""
         self.charged_ah = 0.0
         self.termination = ""
-        self.complete = False
+        self.fault: Report | None = None
+        """Why a charge that is over is not complete."""
+
+    @property
+    def complete(self) -> bool:
+        """Whether the charge is over, and has reached its target."""
+        return bool(self.termination) and not self.fault
 
     def current_a(self, store: Store, dt_s: float) -> float:
         """Count the last step, and give the current that the store can take in the next."""
@@ -80,16 +91,13 @@ class StoreCharge:
             self._top_soc = max(self._top_soc, estimate.soc)
             self._drawn_ah = max(0.0, self._drawn_ah - moved_ah)
             return 0.0
-        held = self._is_held(store)
         self.charged_ah += moved_ah
         self._clock_s += dt_s
         self._elapsed_s += dt_s
-        self._held_s = self._held_s + dt_s if held else 0.0
-        self._starved_s += dt_s if estimate.current_a < _FLOWING_RATE * pack.capacity_ah else 0.0
-        self._unseen.update(store, self.asked_a, dt_s)
-        self._judge(store)
-        if self._unseen.certain or (self.complete and self._unseen.suspected):
-            self.complete, self.termination = False, f"stopped short: {UNSEEN}"
+        self._held.update(self._is_held(store), dt_s)
+        self._starved_s += dt_s if estimate.current_a < REST_RATE * pack.capacity_ah else 0.0
+        self._check_termination(store)
+        self._check_sensor(store, dt_s)
         if self.termination:
             self._top_soc = estimate.soc
             return 0.0
@@ -109,26 +117,37 @@ class StoreCharge:
 
     def needs_recharge(self, store: Store) -> bool:
         """Tell whether a charge that is over should start again."""
-        if self.termination.startswith(_HELD):
+        row = self.fault and self.fault.fault
+        if row is charging.STORE_HELD:
             return not self._is_held(store)
-        if CEILING in self.termination and not self.complete and self._ended_s > _RETRY_S:
+        if row is charging.CHARGER_CEILING and self._ended_s > _RETRY_S:
             return True  # a panel at dawn, or a supply that was busy, may do better now
         drop = self._settings.restart_drop
         fallen = min(self._top_soc, self._target_soc) - store.estimate.soc
-        # Either witness alone may be a sensor's offset, or a vague estimate that wanders.
+        # The count alone may be a sensor's offset, and the SOC alone an estimate that drifts.
         drawn = self._drawn_ah > drop * store.pack.capacity_ah and fallen > drop / 2.0
         return drawn or fallen > drop + 2.0 * store.soc_std
 
     def snapshot(self) -> dict[str, Any]:
-        """Give the counts that guard against overcharge, and the ending."""
+        """Give the counts that guard against overcharge, and the termination."""
         counts = {name.lstrip("_"): getattr(self, name) for name in self._KEPT}
-        return counts | {"ending": self.termination, "complete": self.complete}
+        end = {"ending": self.termination, "complete": self.complete}
+        return counts | end | {"report": dump_report(self.fault)}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take back a snapshot that `check` has passed."""
         for name in self._KEPT:
             setattr(self, name, state[name.lstrip("_")])
-        self.termination, self.complete = state["ending"], state["complete"] is True
+        self.termination = reason = state["ending"]
+        if reason and state["complete"] is not True:
+            unnamed = charging.CHARGE_INCOMPLETE(pack=self._name, reason=reason)
+            if reason.startswith(_HELD):
+                unnamed = charging.STORE_HELD(pack=self._name)
+            elif CEILING in reason:
+                unnamed = charging.CHARGER_CEILING(
+                    pack=self._name, cell_v=float(reason.split()[-4])
+                )
+            self.fault = load_report(state.get("report", ""), unnamed)
 
     @classmethod
     def check(cls, state: dict[str, Any]) -> None:
@@ -159,29 +178,42 @@ class StoreCharge:
                 0.0, self._lost_a - (lost_a - self._lost_a) * expm1(-dt_s / _LEARNING_S)
             )
 
-    def _judge(self, store: Store) -> None:
-        settings = self._settings
+    def _check_sensor(self, store: Store, dt_s: float) -> None:
+        """A dead sensor reads as a finished taper, and stops the count that guards nickel."""
+        pack = store.pack
+        rate = store.estimate.current_a / pack.capacity_ah
+        driven = self.asked_a > REST_RATE * pack.capacity_ah
+        dead = self._sensor.misses_charge(dt_s, store.highest_cell_v, rate, driven)
+        if (dead and pack.model.profile.is_nickel) or (self.complete and self._sensor.suspected):
+            self.fault = charging.CHARGE_UNMEASURED(pack=pack.name)
+            self.termination = "stopped short: no current is read; check the current sensor"
+
+    def _check_termination(self, store: Store) -> None:
+        settings, name = self._settings, self._name
         self._end.may_be_full = self._may_be_full(store)
         sign = self._end.update(self._clock_s, store.estimate, self.asked_a)
         late = self._starved_s > _LONGEST_STARVED_S
         if settings.max_time_s is not None:
             late = self._elapsed_s > settings.max_time_s
         if store.estimate.soc >= self._target_soc and self._estimate_decides(store):
-            self.complete = store.soc_std <= _VAGUE_STD
-            self.termination = "reached the target SOC" + (
-                "" if self.complete else " by a vague estimate"
-            )
+            self.termination = "reached the target SOC"
+            if store.soc_std > _VAGUE_STD:
+                self.termination += " by a vague estimate"
+                self.fault = charging.TARGET_SOC_UNCERTAIN(pack=name, soc_std=store.soc_std)
         elif sign and sign.reason == TAPERED:
-            self.complete, self.termination = True, "tapered to the tail current"
+            self.termination = "tapered to the tail current"
         elif sign:
-            self.complete = sign.full
             self.termination = f"{'is full' if sign.full else 'stopped short'}: {sign.reason}"
-        elif self._held_s > settings.max_wait_s:
+            self.fault = sign.fault
+        elif self._held.active:
             self.termination = f"{_HELD} ({store.permit.reason or store.permit.state})"
+            self.fault = charging.STORE_HELD(pack=name)
         elif self.charged_ah > self._allowance * store.pack.capacity_ah:
             self.termination = "took more charge than it had room for"
+            self.fault = charging.STORE_CHARGE_LIMIT(pack=name, charged_ah=self.charged_ah)
         elif late:
             self.termination = "ran out of time"
+            self.fault = charging.STORE_TIMEOUT(pack=name, hours=self._elapsed_s / 3600.0)
 
 
 def share_power(

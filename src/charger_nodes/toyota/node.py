@@ -9,8 +9,9 @@ from charger_nodes.manager import ChargeManager, ManagerSettings, PackInputs
 from charger_nodes.toyota.sequence import ChargeSequence, Decision, SequenceSettings
 from charger_nodes.toyota.store import Store
 from power_common.cell import Pack
-from power_common.component import HEALTHY, Health, Level, Reply, Timing
+from power_common.component import Reply, Timing
 from power_common.entry import run_node
+from power_common.faults.row import Report
 from power_common.settings import setting
 from power_common.signals.charging import ChargeRequest
 from power_common.signals.probe import Probe
@@ -36,6 +37,7 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
         self._sequence: ChargeSequence | None = None
         self._history: deque[ChargeSequence] = deque(maxlen=_SEQUENCES_KEPT)
         self._time_s = nan
+        self._voltages_v: dict[str, float] = {}
 
     def start(self) -> Reply:
         """Start the sequence as soon as there is mains; after `done` or `alarm`, start it anew."""
@@ -44,12 +46,27 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
         return super().start()
 
     def decide(self, time_s: float) -> ChargeRequest:
-        """Run the sequence for one tick."""
+        """Run the sequence for one tick. Its faults stand, also while driving, until the next."""
+        request = self._step_sequence(time_s)
+        self.faults += self._history[-1].faults if self._history else []
+        return request
+
+    def check_supply(self, request: ChargeRequest) -> list[Report]:
+        """Report each of several stores that does not get its power."""
+        if len(self._packs) == 1:
+            return super().check_supply(request)
+        reports: list[Report] = []
+        for inputs, power_w in zip(self._packs, request.power_w, strict=False):
+            current_a = power_w / self._voltages_v[inputs.pack.name]
+            if inputs.unmet(request._replace(current_a=current_a)):
+                reports += inputs.supply.faults.health.reports
+        return reports
+
+    def _step_sequence(self, time_s: float) -> ChargeRequest:
         dt_s = time_s - self._time_s if time_s > self._time_s else 0.0
         self._time_s = time_s
         if not self.wanted:
             self._sequence = None
-            self.health = self._verdict()
             driving = self.mains is False and len(self._packs) > 1
             reason = "no mains" if self.mains is False else "not started"
             return ChargeRequest(time_s, "drive" if driving else "idle", reason)
@@ -58,16 +75,12 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
             self._history.append(sequence)
         if isinstance(stores := self._stores(), str):
             sequence.interrupt()
-            self.health = Health(Level.STALE, stores)
+            self.faults += [inputs.fault for inputs in self._packs]
             return ChargeRequest(time_s, sequence.stage, stores)
         before = sequence.stage, sequence.terminations
         decision = sequence.step(time_s, dt_s, stores, [port.value for port in self._probes])
         self.save_now |= (sequence.stage, sequence.terminations) != before
-        request = _request(time_s, sequence.stage, decision, stores)
-        self.health = self._verdict()
-        if len(stores) > 1 and (unmet := self._unmet(request, stores)) and not self.health.level:
-            self.health = Health(Level.WARN, unmet)
-        return request
+        return _request(time_s, sequence.stage, decision, stores)
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Ask for nothing, and have a probe that was under way start again."""
@@ -80,7 +93,7 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
         self._sequence = None
 
     def snapshot(self) -> dict[str, Any]:
-        """Give the latest sequence, so that a restart neither recharges nor forgets an alarm."""
+        """Give the latest sequence, so that a restart neither recharges nor drops an alarm."""
         latest = self._history[-1].snapshot() if self._history else None
         return super().snapshot() | {"sequence": latest, "running": self._sequence is not None}
 
@@ -100,31 +113,16 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
         return {"probes": probes, "alarm": last.alarm, "endings": last.terminations}
 
     def _stores(self) -> list[Store] | str:
-        stores = []
+        stores, problem = [], ""
         for inputs in self._packs:
             if isinstance(reading := inputs.read(), str):
-                return reading
-            if not (isfinite(reading.estimate.soc) and reading.estimate.voltage_v > 0.0):
-                return f"{inputs.pack.name} has no plausible voltage or SOC"
-            stores.append(Store(inputs.pack, *reading))
-        return stores
-
-    def _unmet(self, request: ChargeRequest, stores: list[Store]) -> str:
-        """Name each of several stores that does not get its power."""
-        problems = []
-        for inputs, store, power_w in zip(self._packs, stores, request.power_w, strict=True):
-            if why := inputs.unmet(request._replace(current_a=power_w / store.estimate.voltage_v)):
-                problems.append(f"{store.pack.name}: {why}")
-        return "; ".join(problems)
-
-    def _verdict(self) -> Health:
-        """An alarm stands, also while driving, until the next sequence starts."""
-        if not self._history:
-            return HEALTHY
-        if alarm := self._history[-1].alarm:
-            return Health(Level.ERROR, alarm)
-        shortfall = self._history[-1].shortfall
-        return Health(Level.WARN, shortfall) if shortfall else HEALTHY
+                problem = problem or reading
+            elif isfinite(reading.estimate.soc) and reading.estimate.voltage_v > 0.0:
+                stores.append(Store(inputs.pack, *reading))
+                self._voltages_v[inputs.pack.name] = reading.estimate.voltage_v
+            else:
+                problem = problem or inputs.reject("voltage or SOC")
+        return problem or stores
 
 
 def _request(time_s: float, stage: str, decision: Decision, stores: list[Store]) -> ChargeRequest:
@@ -132,9 +130,7 @@ def _request(time_s: float, stage: str, decision: Decision, stores: list[Store])
     power_w = decision.power_w or (0.0,) * len(stores)
     if len(stores) != 1 or not power_w[0]:
         return ChargeRequest(time_s, stage, decision.reason, power_w=power_w)
-    pack, estimate, _ = stores[0]
-    full_v = pack.model.limits.full_v * pack.series
-    current_a = power_w[0] / estimate.voltage_v
+    current_a, full_v = power_w[0] / stores[0].estimate.voltage_v, stores[0].pack.ratings.voltage_v
     return ChargeRequest(time_s, stage, decision.reason, current_a, full_v, power_w)
 
 

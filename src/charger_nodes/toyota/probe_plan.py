@@ -110,7 +110,7 @@ def _room(settings: PlanSettings, store: Store) -> tuple[float, str]:
 
 def _refusal(store: Store) -> tuple[float, str] | None:
     """Gassing bends lead-acid's line so far that a healthy store would raise the alarm."""
-    lead = store.pack.model.chemistry == "lead_acid"
+    lead = store.pack.model.profile.family == "lead_acid"
     return (0.0, "is lead_acid, which is too far from linear for a probe") if lead else None
 
 

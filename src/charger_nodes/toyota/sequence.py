@@ -1,4 +1,4 @@
-"""The sequence: probe, judge the resistance, charge, and probe again."""
+"""The sequence: probe, check the resistance, charge, and probe again."""
 
 import math
 from collections.abc import Sequence
@@ -15,6 +15,8 @@ from charger_nodes.toyota.probe_plan import (
     share_that_fits,
 )
 from charger_nodes.toyota.store import Store
+from power_common.faults import charging
+from power_common.faults.row import Report
 from power_common.settings import Settings, setting
 from power_common.signals.probe import EVALUATING, PROBE_STAGES, Probe
 
@@ -41,7 +43,7 @@ class Decision(NamedTuple):
 
 
 class ProbeRecord(NamedTuple):
-    """What one probe said of one store, and the estimate that came of it."""
+    """What one probe measured on one store, and the estimate that came of it."""
 
     stage: str
     pack: str
@@ -86,10 +88,13 @@ class ChargeSequence:
     @property
     def shortfall(self) -> str:
         """Which stores were given up before they were complete; empty when none was."""
-        charges = self._charges.items()
-        return "; ".join(
-            f"{name} {c.termination}" for name, c in charges if c.termination and not c.complete
-        )
+        return "; ".join(f"{n} {c.termination}" for n, c in self._charges.items() if c.fault)
+
+    @property
+    def faults(self) -> list[Report | None]:
+        """The alarm and the shortfall, as reports."""
+        worn = [charging.STORE_DEGRADED(pack=name) for name in sorted(self._worn)]
+        return [*worn, *(charge.fault for charge in self._charges.values())]
 
     def snapshot(self) -> dict[str, Any]:
         """Give the stage, the alarm, and each store's counts."""
@@ -163,8 +168,8 @@ class ChargeSequence:
             if result is not None and self._asked_ticks:
                 self._results[store.pack.name] = result
         self._asked_ticks += 1
-        patient = time_s - self._since_s < settings.result_wait_s
-        if len(self._results) < len(stores) and (patient or self._asked_ticks <= _MIN_RESULT_TICKS):
+        in_time = time_s - self._since_s < settings.result_wait_s
+        if len(self._results) < len(stores) and (in_time or self._asked_ticks <= _MIN_RESULT_TICKS):
             return Decision(EVALUATING)
         self._conclude(time_s, stores, "no regression came; give soc_estimation a 'probe' section")
         return None
@@ -197,7 +202,7 @@ class ChargeSequence:
         self._stored = {}
 
     def _top_up(self, dt_s: float, stores: Sequence[Store]) -> None:
-        """Go back to charging the stores that a load has drawn on, or that protection let go."""
+        """Recharge the stores that a load has drawn on, or that protection no longer holds."""
         for store in stores:
             if charge := self._charges.get(store.pack.name):
                 charge.current_a(store, dt_s)

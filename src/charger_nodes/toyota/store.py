@@ -3,10 +3,12 @@
 import math
 from typing import NamedTuple
 
+from charger_nodes.manager import temperature_of
+from charger_nodes.termination.chemistry import highest_cell_v
 from power_common.cell import Pack
 from power_common.signals.battery import Estimate, Permit
 
-_RESISTANCE_MARGIN = 2.0  # a store may have twice the resistance of a new one before anybody knows
+_RESISTANCE_MARGIN = 2.0  # a store may have twice the resistance of a new one before it is probed
 
 
 class Store(NamedTuple):
@@ -24,8 +26,7 @@ class Store(NamedTuple):
     @property
     def highest_cell_v(self) -> float:
         """The highest cell, or the mean where the cells are not measured."""
-        mean_v, cell_v = self.estimate.voltage_v / self.pack.series, self.estimate.highest_cell_v
-        return cell_v if cell_v > mean_v else mean_v
+        return highest_cell_v(self.pack, self.estimate)
 
     @property
     def lowest_cell_v(self) -> float:
@@ -36,12 +37,12 @@ class Store(NamedTuple):
     @property
     def permitted_charge_a(self) -> float:
         """The rated charge current, cut down to the permit."""
-        return self.permit.clamp(self.pack.model.limits.max_charge_a * self.pack.parallel)
+        return self.permit.clamp(self.pack.ratings.charge_a)
 
     @property
     def permitted_discharge_a(self) -> float:
         """The rated discharge current, cut down to the permit, as a magnitude."""
-        return -self.permit.clamp(-self.pack.model.limits.max_discharge_a * self.pack.parallel)
+        return -self.permit.clamp(-self.pack.ratings.discharge_a)
 
     def charge_room_a(self, for_s: float, margin_v: float = 0.0) -> float:
         """Give the current that keeps the highest cell under its limit for a time."""
@@ -59,10 +60,7 @@ class Store(NamedTuple):
         Overrating R makes this approach the limit from the safe side, at any step length.
         """
         circuit, soc = self.pack.model.circuit, min(max(self.estimate.soc, 0.02), 0.98)
-        temperature_c = self.estimate.temperature_c
-        ohmic, *branches = circuit.resistances(
-            soc, temperature_c if math.isfinite(temperature_c) else 25.0
-        )
+        ohmic, *branches = circuit.resistances(soc, temperature_of(self.estimate))
         for branch_ohm, lag_s in zip(branches, circuit.time_constants_s, strict=True):
             ohmic -= branch_ohm * math.expm1(-for_s / lag_s)
         resistance_ohm = _RESISTANCE_MARGIN * ohmic / self.pack.parallel

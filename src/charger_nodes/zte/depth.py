@@ -1,4 +1,4 @@
-"""Counting the depth of discharge from two witnesses: the current, and the voltage.
+"""Counting the depth of discharge from the current, checked against the voltage.
 
 A battery that gives charge reads under its open-circuit voltage, and one that takes charge reads
 over it. A small current that the voltage contradicts is the sensor's offset.

@@ -1,4 +1,4 @@
-"""What staged charging knows of a battery's past. All of it survives a restart."""
+"""A battery's past under staged charging. All of it survives a restart."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -32,10 +32,13 @@ class History:
     """Time on float since the last equalising charge."""
     idle_s: float = 0.0
     """Time since the battery was last on charge."""
+    report: str = ""
+    """The fault of `warning`, from `dump_report`."""
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "History":
         """Take back a stored history; raise KeyError or ValueError on a bad one."""
+        data = {"report": ""} | data
         values = {field.name: data[field.name] for field in dataclasses.fields(cls)}
         for field in dataclasses.fields(cls):
             value = values[field.name]

@@ -1,17 +1,20 @@
 """The staged lead-acid charge manager's node."""
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
-from math import inf, isfinite, isnan
+from math import isfinite
 from typing import Any
 
 from charger_nodes.manager import ChargeManager, ManagerSettings, PackInputs, Reading
-from charger_nodes.zte.doubts import Doubts
+from charger_nodes.reports import load_report
 from charger_nodes.zte.history import History
 from charger_nodes.zte.settings import StagedSettings
 from charger_nodes.zte.staged import Sample, StagedCharge
-from power_common.component import HEALTHY, Health, Level, Reply
+from power_common.component import Reply
 from power_common.entry import run_node
+from power_common.faults import charging
+from power_common.faults.row import Report
 from power_common.signals.charging import ChargeRequest
 
 
@@ -27,7 +30,6 @@ class ZteManager(ChargeManager[ZteSettings]):
         super().__init__(settings)
         self._pack = PackInputs(self, settings.pack)
         self._method = StagedCharge(settings)
-        self._doubts = Doubts()
         self._stage = ""
         self.serve("equalise", self.equalise)
 
@@ -43,14 +45,13 @@ class ZteManager(ChargeManager[ZteSettings]):
         reading = self._pack.read()
         if isinstance(reading, str):
             self._method.interrupt()
-            self.health = Health(Level.STALE, reading)
+            self.faults.append(self._pack.fault)
             return ChargeRequest(time_s, "idle", reading)
         sample = self._sample(time_s, reading)
         request = self._method.update(sample)
         self.save_now |= request.stage != self._stage
         self._stage = request.stage
-        warning = self._doubts.update(self.settings, sample, request.stage) or self._warning(sample)
-        self.health = Health(Level.WARN, warning) if warning else HEALTHY
+        self.faults += self._faults(sample, request)
         return request
 
     def _sample(self, time_s: float, reading: Reading) -> Sample:
@@ -62,25 +63,24 @@ class ZteManager(ChargeManager[ZteSettings]):
             estimate.temperature_c,
             self.wanted,
             self.mains,
-            min(permit.clamp(permit.charge_a), self._spare_a()),
+            min(permit.clamp(permit.charge_a), self.spare_a),
             permit.voltage_v,
             estimate.soc,
             estimate.serial,
         )
 
-    def _spare_a(self) -> float:
-        """Give what the rectifiers have left after the load, as far as the charger tells."""
-        charger = self.charger.value
-        if charger is None or isnan(charger.available_a):
-            return inf
-        return charger.available_a - (charger.load_a if isfinite(charger.load_a) else 0.0)
-
-    def _warning(self, sample: Sample) -> str:
-        if sample.wanted and self._spare_a() < 0.0:
-            return "the load is more than the rectifiers can give"
+    def _faults(self, sample: Sample, request: ChargeRequest) -> Iterator[Report]:
+        s, history, name = self.settings, self._method.history, self.settings.pack.name
+        over_v = sample.voltage_v - request.voltage_v
+        if request.stage == "float" and over_v > s.tolerance_cell_v * s.pack.series:
+            yield charging.OVER_FLOAT_VOLTAGE(voltage_v=sample.voltage_v, float_v=request.voltage_v)
+        if sample.wanted and self.spare_a < 0.0:
+            yield charging.RECTIFIER_OVERLOAD(short_a=-float(self.spare_a))
         if sample.wanted and not isfinite(sample.temperature_c):
-            return "no temperature; charging at the floor current"
-        return self._method.history.warning if self._method.history else ""
+            yield charging.CHARGE_TEMPERATURE_MISSING(pack=name)
+        if history and history.warning:
+            unnamed = charging.CHARGE_INCOMPLETE(pack=name, reason=history.warning)
+            yield load_report(history.report, unnamed)
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Ask for nothing, and count nothing until the next step."""
@@ -93,7 +93,7 @@ class ZteManager(ChargeManager[ZteSettings]):
 
     def rewind(self) -> None:
         """Start over, so that each pass of a bag gives the same result."""
-        self._method, self._doubts = StagedCharge(self.settings), Doubts()
+        self._method = StagedCharge(self.settings)
 
     def snapshot(self) -> dict[str, Any]:
         """Give the depth of discharge, the stage and the timers."""

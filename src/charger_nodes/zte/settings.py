@@ -62,7 +62,7 @@ class StagedSettings(Settings):
     def problems(self) -> Iterator[str]:
         """The voltages and currents keep their order, and suit the cell."""
         cell = self.pack.model
-        if cell.chemistry != "lead_acid":
+        if cell.profile.family != "lead_acid":
             yield (
                 f"staged charging floats a battery for ever, which only lead_acid bears, and "
                 f"{self.pack.name} is {cell.chemistry}; choose a cell such as lead_acid_500ah"

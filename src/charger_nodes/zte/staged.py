@@ -4,16 +4,21 @@ from collections.abc import Callable
 from math import inf, nan
 from typing import NamedTuple
 
+from charger_nodes.reports import dump_report, reason_of
 from charger_nodes.termination.ceiling import Ceiling
+from charger_nodes.termination.means import WindowMeans
 from charger_nodes.zte.depth import AGREES_CELL_V, deepen, plausible_a, rest_v
 from charger_nodes.zte.history import History
 from charger_nodes.zte.settings import StagedSettings
-from charger_nodes.zte.trends import Levelling, Streak
+from charger_nodes.zte.trends import Levelling
+from power_common.current import FLOW_RATE
+from power_common.debounce import Debounce
+from power_common.faults import charging
+from power_common.faults.row import Report
 from power_common.signals.charging import ChargeRequest
 
 DAY_S = 86_400.0
 LONGEST_STEP_S = 3600.0  # more than this between samples is a gap, in which nothing is counted
-REST_RATE = 0.01  # a smaller current may be only the sensor's error
 BACKED_OFF = 0.9  # a charger that gives less than this share of its limit is holding a voltage
 DRAWN_DOD = 0.01  # a break that draws less than this does not start a charge over
 UNSEEN_DOD = 0.2  # an SOC estimate this far under the count means that the count missed something
@@ -45,7 +50,9 @@ class StagedCharge:
         self._asked = False
         self._gap = True
         self._was_wanted = False
-        self._streak = Streak()
+        # One sample under a threshold starts this over: a stage that ends early undercharges.
+        self._threshold = Debounce(settings.confirm_s, 0.0, from_first_sample=True)
+        self._tail = WindowMeans(from_first_sample=True)
         self._levelling = Levelling()
         self._ceiling = Ceiling()
         self._plausible_a = 0.0
@@ -113,8 +120,7 @@ class StagedCharge:
 
     def _resume(self, history: History, sample: Sample) -> None:
         """Choose the stage after an outage, a stop, a gap or a restart."""
-        self._streak.reset()
-        self._levelling.reset()
+        self._reset_detectors()
         self._ceiling = Ceiling()
         unseen = 0.0 <= sample.soc < 1.0 - history.dod - UNSEEN_DOD
         if unseen and sample.voltage_v < rest_v(self.settings.pack, history.dod):
@@ -145,16 +151,19 @@ class StagedCharge:
         history.offered_ah = history.absorb_s = history.hold_s = 0.0
         self._enter(history, "soft_start" if self.settings.soft_start else "bulk")
 
+    def _reset_detectors(self) -> None:
+        for detector in (self._threshold, self._tail, self._levelling):
+            detector.reset()
+
     def _enter(self, history: History, stage: str) -> None:
         history.stage = stage
-        self._streak.reset()
-        self._levelling.reset()
+        self._reset_detectors()
         if stage == "float":
             history.cause = ""
             history.shallowest_dod = history.dod
             history.float_s = history.idle_s = 0.0
 
-    # The stages: each says which one follows, or "" to stay
+    # The stages: each gives the one that follows, or "" to stay
 
     def _advance(self, history: History, sample: Sample, dt_s: float) -> None:
         stages: dict[str, Callable[[History, Sample, float], str]] = {
@@ -166,8 +175,9 @@ class StagedCharge:
         }
         hot_c = self.settings.pack.model.limits.charge_hot_c.derate
         if history.stage in ("absorb", "hold") and sample.temperature_c >= hot_c:
-            history.warning = "the battery got too hot to equalise; set compensation_v_per_c"
-            self._enter(history, "float")
+            name, celsius = self.settings.pack.name, sample.temperature_c
+            fault = charging.TOO_HOT_TO_FILL(pack=name, temperature_c=celsius)
+            self._enter(history, _cut_short(history, fault))
         elif following := stages[history.stage](history, sample, dt_s):
             self._enter(history, following)
 
@@ -178,7 +188,7 @@ class StagedCharge:
             threshold_v = min(threshold_v, s.fast_cell_v * s.pack.series)
         elif 1.0 - history.dod >= s.fast_soc:
             return "bulk"
-        if self._streak.lasted(sample.voltage_v >= threshold_v, s.confirm_s, dt_s):
+        if self._threshold.update(sample.voltage_v >= threshold_v, dt_s):
             return "bulk"
         return self._give_up(history, sample, dt_s)
 
@@ -187,7 +197,7 @@ class StagedCharge:
         limit_a = min(s.bulk_a(sample.temperature_c), sample.limit_a)
         backed_off = self._on_target(sample) and sample.current_a < BACKED_OFF * limit_a
         reached = backed_off or sample.voltage_v >= self._equalise_v(sample)
-        if self._streak.lasted(reached, s.confirm_s, dt_s):
+        if self._threshold.update(reached, dt_s):
             return "absorb"
         return self._give_up(history, sample, dt_s)
 
@@ -199,29 +209,24 @@ class StagedCharge:
         spent = history.offered_ah >= s.bulk_limit_capacities * s.pack.capacity_ah
         if not (spent or self._levelled(history, sample, dt_s) or self._capped(sample, dt_s)):
             return ""
-        history.warning = "the equalising voltage was never reached; check the cells and charger"
-        return "float"
+        return _cut_short(history, charging.EQUALISE_NOT_REACHED())
 
     def _absorb(self, history: History, sample: Sample, dt_s: float) -> str:
         s = self.settings
         history.absorb_s += dt_s * self._timed(sample)
-        on_target = self._on_target(sample) and self._free(sample)
-        measured = self._streak.lasted(on_target, s.tail_window_s, dt_s, sample.current_a)
-        if measured and self._streak.take_mean() < self._tail_a:
-            history.warning = ""
+        if not (self._on_target(sample) and self._free(sample)):
+            self._tail.reset()
+        elif (mean := self._tail.update(dt_s, s.tail_window_s, sample.current_a)) and (
+            mean[0] < self._tail_a
+        ):
+            history.warning = history.report = ""
             history.dod = history.shallowest_dod = 0.0
             return "hold"
         if self._levelled(history, sample, dt_s):
-            history.warning = (
-                "the current levelled off above the tail current; "
-                "check the current sensor's offset, and the battery's age and temperature"
-            )
             history.dod = 0.0
-            return "float"
-        if history.absorb_s < s.absorb_limit_s:
-            return ""
-        history.warning = "absorb reached its time limit before the tail current"
-        return "float"
+            return _cut_short(history, charging.TAIL_NOT_REACHED(current_a=sample.current_a))
+        late = history.absorb_s >= s.absorb_limit_s
+        return _cut_short(history, charging.ABSORB_TIMEOUT()) if late else ""
 
     def _hold(self, history: History, sample: Sample, dt_s: float) -> str:
         history.hold_s += dt_s * self._timed(sample)
@@ -235,8 +240,8 @@ class StagedCharge:
     # Reading a sample
 
     @property
-    def _rest_a(self) -> float:
-        return REST_RATE * self.settings.pack.capacity_ah
+    def _flow_a(self) -> float:
+        return FLOW_RATE * self.settings.pack.capacity_ah
 
     @property
     def _tail_a(self) -> float:
@@ -259,7 +264,7 @@ class StagedCharge:
         """Tell whether the battery itself shows that a charger is working."""
         slack_v = AGREES_CELL_V * self.settings.pack.series
         floating = sample.voltage_v >= self._float_v(sample) - slack_v
-        return sample.wanted and (floating or self._plausible_a > self._rest_a)
+        return sample.wanted and (floating or self._plausible_a > self._flow_a)
 
     def _timed(self, sample: Sample) -> bool:
         """Timers wait for a dead charger, but not for protection that holds back a hot battery."""
@@ -286,7 +291,7 @@ class StagedCharge:
         return self._ceiling.reached
 
     def _free(self, sample: Sample) -> bool:
-        """Tell whether the battery could take more than the tail current if it wanted to."""
+        """Tell whether the battery is permitted more than the tail current."""
         return (
             BACKED_OFF * sample.limit_a > self._tail_a
             and sample.limit_v >= self._equalise_v(sample) - self._tolerance_v
@@ -312,5 +317,11 @@ class StagedCharge:
     def _waiting(self, sample: Sample) -> ChargeRequest:
         if sample.mains is False:
             return ChargeRequest(sample.time_s, "discharge", "no mains")
-        drawn = sample.current_a < -self._rest_a
+        drawn = sample.current_a < -self._flow_a
         return ChargeRequest(sample.time_s, "discharge" if drawn else "idle", "not started")
+
+
+def _cut_short(history: History, fault: Report) -> str:
+    """Note why an equalising charge ends without its hold, and give the stage that follows."""
+    history.warning, history.report = reason_of(fault), dump_report(fault)
+    return "float"

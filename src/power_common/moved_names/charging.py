@@ -5,6 +5,12 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "charger_nodes.ending": "charger_nodes.termination",
     "charger_nodes.honda.end_of_charge": "charger_nodes.termination.nickel",
     "charger_nodes.honda.watch": "charger_nodes.honda.monitor",
+    "charger_nodes.nec.metering": ("charger_nodes._compat.checks",),
+    "charger_nodes.supply": ("charger_nodes._compat.checks",),
+    "charger_nodes.toyota.unseen": ("charger_nodes._compat.checks",),
+    "charger_nodes.zte.doubts": ("charger_nodes._compat.checks",),
+    "charger_nodes.zte.staged": ("charger_nodes._compat.streak",),
+    "charger_nodes.zte.trends": ("charger_nodes._compat.streak",),
 }
 RENAMED: dict[str, str] = {
     "charger_nodes.cccv.regulator:Regulator.watch": "note_headroom",
@@ -12,6 +18,7 @@ RENAMED: dict[str, str] = {
     "charger_nodes.honda.monitor:ChargeMonitor.trusted": "past_hold_off",
     "charger_nodes.honda.monitor:ChargeWatch": "ChargeMonitor",
     "charger_nodes.honda.sequence:ChargeSequence.calls_for_another": "needs_recharge",
+    "charger_nodes.nec.member:Member.forget": "reset",
     "charger_nodes.nec.switchgear:Switch.trust": "derating",
     "charger_nodes.termination.taper:Ending": "Termination",
     "charger_nodes.toyota.charging:StoreCharge.ending": "termination",
