@@ -84,8 +84,8 @@ class Graph:
         with turn_to_start(self._lock) as started:
             started += [self._spawn(key, command) for key, command in commands.items()]
 
-    def serve(self, rig, *words):
-        return self.start("serve", [BIN / "ampgraph", "serve", rig, *words])
+    def serve(self, rig, *words, key="serve", prefix=()):
+        return self.start(key, [*prefix, BIN / "ampgraph", "serve", rig, *words])
 
     def start(self, key, command=None):
         """Start a process, or the same one anew."""

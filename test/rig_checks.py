@@ -24,26 +24,26 @@ class RigCheck:
         self._observer = observer
         self._namespace = namespace
         self._requests = observer.watch(f"/{namespace}/charge/request", ChargeRequest, WHOLE_RUN)
-        self._direct = simulate(rig, parse_changes(changes.split()))
-        self.node_names = {node.name for node in self._direct.rig.nodes}
+        self.direct = simulate(rig, parse_changes(changes.split()))
+        self.node_names = {node.name for node in self.direct.rig.nodes}
         self._estimates = {
             pack: observer.watch(f"/{namespace}/{pack}/estimate", Estimate, QOS)
-            for pack in self._direct.rig.packs
-            if f"{pack}/estimate" in self._direct.topics
+            for pack in self.direct.rig.packs
+            if f"{pack}/estimate" in self.direct.topics
         }
 
     def assert_same_as_direct(self):
-        end_s = self._direct.times_s[-1]
+        end_s = self.direct.times_s[-1]
         assert self._estimates
-        for pack, heard in self._estimates.items():
-            wait_until(lambda h=heard: h and h[-1].time_s >= end_s - 1e-6, f"{pack} to end")
-            expected = self._direct.signals(f"{pack}/estimate", Estimate)[-1]
-            assert heard[-1].soc == pytest.approx(expected.soc, abs=0.0005)
-        if any(node.name == "charge_manager" for node in self._direct.rig.nodes):
+        for pack, received in self._estimates.items():
+            wait_until(lambda h=received: h and h[-1].time_s >= end_s - 1e-6, f"{pack} to end")
+            expected = self.direct.signals(f"{pack}/estimate", Estimate)[-1]
+            assert received[-1].soc == pytest.approx(expected.soc, abs=0.0005)
+        if any(node.name == "charge_manager" for node in self.direct.rig.nodes):
             self._assert_same_stages(end_s)
-        assert self.wait_to_hear(self.node_names) == self._diagnosed()
+        assert self.wait_for_nodes(self.node_names) == self._diagnosed()
 
-    def wait_to_hear(self, nodes):
+    def wait_for_nodes(self, nodes):
         """Wait for the diagnostics of some nodes, and give their full names."""
         names = {f"/{self._namespace}/{node}" for node in nodes}
         wait_until(lambda: names <= self._diagnosed(), "every node's diagnostics")
@@ -54,11 +54,11 @@ class RigCheck:
             lambda: any(r.time_s >= end_s - 1e-6 for r in self._requests), "the last request"
         )
         running = [r for r in self._requests if "has shut down" not in r.reason]
-        expected = [span.stage for span in self._direct.spans()]
+        expected = [span.stage for span in self.direct.spans()]
         stages = [stage for stage, _ in groupby(r.stage for r in running)]
         assert stages in (expected, expected[1:])  # the first may be over before discovery is
-        ticks = np.searchsorted(self._direct.times_s, [r.time_s - 1e-6 for r in running])
-        assert [r.stage for r in running] == list(np.array(self._direct.stages())[ticks])
+        ticks = np.searchsorted(self.direct.times_s, [r.time_s - 1e-6 for r in running])
+        assert [r.stage for r in running] == list(np.array(self.direct.stages())[ticks])
 
     def _diagnosed(self):
         return {status.name for status in self._observer.statuses}

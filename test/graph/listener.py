@@ -10,9 +10,9 @@ from power_common.signals.battery import Truth
 
 if __name__ == "__main__":
     with suppress(KeyboardInterrupt), observing() as observer:
-        heard = {pack: observer.watch(f"{pack}/truth", Truth) for pack in sys.argv[1:]}
+        received = {pack: observer.watch(f"{pack}/truth", Truth) for pack in sys.argv[1:]}
         while True:
-            for pack, truths in heard.items():
+            for pack, truths in received.items():
                 while truths:
                     line = {"pack": pack, "at": time.monotonic(), **truths.pop(0)._asdict()}
                     print(json.dumps(line), flush=True)

@@ -109,7 +109,8 @@ def test_two_packs_in_two_namespaces_do_not_interfere(graph, home):
         truths[name] = graph.observer.watch(f"/{name}/pack1/truth", Truth)
         requests[name] = graph.observer.watch(f"/{name}/charge/request", ChargeRequest)
         changes = f"{DOCKED} simulator.truth.pack1.soc={soc} runtime.state_dir={home}"
-        graph.launch("robot_pack_sim", namespace=name, lockstep="false", set=changes)
+        words = [f"--set={change}" for change in changes.split()]
+        graph.serve("robot_pack_sim", f"--namespace={name}", *words, key=name)
     estimates = {n: graph.observer.watch(f"/{n}/pack1/estimate", Estimate) for n in truths}
     wait_until(lambda: all(t and t[-1].current_a > 1.0 for t in truths.values()), "both to charge")
     assert graph.observer.call("/left/charge_manager/stop").success
@@ -124,7 +125,7 @@ def test_two_packs_in_two_namespaces_do_not_interfere(graph, home):
     }
 
 
-def test_a_careless_driver_is_understood(graph):
+def test_a_driver_that_breaks_the_conventions_is_read(graph):
     """Best effort, no stamps, reversed current, a percentage to 100 and `present` left false."""
     states = graph.observer.watch("pack1/battery_state", Battery)
     faults = "sensing.discharge_positive=true sensing.percentage_scale=0.01 runtime.watchdog_s=1"

@@ -31,7 +31,10 @@ class Charge:
         self.statuses = graph.observer.statuses
         self.truth = graph.observer.watch("pack1/truth", Truth)
         self.commands = graph.observer.watch("charger/command", ChargerCommand)
-        graph.launch("robot_pack_sim", lockstep="false", set=f"{DOCKED} {changes}")
+        arguments = {"lockstep": "false", "set": f"{DOCKED} {changes}"}
+        graph.launch("robot_pack_sim", only=",".join(NODES), **arguments)
+        wait_until(lambda: len({status.name for status in self.statuses}) == 5, "the nodes")
+        graph.launch("robot_pack_sim", only="simulator", **arguments)  # its time starts now
         self.wait_for_current()
 
     def wait_for_current(self):
@@ -76,40 +79,41 @@ def test_killing_any_node_stops_the_current_in_time_and_its_return_restores_it(g
 def test_faults_from_the_rig_file_stop_the_current_in_time_until_they_clear(graph):
     charge = Charge(
         graph,
-        "'simulator.truth.pack1.faults.a={kind: frozen, at_s: 16, for_s: 3}' "
-        "'simulator.truth.pack1.faults.b={kind: silent, at_s: 24, for_s: 3}' "
-        "'charge_manager.runtime.events.c={at_s: 32, silent_for_s: 3}'",
+        "'simulator.truth.pack1.faults.a={kind: frozen, at_s: 7, for_s: 2}' "
+        "'simulator.truth.pack1.faults.b={kind: silent, at_s: 12, for_s: 2}' "
+        "'charge_manager.runtime.events.c={at_s: 17, silent_for_s: 2}'",
     )
-    for at_s, reason in ((16, "frozen"), (24, "on pack1/raw"), (32, "on charge/request")):
+    for at_s, reason in ((7, "frozen"), (12, "on pack1/raw"), (17, "on charge/request")):
         wait_until(lambda t=at_s: charge.truth[-1].time_s > t - 1, "the fault to come")
         charge.statuses.clear()
-        wait_until(lambda t=at_s: charge.truth[-1].time_s > t + 3, "the fault to pass")
+        wait_until(lambda t=at_s: charge.truth[-1].time_s > t + 2, "the fault to pass")
         charge.wait_for_current()
         since_s = (truth.time_s - at_s for truth in charge.truth if truth.current_a > 0.0)
-        last_s = max(time_s for time_s in since_s if time_s < 3.0)
+        last_s = max(time_s for time_s in since_s if time_s < 2.0)
         print(f"{reason}: last current {last_s:.2f} s after the fault")
         assert -0.5 < last_s < WATCHDOG_S
         assert any(reason in said for said in charge.reasons())
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda n: n.name)
-def test_a_signal_ends_the_nodes_with_the_output_off_and_soc_continues_after(graph, home, number):
+def test_a_signal_ends_the_nodes_with_the_output_off_and_soc_continues_after(graph, home):
     estimates = graph.observer.watch("pack1/estimate", Estimate)
     permits = graph.observer.watch("pack1/permit", Permit)
     charge = Charge(graph, f"runtime.state_dir={home} runtime.save_every_s=1000")
-    started = time.monotonic()
-    for name in NODES:
-        graph.processes[name].send_signal(number)
-    assert ended_cleanly(graph.processes[name].wait(5.0) for name in NODES)
-    assert time.monotonic() - started < 5.0
-    assert not any("Traceback" in graph.output(name) for name in NODES)
-    assert charge.commands[-1].current_a == 0.0
-    assert permits[-1].charge_a == 0.0
-    assert charge.truth[-1].current_a <= 0.0
-    assert json.loads((home / "simulated/pack1_estimation.json").read_text())["format"] == 1
+    for number in (signal.SIGINT, signal.SIGTERM):
+        charge.wait_for_current()
+        started = time.monotonic()
+        for name in NODES:
+            graph.processes[name].send_signal(number)
+        assert ended_cleanly(graph.processes[name].wait(5.0) for name in NODES)
+        assert time.monotonic() - started < 5.0
+        assert not any("Traceback" in graph.output(name) for name in NODES)
+        assert charge.commands[-1].current_a == 0.0
+        assert permits[-1].charge_a == 0.0
+        assert charge.truth[-1].current_a <= 0.0
+        assert json.loads((home / "simulated/pack1_estimation.json").read_text())["format"] == 1
 
-    before, count = estimates[-1].soc, len(estimates)
-    for name in NODES:
-        graph.start(name)
-    wait_until(lambda: len(estimates) > count + 20, "the estimator to return")
-    assert all(abs(estimate.soc - before) < 0.01 for estimate in estimates[count:])
+        before, count = estimates[-1].soc, len(estimates)
+        for name in NODES:
+            graph.start(name)
+        wait_until(lambda n=count: len(estimates) > n + 20, "the estimator to return")
+        assert all(abs(estimate.soc - before) < 0.01 for estimate in estimates[count:])

@@ -5,6 +5,7 @@ The hosts are network namespaces on a bridge in a fourth, so no packet can leave
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -88,8 +89,8 @@ def test_a_charge_passes_no_limit_through_packet_loss_and_partitions(network, gr
     graph.start("listener", [*network.prefix("sim"), sys.executable, listener, *packs])
     for host, nodes in HOSTS.items():
         network.drop(host, 5)
-        arguments = {"lockstep": "false", "speed": "10", "only": nodes, "set": RIGS[rig]}
-        graph.launch(rig, network.prefix(host), **arguments)
+        changes = [f"--set={change}" for change in ("runtime.speed=10", *RIGS[rig].split())]
+        graph.serve(rig, f"--only={nodes}", *changes, key=host, prefix=network.prefix(host))
 
     def truths(since=0.0):
         time.sleep(0.1)
@@ -97,14 +98,14 @@ def test_a_charge_passes_no_limit_through_packet_loss_and_partitions(network, gr
         return [t for line in lines if line[:1] == "{" and (t := json.loads(line))["at"] > since]
 
     def charging():
-        recent = truths(time.monotonic() - 2.0)
-        return len(recent) > 10 and all(truth["current_a"] > 0.5 for truth in recent)
+        recent = truths(time.monotonic() - 1.0)
+        return len(recent) > 5 and all(truth["current_a"] > 0.5 for truth in recent)
 
     wait_until(charging, "the charge to start", 120.0)
     for host in ("battery", "charger"):
         network.drop(host, 100)
         cut = time.monotonic()
-        time.sleep(3.0)
+        time.sleep(2.0 * WATCHDOG_S)
         last = max((t["at"] for t in truths(cut) if t["current_a"] > 0.0), default=cut)
         print(f"{rig}, {host} cut off: last current after {last - cut:.2f} s")
         assert last - cut < WATCHDOG_S
@@ -118,5 +119,5 @@ def test_a_charge_passes_no_limit_through_packet_loss_and_partitions(network, gr
         assert limits.empty_v < truth["lowest_cell_v"] <= truth["highest_cell_v"] <= limits.full_v
         assert -limits.max_discharge_a <= truth["current_a"] / pack.parallel <= limits.max_charge_a
         assert truth["temperature_c"] < limits.charge_hot_c.warn
-    assert "no data on" in graph.output("charge_manager")
+    assert re.search(r"\[charge_manager\].*no data on", graph.output("charger"))
     assert all(process.poll() is None for process in graph.processes.values())

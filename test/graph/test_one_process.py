@@ -56,17 +56,17 @@ def test_an_inner_topic_can_be_listened_to_left_and_published_on(graph):
     player.play_until(lambda: commands[-1].time_s > left_s + 2.0, "commands to go on")
     assert not any("no data" in c.reason for c in commands if c.time_s >= stamps_s[0])
 
-    stranger = player.node.create_publisher(DiagnosticArray, "charge/request", 10)
+    outsider = player.node.create_publisher(DiagnosticArray, "charge/request", 10)
 
-    def is_heard():
+    def arrives():
         request = ChargeRequest(player.time_s, "idle", "by hand")
-        stranger.publish(to_message(request))
+        outsider.publish(to_message(request))
         return any(command.reason == "by hand" for command in commands)
 
-    player.play_until(is_heard, "the stranger's request")
+    player.play_until(arrives, "the outsider's request")
 
 
-def test_nodes_keep_simulated_time_and_hear_the_clock_only_while_samples_do_not_tell_it(graph):
+def test_nodes_keep_simulated_time_and_read_the_clock_only_while_stamps_differ_from_it(graph):
     player, stamps_s = Player(graph, "--ros-args", "-p", "use_sim_time:=true"), {}
     estimates = graph.observer.watch("pack1/estimate", Estimate)
 
@@ -86,7 +86,7 @@ def test_nodes_keep_simulated_time_and_hear_the_clock_only_while_samples_do_not_
     settle(0, "stamps to stand for the clock", lambda time_s: time_s)
     settle(1, "sensing to stamp the samples", lambda _: 0.0)
     assert estimates[-1].time_s == pytest.approx(player.time_s, abs=1.0)
-    settle(5, "the clock to be heard in a silence", None)
+    settle(5, "the clock to be read when samples stop", None)
     settle(5, "stamps from another clock to be passed over", lambda time_s: time_s + 500.0)
     settle(5, "that to last", lambda time_s: time_s + 500.0)
     assert graph.stop() == {"serve": 0}

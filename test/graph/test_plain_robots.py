@@ -42,18 +42,18 @@ class Robot:
 
     def __init__(self, observer):
         self.node = observer.node
-        self.heard = {}
-        self.spoke_at = 0.0
+        self.latest = {}
+        self.sent_at = 0.0
         self._noise = random.Random(1)
         for topic, kind in OUTPUTS.items():
-            keep = lambda message, topic=topic: self.heard.update({topic: message.data})  # noqa: E731
+            keep = lambda message, topic=topic: self.latest.update({topic: message.data})  # noqa: E731
             self.node.create_subscription(kind, topic, keep, 10)
 
     @property
     def current_a(self):
-        return self.heard.get("charger/current", 0.0)
+        return self.latest.get("charger/current", 0.0)
 
-    def say_mains(self, qos=LATCHED):
+    def publish_mains(self, qos=LATCHED):
         publisher = self.node.create_publisher(Bool, "charger/mains", qos)
         publisher.publish(Bool(data=True))
         return publisher
@@ -69,7 +69,7 @@ class Robot:
             while not stop.is_set():
                 for publisher, message in zip(publishers, self._messages(kind), strict=True):
                     publisher.publish(message)
-                self.spoke_at = time.monotonic()
+                self.sent_at = time.monotonic()
                 stop.wait(1.0 / hz)
 
         (thread := threading.Thread(target=run, daemon=True)).start()
@@ -97,25 +97,27 @@ def test_a_robot_boots_on_its_dock_charges_and_stops_when_it_falls_silent(
     graph, kind, hz, within_s
 ):
     robot = Robot(graph.observer)
-    robot.say_mains()
+    robot.publish_mains()
     with robot.driving(hz, kind):
         process = graph.serve("robot_pack", *([] if kind is BatteryState else PLAIN))
         wait_until(lambda: "comes every" in graph.output("serve"), "the rate to be learned")
-        told_s = float(graph.output("serve").split("comes every")[1].split()[0])
-        assert told_s == pytest.approx(max(1.0 / hz, 0.04), rel=0.2, abs=0.03)  # 25 samples at most
+        logged_s = float(graph.output("serve").split("comes every")[1].split()[0])
+        assert logged_s == pytest.approx(
+            max(1.0 / hz, 0.04), rel=0.2, abs=0.03
+        )  # 25 samples at most
         wait_until(lambda: robot.current_a > 1.0, "a charge")
         commands = graph.observer.watch("charger/command", ChargerCommand)
         time.sleep(steady_s := 2.0 + 1.0 / hz)
         assert all(command.current_a > 0.0 for command in commands)
         assert len(commands) > steady_s / 0.5, "a charger's own timeout would have run out"
-        assert robot.heard["pack1/soc"] == pytest.approx(0.5, abs=0.1)
-        assert robot.heard["charger/stage"] == "constant_current"
-        assert robot.heard["charger/voltage"] == pytest.approx(16 * 4.2, abs=0.5)
-        assert robot.heard["charger/enable"]
-        assert robot.heard["pack1/discharge_limit"] > robot.heard["pack1/charge_limit"] > 1.0
+        assert robot.latest["pack1/soc"] == pytest.approx(0.5, abs=0.1)
+        assert robot.latest["charger/stage"] == "constant_current"
+        assert robot.latest["charger/voltage"] == pytest.approx(16 * 4.2, abs=0.5)
+        assert robot.latest["charger/enable"]
+        assert robot.latest["pack1/discharge_limit"] > robot.latest["pack1/charge_limit"] > 1.0
     stopped = ("charger/current", "charger/enable", "pack1/charge_limit", "pack1/discharge_limit")
-    wait_until(lambda: not any(robot.heard[topic] for topic in stopped), "zero", 20.0)
-    took_s = time.monotonic() - robot.spoke_at
+    wait_until(lambda: not any(robot.latest[topic] for topic in stopped), "zero", 20.0)
+    took_s = time.monotonic() - robot.sent_at
     peak_mb = (
         int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
     )
@@ -158,10 +160,10 @@ def test_what_a_driver_sends_while_the_nodes_start_does_not_pass_for_its_rate(gr
 def test_with_a_slow_driver_undocking_and_a_killed_node_stop_the_current_as_quickly(graph):
     robot = Robot(graph.observer)
     graph.launch("robot_pack")
-    mains = robot.say_mains(QoSProfile(depth=1))  # before anyone listens, so it is lost
+    mains = robot.publish_mains(QoSProfile(depth=1))  # before anyone listens, so it is lost
     with robot.driving(0.5, BatteryState):
         wait_until(lambda: "comes every" in graph.output("pack1_sensing"), "the rate")
-        wait_until(lambda: "idle" in robot.heard.values(), "the manager")
+        wait_until(lambda: "idle" in robot.latest.values(), "the manager")
         for word in (True, False, True):
             mains.publish(Bool(data=word))
             took_s = wait_until(lambda w=word: (robot.current_a > 0.0) == w, f"mains {word}", 10.0)
@@ -170,7 +172,7 @@ def test_with_a_slow_driver_undocking_and_a_killed_node_stop_the_current_as_quic
         assert wait_until(lambda: robot.current_a == 0.0, "the current to stop") < 1.0
 
 
-def test_a_latched_state_is_heard_before_an_earlier_charge_resumes(graph):
+def test_a_latched_state_is_read_before_an_earlier_charge_resumes(graph):
     robot = Robot(graph.observer)
     state = robot.node.create_publisher(DiagnosticArray, "charger/state", LATCHED)
     with robot.driving(10.0, BatteryState):
@@ -181,26 +183,26 @@ def test_a_latched_state_is_heard_before_an_earlier_charge_resumes(graph):
         state.publish(to_message(ChargerState(2.0, mains=False)))
         commands = graph.observer.watch("charger/command", ChargerCommand)
         graph.start("serve")
-        wait_until(lambda: sum(c.reason == "no mains" for c in commands) > 20, "the verdict")
+        wait_until(lambda: sum(c.reason == "no mains" for c in commands) > 20, "the reason")
     assert not [command for command in commands if command.current_a]
 
 
 def test_a_robot_that_is_found_late_is_still_asked_for_its_mains(graph):
     robot = Robot(graph.observer)
-    mains = robot.say_mains()
+    mains = robot.publish_mains()
     with robot.driving(10.0, BatteryState):
         graph.serve("robot_pack")
         wait_until(lambda: robot.current_a > 1.0, "the first charge")
         graph.stop()
     robot.node.destroy_publisher(mains)
     commands = graph.observer.watch("charger/command", ChargerCommand)
-    told = len(graph.output("serve"))
+    seen = len(graph.output("serve"))
     graph.start("serve")
-    wait_until(lambda: "no data on pack1/estimate" in graph.output("serve")[told:], "the manager")
+    wait_until(lambda: "no data on pack1/estimate" in graph.output("serve")[seen:], "the manager")
     with robot.driving(10.0, BatteryState):
         time.sleep(0.4)  # as if discovery had found the dock after the driver
         robot.node.create_publisher(Bool, "charger/mains", LATCHED).publish(Bool(data=False))
-        wait_until(lambda: any(c.reason == "no mains" for c in commands), "the verdict")
+        wait_until(lambda: any(c.reason == "no mains" for c in commands), "the reason")
     assert not [command for command in commands if command.current_a]
 
 
