@@ -1,6 +1,7 @@
 """One process, separate processes and the direct engine give one result."""
 
 import json
+import re
 import signal
 
 import pytest
@@ -32,7 +33,10 @@ def test_separate_processes_and_one_process_end_as_the_direct_engine_does(graph,
 
     check = RigCheck(graph.observer, rig, "tested", RIGS[rig])
     followers = check.node_names - {"simulator"}
-    graph.launch(rig, namespace="tested", set=RIGS[rig], only=",".join(followers))
+    repeats = {name for name in followers if re.match(r"pack[2-9]_", name)}  # of pack1's nodes
+    graph.launch(rig, namespace="tested", set=RIGS[rig], only=",".join(followers - repeats))
+    if repeats:
+        graph.serve(rig, "--lockstep", "--namespace=tested", f"--only={','.join(repeats)}")
     check.wait_for_nodes(followers)  # or the first stages could be over before discovery is
     graph.launch(rig, namespace="tested", set=RIGS[rig], only="simulator")
 
