@@ -27,9 +27,8 @@ class PackMemory:
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "PackMemory":
         """Take back `as_data`; raise KeyError, TypeError or ValueError on anything else."""
-        counts = [
-            data[k] for k in ("charges", "charges_since_refresh", "refreshes_since_discharge")
-        ]
+        counters = ("charges", "charges_since_refresh", "refreshes_since_discharge")
+        counts = [data[key] for key in counters]
         if not all(isinstance(count, int) and count >= 0 for count in counts):
             raise ValueError("a counter is no whole number")
         first, latest = _peak(data["first_peak"]), _peak(data["latest_peak"])

@@ -114,12 +114,8 @@ class HondaManager(ChargeManager[HondaSettings]):
 
     def summary(self) -> dict[str, Any]:
         """Give every pack's memory and beta."""
-        return {
-            "packs": {
-                serial: {**memory.as_data(), "beta": beta(self.settings, memory)}
-                for serial, memory in self._memories.items()
-            }
-        }
+        packs = self._memories.items()
+        return {"packs": {n: m.as_data() | {"beta": beta(self.settings, m)} for n, m in packs}}
 
     def _running(self) -> ChargeSequence | None:
         return self._sequence if self._sequence and not self._sequence.ended else None

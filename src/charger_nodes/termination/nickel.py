@@ -7,7 +7,7 @@ working current, and joined up across changes of that current.
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise, repeat
 from math import inf, isfinite, nan, sqrt
@@ -62,9 +62,9 @@ class _Level(NamedTuple):
     noise_v: float
 
 
-def _scatter(kinks: deque[float]) -> float:
+def _scatter(kinks: Collection[float], least: int = _LEAST_SAMPLES) -> float:
     """Give white noise's deviation from the sizes of its second differences, or 0 from too few."""
-    return median_low(kinks) / 1.65 if len(kinks) > _LEAST_SAMPLES else 0.0
+    return median_low(kinks) / 1.65 if len(kinks) > least else 0.0
 
 
 class _Window:
@@ -100,10 +100,11 @@ class _Window:
         steady = [(v, i) for _, v, i in self._samples if abs(i - working_a) <= band_a]
         voltages_v, count = [v for v, _ in steady], len(steady)
         triples = zip(voltages_v, voltages_v[1:], voltages_v[2:], strict=False)
-        if kinks_v := sorted(abs(a - 2.0 * b + c) for a, b, c in triples):
-            scatter_v = kinks_v[(len(kinks_v) - 1) // 2] / 1.65  # for white noise, its deviation
+        if kinks_v := [abs(a - 2.0 * b + c) for a, b, c in triples]:
             most_v = 3.0 * self._noise_v + self._settings.flat_v  # one jump is not noise
-            self._noise_v += 0.05 * (min(scatter_v / sqrt(count), most_v) - self._noise_v)
+            self._noise_v += 0.05 * (
+                min(_scatter(kinks_v, 0) / sqrt(count), most_v) - self._noise_v
+            )
         noise_v = max(self._noise_v, lasting_v / sqrt(count))
         kept_v = sorted(voltages_v)[count // 3 : count - count // 6]
         return _Level(sum(kept_v) / len(kept_v), sum(i for _, i in steady) / count, noise_v)

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import expm1, isfinite
+from math import inf, isfinite
 from typing import Any
 
+from charger_nodes.cccv.regulator import Regulator
 from charger_nodes.reports import dump_report, load_report
 from charger_nodes.termination.chemistry import ChargeEnd
 from charger_nodes.termination.taper import CEILING, TAPERED
@@ -23,7 +24,6 @@ _SPARE_CHARGE = 0.3  # of the capacity: room for a wrong SOC and for charge that
 _LEAST_SOH = 0.6
 _SURE_STD, _VAGUE_STD = 0.02, 0.05
 _LONGEST_STARVED_S = 86_400.0
-_LEARNING_S, _DECAY_S = 120.0, 10.0  # of the current that does not reach the store
 _RETRY_S = 1800.0
 _HELD = "was held by protection"
 
@@ -63,8 +63,9 @@ class StoreCharge:
         self._target_v = pack.model.limits.full_v - settings.voltage_margin_v
         least_soc = max(0.0, estimate.soc - 2.0 * store.soc_std)
         self._allowance = max(0.0, self._target_soc - least_soc) + _SPARE_CHARGE
-        self._elapsed_s = self._starved_s = self._lost_a = self._clock_s = 0.0
+        self._elapsed_s = self._starved_s = self._load_a = self._clock_s = 0.0
         self._top_soc = self._drawn_ah = self._ended_s = 0.0  # since the end
+        self._regulator = Regulator(pack)
         self._held = Debounce(settings.max_wait_s)
         self._end = ChargeEnd.for_pack(pack, self._target_v, settings.tail_rate, _TAIL_S)
         self._end.update(0.0, estimate, 0.0)
@@ -101,13 +102,16 @@ class StoreCharge:
         if self.termination:
             self._top_soc = estimate.soc
             return 0.0
-        self._learn_loss(store, dt_s)
+        # A load takes a share of what is asked. It is made up for, so that the taper ends full.
+        headroom_v = self._target_v - store.highest_cell_v if self.asked_a else -inf
+        shortfall_a = self.asked_a - self._load_a - estimate.current_a
+        self._load_a = self._regulator.load_a(shortfall_a, headroom_v, inf, dt_s)
         ahead_s = min(max(dt_s, _LOOK_AHEAD_S[0]), _LOOK_AHEAD_S[1])
         wanted_a = store.charge_room_a(ahead_s, settings.voltage_margin_v)
         if self._estimate_decides(store):  # a small store could shoot past it within one step
             missing_ah = (self._target_soc - estimate.soc) * pack.capacity_ah
             wanted_a = min(wanted_a, max(self._end.tail_a, missing_ah * 3600.0 / ahead_s))
-        wanted_a = min(wanted_a, self._end.most_a) + self._lost_a
+        wanted_a = min(wanted_a, self._end.most_a) + self._load_a
         return min(settings.rated_a(store), store.permitted_charge_a, wanted_a)
 
     def interrupt(self) -> None:
@@ -167,16 +171,6 @@ class StoreCharge:
         """Allow for the estimate's deviation, and for a worn store, which fills sooner."""
         sooner = max(self.charged_ah, 0.0) / store.pack.capacity_ah * (1.0 / _LEAST_SOH - 1.0)
         return store.estimate.soc + 2.0 * store.soc_std + sooner >= _NICKEL_FULL_SOC
-
-    def _learn_loss(self, store: Store, dt_s: float) -> None:
-        """Find how much of what is asked goes to a load, so that the taper still ends full."""
-        if store.highest_cell_v > self._target_v or not self.asked_a:
-            self._lost_a += self._lost_a * expm1(-dt_s / _DECAY_S)
-        else:
-            lost_a = self.asked_a - store.estimate.current_a
-            self._lost_a = max(
-                0.0, self._lost_a - (lost_a - self._lost_a) * expm1(-dt_s / _LEARNING_S)
-            )
 
     def _check_sensor(self, store: Store, dt_s: float) -> None:
         """A dead sensor reads as a finished taper, and stops the count that guards nickel."""

@@ -1,6 +1,5 @@
 """The state machine: discharge, soft_start, bulk, absorb, hold and float."""
 
-from collections.abc import Callable
 from math import inf, nan
 from typing import NamedTuple
 
@@ -163,22 +162,15 @@ class StagedCharge:
             history.shallowest_dod = history.dod
             history.float_s = history.idle_s = 0.0
 
-    # The stages: each gives the one that follows, or "" to stay
+    # The stages, by name: each gives the one that follows, or "" to stay
 
     def _advance(self, history: History, sample: Sample, dt_s: float) -> None:
-        stages: dict[str, Callable[[History, Sample, float], str]] = {
-            "soft_start": self._soft_start,
-            "bulk": self._bulk,
-            "absorb": self._absorb,
-            "hold": self._hold,
-            "float": self._float,
-        }
         hot_c = self.settings.pack.model.limits.charge_hot_c.derate
         if history.stage in ("absorb", "hold") and sample.temperature_c >= hot_c:
             name, celsius = self.settings.pack.name, sample.temperature_c
             fault = charging.TOO_HOT_TO_FILL(pack=name, temperature_c=celsius)
             self._enter(history, _cut_short(history, fault))
-        elif following := stages[history.stage](history, sample, dt_s):
+        elif following := getattr(self, f"_{history.stage}")(history, sample, dt_s):
             self._enter(history, following)
 
     def _soft_start(self, history: History, sample: Sample, dt_s: float) -> str:
@@ -306,13 +298,10 @@ class StagedCharge:
         return bulk_a
 
     def _request(self, history: History, sample: Sample) -> ChargeRequest:
-        current_a = self._current_a(history, sample)
-        if history.stage == "float":
-            return ChargeRequest(sample.time_s, "float", "", current_a, self._float_v(sample))
-        reason = f"equalising: {history.cause}"
-        return ChargeRequest(
-            sample.time_s, history.stage, reason, current_a, self._equalise_v(sample)
-        )
+        floating, current_a = history.stage == "float", self._current_a(history, sample)
+        voltage_v = self._float_v(sample) if floating else self._equalise_v(sample)
+        reason = "" if floating else f"equalising: {history.cause}"
+        return ChargeRequest(sample.time_s, history.stage, reason, current_a, voltage_v)
 
     def _waiting(self, sample: Sample) -> ChargeRequest:
         if sample.mains is False:

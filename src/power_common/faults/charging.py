@@ -1,11 +1,25 @@
 """Faults of the charge managers and of charger, converter and bank control."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 from power_common.faults.row import Fault, Level, Reaction
 
-_RESTART = "`start` is called, or mains goes"
 _NEXT = "the next charge begins"
-_EQUALISED = "an equalising charge reaches the tail current"
-_FLOATED = "The battery is on float"
+
+
+def _kind(severity: Level, reaction: Reaction, **shared: Any) -> Callable[..., Fault]:
+    return lambda name, *texts, **own: Fault(name, severity, reaction, *texts, **shared | own)
+
+
+_warning = _kind(Level.WARN, Reaction.NONE)
+_supply = _kind(Level.WARN, Reaction.NONE, done="The request stands", delay_s=120, recovery_s=10)
+_backstop = _kind(Level.ERROR, Reaction.STOP_CHARGE, clears="`start` is called, or mains goes")
+_short = _kind(Level.WARN, Reaction.STOP_CHARGE, clears=_NEXT)
+_floated = partial(
+    _warning, done="The battery is on float", clears="an equalising charge reaches the tail current"
+)
 
 # Inputs
 NO_PACK = Fault("no_pack", Level.STALE, Reaction.STOP, "{pack} is absent", "Fit the pack")
@@ -23,116 +37,76 @@ INVALID_INPUT = Fault(
     "An input is refused: {problem}",
     "Correct its publisher",
 )
-CHARGE_TEMPERATURE_MISSING = Fault(
+CHARGE_TEMPERATURE_MISSING = _warning(
     "charge_temperature_missing",
-    Level.WARN,
-    Reaction.NONE,
     "The temperature sensor of {pack} gives no reading",
     "Check the probe",
     done="Nickel is not charged, and lead-acid only at its floor current",
 )
 
 # The supply and the current sensor
-NO_CHARGE_CURRENT = Fault(
+NO_CHARGE_CURRENT = _supply(
     "no_charge_current",
-    Level.WARN,
-    Reaction.NONE,
     "{pack}: no current reaches the pack, though {asked_a:.1f} A is requested",
     "Check the dock, the charger and the current sensor",
-    done="The request stands",
-    delay_s=120.0,
-    recovery_s=10.0,
 )
-CURRENT_AGAINST_COMMAND = Fault(
+CURRENT_AGAINST_COMMAND = _supply(
     "current_against_command",
-    Level.WARN,
-    Reaction.NONE,
     "{pack}: the current went against the command, to {current_a:.1f} A",
     "Check its sign (`discharge_positive`)",
-    delay_s=120.0,
-    recovery_s=10.0,
 )
-CHARGE_UNMEASURED = Fault(
+CHARGE_UNMEASURED = _warning(
     "charge_unmeasured",
-    Level.WARN,
-    Reaction.NONE,
     "{pack}: the voltage shows a charge and the current does not",
     "Check the current sensor",
 )
-BUS_CURRENT_MISMATCH = Fault(
+BUS_CURRENT_MISMATCH = _supply(
     "bus_current_mismatch",
-    Level.WARN,
-    Reaction.NONE,
     "The batteries' currents add up to {current_a:.1f} A, and the bus's meter reads "
     "{meter_a:.1f} A",
     "Check the current sensors",
-    delay_s=120.0,
-    recovery_s=10.0,
 )
 
 # Backstops, which end a charge until a person acts
-WRONG_CHARGE_METHOD = Fault(
+WRONG_CHARGE_METHOD = _backstop(
     "wrong_charge_method",
-    Level.ERROR,
-    Reaction.STOP_CHARGE,
     "The pack is {chemistry}, and CC-CV is not for that",
     "Use another manager",
+    clears="the rig is corrected",
 )
-CELL_TOO_DEEP = Fault(
+CELL_TOO_DEEP = _backstop(
     "cell_too_deep",
-    Level.ERROR,
-    Reaction.STOP_CHARGE,
     "A cell, at {cell_v:.2f} V, is too deeply discharged to be charged safely",
     "Replace the pack",
-    clears=_RESTART,
 )
-CELL_NOT_RECOVERED = Fault(
+CELL_NOT_RECOVERED = _backstop(
     "cell_not_recovered",
-    Level.ERROR,
-    Reaction.STOP_CHARGE,
     "A cell did not recover in precharge, and is at {cell_v:.2f} V",
     "Check `series`, and that cell",
-    clears=_RESTART,
 )
-CHARGE_LIMIT = Fault(
+CHARGE_LIMIT = _backstop(
     "charge_limit",
-    Level.ERROR,
-    Reaction.STOP_CHARGE,
     "The pack did not reach {goal} within the charge limit of {limit_ah:.1f} Ah",
     "Check its capacity, `series` and current sensor",
-    clears=_RESTART,
 )
-CHARGE_TIMEOUT = Fault(
+CHARGE_TIMEOUT = _backstop(
     "charge_timeout",
-    Level.ERROR,
-    Reaction.STOP_CHARGE,
     "The pack did not reach {goal} within the time limit, {setting}",
     "Check the charger, or raise that setting",
-    clears=_RESTART,
 )
-TEMPERATURE_BACKSTOP = Fault(
+TEMPERATURE_BACKSTOP = _backstop(
     "temperature_backstop",
-    Level.ERROR,
-    Reaction.STOP_CHARGE,
     "The pack got too hot, at {temperature_c:.0f} °C",
     "Let it cool, and check its cells",
-    clears=_RESTART,
 )
-COOLING_TIMEOUT = Fault(
+COOLING_TIMEOUT = _backstop(
     "cooling_timeout",
-    Level.ERROR,
-    Reaction.STOP_CHARGE,
     "The pack did not cool in time, and is at {temperature_c:.0f} °C",
     "Move it somewhere cooler",
     clears="it has cooled to `max_start_c`",
 )
-SWAPPED_IN_CHARGE = Fault(
-    "swapped_in_charge",
-    Level.ERROR,
-    Reaction.STOP_CHARGE,
-    "The pack was swapped in mid-charge",
-    "Call `start` to charge this one",
-    clears=_RESTART,
+SWAPPED_IN_CHARGE = _backstop(
+    "swapped_in_charge", "The pack was swapped in mid-charge", "Call `start` to charge this one"
 )
 STORE_DEGRADED = Fault(
     "store_degraded",
@@ -142,125 +116,79 @@ STORE_DEGRADED = Fault(
     "Replace it, or set `charge_on_alarm` to charge it anyway",
     clears="the next sequence starts",
 )
-CHARGE_ABORTED = Fault(
-    "charge_aborted",
-    Level.ERROR,
-    Reaction.STOP_CHARGE,
-    "The charge was given up: {reason}",
-    "Call `start` to try again",
-    clears=_RESTART,
+CHARGE_ABORTED = _backstop(
+    "charge_aborted", "The charge was given up: {reason}", "Call `start` to try again"
 )
 
 # A charge that ends short of full, or not as it should
-CHARGER_CEILING = Fault(
+CHARGER_CEILING = _short(
     "charger_ceiling",
-    Level.WARN,
-    Reaction.STOP_CHARGE,
     "{pack} is not full: the charger reaches no higher than {cell_v:.2f} V a cell",
     "Check the charger's own ceiling and the current sensor",
-    clears=_NEXT,
 )
-TOO_HOT_TO_FILL = Fault(
+TOO_HOT_TO_FILL = _warning(
     "too_hot_to_fill",
-    Level.WARN,
-    Reaction.NONE,
     "{pack} got too hot to be filled, at {temperature_c:.0f} °C",
     "Cool it or lower the current; for lead-acid, set `compensation_v_per_c`",
     done="The charge has ended",
     clears=_NEXT,
 )
-EARLY_PLATEAU = Fault(
+EARLY_PLATEAU = _short(
     "early_plateau",
-    Level.WARN,
-    Reaction.STOP_CHARGE,
     "{pack} may not be full: in a fast, warm charge its voltage levels off early",
     "Charge it cooler or slower",
-    clears=_NEXT,
 )
-CUTOFF_NOT_REACHED = Fault(
+CUTOFF_NOT_REACHED = _short(
     "cutoff_not_reached",
-    Level.WARN,
-    Reaction.STOP_CHARGE,
     "The pack never reached {goal}: {sign}",
     "Check `series` and the charger's current",
-    clears=_NEXT,
 )
-CUTOFF_EARLY = Fault(
-    "cutoff_early",
-    Level.WARN,
-    Reaction.STOP_CHARGE,
-    "The charge ended before the pack looked full: {sign}",
-    "Check `series`",
-    clears=_NEXT,
+CUTOFF_EARLY = _short(
+    "cutoff_early", "The charge ended before the pack looked full: {sign}", "Check `series`"
 )
-STORE_HELD = Fault(
+STORE_HELD = _short(
     "store_held",
-    Level.WARN,
-    Reaction.STOP_CHARGE,
     "{pack} was held by protection for `max_wait_s`",
     "See its protection's faults",
     clears="protection permits a charge",
 )
-STORE_CHARGE_LIMIT = Fault(
+STORE_CHARGE_LIMIT = _short(
     "store_charge_limit",
-    Level.WARN,
-    Reaction.STOP_CHARGE,
     "{pack} took more charge than it had room for, {charged_ah:.1f} Ah",
     "Check its capacity and current sensor",
-    clears=_NEXT,
 )
-STORE_TIMEOUT = Fault(
+STORE_TIMEOUT = _short(
     "store_timeout",
-    Level.WARN,
-    Reaction.STOP_CHARGE,
     "{pack} ran out of time, after {hours:.1f} h",
     "Check the charger and `max_time_s`",
-    clears=_NEXT,
 )
-TARGET_SOC_UNCERTAIN = Fault(
+TARGET_SOC_UNCERTAIN = _short(
     "target_soc_uncertain",
-    Level.WARN,
-    Reaction.STOP_CHARGE,
     "{pack} reached the target SOC by an estimate with a deviation of {soc_std:.2f}",
     "Charge it to full once",
-    clears=_NEXT,
 )
-CHARGE_INCOMPLETE = Fault(
+CHARGE_INCOMPLETE = _warning(
     "charge_incomplete",
-    Level.WARN,
-    Reaction.NONE,
     "The last charge of {pack} fell short: {reason}",
     "Charge it again",
     clears=_NEXT,
 )
 
 # Staged lead-acid charging
-EQUALISE_NOT_REACHED = Fault(
+EQUALISE_NOT_REACHED = _floated(
     "equalise_not_reached",
-    Level.WARN,
-    Reaction.NONE,
     "The equalising voltage was never reached",
     "Check the cells and the charger",
-    done=_FLOATED,
-    clears=_EQUALISED,
 )
-TAIL_NOT_REACHED = Fault(
+TAIL_NOT_REACHED = _floated(
     "tail_not_reached",
-    Level.WARN,
-    Reaction.NONE,
     "The current levelled off at {current_a:.1f} A, above the tail current",
     "Check the current sensor's offset, and the battery's age and temperature",
-    done=_FLOATED,
-    clears=_EQUALISED,
 )
-ABSORB_TIMEOUT = Fault(
+ABSORB_TIMEOUT = _floated(
     "absorb_timeout",
-    Level.WARN,
-    Reaction.NONE,
     "Absorb reached its time limit before the tail current",
     "Check the charger and `absorb_limit_s`",
-    done=_FLOATED,
-    clears=_EQUALISED,
 )
 OVER_FLOAT_VOLTAGE = Fault(
     "over_float_voltage",
@@ -271,44 +199,32 @@ OVER_FLOAT_VOLTAGE = Fault(
     delay_s=3600.0,  # the surface charge of an equalising charge is gone well before
     recovery_s=60.0,
 )
-RECTIFIER_OVERLOAD = Fault(
+RECTIFIER_OVERLOAD = _warning(
     "rectifier_overload",
-    Level.WARN,
-    Reaction.NONE,
     "The load is {short_a:.0f} A more than the rectifiers can give",
     "Shed load, or restore a rectifier",
 )
 
 # A bank
-PACK_LEFT_OUT = Fault(
-    "pack_left_out",
-    Level.WARN,
-    Reaction.NONE,
-    "{pack} is left out: {cause}",
-    "See that pack's own faults",
+PACK_LEFT_OUT = _warning(
+    "pack_left_out", "{pack} is left out: {cause}", "See that pack's own faults"
 )
 NO_USABLE_PACK = Fault(
     "no_usable_pack", Level.STALE, Reaction.STOP, "No battery can be used", "Restore one"
 )
-BANK_OVERLOAD = Fault(
+BANK_OVERLOAD = _warning(
     "bank_overload",
-    Level.WARN,
-    Reaction.NONE,
     "The load needs more batteries than the sequence would connect",
     "Lower it to keep to the sequence",
     done="More are connected",
 )
-FALLBACKS_FAILED = Fault(
+FALLBACKS_FAILED = _warning(
     "fallbacks_failed",
-    Level.WARN,
-    Reaction.NONE,
     "A battery rests in the band, and no fallback can move it",
     "Give the bank mains or a load",
 )
-REST_IN_BAND = Fault(
+REST_IN_BAND = _warning(
     "rest_in_band",
-    Level.WARN,
-    Reaction.NONE,
     "At rest past grace_s in the band, or too near to tell: {packs}",
     "Charge or discharge the bank",
 )
