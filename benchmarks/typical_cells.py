@@ -79,7 +79,7 @@ def pouch(li_ion: Cell) -> Cell:
     limits = default_limits(li_ion.chemistry, li_ion.capacity_ah).rated(
         {"empty_v": 3.0, "max_discharge_a": 10.0}
     )
-    return replace(li_ion, circuit=circuit, limits=limits)
+    return replace(li_ion, technology="lipo", circuit=circuit, limits=limits)
 
 
 def shrunk(name: str, spread_v: tuple[float, float], capacity: float) -> Cell:

@@ -6,6 +6,7 @@ notes:
 - Give the capacity of one cell as --capacity, or as a pack's cell_capacity_ah.
 chemistry: li_ion
 capacity_ah: 1.0
+technology: lipo
 limits:
   full_v: 4.2
   empty_v: 3.0

@@ -6,23 +6,40 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import yaml
 
 from power_common.chemistry import PROFILES, Chemistry, ChemistryProfile
 from power_common.circuit import Circuit
-from power_common.errors import InputError
-from power_common.files import MAX_YAML_BYTES, locate, read_small_text, read_yaml, write_atomically
-from power_common.limits import Limits, default_limits
+from power_common.errors import InputError, unknown
+from power_common.files import (
+    MAX_YAML_BYTES,
+    locate,
+    read_small_text,
+    read_yaml,
+    shipped,
+    write_atomically,
+)
+from power_common.limits import PACK_LIMITS, Limits, PackLimit, Tiers, default_limits
 from power_common.operating_limits import OperatingLimits
 from power_common.plate_tables import PlateTables
-from power_common.settings import REQUIRED, Settings, as_data, field_types, parse, setting
+from power_common.settings import (
+    REQUIRED,
+    Settings,
+    as_data,
+    changed,
+    field_types,
+    lower_keys,
+    parse,
+    setting,
+)
 
 FORMAT = 1
 ROS_NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
 
 TYPICAL_CELLS = ("li_ion", "lipo", "lfp", "lead_acid", "nimh")
+_TECHNOLOGIES = {"lipo": ("li_ion", 3), "vrla": ("lead_acid", 8)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +51,19 @@ class CellLabel(Settings):
     notes: tuple[str, ...] = setting((), "What was assumed, and what the data does not cover")
     chemistry: Chemistry = setting(REQUIRED, "The kind of cell")
     capacity_ah: float = setting(REQUIRED, "The charge between SOC 0 and 1", 1e-4, 1e5)
+    technology: Literal["lipo", "vrla"] | None = setting(
+        None, "What to publish as `power_supply_technology`; unset: the chemistry's"
+    )
+
+    def problems(self) -> Iterator[str]:
+        """A technology is one kind of one chemistry."""
+        if self.technology and self.chemistry != (of := _TECHNOLOGIES[self.technology][0]):
+            yield f"technology {self.technology} is of chemistry {of}; leave it out"
+
+    @property
+    def technology_code(self) -> int:
+        """`power_supply_technology` of sensor_msgs/BatteryState."""
+        return _TECHNOLOGIES[self.technology][1] if self.technology else self.profile.technology
 
     @property
     def profile(self) -> ChemistryProfile:
@@ -62,6 +92,7 @@ class Cell(CellLabel):
 
     def problems(self) -> Iterator[str]:
         """No file can allow lithium to be charged below freezing."""
+        yield from super().problems()
         if self.spread and len(self.spread.ocv_v) not in (0, len(self.circuit.soc)):
             yield f"give spread.ocv_v {len(self.circuit.soc)} values, one for each soc, or none"
         if self.profile.is_lithium and self.limits.charge_cold_c.trip < 0.0:
@@ -103,6 +134,8 @@ def _cell_in(path: Path, _content: str) -> Cell:
     """Every node of a graph loads its pack's cell, so parse it once for each content."""
     data = read_yaml(path, FORMAT)
     try:
+        if "extends" in data:
+            return _extended(data)
         names = {field.name for field in dataclasses.fields(CellLabel)}
         label = parse(CellLabel, {key: data[key] for key in data.keys() & names})
         typical = default_limits(label.chemistry, label.capacity_ah)
@@ -110,6 +143,23 @@ def _cell_in(path: Path, _content: str) -> Cell:
         return parse(Cell, {**data, "limits": limits})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _extended(data: dict[str, Any]) -> Cell:
+    """Lay a file's keys over a shipped cell, resized to the file's capacity if it gives one."""
+    changes = {"name": "", **{key: value for key, value in data.items() if key != "extends"}}
+    if (name := str(data["extends"]).strip().lower()) not in shipped("cell"):
+        raise InputError(f"extends: {unknown('shipped cell', name, shipped('cell'))}")
+    if name in TYPICAL_CELLS and "capacity_ah" not in changes:
+        raise InputError(f"{name} is a typical cell of any size; add capacity_ah, for one cell")
+    base, limits = load_cell(name), changes.pop("limits", {})
+    if not isinstance(limits, dict):
+        raise InputError("limits: expected 'key: value' lines")
+    cell = parse(Cell, changes, base=base)
+    if cell.chemistry != base.chemistry:
+        raise InputError(f"{name} is {base.chemistry}; extend a cell of chemistry {cell.chemistry}")
+    base = base.resized(cell.capacity_ah)
+    return parse(Cell, {**changes, "limits": base.limits.rated(lower_keys(limits))}, base=base)
 
 
 def save_cell(cell: Cell, path: Path) -> None:
@@ -137,11 +187,22 @@ class Pack(Settings):
     full_voltage_v: float | None = setting(
         None, "The charge voltage on the pack's or charger's label; confirms series and cell", 0.1
     )
+    empty_voltage_v: float | None = setting(None, "The whole pack's discharge cut-off", 0.1)
+    max_charge_a: float | None = setting(None, "The whole pack's continuous charge current", 1e-4)
+    max_discharge_a: float | None = setting(None, "Its continuous discharge current", 1e-4)
+    min_charge_c: float | None = setting(None, "The coldest that it may be charged", -60.0, 40.0)
+    max_charge_c: float | None = setting(None, "The hottest that it may be charged", 10.0, 100.0)
+    min_discharge_c: float | None = setting(None, "The coldest that it may be loaded", -60.0, 40.0)
+    max_discharge_c: float | None = setting(None, "The hottest that it may be loaded", 10.0, 100.0)
 
     def problems(self) -> Iterator[str]:
         """The name becomes part of topic and node names."""
         if not ROS_NAME.fullmatch(self.name):
             yield f"{self.name!r} is no ROS name; use letters, digits and single underscores"
+        for flow in ("charge", "discharge"):
+            low_c, high_c = getattr(self, f"min_{flow}_c"), getattr(self, f"max_{flow}_c")
+            if None not in (low_c, high_c) and low_c >= high_c:
+                yield f"no temperature is between min_{flow}_c and max_{flow}_c"
 
     @classmethod
     def of(cls, cell: Cell, series: int = 1, parallel: int = 1) -> "Pack":
@@ -152,9 +213,35 @@ class Pack(Settings):
 
     @functools.cached_property
     def model(self) -> Cell:
-        """The content of the cell file."""
+        """The content of the cell file, with the pack's own limits."""
         cell = load_cell(self.cell)
-        return cell.resized(self.cell_capacity_ah) if self.cell_capacity_ah else cell
+        cell = cell.resized(self.cell_capacity_ah) if self.cell_capacity_ah else cell
+        for name, own in PACK_LIMITS.items():
+            if (value := getattr(self, name)) is not None:
+                try:
+                    cell = dataclasses.replace(cell, limits=self._limited(cell.limits, own, value))
+                except InputError as error:
+                    raise InputError(f"{self.name}.{name} is {value:g}: {error}") from None
+        return cell
+
+    def _limited(self, limits: Limits, own: PackLimit, value: float) -> Limits:
+        """A typical cell's limits are assumptions, so a pack's own may also be wider."""
+        cells = getattr(self, own.shared_by) if own.shared_by else 1
+        limit = getattr(limits, own.of)
+        rated = limit.trip if isinstance(limit, Tiers) else limit
+        is_wider = own.sign * (value / cells - rated) > 1e-6
+        if is_wider and self.cell.lower() not in TYPICAL_CELLS:
+            raise InputError(
+                f"the cells allow only {rated * cells:g}; leave it out, or change limits.{own.of} "
+                "in a cell file that extends this one"
+            )
+        if own.shared_by == "series" and value / cells < 0.5 * rated:
+            raise InputError(f"give the whole pack's, which is about {rated * cells:g}")
+        if isinstance(limit, Tiers):
+            return changed(limits, {own.of: as_data(limit.shifted(value - rated))})
+        if own.shared_by == "parallel" and not is_wider:  # a brief peak over it harms no cell
+            return changed(limits, {own.of: value / cells})
+        return limits.rated({own.of: value / cells})
 
     @functools.cached_property
     def capacity_ah(self) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from power_common.chemistry import PROFILES
 from power_common.chemistry import Chemistry as Chemistry
@@ -36,6 +36,10 @@ class Tiers(Settings):
     def scaled(self, ratio: float) -> "Tiers":
         """Multiply all three."""
         return Tiers(warn=self.warn * ratio, derate=self.derate * ratio, trip=self.trip * ratio)
+
+    def shifted(self, by: float) -> "Tiers":
+        """Add to all three."""
+        return Tiers(warn=self.warn + by, derate=self.derate + by, trip=self.trip + by)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +102,27 @@ class Limits(Settings):
                     for tier, value in as_data(getattr(self, name)).items()
                 } | given
         return parse(Limits, wanted, "limits", self)
+
+
+class PackLimit(NamedTuple):
+    """How a limit that a rig gives for a whole pack sets one of its cell's."""
+
+    of: str
+    sign: int
+    """1 for an upper limit, −1 for a lower one."""
+    shared_by: str = ""
+    """The count of cells that it is divided by."""
+
+
+PACK_LIMITS = {
+    "empty_voltage_v": PackLimit("empty_v", -1, "series"),
+    "max_charge_a": PackLimit("max_charge_a", 1, "parallel"),
+    "max_discharge_a": PackLimit("max_discharge_a", 1, "parallel"),
+    "min_charge_c": PackLimit("charge_cold_c", -1),
+    "max_charge_c": PackLimit("charge_hot_c", 1),
+    "min_discharge_c": PackLimit("discharge_cold_c", -1),
+    "max_discharge_c": PackLimit("discharge_hot_c", 1),
+}
 
 
 def _tiers(warn: float, derate: float, trip: float) -> Tiers:

@@ -10,6 +10,7 @@ import numpy as np
 from power_common.cell import Pack
 from power_common.chemistry import PROFILES
 from power_common.component import Component, Timing
+from power_common.limits import PACK_LIMITS
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Link, Permit, Plate, Truth
 from vehicle_sim.cells.base import CellCondition, Cells
@@ -67,7 +68,8 @@ class SimulatedPack:
         node: Component[Any],
     ) -> None:
         if mistakes := {key: value for key, value in vars(condition.real).items() if value}:
-            pack = dataclasses.replace(pack, **mistakes)
+            unlimited: dict[str, Any] = dict.fromkeys(PACK_LIMITS)
+            pack = dataclasses.replace(pack, **unlimited, **mistakes)
         model = MODELS[pack.model.chemistry]
         self.pack = pack
         self.condition = condition
