@@ -157,7 +157,7 @@ _OF_FAULT = {
 def as_findings(reports: list[Report]) -> list[Finding]:
     """Give each report as the finding that stood for its fault."""
     found = []
-    for report in reports:
+    for report in (report for report in reports if report.fault in _OF_FAULT):
         names = (TRIP_NAMES.get(str(x), x) for x in report.readings.values())
         finding, limits = _OF_FAULT[report.fault].of(*names), report.limits
         if finding.withheld is Withheld.PART:

@@ -1,5 +1,7 @@
 """Protection's parts as they were before the fault table: adapters that answer in words."""
 
+from math import inf
+
 from battery_nodes._compat.findings import Finding, Withheld, as_findings
 from battery_nodes.protection.checks import overrun
 from battery_nodes.protection.checks.bms import BmsCheck
@@ -244,10 +246,16 @@ class Witnesses(PackChecks):
         self.found: list[Finding] = []
 
     def update(
-        self, sample: Battery, now: Extremes, dt_s: float, mains: bool | None, bleeding: bool
+        self,
+        sample: Battery,
+        now: Extremes,
+        dt_s: float,
+        mains: bool | None,
+        bleeding: bool,
+        resolution_v: float = inf,
     ) -> None:
         """Take a sample that has a voltage."""
-        super().update(sample, now, dt_s, mains, bleeding)
+        super().update(sample, now, dt_s, mains, bleeding, resolution_v)
         self.found = self._timed.findings(dt_s, self.reports)
 
     proven = PackChecks.suspected

@@ -11,6 +11,7 @@ from power_common.faults.row import Fault, Report
 from power_common.settings import Settings, setting
 
 _WELD_RISE = 0.1  # of the pack's voltage
+_FALLING = 0.005  # of it too
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +19,9 @@ class SequenceSettings(Settings):
     """Ratios are the link's voltage over the pack's."""
 
     discharged_ratio: float = setting(0.8, "The weld check starts under this", 0.01, 0.85)
-    discharge_timeout_s: float = setting(30.0, "Trip if an open link stays over it this long", 0.1)
+    discharge_timeout_s: float = setting(
+        30.0, "Trip if an open link over it stops falling this long", 0.1
+    )
     settle_s: float = setting(0.2, "Time for a contactor to move and the link to show it", 0.01)
     precharged_ratio: float = setting(0.95, "The positive contactor closes over this", 0.5, 1.0)
     precharge_timeout_s: float = setting(3.0, "Trip if the precharge takes longer", 0.01)
@@ -88,6 +91,10 @@ class ContactorSequence:
         s, phase = self._settings, self.phase
         if phase is OPEN:
             self._is_live = ratio > s.discharged_ratio
+            # Behind welded contactors, the link cannot fall.
+            if not self._is_live or ratio < self._lowest_ratio - _FALLING:
+                self._lowest_ratio = ratio if self._is_live else inf
+                self._stays_live.reset()
             stays = self._stays_live.update(self._is_live, dt_s) and self._is_live
             return faults.LINK_LIVE if stays else None
         self._lowest_ratio = min(self._lowest_ratio, ratio)

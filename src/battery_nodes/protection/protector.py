@@ -12,7 +12,7 @@ from battery_nodes.protection.checks.offset import CurrentOffset
 from battery_nodes.protection.checks.pack_checks import PackChecks
 from battery_nodes.protection.checks.sources import SourceCheck
 from battery_nodes.protection.contactors import CLOSED, OPEN, ContactorSequence, Phase
-from battery_nodes.protection.limits import CHARGE, DISCHARGE, Extremes, LimitMonitor
+from battery_nodes.protection.limits import CHARGE, DISCHARGE, Extremes, LimitMonitor, Tier
 from battery_nodes.protection.readings import UNKNOWN, WorstReadings
 from battery_nodes.protection.reclose import Recloser, State
 from battery_nodes.protection.settings import ProtectionSettings
@@ -159,13 +159,18 @@ class Protector:
             self.checks, self._monitor = PackChecks(self._settings), FaultMonitor()
         checks = self.checks
         now = self._readings.update(sample, dt_s, self._offset.zero_a, checks.count.by_voltage)
+        resolution_v, is_cold = (
+            self._readings.resolution_v,
+            self._limits.charge_cold.tier == Tier.STOP and self._permit.positive_closed,
+        )
+        now = self._offset.without_heater(now, sample.voltage_v, resolution_v, is_cold, dt_s)
         found = self._readings.reports + self._bms.check(bms, sample.voltage_v)
         self._unmeasured = found[0].measured if isnan(now.lowest_v) else ""
         if is_shared:
             return now, shared + found
         if not self._unmeasured:
             checks.count.confirmed |= self._bms.limits.voltage_v < inf
-            checks.update(sample, now, dt_s, mains, bool(self._permit.bleed_cells))
+            checks.update(sample, now, dt_s, mains, bool(self._permit.bleed_cells), resolution_v)
         return now, found + checks.reports
 
     def _without_pack(self, sample: Battery | None, dt_s: float) -> Report:
@@ -196,8 +201,7 @@ class Protector:
 
     def _check_limits(self, now: Extremes, mains: bool | None, dt_s: float) -> list[Report]:
         recloser = self._recloser
-        was_open = recloser.state in (State.OPEN_ON_CHARGE, State.OPEN_ON_DISCHARGE)
-        if was_open:
+        if recloser.state in (State.OPEN_ON_CHARGE, State.OPEN_ON_DISCHARGE):
             self._offset.measure_zero(now.current_a + self._offset.zero_a, recloser.since_s + dt_s)
         found = recloser.check(now, self._permit, self._limits.check(now, dt_s), mains, dt_s)
         if self._over_ceiling and now.current_a > 0.0:
@@ -217,6 +221,8 @@ class Protector:
             phase = sequence.phase
             if close and phase is OPEN and not isfinite(link_v):
                 waits.append(NO_DATA(topic=self._settings.pack.topic("link")))
+            elif close and sequence.link_is_live:
+                waits.append(faults.LINK_CHARGED(link_v=link_v))
         return _TRIPPED if self.latched else phase, waits
 
     def _permit_in(

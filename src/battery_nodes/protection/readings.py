@@ -7,7 +7,8 @@ from battery_nodes.protection.limits import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
 from power_common.faults import protection as faults
 from power_common.faults.row import Report
-from power_common.signals.battery import Battery
+from power_common.limits import STEEP_SOC
+from power_common.signals.battery import Battery, SupplyHealth
 
 UNKNOWN = Extremes(nan, nan, nan, nan, nan)
 _DIVIDER_ERROR = 0.015  # of the pack's voltage
@@ -15,6 +16,7 @@ _RESERVE = 0.4  # of the charge that the last voltage showed
 _MARGIN_V = 0.03
 _ASSUMED_RATE = 0.5  # the least load, in C, that is assumed while none is measured
 _GLITCH_S, _GLITCH_SAMPLES = 2.0, 2  # which are always ridden through
+_ALARMS = {x.value: x.name for x in SupplyHealth if x > SupplyHealth.GOOD}
 
 
 class WorstReadings:
@@ -26,8 +28,12 @@ class WorstReadings:
         self._mild_c = (limits.charge_cold_c.warn + limits.charge_hot_c.warn) / 2.0
         self._lowest_v, self._current_a = nan, 0.0
         self._reserve_as, self._gap_s, self._gap_samples = nan, 0.0, 0
+        self._nearly_empty_v = float(pack.model.circuit.ocv(STEEP_SOC))
+        self._voltage_v = nan
+        self.resolution_v = inf
+        """The smallest step that the pack's voltage has shown."""
         self.reports: list[Report] = []
-        """What the last sample lacked."""
+        """What the last sample lacked, and the driver's own alarm."""
 
     def update(self, sample: Battery, dt_s: float, zero_a: float, count: ByVoltage) -> Extremes:
         """Take a sample, the current sensor's offset, and what the voltage says of `series`."""
@@ -54,11 +60,21 @@ class WorstReadings:
         coldest_c, hottest_c = self._temperatures(sample)
         if isnan(coldest_c) and not isnan(lowest_v):
             missing.append(faults.TEMPERATURE_MISSING())
+        if sample.health in _ALARMS and self._heeds(sample.health, lowest_v):
+            missing.append(faults.DRIVER_ALARM(health=_ALARMS[sample.health]))
+        step_v, self._voltage_v = abs(sample.voltage_v - self._voltage_v), sample.voltage_v
+        if 0.0 < step_v < self.resolution_v:
+            self.resolution_v = step_v
         return Extremes(lowest_v, highest_v, current_a, coldest_c, hottest_c)
 
     def forget(self) -> None:
         """Note that the pack may be another."""
         self._lowest_v = self._reserve_as = nan
+
+    def _heeds(self, health: int, lowest_v: float) -> bool:
+        """Many drivers call a flat pack DEAD, and that one has to be charged."""
+        is_flat = health == SupplyHealth.DEAD and lowest_v < self._nearly_empty_v
+        return self._settings.driver_health and not is_flat
 
     def _completed(self, cells_v: tuple[float, ...], pack_v: float) -> tuple[float, ...]:
         """Let the cells that have no tap share what the others leave of the pack's voltage."""

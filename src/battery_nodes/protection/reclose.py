@@ -7,15 +7,18 @@ from enum import Enum, auto
 from math import inf
 from typing import NamedTuple
 
+from battery_nodes.protection.checks.offset import LARGEST_HEATER_RATE
 from battery_nodes.protection.checks.overrun import Overrun
 from battery_nodes.protection.limits import CHARGE, Extremes, LimitMonitor, Tier, TieredLimit
 from battery_nodes.protection.settings import ProtectionSettings
 from battery_nodes.protection.trips import Trips
+from power_common.debounce import Debounce
 from power_common.faults import protection as faults
 from power_common.faults.row import Report
 from power_common.signals.battery import Permit
 
 _LATCH_MARGIN_C = 10.0  # past the trip limit
+_PROBE_STARTS_S = 60.0  # a reading that is that hot from the first may be a power-on value
 _WAIT_GROWTH, _LONGEST_WAIT_S = 4.0, 1800.0
 _MOST_OPENINGS, _COUNT_EXPIRES_S = 3, 3600.0
 _CHARGER_STARTS_S = 30.0  # for which an empty pack stays closed under its load
@@ -59,9 +62,12 @@ class Recloser:
         self._rest_a = settings.rest_a
         self._harm_v = 2.0 * cell.high_voltage_v.trip - cell.full_v
         self._sag_v = cell.empty_v - cell.low_voltage_v.trip
+        self._heater_a = LARGEST_HEATER_RATE * pack.capacity_ah
         self._mains: bool | None = None
         self.excess = Overrun(settings.overrun_s, pack.capacity_ah, self._rest_a)
         self.latched = Trips()
+        self._was_cooler = False
+        self._far_past = Debounce(_PROBE_STARTS_S, 0.0, from_first_sample=True)
         self.reset()
 
     def reset(self) -> None:
@@ -90,7 +96,7 @@ class Recloser:
         self.since_s += dt_s
         past_trip = any(limit.beyond for limit in self._limits.guarding(CHARGE))
         self.excess.update(now.current_a, permit, past_trip, dt_s)
-        self._latch_dangers(now, passed)
+        self._latch_dangers(now, passed, dt_s)
         state = self._transition(now, permit, passed, docked, dt_s)
         if state is not self.state:
             self.state, self.since_s, self._closed_at_v = state, 0.0, inf
@@ -125,11 +131,13 @@ class Recloser:
             return State.OPEN_ON_DISCHARGE
         return State.CLOSED
 
-    def _latch_dangers(self, now: Extremes, passed: list[TieredLimit]) -> None:
+    def _latch_dangers(self, now: Extremes, passed: list[TieredLimit], dt_s: float) -> None:
         current, hot = self._limits.discharge_current, self._limits.discharge_hot
         if current in passed:
             self.latched.add(current.report())
-        if hot in passed and hot.value >= hot.tiers.trip + _LATCH_MARGIN_C:
+        self._was_cooler |= hot.value < hot.tiers.trip + _LATCH_MARGIN_C
+        is_far_past = hot in passed and hot.value >= hot.tiers.trip + _LATCH_MARGIN_C
+        if self._far_past.update(is_far_past, dt_s) or (is_far_past and self._was_cooler):
             self.latched.add(hot.report())
         if self.excess.is_too_long:
             self.latched.add(self._report(None, now))
@@ -148,11 +156,13 @@ class Recloser:
         return braked or self.since_s > _COUNT_EXPIRES_S
 
     def _is_runaway_charger(self, now: Extremes, permit: Permit) -> bool:
-        """A charger that gave no more than was permitted is not known to be faulty."""
+        """It is not known to be one if it kept to the permit, or a heater may take the rest."""
+        is_cold = self.last.limit is self._limits.charge_cold
         return (
             self.last.number >= _MOST_OPENINGS
             and (self._mains is not False or self.last.limit is self._limits.high_voltage)
             and not self.excess.is_permitted_charge(now.current_a, permit)
+            and not (is_cold and now.current_a - permit.charge_a < self._heater_a)
         )
 
     def _forced_charge(

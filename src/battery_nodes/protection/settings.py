@@ -16,6 +16,7 @@ class ProtectionSettings(Settings):
     pack: Pack = setting(Pack(), "The pack")
     temperature_sensor: bool = setting(True, "False allows charging with no temperature reading")
     current_sensor: bool = setting(True, "False allows charging with no current reading")
+    driver_health: bool = setting(True, "False allows charging whatever health the driver reports")
     contactors: bool = setting(
         False, "Precharge and check for welds, from the voltage on PACK/link"
     )

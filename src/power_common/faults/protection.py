@@ -213,6 +213,15 @@ BMS_ALARM = Fault(
     "See the BMS's manual",
     clears="the BMS withdraws it",
 )
+DRIVER_ALARM = Fault(
+    "driver_alarm",
+    WARN,
+    Reaction.STOP_CHARGE,
+    "The driver's power_supply_health is {health}",
+    "Check the pack, or set `driver_health: false` if the driver is wrong",
+    recovery_s=5.0,
+    clears="it is GOOD or UNKNOWN",
+)
 BMS_NO_CHARGE = Fault(
     "bms_no_charge", WARN, Reaction.STOP_CHARGE, "The BMS allows no charge", clears="it does"
 )
@@ -258,6 +267,14 @@ CURRENT_WHILE_OPEN = Fault(
     "Check them and `current_offset_a`",
     clears="the next opening reads none",
 )
+HEATER_CURRENT = Fault(
+    "heater_current",
+    WARN,
+    Reaction.NONE,
+    "A current of {current_a:.1f} A flows into the cold pack, and does not raise its voltage",
+    done="It is taken for the pack's heater, and allowed",
+    clears="it stops, or the pack is warm",
+)
 FORCED_CHARGE = Fault(
     "forced_charge",
     ERROR,
@@ -274,6 +291,17 @@ FORCED_DISCHARGE = Fault(
     "The discharge went on despite {cause}",
     "Remove the load, or connect the charger",
     clears="the cause has gone or mains appears; it also closes now and then, for a charger",
+)
+LINK_CHARGED = Fault(
+    "link_charged",
+    WARN,
+    Reaction.NONE,
+    "The link is still at {link_v:.1f} V, which would hide a welded contactor",
+    "A smaller bleed resistor shortens the wait",
+    "The contactors close once it has fallen",
+    delay_s=5.0,
+    recovery_s=0.0,
+    clears="it is under `sequence.discharged_ratio`",
 )
 
 # Trips. One that another fault causes has that fault's ID and advice.

@@ -1,5 +1,6 @@
 """The checks that need more than one sample, and what of them survives a restart."""
 
+from math import inf
 from typing import Any
 
 from battery_nodes.protection.checks.cell_count import CellCountCheck
@@ -25,11 +26,17 @@ class PackChecks:
         self.reports: list[Report] = []
 
     def update(
-        self, sample: Battery, now: Extremes, dt_s: float, mains: bool | None, bleeding: bool
+        self,
+        sample: Battery,
+        now: Extremes,
+        dt_s: float,
+        mains: bool | None,
+        bleeding: bool,
+        resolution_v: float = inf,
     ) -> None:
-        """Take a sample that has a voltage."""
+        """Take a sample that has a voltage, and the smallest step of that voltage."""
         self._bled |= bleeding
-        if window := self._windows.add(sample, now, dt_s):
+        if window := self._windows.add(sample, now, dt_s, resolution_v):
             self.reports = [
                 *self.count.check(window, mains),
                 *self._type.check(window),

@@ -1,12 +1,13 @@
 """Means over a few seconds, for the checks that need no more. Currents are in C."""
 
 from collections import deque
-from math import isnan, nan
+from math import inf, isnan, nan
 from statistics import median_low
 from typing import NamedTuple
 
 from battery_nodes.protection.limits import Extremes
 from power_common.cell import Pack
+from power_common.current import FLOW_RATE
 from power_common.signals.battery import Battery
 
 _WINDOW_S, _LONGEST_S = 4.0, 600.0
@@ -14,6 +15,10 @@ _LEAST_STEP_V = 0.004  # by the cell file, for a change of current to show the r
 _STEPS = 7
 _STEEP_SOC = 0.15  # under which a discharge's resistance differs widely between cells
 _ASSUMED_C = 25.0
+_STEADY = 0.1  # of the current
+_LEAST_JUMP_V = 0.02
+_SLOPE_SLACK = 3.0  # times the open-circuit voltage's rise
+_KNEE_SOC = 0.9  # over which LFP's own voltage jumps
 
 
 class Window(NamedTuple):
@@ -40,6 +45,7 @@ class Windows:
         self._pack, self._circuit = pack, pack.model.circuit
         self._lagged_a = [0.0] * len(self._circuit.time_constants_s)
         self._before: Window | None = None
+        self._recent: deque[Window] = deque(maxlen=2)
         self._ratios: deque[float] = deque(maxlen=_STEPS)
         self._clear()
 
@@ -47,7 +53,9 @@ class Windows:
         self._count = 0
         self._span_s = self._sum_v = self._highest_v = self._sum_a = 0.0
 
-    def add(self, sample: Battery, now: Extremes, dt_s: float) -> Window | None:
+    def add(
+        self, sample: Battery, now: Extremes, dt_s: float, resolution_v: float = inf
+    ) -> Window | None:
         """Take a sample with a voltage, and give a window when one is whole."""
         self._count += 1
         self._span_s += dt_s
@@ -58,9 +66,38 @@ class Windows:
             return None
         if self._span_s > _LONGEST_S:
             self._before, self._span_s = None, 0.0
-        window = self._before = self._close(sample, now.hottest_c)
+        window = self._close(sample, now.hottest_c)
         self._clear()
+        if added := self._added_resistance(window, resolution_v / self._pack.series):
+            window = window._replace(
+                ratio=max(max(1.0, self._recent[0].ratio) + added, window.ratio)
+            )
+            self._ratios = deque([window.ratio], maxlen=_STEPS)
+        self._before = window
+        self._recent.append(window)
         return window
+
+    def _added_resistance(self, now: Window, resolution_v: float) -> float:
+        """Give a jump of the voltage under a steady charge in units of the file's ohmic drop.
+
+        Parallel strings that drop out cause one. It can fall into two windows.
+        """
+        recent, circuit = self._recent, self._circuit
+        if not (recent and now.rate > FLOW_RATE):
+            return 0.0
+        first, least_v = recent[0], max(_LEAST_JUMP_V, 2.0 * resolution_v)
+        jump_v = now.mean_v - first.mean_v
+        if not (jump_v > least_v and all(abs(x.rate / now.rate - 1.0) < _STEADY for x in recent)):
+            return 0.0
+        soc = float(circuit.soc_at(first.mean_v - first.drop_v - _LEAST_JUMP_V))
+        charged_soc = len(recent) * now.rate * now.span_s / 3600.0
+        jump_v -= max(1.0, first.ratio) * abs(now.drop_v - first.drop_v)
+        jump_v -= _SLOPE_SLACK * circuit.slope_v(soc) * charged_soc
+        ohmic_v = self._ohms(soc, now.temperature_c)[0] * now.rate * self._pack.model.capacity_ah
+        return jump_v / ohmic_v if jump_v > max(least_v, ohmic_v) and soc < _KNEE_SOC else 0.0
+
+    def _ohms(self, soc: float, celsius: float) -> tuple[float, ...]:
+        return self._circuit.resistances(soc, _ASSUMED_C if isnan(celsius) else celsius)
 
     def _close(self, sample: Battery, celsius: float) -> Window:
         pack, circuit, before = self._pack, self._circuit, self._before
@@ -69,7 +106,7 @@ class Windows:
         drop_v = rise_v = nan
         if not isnan(rate):
             soc, current_a = float(circuit.soc_at(mean_v)), rate * pack.model.capacity_ah
-            ohms = circuit.resistances(soc, _ASSUMED_C if isnan(celsius) else celsius)
+            ohms = self._ohms(soc, celsius)
             flows_a = [before.rate * pack.model.capacity_ah if before else nan, *self._lagged_a]
             self._lagged_a = circuit.lagged_after(self._lagged_a, current_a, self._span_s)
             drop_v = sum(r * i for r, i in zip(ohms, (current_a, *self._lagged_a), strict=True))
