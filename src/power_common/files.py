@@ -109,16 +109,20 @@ def read_small_text(path: Path, kind: str, max_bytes: int) -> str:
 
 def load_yaml(path: Path, kind: str, *, blanks: bool = False) -> Any:
     """Read a YAML file in any common encoding. `kind` says what it should be."""
-    text = read_small_text(path, kind, MAX_YAML_BYTES)
+    return parse_yaml(read_small_text(path, kind, MAX_YAML_BYTES), path, kind, blanks=blanks)
+
+
+def parse_yaml(text: str, place: object, kind: str, *, blanks: bool = False) -> Any:
+    """Read YAML as a file's is read. An error names the `place` that it came from."""
     cure = "indent with spaces, not tabs" if "\n\t" in text else "correct the YAML"
     try:
         _check_size(text := _as_typed(text))
         return yaml.load(text, _BlankLoader if blanks else _Loader)  # noqa: S506 - a safe loader
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{path}, line {line}: {error.problem}; {cure}") from None
+        raise InputError(f"{place}, line {line}: {error.problem}; {cure}") from None
     except (yaml.YAMLError, ValueError):
-        raise InputError(f"{path}: not YAML text; give {kind}") from None
+        raise InputError(f"{place}: not YAML text; give {kind}") from None
 
 
 def read_yaml(path: Path, newest_format: int, *, blanks: bool = False) -> dict[str, Any]:
