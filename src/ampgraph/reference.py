@@ -81,7 +81,7 @@ def _topics(built: dict[str, list[Component[Any]]]) -> Iterator[str]:
         for component in components:
             for side, ports in ((1, component.outputs), (2, component.inputs)):
                 for port in ports:
-                    name = re.sub(r"^pack\d+/", "PACK/", port.topic)
+                    name = _generic(port.topic)
                     topics.setdefault(name, (port.kind, {}, {}))[side][kind] = None
     yield "## Topics\n"
     yield markdown_table(
@@ -97,8 +97,14 @@ def _topics(built: dict[str, list[Component[Any]]]) -> Iterator[str]:
         for source, outputs in OUTPUTS.items()
         for output in outputs
     ]
+    listened = dict.fromkeys(
+        (f"`{_generic(topic)}`", f"`{message}`", f"In, to {kind}", _first_line(take))
+        for kind, components in built.items()
+        for component in components
+        for topic, message, take in component.listeners.values()
+    )
     mains = (f"`{MAINS_TOPIC}`", "`Bool`", "In, as `charger/state`", "The charger has power")
-    yield markdown_table(("Topic", "Type", "Direction", "Meaning"), [*plain, mains])
+    yield markdown_table(("Topic", "Type", "Direction", "Meaning"), [*plain, mains, *listened])
     signals = {signal.__name__: signal for signal, _, _ in topics.values() if signal is not Battery}
     yield markdown_table(
         ("Signal", "Meaning", "Fields"),
@@ -107,6 +113,10 @@ def _topics(built: dict[str, list[Component[Any]]]) -> Iterator[str]:
             for name, signal in sorted(signals.items())
         ],
     )
+
+
+def _generic(topic: str) -> str:
+    return re.sub(r"^pack\d+/", "PACK/", topic)
 
 
 def _rows(cls: type[Settings], prefix: str = "", base: Any = None) -> Iterator[tuple[str, ...]]:

@@ -65,6 +65,16 @@ class Input(Generic[M]):
         self.value: M | None = None
 
 
+class Listener(NamedTuple):
+    """A topic of single values, such as a person sends. Lockstep does not wait for it."""
+
+    topic: str
+    message: str
+    """The name of its type, such as "Float32"."""
+    take: Callable[[Any], None]
+    """Called with each value, between two steps. Its docstring documents the topic."""
+
+
 class Component(ABC, Generic[S]):
     """The wiring of one node. Its constructor declares ports and touches no device."""
 
@@ -79,6 +89,7 @@ class Component(ABC, Generic[S]):
         self.inputs: list[Input[Any]] = []
         self.outputs: list[Output[Any]] = []
         self.services: dict[str, Callable[[], Reply]] = {}
+        self.listeners: dict[str, Listener] = {}
         self.health = HEALTHY
         self._fault_monitor = FaultMonitor()
         self.save_now = False
@@ -103,6 +114,10 @@ class Component(ABC, Generic[S]):
     def serve(self, name: str, handler: Callable[[], Reply]) -> None:
         """Declare the Trigger service `~/name`. The handler's docstring documents it."""
         self.services[name] = handler
+
+    def listen(self, topic: str, message: str, take: Callable[[Any], None]) -> None:
+        """Declare a topic of single values; see `Listener`."""
+        self.listeners[topic] = Listener(topic, message, take)
 
     def set_faults(self, time_s: float, *reports: Report | None) -> None:
         """Take all that this step's checks found, and set `health`. Call it once in each step."""

@@ -78,6 +78,8 @@ class SimulatedPack:
         self.energy_in_j = self.charged_ah = self.drawn_ah = 0.0
         self.faults: set[str] = set()
         self.active_faults: dict[str, Fault] = {}
+        self.scheduled = list(condition.faults.values())
+        self._injected: list[Fault] = []
         self.charger = ChargerFlaws(condition.charger, pack)
         self._driver = Driver(condition.driver, pack)
         self._sensors = Sensors(condition.sensors, pack, random)
@@ -174,10 +176,18 @@ class SimulatedPack:
         known = tuple(index for index in cells if 0 <= index < self.pack.series)
         self.cells.bleed(known, rate * self.pack.model.capacity_ah * dt_s / 3600.0)
 
+    def inject(self, fault: Fault) -> None:
+        """Start a fault with the next sample, in place of any of its kind that is under way."""
+        self._injected.append(fault)
+
     def publish(self, time_s: float) -> None:
         """Start and end the scenario's faults, then report readings and truth."""
         self.time_s = time_s
-        if faults := self.condition.faults.values():
+        while self._injected:
+            new = dataclasses.replace(self._injected.pop(0), at_s=time_s)
+            self.scheduled = [f for f in self.scheduled if f.kind != new.kind or f.at_s > time_s]
+            self.scheduled.append(new)
+        if faults := self.scheduled:
             active: dict[str, Fault] = {
                 f.kind: f for f in faults if f.at_s <= time_s < f.at_s + f.for_s
             }

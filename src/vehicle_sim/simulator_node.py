@@ -10,10 +10,14 @@ import numpy as np
 from power_common.cell import Pack
 from power_common.component import Source
 from power_common.entry import run_node
-from power_common.errors import unknown
-from power_common.settings import Settings, setting
+from power_common.errors import InputError, unknown
+from power_common.faults.row import Report
+from power_common.faults.vehicle import INJECTION_REFUSED
+from power_common.files import parse_yaml
+from power_common.settings import Settings, parse, setting
+from vehicle_sim.faults import Fault
 from vehicle_sim.pack import PackCondition, SimulatedPack
-from vehicle_sim.worlds.base import World
+from vehicle_sim.worlds.base import Plug, World
 from vehicle_sim.worlds.bench import Bench, BenchSettings
 from vehicle_sim.worlds.car import Car, CarSettings
 from vehicle_sim.worlds.dock import Dock, DockSettings
@@ -40,7 +44,8 @@ class SimulatorSettings(Settings):
     packs: dict[str, Pack] = setting({}, "The packs, by name")
     truth: dict[str, PackCondition] = setting({}, "The real condition of each pack, by name")
     seed: int = setting(1, "Seed of the cell spread and the sensor noise", 0, 2**31 - 1)
-    ambient_c: float = setting(25.0, "Temperature of the surroundings", -50.0, 70.0)
+    ambient_c: float = setting(25.0, "Temperature of the surroundings", -50.0, 70.0, live=True)
+    plug: Plug = setting("scenario", "Holds the mains plug in or out", live=True)
     max_time_s: float = setting(1e9, "End the run here even if the scenario has not", 0.0, 2e9)
     clock_set_at_s: float = setting(0.0, "Lockstep: when the stamps jump forward", 0.0)
     clock_set_by_s: float = setting(0.0, "... by so much; needs runtime.settable_clock", 0.0, 1.9e9)
@@ -56,6 +61,8 @@ class SimulatorSettings(Settings):
         """There is one world, and each condition belongs to a pack."""
         if sum(getattr(self, name) is not None for name in WORLDS) != 1:
             yield f"give exactly one world of: {', '.join(WORLDS)}"
+        if self.bench and self.plug != "scenario":
+            yield "the bench follows a fixed script; leave plug at 'scenario'"
         if not self.packs:
             yield "give at least one pack"
         for name in sorted(self.truth.keys() - self.packs.keys()):
@@ -81,6 +88,37 @@ class Simulator(Source[SimulatorSettings]):
         self.world = WORLDS[name](getattr(settings, name), self.packs, settings.ambient_c, self)
         self._time_s: float | None = None
         self._ahead_s = 0.0  # of the stamps, over the world's time
+        self._refusal: Report | None = None
+        self.world.plug = settings.plug
+        self.listen("simulator/inject", "String", self.inject)
+
+    def inject(self, text: str) -> None:
+        """Start one fault at once, such as `{pack: pack1, kind: frozen, for_s: 30}`."""
+        try:
+            pack, fault = self._read_fault(text)
+        except InputError as error:
+            self._refusal = INJECTION_REFUSED(reason=str(error))
+        else:
+            self._refusal = None
+            pack.inject(fault)
+
+    def _read_fault(self, text: str) -> tuple[SimulatedPack, Fault]:
+        data = parse_yaml(text, "its text", "a fault")
+        if not isinstance(data, dict):
+            raise InputError("expected a mapping, like {pack: pack1, kind: frozen, for_s: 30}")
+        packs = {pack.pack.name: pack for pack in self.packs}
+        if "pack" not in data and len(packs) > 1:
+            raise InputError(f"add 'pack', one of: {', '.join(packs)}")
+        if (name := str(data.pop("pack", min(packs)))) not in packs:
+            raise InputError(unknown("pack", name, packs))
+        if (fault := parse(Fault, data)).at_s:
+            raise InputError("an injected fault starts at once; leave at_s out")
+        return packs[name], fault
+
+    def reconfigure(self, settings: SimulatorSettings) -> None:
+        """Change the surroundings and the plug."""
+        self.settings = settings
+        self.world.ambient_c, self.world.plug = settings.ambient_c, settings.plug
 
     def next_time_s(self) -> float:
         """Start at zero, then take the steps that the world asks for."""
@@ -105,7 +143,7 @@ class Simulator(Source[SimulatorSettings]):
         world.publish(time_s)
         for port in self.outputs if self._ahead_s else ():
             port.value = port.value and port.value._replace(time_s=stamp_s)
-        self.set_faults(time_s, *world.reports.values())
+        self.set_faults(time_s, *world.reports.values(), self._refusal)
         self.finished = world.finished or time_s >= self.settings.max_time_s
         self.progress = world.progress
 

@@ -26,6 +26,14 @@ ENERGY_BALANCE = Fault(
     "Do not rely on this run's figures; try a shorter step",
     clears="the run ends",
 )
+INJECTION_REFUSED = Fault(
+    "injection_refused",
+    Level.WARN,
+    Reaction.NONE,
+    "A message on simulator/inject was refused: {reason}",
+    "Send one fault as a rig writes it, with its pack",
+    clears="a fault is accepted",
+)
 BENCH_NOT_STARTED = Fault(
     "bench_not_started",
     Level.ERROR,

@@ -15,6 +15,7 @@ from power_common.component import Health, Input, Reply, Source
 from power_common.errors import InputError, RunError
 from power_common.faults.common import NODE_INACTIVE
 from power_common.ros.diagnostics import PERIOD_S, Diagnostics
+from power_common.ros.listeners import subscribe_listener
 from power_common.ros.loop import Loop
 from power_common.ros.messages import message_type
 from power_common.runtime import Runtime
@@ -52,6 +53,8 @@ class Host(ABC):
         ]
         for name in component.services:
             node.create_service(Trigger, f"~/{name}", partial(self._answer, name))
+        for listener in component.listeners.values():
+            subscribe_listener(self, listener)
         pack = getattr(component.settings, "pack", None)
         self._diagnostics = Diagnostics(node, pack.name if pack else runtime.name)
         self.every(PERIOD_S, self.report)

@@ -22,6 +22,7 @@ from power_common.tables.table import Mask, Table
 
 MAX_SPEED_MPS = 150.0
 MAX_GRADE = 1.0
+MAX_DAYS = 7
 
 _SPEED = Role(
     "speed",
@@ -78,6 +79,10 @@ def read_speed_trace(path: str | Path) -> SpeedTrace:
     refuse(np.isnan(speed_mps), "no speed; fill it in or remove the row")
     refuse(np.isnan(grade), "no grade; fill it in or remove the row")
     refuse(step_s < 0.0, "time goes back; put the rows in order of time")
+    refuse(
+        time_s - time_s[:1] > 86400.0 * MAX_DAYS,
+        f"the cycle is longer than {MAX_DAYS} days; check the times and their unit",
+    )
     refuse(speed_mps < 0.0, "a negative speed; give speeds of 0 or more")
     refuse(speed_mps > MAX_SPEED_MPS, f"over {MAX_SPEED_MPS:g} m/s; check the speed and its unit")
     refuse(

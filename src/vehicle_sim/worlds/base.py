@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from math import inf
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from power_common.component import Component, Timing
 from power_common.errors import InputError
@@ -13,6 +13,7 @@ from power_common.signals.charging import ENDED_STAGES, ChargerCommand, ChargerS
 from vehicle_sim.pack import SimulatedPack
 
 S = TypeVar("S", bound=Settings)
+Plug = Literal["scenario", "in", "out"]
 
 
 class World(ABC, Generic[S]):
@@ -23,6 +24,7 @@ class World(ABC, Generic[S]):
 
     finished = False
     progress = 0.0
+    plug: Plug = "scenario"
 
     def __init__(
         self, settings: S, packs: list[SimulatedPack], ambient_c: float, node: Component[Any]
@@ -53,6 +55,10 @@ class World(ABC, Generic[S]):
     def summary(self) -> dict[str, Any]:
         """Give the world's results and audits."""
         return {}
+
+    def is_plugged(self, by_scenario: bool) -> bool:
+        """Give the scenario's state of the plug, unless the plug is held in or out."""
+        return by_scenario if self.plug == "scenario" else self.plug == "in"
 
     def report(self, report: Report) -> None:
         """Raise a fault for the rest of the run."""

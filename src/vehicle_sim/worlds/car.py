@@ -86,7 +86,7 @@ class Car(World[CarSettings]):
     def publish(self, time_s: float) -> None:
         """Plug in when it is time, and report."""
         s, vehicle, flow = self.settings, self._vehicle, self._vehicle.flow
-        plugged = s.plug_in and time_s >= self._parked_s
+        plugged = self.is_plugged(s.plug_in and time_s >= self._parked_s)
         self._mains_max_w = s.mains.max_w() if plugged else 0.0
         load_w = vehicle.load_w(*self._goal(time_s + s.step_s), s.step_s)
         generator_max_w = vehicle.powertrain.generator_max_w if time_s < self._drive_end_s else 0.0
@@ -119,7 +119,8 @@ class Car(World[CarSettings]):
         return {"drive": drive, "energy": self._vehicle.energy()}
 
     def _goal(self, time_s: float) -> tuple[float, float]:
-        return self._route.at(time_s) if time_s < self._drive_end_s else (0.0, 0.0)
+        driving = time_s < self._drive_end_s and not self._mains_max_w
+        return self._route.at(time_s) if driving else (0.0, 0.0)
 
     def _highest_store_v(self) -> float:
         """A stopped converter's diode still conducts from its store to the bus."""

@@ -76,7 +76,8 @@ class Dock(ChargerWorld[DockSettings]):
     def _is_docked(self, time_s: float) -> bool:
         s = self.settings
         last = time_s >= self._last_start_s
-        return (time_s - self._last_start_s if last else time_s % s.shift_s) >= s.work_s
+        into_s = time_s - self._last_start_s if last else time_s % s.shift_s
+        return self.is_plugged(into_s >= s.work_s)
 
     def _braking_a(self, time_s: float, dt_s: float) -> float | None:
         """Give the mean current of a step in which the robot brakes."""
@@ -113,9 +114,10 @@ class Dock(ChargerWorld[DockSettings]):
         self._charger.value = ChargerState(
             time_s, docked, self.ambient_c, available_a, self._load_a
         )
-        if docked and into_s >= 0.0:
-            self.finished = self._visit.is_over(into_s, request.stage if request else "")
-        reached = 0.2 + 0.8 * self._pack.soc if docked else 0.2 * into_s / s.work_s
+        if into_s >= s.work_s:
+            stage = request.stage if request and docked else ""
+            self.finished = self._visit.is_over(into_s, stage)
+        reached = 0.2 + 0.8 * self._pack.soc if docked else 0.2 * into_s / max(s.work_s, 1.0)
         if s.shifts > 1:
             reached = time_s / (self._last_start_s + self._visit.latest_s)
         self.progress = max(self.progress, min(reached, 1.0))

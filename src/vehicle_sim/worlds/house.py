@@ -12,7 +12,7 @@ from power_common.signals.bank import CLOSED, OPEN, PRECHARGE, BankCommand, Bank
 from power_common.signals.charging import ChargerState
 from vehicle_sim.house.appliances import HEATER, OUTSIDE_BATTERY, Appliance, ApplianceSettings
 from vehicle_sim.house.bus import Drive, Path, solve_bus
-from vehicle_sim.house.profiles import Profile, Script, Seasons
+from vehicle_sim.house.profiles import Profile, Script, Seasons, Stretch
 from vehicle_sim.house.wear import Wear, WearSettings
 from vehicle_sim.worlds.base import World
 
@@ -63,8 +63,6 @@ class House(World[HouseSettings]):
         self._profile = Profile(settings.script or settings.seasons)
         self._appliances = Appliance(settings.heater), Appliance(settings.outside_battery)
         self._wear = {pack: Wear(settings.wear, pack) for pack in packs}
-        faults = [fault for pack in packs for fault in pack.condition.faults.values()]
-        self._fault_times_s = [at_s for f in faults for at_s in (f.at_s, f.at_s + f.for_s)]
         self._switches = (OPEN,) * len(packs)
         self._bus_v, self._bus_a = nan, 0.0
         self._open_s = 0.0
@@ -74,20 +72,21 @@ class House(World[HouseSettings]):
         """Step to the next change in the site, or to the next one that the controller expects."""
         command = self._obeyed(time_s)
         heater, outside = self._appliances
+        edges_s = (t for p in self.packs for f in p.scheduled for t in (f.at_s, f.at_s + f.for_s))
         step_s = min(
             self.settings.max_step_s,
-            self._profile.at(time_s).end_s - time_s,
+            self._now(time_s).end_s - time_s,
             command.steady_for_s,
             self._heating_s(command, time_s),
             heater.steady_for_s(command.heater),
             outside.steady_for_s(command.outside_battery),
-            *(at_s - time_s for at_s in self._fault_times_s if at_s > time_s),
+            *(at_s - time_s for at_s in edges_s if at_s > time_s),
         )
         return max(_LEAST_STEP_S, step_s)
 
     def advance(self, time_s: float, dt_s: float) -> None:
         """Solve the bus, then settle the house's side with the grid."""
-        command, now = self._obeyed(time_s), self._profile.at(time_s)
+        command, now = self._obeyed(time_s), self._now(time_s)
         heater, outside = self._appliances
         offered_w = command.heater * heater.offered_w, command.outside_battery * outside.offered_w
         load_w = now.load_w + heater.own_w + outside.own_w
@@ -120,7 +119,7 @@ class House(World[HouseSettings]):
 
     def publish(self, time_s: float) -> None:
         """Report what the site offers from now on."""
-        now, (heater, outside) = self._profile.at(time_s), self._appliances
+        now, (heater, outside) = self._now(time_s), self._appliances
         efficiency = self.settings.converter_efficiency
         surplus_w = self._at_bus_w(
             now.solar_w - now.load_w - heater.own_w - outside.own_w, now.grid
@@ -156,6 +155,10 @@ class House(World[HouseSettings]):
             },
         }
 
+    def _now(self, time_s: float) -> Stretch:
+        now = self._profile.at(time_s)
+        return now._replace(grid=self.is_plugged(now.grid))
+
     def _obeyed(self, time_s: float) -> BankCommand:
         """Give the command, or all off where it is lost or makes no sense."""
         command = self._command.value
@@ -171,7 +174,7 @@ class House(World[HouseSettings]):
         closed = [p for p, at in zip(self.packs, command.switches, strict=True) if at == CLOSED]
         if not closed:
             return inf
-        now = self._profile.at(time_s)
+        now = self._now(time_s)
         wanted_a = (now.solar_w - now.load_w) / max(command.max_voltage_v, 1.0)
         current_a = max(command.min_current_a, min(command.max_current_a, wanted_a))
         rate = current_a / sum(pack.pack.capacity_ah for pack in closed)

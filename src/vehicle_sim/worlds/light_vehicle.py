@@ -90,8 +90,10 @@ class LightVehicle(ChargerWorld[LightVehicleSettings]):
         """Plug in at the end of a ride, and set off again once the charge has ended."""
         s = self.settings
         if self._visit is None:
-            if self._ridden_m >= 1000.0 * s.ride_km:
+            if self.is_plugged(self._ridden_m >= 1000.0 * s.ride_km):
                 self._visit = ChargerVisit(s.stay_s, time_s + s.max_plugged_s)
+        elif not self.is_plugged(True):
+            self._set_off()
         elif not self.finished and self._visit.is_over(time_s, self._stage()):
             self._cycle += 1
             self.finished = self._cycle >= s.cycles

@@ -122,7 +122,8 @@ class Site(ChargerWorld[SiteSettings]):
         return flat or (pack.connected and drawn_a > pack.permit.discharge_a)
 
     def _mains(self, time_s: float) -> bool:
-        return not any(outage.covers(time_s) for outage in self.settings.outages.values())
+        outages = self.settings.outages.values()
+        return self.is_plugged(not any(outage.covers(time_s) for outage in outages))
 
     def _available_a(self, time_s: float) -> float:
         s = self.settings

@@ -84,12 +84,12 @@ class Solar(ChargerWorld[SolarSettings]):
         since_sunrise_h = (clock_h - _NOON_H + s.daylight_h / 2.0) % 24.0
         sun = math.sin(math.pi * min(1.0, since_sunrise_h / s.daylight_h))
         cloud = math.prod(math.sin(math.pi * clock_h / hours) ** 2 for hours in _CLOUD_PERIODS_H)
-        is_day = since_sunrise_h < s.daylight_h
+        supplied = self.is_plugged(since_sunrise_h < s.daylight_h)
         lamp = 0.0 <= since_sunrise_h - s.daylight_h < s.lamp_h
         return ChargerState(
             time_s,
-            is_day,
+            supplied,
             self.ambient_c + s.swing_c * math.cos(math.tau * (clock_h - _HOTTEST_H) / 24.0),
-            is_day * s.panel_rate * sun * (1.0 - s.cloud_cover * cloud) * capacity_ah,
+            supplied * s.panel_rate * sun * (1.0 - s.cloud_cover * cloud) * capacity_ah,
             (s.load_rate + lamp * s.lamp_rate) * capacity_ah,
         )
