@@ -71,8 +71,10 @@ class Listener(NamedTuple):
     topic: str
     message: str
     """The name of its type, such as "Float32"."""
-    take: Callable[[Any], None]
+    take: Callable[[Any], str | None]
     """Called with each value, between two steps. Its docstring documents the topic."""
+    reply: str = ""
+    """A topic on which what `take` returns goes out, as a String."""
 
 
 class Component(ABC, Generic[S]):
@@ -115,9 +117,11 @@ class Component(ABC, Generic[S]):
         """Declare the Trigger service `~/name`. The handler's docstring documents it."""
         self.services[name] = handler
 
-    def listen(self, topic: str, message: str, take: Callable[[Any], None]) -> None:
+    def listen(
+        self, topic: str, message: str, take: Callable[[Any], str | None], reply: str = ""
+    ) -> None:
         """Declare a topic of single values; see `Listener`."""
-        self.listeners[topic] = Listener(topic, message, take)
+        self.listeners[topic] = Listener(topic, message, take, reply)
 
     def set_faults(self, time_s: float, *reports: Report | None) -> None:
         """Take all that this step's checks found, and set `health`. Call it once in each step."""

@@ -90,17 +90,18 @@ class Simulator(Source[SimulatorSettings]):
         self._ahead_s = 0.0  # of the stamps, over the world's time
         self._refusal: Report | None = None
         self.world.plug = settings.plug
-        self.listen("simulator/inject", "String", self.inject)
+        self.listen("simulator/inject", "String", self.inject, "simulator/inject_result")
 
-    def inject(self, text: str) -> None:
-        """Start one fault at once, such as `{pack: pack1, kind: frozen, for_s: 30}`."""
+    def inject(self, text: str) -> str:
+        """Start one fault at once. `simulator/inject_result` says `accepted`, or `refused:` why."""
         try:
             pack, fault = self._read_fault(text)
         except InputError as error:
             self._refusal = INJECTION_REFUSED(reason=str(error))
-        else:
-            self._refusal = None
-            pack.inject(fault)
+            return f"refused: {error}"
+        self._refusal = None
+        pack.inject(fault)
+        return "accepted"
 
     def _read_fault(self, text: str) -> tuple[SimulatedPack, Fault]:
         data = parse_yaml(text, "its text", "a fault")

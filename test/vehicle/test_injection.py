@@ -21,7 +21,7 @@ class Running:
         return self.engine.topics[topic].value
 
     def inject(self, text):
-        self.simulator.listeners["simulator/inject"].take(text)
+        return self.simulator.listeners["simulator/inject"].take(text)
 
     def set(self, **changes):
         self.simulator.reconfigure(changed(self.simulator.settings, changes))
@@ -59,12 +59,12 @@ def test_a_fault_of_no_length_ends_one_of_its_kind():
 )
 def test_a_bad_fault_is_refused_with_the_reason_until_a_good_one_comes(car_rig, text, reason):
     car = Running(car_rig)
-    car.inject(text)
+    assert reason in car.inject(text).partition("refused: ")[2]
     car.after(1, "pack1/raw")
     assert car.simulator.health.faults == ("injection_refused",)
     assert reason in car.simulator.health.message
     assert not any(pack.faults for pack in car.simulator.packs)
-    car.inject("{pack: pack2, kind: frozen}")
+    assert car.inject("{pack: pack2, kind: frozen}") == "accepted"
     car.after(1, "pack1/raw")
     assert [pack.faults for pack in car.simulator.packs] == [set(), {"frozen"}]
     assert not car.simulator.health.faults
