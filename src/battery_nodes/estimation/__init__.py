@@ -1,1 +1,1 @@
-"""SOC estimation: a Kalman filter, Toyota's probe and CEA's positive plate."""
+"""SOC estimation: coulomb counting corrected by an EKF, Toyota's probe and CEA's positive plate."""

@@ -7,12 +7,14 @@ from typing import Any, Literal
 
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings, with_plate
-from battery_nodes.estimation.probe.exchange import Probing, weigh_in
+from battery_nodes.estimation.probe.exchange import Probing, apply_probe
 from battery_nodes.estimation.probe.regression import ProbeSettings
 from battery_nodes.estimation.supply_state import SupplyState
 from power_common.cell import Pack
-from power_common.component import HEALTHY, Component, Health, Level, Timing
+from power_common.component import Component, Timing
 from power_common.entry import run_node
+from power_common.faults.common import NO_DATA
+from power_common.faults.estimation import PLATE_UNUSABLE
 from power_common.settings import setting
 from power_common.signals.battery import Battery, Estimate, Permit, Plate
 
@@ -63,12 +65,12 @@ class SocEstimation(Component[EstimationSettings]):
     def step(self, time_s: float) -> None:
         """Estimate from one sample."""
         if (sample := self._measured.value) is None:
-            self.health = Health(Level.STALE, f"no data on {self._measured.topic}")
+            self.set_faults(time_s, NO_DATA(topic=self._measured.topic))
             self._state.value = self._supply.silence(time_s)
             return
         found = self._probing.follow(sample) if self._probing else None
         if found and self.settings.use_probe:
-            weigh_in(found, self._estimator, uses_voltage=self.settings.use_voltage)
+            apply_probe(found, self._estimator, uses_voltage=self.settings.use_voltage)
         if self._plate and self._potential:
             plate_v = self._potential.value.potential_v if self._potential.value else nan
             estimate = with_plate(self._plate, self._estimator, sample, plate_v)
@@ -77,10 +79,10 @@ class SocEstimation(Component[EstimationSettings]):
             estimate = self._estimator.update(sample)
         self._estimate.value = estimate
         self._state.value = self._supply.update(sample, estimate, self._permit.value)
-        problem = self._estimator.problem
-        if self._plate and self._plate.problem and self._plate_expected:
-            problem = f"{self._plate.problem}; estimating from the terminal voltage"
-        self.health = Health(Level.WARN, problem) if problem else HEALTHY
+        problem = self._plate.problem if self._plate and self._plate_expected else ""
+        self.set_faults(
+            time_s, self._estimator.fault, PLATE_UNUSABLE(problem=problem) if problem else None
+        )
 
     def rewind(self) -> None:
         """Start over, so that each pass of a bag gives the same result."""

@@ -3,13 +3,10 @@
 from math import isfinite, isnan, nan
 
 from power_common.cell import Pack
-from power_common.limits import Chemistry
+from power_common.current import flow_direction
 from power_common.signals.battery import Battery, Estimate, Permit, SupplyHealth, SupplyStatus
 
-# `power_supply_technology`. Jazzy's message has no value for lead-acid or capacitors.
-_TECHNOLOGY: dict[Chemistry, int] = {"nimh": 1, "li_ion": 2, "lfp": 4, "nicd": 5, "lmo": 6}
-_FLOW_STARTS_RATE = 0.02
-_FLOW_ENDS_RATE = 0.005
+_DIRECTIONS = {SupplyStatus.CHARGING: 1, SupplyStatus.DISCHARGING: -1}
 _FULL_AFTER_CHARGE_SOC = 0.95
 _FULL_SOC = 0.99
 
@@ -23,28 +20,26 @@ class SupplyState:
 
     def __init__(self, pack: Pack, *, shows_usable: bool = False) -> None:
         self._pack, self._shows_usable = pack, shows_usable
-        self._limits = pack.model.limits
-        self._technology = _TECHNOLOGY.get(pack.model.chemistry, 0)
+        self._limits, self._unmeasured = pack.model.limits, (nan,) * pack.series
         self._status = SupplyStatus.UNKNOWN
         self._last: Battery | None = None
 
     def update(self, sample: Battery, estimate: Estimate, permit: Permit | None = None) -> Battery:
-        """Take a sample with its estimate, and protection's verdict if there is one."""
+        """Take a sample with its estimate, and protection's permit if there is one."""
         design_ah = self._pack.capacity_ah
         soc = estimate.soc if sample.present else nan
         capacity_ah = estimate.soh * design_ah if sample.present else nan
         # Charge flows only if both the reading and the corrected reading say so.
         current_a = min(sample.current_a, sample.current_a - estimate.current_offset_a, key=abs)
         self._status = self._next_status(current_a / design_ah, soc)
-        unmeasured = (nan,) * self._pack.series
         is_held = isnan(sample.voltage_v) and sample.present
         self._last = Battery(
             sample.time_s,
             self._last.voltage_v if is_held and self._last else sample.voltage_v,
             sample.current_a,
             sample.temperature_c,
-            sample.cell_voltages_v or unmeasured,
-            sample.cell_temperatures_c or unmeasured,
+            sample.cell_voltages_v or self._unmeasured,
+            sample.cell_temperatures_c or self._unmeasured,
             sample.present,
             sample.serial,
             min(soc, estimate.usable_soc) if self._shows_usable else soc,
@@ -53,24 +48,23 @@ class SupplyState:
             design_ah,
             self._status,
             self._health(sample, permit),
-            self._technology,
+            self._pack.model.profile.technology,
             sample.frame_id,
             sample.location,
         )
         return self._last
 
     def silence(self, time_s: float) -> Battery | None:
-        """Say that the samples have stopped, or a listener would go on believing the last one."""
+        """Say that the samples have stopped, or a subscriber would go on using the last one."""
         if self._last is None:
             return None
         self._status = SupplyStatus.UNKNOWN
-        unmeasured = (nan,) * self._pack.series
         return self._last._replace(
             time_s=time_s,
             current_a=nan,
             temperature_c=nan,
-            cell_voltages_v=unmeasured,
-            cell_temperatures_c=unmeasured,
+            cell_voltages_v=self._unmeasured,
+            cell_temperatures_c=self._unmeasured,
             status=self._status,
             health=SupplyHealth.WATCHDOG_TIMER_EXPIRE,
         )
@@ -80,10 +74,8 @@ class SupplyState:
         before = self._status
         if not isfinite(rate):
             return SupplyStatus.UNKNOWN
-        if rate > (_FLOW_ENDS_RATE if before is SupplyStatus.CHARGING else _FLOW_STARTS_RATE):
-            return SupplyStatus.CHARGING
-        if -rate > (_FLOW_ENDS_RATE if before is SupplyStatus.DISCHARGING else _FLOW_STARTS_RATE):
-            return SupplyStatus.DISCHARGING
+        if direction := flow_direction(rate, _DIRECTIONS.get(before, 0)):
+            return SupplyStatus.CHARGING if direction > 0 else SupplyStatus.DISCHARGING
         charged = before in (SupplyStatus.CHARGING, SupplyStatus.FULL)
         is_full = soc >= (_FULL_AFTER_CHARGE_SOC if charged else _FULL_SOC)
         return SupplyStatus.FULL if is_full else SupplyStatus.NOT_CHARGING

@@ -52,7 +52,7 @@ class CountSettings(Settings):
 class CapacityCount:
     """Counts one pack's charge between the charger's marks, and measures its capacity there.
 
-    The count leans slowly on the estimator, which takes care of sensor offset and self-discharge.
+    The count slowly follows the estimator, which takes care of sensor offset and self-discharge.
     At first, while the estimator is still finding the SOC, it follows closely.
     """
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from battery_nodes.gauge.method import LEAST_RATIO, CapacityCount, CountSettings, GaugeFace
 from power_common.cell import Pack
-from power_common.component import HEALTHY, Component, Health, Level, Timing
+from power_common.component import Component, Timing
 from power_common.entry import run_node
+from power_common.faults.common import NO_DATA
 from power_common.settings import setting
 from power_common.signals.battery import Estimate
 from power_common.signals.nickel import ChargerDisplay, GaugeReading
@@ -38,9 +39,9 @@ class Gauge(Component[GaugeSettings]):
         """Count one sample, and show the result."""
         estimate, display, settings = self._estimate.value, self._display.value, self.settings
         if estimate is None:
-            self.health = Health(Level.STALE, f"no data on {self._estimate.topic}")
+            self.set_faults(time_s, NO_DATA(topic=self._estimate.topic))
             return
-        self.health = HEALTHY
+        self.set_faults(time_s)
         if not estimate.present:
             self._serial = None
             return

@@ -37,8 +37,8 @@ class CellSpread:
         covariance[:, _SOC] += soc_change * covariance[:, _GAIN]
         covariance += np.diag(_DRIFT_PER_CYCLE * abs(soc_change) + _DRIFT_PER_S * span_s)
 
-    def correct(self, cells_v: Array, soc: float, drop_v: float) -> None:
-        """Weigh in the cells' voltages, at a mean SOC and a mean drop across their resistances."""
+    def update(self, cells_v: Array, soc: float, drop_v: float) -> None:
+        """Correct with the cells' voltages, given their mean SOC and their mean resistive drop."""
         state, ocv = self.state, self._model.ocv
         socs = soc + state[_SOC]
         innovations_v = cells_v - ocv(socs) - drop_v * state[_RESISTANCE] - state[_BIAS]
@@ -48,16 +48,16 @@ class CellSpread:
         innovations_v = np.where(known, innovations_v - innovations_v[known].mean(), 0.0)
         slopes_v = (ocv(socs + 0.02) - ocv(socs - 0.02)) / 0.04 + 1e-6
         slope_v = float(slopes_v.mean())
-        gradient = np.array([slope_v, 0.0, drop_v, 1.0])
-        shared = self.covariance @ gradient
+        H = np.array([slope_v, 0.0, drop_v, 1.0])
+        PHt = self.covariance @ H
         # Where the curve is steep, a small error in the mean SOC misjudges every difference.
-        noise = _NOISE_V**2 + (_NOISE_OF_DROP * drop_v) ** 2 + (0.002 * slope_v) ** 2
-        variance = shared @ gradient + noise
+        R = _NOISE_V**2 + (_NOISE_OF_DROP * drop_v) ** 2 + (0.002 * slope_v) ** 2
+        S = PHt @ H + R
         innovations_v *= np.minimum(1.0, slope_v / slopes_v)  # a cell on a knee must not overshoot
-        state += shared[:, None] * (innovations_v / variance)
+        state += PHt[:, None] * (innovations_v / S)
         state -= state.mean(axis=1, keepdims=True)
         np.minimum(np.maximum(state, -_BOUNDS), _BOUNDS, out=state)
-        self.covariance -= shared[:, None] * shared / variance
+        self.covariance -= PHt[:, None] * PHt / S
 
     def weakest_resistance(self) -> float:
         """Give the resistance, over the mean, that would make the emptiest cell end the run."""

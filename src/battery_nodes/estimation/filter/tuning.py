@@ -1,10 +1,10 @@
-"""What the SOC filter believes of sensors, cells and their use. Currents are in units of 1C.
+"""The EKF's priors, noise levels and thresholds. Currents are in units of 1C.
 
 One set serves every cell, because each cell file carries its own model's error. To change a value,
 compare `benchmarks/gauge.py --on fit` and `benchmarks/accuracy.py --cross-validate`.
 """
 
-# What is believed at a start, as standard deviations unless named otherwise.
+# The prior, as standard deviations unless named otherwise.
 GUESS_STD = 0.35
 WORN_ODDS = 0.25
 """The odds that a pack's capacity is not its cell file's."""
@@ -22,8 +22,8 @@ SHAPE_WIDTH = 0.1
 """Over this much SOC, a curve differs from the file's in much the same way."""
 FOUND_FULL, FOUND_FULL_AT_WORK = 0.5, 0.15
 """The odds that a pack is found straight from its charger: at rest, and under load."""
-START_WIDENING = 2.5
-"""Corrections hear the first voltage again, so the start claims less than it knows."""
+START_INFLATION = 2.5
+"""Inflates the initial SOC's deviation, because later updates reuse that voltage."""
 START_DROP_ERROR = 0.1
 """Of the drop across the resistances, at the first voltage."""
 LOADED = 0.05
@@ -40,7 +40,7 @@ TYPICAL_LOAD, TYPICAL_LOAD_S = 0.6, 500.0
 REVISING_S = 900.0
 """For this long, the load that is seen revises the guess at the load before the start."""
 
-# Random walks, for each root of a capacity moved or of an hour.
+# Process noise: random walks, for each root of a capacity moved or of an hour.
 COUNT_DRIFT = 0.001
 GASSING_COUNT_DRIFT = 0.005
 OFFSET_DRIFT = 0.0003
@@ -52,7 +52,7 @@ SHAPE_DRIFT_V = 0.0002
 ERROR_LASTS_SOC, ERROR_LASTS_S = 0.075, 12000.0
 """It is forgotten over this change of SOC, or this time."""
 LASTING_OF_ERROR, DROP_ERROR, LASTING_OF_BEND = 0.5, 0.04, 2.0
-"""Its parts: of the file's `error_v`, of the drop, and of the curve's bend across the doubt."""
+"""Its parts: of the file's `error_v`, of the drop, and of the curve's bend over the secant."""
 QUICK_ERROR = 0.06
 """Of the drop across R0 and the quick branches. That of the slow ones is the chemistry's."""
 ERROR_OF_SPREAD, DROP_ERROR_PER_V = 0.8, 5.5
@@ -64,11 +64,11 @@ CHARGE_ERROR = 0.4
 DROP_ERROR_LASTS_SOC = 0.12
 """These errors are forgotten over this change of SOC."""
 DROP_SLOPE = 0.5
-"""How far the slope of the resistances over SOC is believed."""
-LARGEST_DROP_ERROR, RESISTANCE_DOUBT = 1.5, 0.1
-"""For each deviation past the first, the resistance is doubted by the second in a minute."""
+"""The share of the resistances' slope over SOC that enters H."""
+LARGEST_DROP_ERROR, RESISTANCE_INFLATION = 1.5, 0.1
+"""For each deviation past the first, the second is added to the resistance's in a minute."""
 LARGEST_ERROR = 3.5
-"""Past this many deviations, the SOC is suspected in place of the model."""
+"""Past this many deviations, the SOC's variance is inflated."""
 
 # The white noise of a voltage that is averaged over NOISE_SPAN_S.
 NOISE_SPAN_S = 5.0
@@ -84,7 +84,7 @@ UNSETTLED_NOISE, UNSETTLED_S = 0.75, 600.0
 GATE = 3.0
 """An innovation past this many deviations is taken for an outlier."""
 EVIDENCE = 0.9
-"""The share of a voltage's log-likelihood that counts between candidates."""
+"""The share of a voltage's log-likelihood that counts within the filter bank."""
 
 # A worn cell's curve is not its file's, and only to read high strands a robot.
 CAUTION = 0.18
@@ -92,7 +92,7 @@ CAUTION = 0.18
 CAUTION_LASTS = 0.4
 """The caution fades over this much recharge."""
 
-# A voltage that no error of the model explains, as on a knee of the curve, overrules the count.
+# A voltage that no error of the model explains, as on a knee of the curve, resets the SOC.
 KNEE_DEVIATIONS, KNEE_STRAIN = 3.5, 2.5
 KNEE_DROP_ERROR = 0.4
 KNEE_PROOF_S = 20.0
@@ -100,7 +100,7 @@ ODD_SHAPE_V, SETTLED_WEAR = 0.12, 0.06
 """A curve that is learned to lie this far from the file's has a slope of its own. For a nearer one
 the file's slope is used, or the filter would take its own guesses at the curve for evidence."""
 ODD_SHAPE = 0.6
-"""A curve that did not foresee its knee is doubted by this part of its fall from full."""
+"""The deviation of a curve that missed its knee, as a part of its fall from full."""
 
 # A cell is never over full, so what is drawn after any moment puts a ceiling on the SOC.
 CEILING_SLACK = 0.005

@@ -1,8 +1,8 @@
-"""What is published at each sample: the last correction's findings, moved on by the count."""
+"""What is published at each sample: the result of the last update, moved on by the count."""
 
 from math import exp, hypot, nan
 
-from battery_nodes.estimation.rests import IDLE
+from power_common.current import REST_RATE
 from power_common.signals.battery import Battery, Estimate, estimate_of
 
 _EASING_S = 20.0
@@ -34,33 +34,34 @@ class Readout:
         self, sample: Battery, step_s: float, counted: float, extremes_v: tuple[float, float]
     ) -> Estimate:
         """Move on by a sample, with which `counted` has been counted since the correction."""
+        soh, current = self.soh, self.mean_current
         easing = self.easing = self.easing * exp(-step_s / _EASING_S)
-        soc, soh, current = self.shown(counted), self.soh, self.mean_current
+        soc = self.soc + easing + counted / soh
         left, room = soc - self.floor, 1.0 - self.floor
         soc = 0.0 if soc < 0.0 else 1.0 if soc > 1.0 else soc
         left = 0.0 if left < 0.0 else room if left > room else left
         usable, usable_wh, energy_wh = left / room, left * self.loaded_wh, soc * self.full_wh
-        time_s, voltage_v, current_a, temperature_c, _, _, present, serial = sample[:8]
+        present, (lowest_v, highest_v) = sample.present, extremes_v
         charge_a, discharge_a = self.limits_a if present else (0.0, 0.0)
         fields = (
-            time_s,
+            sample.time_s,
             soc,
             hypot(self.std, easing),
-            voltage_v,
-            current_a,
-            temperature_c,
-            extremes_v[0],
-            extremes_v[1],
+            sample.voltage_v,
+            sample.current_a,
+            sample.temperature_c,
+            lowest_v,
+            highest_v,
             soh,
             self.resistance_ratio,
             self.offset_a,
             energy_wh if energy_wh > usable_wh else usable_wh,
             usable_wh * self.s_per_wh,
-            (1.0 - soc) * 3600.0 * soh / current if current > IDLE else nan,
+            (1.0 - soc) * 3600.0 * soh / current if current > REST_RATE else nan,
             charge_a,
             discharge_a,
             present,
-            serial,
+            sample.serial,
             usable_wh,
             usable if usable < soc else soc,
         )

@@ -2,7 +2,7 @@
 
 The recent discharge is cut into stretches of equal charge, and the hardest moment of each is kept.
 At any SOC, the share of those moments that would pull the cell under `empty_v` is the chance that
-the next stretch is the last. Stretches are measured in charge, so a rest forgets nothing.
+the next stretch is the last. Stretches are measured in charge, so they outlast a rest.
 """
 
 from collections import deque
@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battery_nodes.estimation.beliefs import SHAPE_SOC
+from battery_nodes.estimation.capacity.learned import Learned
+from battery_nodes.estimation.filter.layout import SHAPE_SOC
 from battery_nodes.estimation.model.cell_model import CellModel, dot
 from battery_nodes.estimation.samples.averages import Load
-from battery_nodes.estimation.start.search import Learned
 from power_common.circuit import Array
 
 _STRETCH, STRETCHES = 0.02, 20
@@ -33,7 +33,7 @@ _COLLAPSE, _COLLAPSE_SOC = 0.6, 0.05
 """As the electrodes' surface empties, a peak pulls measured cells further than their fit says."""
 
 
-class Weakest(NamedTuple):
+class WeakestCell(NamedTuple):
     """The cell that will end the discharge."""
 
     soc: float
@@ -42,7 +42,7 @@ class Weakest(NamedTuple):
     resistance: float
     """Over the mean cell's."""
     misfit_v: float
-    """How far the voltage now lies over the model's."""
+    """How far the voltage now is over the model's."""
 
 
 class _Demand:
@@ -53,7 +53,7 @@ class _Demand:
         self._held = self._held_v = 0.0
         self._is_regulated = True
 
-    def note(self, load: Load) -> None:
+    def add(self, load: Load) -> None:
         keep, rate = exp(-load.span_s / _DEMAND_S), -3600.0 * load.charge / load.span_s
         if abs(rate - self._held) > _REGULATED * rate + _NOISE_RATE:
             self._held, self._held_v = rate, load.mean_v
@@ -74,7 +74,7 @@ class _Demand:
         return energy / self._span_s if energy > 0.0 else nan
 
 
-class Runway:
+class UsableEnergy:
     """`floor` is the SOC at the cut-off, and `mean_v` the mean loaded voltage until then."""
 
     def __init__(self, model: CellModel) -> None:
@@ -95,14 +95,14 @@ class Runway:
         """A cell's voltage times the current drawn, from now to the cut-off; NaN if none is."""
         return self._demand.power(self.mean_v) if self._demand else nan
 
-    def note(self, load: Load, drops_v: list[float], *, is_working: bool) -> None:
+    def add(self, load: Load, drops_v: list[float], *, is_working: bool) -> None:
         """Take a window's load. `is_working` is false at rest and on charge."""
         self.floor = self._found + (self.floor - self._found) * exp(-load.span_s / _EASING_S)
         if not is_working:
             self._demand = None
             return
         self._demand = self._demand or _Demand()
-        self._demand.note(load)
+        self._demand.add(load)
         self._drawn = max(self._drawn - load.charge, 0.0)
         self._heat += load.heat
         hardest = load.hardest.copy()
@@ -125,33 +125,31 @@ class Runway:
             self._hardest, self._soc = [], inf
 
     def is_stale(self, soc: float, temperature_c: float) -> bool:
-        """Tell whether enough has changed to `look_ahead` again."""
+        """Tell whether enough has changed to `predict` again."""
         moved = abs(soc - self._soc) > 1.5 * _STRETCH
         return moved or abs(temperature_c - self._temperature_c) > _WARMER_C
 
-    def look_ahead(self, cell: Weakest) -> None:
+    def predict(self, cell: WeakestCell) -> None:
         """Work out `floor` and `mean_v`."""
         model, is_first = self._model, abs(cell.temperature_c - self._temperature_c) > _FIRST_C
         self._soc, self._temperature_c = cell.soc, cell.temperature_c
-        table = model.table(cell.temperature_c)
+        ocv_v, hysteresis_v, _, *drops_v = model.curves(cell.temperature_c)
         socs = self._lowest + max(cell.soc - self._lowest, 0.01) * _STEPS
-        rest_v = np.interp(socs, model.soc, np.subtract(table.ocv_v, table.hysteresis_v))
+        rest_v = np.interp(socs, model.knots, ocv_v - hysteresis_v)
         rest_v += np.interp(socs, SHAPE_SOC, cell.learned.shape_v)
         rest_v += cell.misfit_v * np.exp((socs - socs[-1]) / _MISFIT_LASTS_SOC)
         flows = self._flows()
-        surface = socs + (flows[:, 1:] @ table.depletion)[:, None]
+        surface = socs + (flows[:, 1:] @ model.table(cell.temperature_c).depletion)[:, None]
         flows *= cell.learned.scales
         flows[:-1] *= cell.resistance
-        loaded_v = rest_v + sum(
-            flow[:, None] * np.interp(surface, model.soc, curve)
-            for flow, curve in zip(flows.T, np.transpose(table.drops_v), strict=True)
-        )
-        collapse = _COLLAPSE * np.exp(-surface[:-1].clip(0.0) / _COLLAPSE_SOC)
+        terms_v = np.array([np.interp(surface, model.knots, curve_v) for curve_v in drops_v])
+        loaded_v = rest_v + np.einsum("mk,kms->ms", flows, terms_v)
+        collapse = _COLLAPSE * np.exp(-np.maximum(surface[:-1], 0.0) / _COLLAPSE_SOC)
         short_v = model.limits.empty_v - loaded_v[:-1] + collapse * (loaded_v[-1] - loaded_v[:-1])
         left_v, right_v = short_v[:, :-1], short_v[:, 1:]
         under = np.maximum(left_v, right_v) / (np.abs(left_v - right_v) + 1e-9)
-        chance = np.minimum(under.clip(0.0, 1.0).mean(axis=0), 1.0 - 1e-9)
-        widths = np.diff(socs)
+        chance = np.minimum(np.maximum(under, 0.0), 1.0 - 1e-9).sum(axis=0) / len(under)
+        widths = socs[1:] - socs[:-1]
         # A steady load ends at once where it is too hard, and a rare peak only when it next comes.
         hazard = -np.log1p(-chance) * widths / _STRETCH
         reached = np.exp(-(hazard[::-1].cumsum()[::-1] - hazard / 2.0)) * widths + 1e-12
@@ -177,5 +175,5 @@ class Runway:
         rows = list(self.stretches)
         if self._hardest and (not rows or self._strain_v >= self._allowed_v):
             rows.append(self._stretch())
-        hardest, means = np.hsplit(np.array(rows or [2 * self._steady(_ASSUMED_RATE)]), 2)
-        return np.vstack([hardest, means.mean(axis=0)])
+        table, terms = np.array(rows or [2 * self._steady(_ASSUMED_RATE)]), len(self._model.is_slow)
+        return np.concatenate([table[:, :terms], [table[:, terms:].sum(axis=0) / len(table)]])

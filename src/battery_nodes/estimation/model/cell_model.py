@@ -5,19 +5,18 @@ For a handful of numbers, plain lists are several times faster than arrays.
 
 import functools
 from collections.abc import Iterable
-from operator import mul
+from operator import add, mul, sub
 from typing import NamedTuple
 
 import numpy as np
 
+from battery_nodes.estimation.model.gassing import GASSING, NoGassing
 from battery_nodes.estimation.model.hysteresis import Hysteresis
-from battery_nodes.estimation.parts.chemistry import PARTS
-from battery_nodes.estimation.parts.floating import NoFloat
 from power_common.cell import Cell, Spread
 from power_common.circuit import Array, PerCell, bracket
 
 UNSEEN_LOAD = 0.5
-"""The likely size of a current that nobody measured."""
+"""The likely size of a current that was not measured."""
 
 _HORIZON_S = 10.0
 _REACH = 0.25  # of SOC, by which the OCV is carried on past the file's ends
@@ -54,13 +53,9 @@ class CellModel:
         circuit = self.circuit = cell.circuit
         self.limits, self.capacity_ah = cell.limits, cell.capacity_ah
         self.soc = [circuit.soc[0] - _REACH, *circuit.soc, circuit.soc[-1] + _REACH]
-        parts = PARTS[cell.chemistry]
-        self.gassing = parts.gassing(float(circuit.ocv(1.0) + circuit.hysteresis(1.0)))
-        self.floating = parts.floating()
+        self.profile, top_v = cell.profile, float(circuit.ocv(1.0) + circuit.hysteresis(1.0))
+        self.gassing = GASSING.get(cell.profile.family, NoGassing)(top_v)
         self.hysteresis = Hysteresis(circuit)
-        self.duty, self.slow_error = parts.duty, parts.slow_error
-        self.empty_std, self.worn_resistance = parts.empty_std, parts.worn_resistance
-        self.polarisation_std = parts.polarisation_std
         self.spread = cell.spread or Spread()
         self.is_slow = [False, *(tau_s > _QUICK_S for tau_s in circuit.time_constants_s)]
         """For R0 and each branch, whether it stands for diffusion."""
@@ -69,7 +64,7 @@ class CellModel:
         columns = np.broadcast_arrays(
             np.add(circuit.ocv_v, circuit.ocv_shift_v or 0.0),
             circuit.hysteresis_v or 0.0,
-            circuit.error_v or parts.error_v,
+            circuit.error_v or cell.profile.model_error.voltage_v,
             *np.array(circuit.resistances_ohm) * cell.capacity_ah,
         )
         self._tables = np.pad(np.stack(columns, axis=1), ((0, 0), (0, 0), (1, 1)), mode="edge")
@@ -79,9 +74,10 @@ class CellModel:
         self._depletion = np.zeros((len(circuit.temperatures_c), len(circuit.time_constants_s)))
         self._depletion += np.multiply(circuit.depletion_per_a or 0.0, cell.capacity_ah)
         self._table = functools.lru_cache(maxsize=48)(self._blend)
+        self.knots = np.array(self.soc)
 
         room = self.table(25.0)
-        self._curve = np.array(self.soc), np.array(room.ocv_v)
+        self._curve = self.knots, np.array(room.ocv_v)
         discharging_v = np.subtract(room.ocv_v, room.hysteresis_v)
         areas_v = np.diff(self.soc) * (discharging_v[1:] + discharging_v[:-1]) / 2.0
         self._area_v = np.append(0.0, areas_v.cumsum()).tolist()
@@ -94,38 +90,37 @@ class CellModel:
         """Whether charge past full is lost."""
         return self.gassing.fullest <= 1.0
 
-    @property
-    def gassing_v(self) -> float:
-        """The voltage over which a cell that gasses does so."""
-        return self.gassing.onset_v
-
-    @property
-    def floats(self) -> bool:
-        """Whether such cells are kept on float."""
-        return type(self.floating) is not NoFloat
-
     def table(self, temperature_c: float) -> Table:
         """Give the circuit at a temperature."""
-        return self._table(round(temperature_c * _STEPS_PER_C))
+        return self._table(round(temperature_c * _STEPS_PER_C))[0]
+
+    def curves(self, temperature_c: float) -> Array:
+        """Give the same as rows over `knots`: OCV, hysteresis, error, and then each drop."""
+        return self._table(round(temperature_c * _STEPS_PER_C))[1]
 
     def read(self, curve: list[float], soc: float) -> float:
         """Interpolate values that are given at each of `soc`."""
         left, right, weight = bracket(self.soc, soc)
         return curve[left] + weight * (curve[right] - curve[left])
 
-    def drops(self, table: Table, soc: float, flows: list[float]) -> tuple[list[float], float]:
-        """Give each term's drop at 1C, and the slope over SOC of their sum at these currents."""
+    def drops(
+        self, table: Table, soc: float, flows: list[float], weights: Iterable[float] | None = None
+    ) -> tuple[list[float], float]:
+        """Give each term's drop at 1C, and the slope over SOC of their sum at these currents.
+
+        Given `weights`, the sum is weighted by those in place of the currents.
+        """
         left, right, weight = bracket(self.soc, soc + dot(table.depletion, flows[1:]))
-        low_v, high_v = table.drops_v[left], table.drops_v[right]
-        rise_v = dot(high_v, flows) - dot(low_v, flows)
-        drops_v = [a + weight * (b - a) for a, b in zip(low_v, high_v, strict=True)]
+        rises_v = list(map(sub, table.drops_v[right], table.drops_v[left]))
+        rise_v = dot(rises_v, weights or flows)
+        drops_v = list(map(add, table.drops_v[left], map(weight.__mul__, rises_v)))
         return drops_v, rise_v and rise_v / (self.soc[right] - self.soc[left])
 
-    def doubt_v(self, current: float | None, total_v: PerCell) -> PerCell:
+    def extra_error_v(self, current: float | None, total_v: PerCell) -> PerCell:
         """Give the error from an unmeasured load, from gassing, or from working lead-acid hard."""
         if current is None:
             return UNSEEN_LOAD * total_v + _UNSEEN_PAST_V
-        return self.gassing.doubt_v(current, total_v)
+        return self.gassing.extra_error_v(current, total_v)
 
     def ocv(self, soc: Array) -> Array:
         """Give the OCV at room temperature, which keeps its slope beyond empty and full."""
@@ -150,28 +145,22 @@ class CellModel:
             _largest_a(self._discharge, terms_v, low_v + left_v - self.limits.empty_v),
         )
 
-    def _blend(self, step: int) -> Table:
+    def _blend(self, step: int) -> tuple[Table, Array]:
         cold, warm, weight = bracket(self.circuit.temperatures_c, step / _STEPS_PER_C)
         rows, depletion = (
             (1.0 - weight) * table[cold] + weight * table[warm]
             for table in (self._tables, self._depletion)
         )
         ocv_v, hysteresis_v, error_v = rows[:3].tolist()
-        return Table(ocv_v, hysteresis_v, error_v, rows[3:].T.tolist(), depletion.tolist())
+        return Table(ocv_v, hysteresis_v, error_v, rows[3:].T.tolist(), depletion.tolist()), rows
 
     def _pulses(self, rated_a: float) -> _Pulses:
         """List, from the rated current down to zero, what each term carries after ten seconds."""
-        rested = [0.0] * len(self._fading)
-        return [
-            (
-                i,
-                [
-                    x / self.capacity_ah
-                    for x in (i, *self.circuit.lagged_after(rested, i, _HORIZON_S))
-                ],
-            )
-            for i in (_LEVELS * rated_a).tolist()
-        ]
+        rested, pulses = [0.0] * len(self._fading), []
+        for i in (_LEVELS * rated_a).tolist():
+            carried_a = (i, *self.circuit.lagged_after(rested, i, _HORIZON_S))
+            pulses.append((i, [x / self.capacity_ah for x in carried_a]))
+        return pulses
 
 
 def _largest_a(pulses: _Pulses, terms_v: list[float], room_v: float) -> float:

@@ -1,93 +1,81 @@
-"""Noticing that the voltage has leapt to another pack's, and that it has come back."""
+"""Pack-swap detection: a step in the voltage that the current does not explain."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
 from math import nan
 
-from battery_nodes.estimation.expectation import Comparison
 from battery_nodes.estimation.filter.cell_spread import CellSpread
-from battery_nodes.estimation.model.cell_model import CellModel
+from battery_nodes.estimation.filter.ekf import SocEkf
+from battery_nodes.estimation.filter.innovation import Innovation
 from battery_nodes.estimation.samples.averages import Reading
-from battery_nodes.estimation.soc_filter import SocFilter
+from battery_nodes.estimation.start.search import soc_from_voltage
+from power_common.debounce import Debounce
 
-_LEAST_LEAP_V = 0.03
-_UNLIKE = 3.0
-_PROOF_S, _PROOF_READINGS = 12.0, 2
+_LEAST_STEP_V = 0.03
+_MODEL_ERROR = 3.0  # times the change of the model's own voltage
+_PROOF_S, _MOST_OF_ONE_S = 12.0, 8.0  # so one reading is no proof
 _KNEE = 3.0  # a real knee may be this much steeper than the file's
 _KEPT_S = 600.0
-_COME_BACK = 0.3  # of the leap
+_RETURNED = 0.3  # of the step
 _TIE_V = 0.005
 
 
-class Verdict(Enum):
-    """What to do with a reading."""
+class SwapDetector:
+    """Withholds a voltage that has stepped, until it returns or the swap is `confirmed`."""
 
-    USE = auto()
-    HOLD_BACK = auto()
-    LEAPT = auto()
+    def __init__(self) -> None:
+        self.confirmed = Debounce(_PROOF_S, 0.0)
+        self.reset()
 
+    def reset(self) -> None:
+        """Accept the next reading, whatever it is."""
+        self._misfit_v = self._drop_v = self._rest_v = self._std_v = nan
+        self._withheld_s = 0.0
+        self.confirmed.reset()
 
-class LeapWatch:
-    """Holds back a voltage that has left the last by more than the current explains."""
+    def accepts(self, ekf: SocEkf, reading: Reading, innovation: Innovation) -> bool:
+        """Tell whether a voltage follows from the last one that was accepted."""
+        drop_v, misfit_v, std_v = innovation.drop_v, innovation.misfit_v, innovation.misfit_std_v
+        rest_v, step_v = reading.voltage_v - drop_v - misfit_v, misfit_v - self._misfit_v
+        moved_v = abs(drop_v - self._drop_v) + abs(rest_v - self._rest_v)
+        excess_v = abs(step_v) - _LEAST_STEP_V - _MODEL_ERROR * moved_v
+        stepped = excess_v >= max(self._std_v, std_v) and not self._is_explained(
+            ekf, reading, step_v, excess_v
+        )
+        self.confirmed.update(stepped, min(reading.span_s, _MOST_OF_ONE_S))
+        if stepped:
+            self._withheld_s += reading.span_s
+            return False
+        self._misfit_v, self._drop_v, self._rest_v, self._std_v = misfit_v, drop_v, rest_v, std_v
+        self._withheld_s = 0.0
+        return True
 
-    def __init__(self, model: CellModel) -> None:
-        self._model = model
-        self.forget()
-
-    def forget(self) -> None:
-        """Take the next reading as it comes."""
-        self._misfit_v = self._drop_v = self._rest_v = self._doubt_v = nan
-        self._held_s, self._held = 0.0, 0
-
-    def judge(self, mean: SocFilter, reading: Reading, compared: Comparison) -> Verdict:
-        """Take a reading, as the filter has compared it with its model."""
-        leap_v = compared.misfit_v - self._misfit_v
-        # The model may be wrong in step with how far its own voltage has moved.
-        rest_v = reading.voltage_v - compared.drop_v - compared.misfit_v
-        moved_v = abs(compared.drop_v - self._drop_v) + abs(rest_v - self._rest_v)
-        excess_v = abs(leap_v) - _LEAST_LEAP_V - _UNLIKE * moved_v
-        if excess_v > 0.0 and not self._explains(mean, reading, compared, leap_v, excess_v):
-            self._held_s += reading.span_s
-            self._held += 1
-            is_proved = self._held_s >= _PROOF_S and self._held >= _PROOF_READINGS
-            return Verdict.LEAPT if is_proved else Verdict.HOLD_BACK
-        self._misfit_v, self._drop_v = compared.misfit_v, compared.drop_v
-        self._rest_v, self._doubt_v = rest_v, compared.doubt_v
-        self._held_s, self._held = 0.0, 0
-        return Verdict.USE
-
-    def _explains(
-        self,
-        mean: SocFilter,
-        reading: Reading,
-        compared: Comparison,
-        leap_v: float,
-        excess_v: float,
-    ) -> bool:
-        """Tell whether gassing, an unseen load or a knee of the curve may have made the leap."""
-        if self._model.gasses and (leap_v > 0.0 or self._misfit_v > _LEAST_LEAP_V):
+    def _is_explained(self, ekf: SocEkf, reading: Reading, step_v: float, excess_v: float) -> bool:
+        """Tell whether gassing, an unmeasured load or a knee of the curve may explain the step."""
+        may_gas = ekf.model.gasses and (step_v > 0.0 or self._misfit_v > _LEAST_STEP_V)
+        if may_gas or not reading.has_current:
             return True
-        if not reading.has_current or excess_v < max(compared.doubt_v, self._doubt_v):
-            return True
-        moved = reading.currents[0] * (self._held_s + reading.span_s) / 3600.0
-        return leap_v * moved > 0.0 and excess_v < _KNEE * abs(moved) * mean.locate(reading)[1]
+        moved = reading.currents[0] * (self._withheld_s + reading.span_s) / 3600.0
+        if step_v * moved <= 0.0:
+            return False
+        _, slope_v = soc_from_voltage(ekf, reading)
+        return excess_v < _KNEE * abs(moved) * slope_v
 
 
 @dataclass
-class Former:
-    """What was known of the pack before a leap, in case the voltage was wrong and not the SOC."""
+class Checkpoint:
+    """The filters as they were before a swap, in case it was only a fault of the reading."""
 
-    mean: SocFilter
+    ekf: SocEkf
     spread: CellSpread | None
-    leap_v: float
+    step_v: float
     age_s: float = 0.0
 
     @property
     def is_stale(self) -> bool:
-        """Whether the leap has lasted too long to be a fault of the reading."""
+        """Whether the step has lasted too long for that."""
         return self.age_s > _KEPT_S
 
     def is_back(self, reading: Reading, misfit_v: float) -> bool:
-        """Tell whether a voltage fits the former pack, and no better the new one's `misfit_v`."""
-        own_v = abs(self.mean.compare(reading).misfit_v)
-        return own_v < min(_COME_BACK * abs(self.leap_v), abs(misfit_v) + _TIE_V)
+        """Tell whether a voltage fits the old pack, and no better the new one's `misfit_v`."""
+        own_v = abs(self.ekf.innovation(reading).misfit_v)
+        return own_v < min(_RETURNED * abs(self.step_v), abs(misfit_v) + _TIE_V)

@@ -1,7 +1,7 @@
 """SOC of an alkaline cell from its positive plate's potential (EP 2 279 425).
 
 Charge is counted, less the oxygen current. Where the tables hold, the potential is read against
-them, and `PlateFilter` weighs each reading in.
+them, and `PlateFilter` is updated with each reading.
 """
 
 import copy
@@ -21,14 +21,15 @@ from battery_nodes.estimation.plate.filter import (
     OFFSET,
     SIDE,
     SOC,
-    Doubts,
     Loss,
     PlateFilter,
+    PriorStds,
     Reading,
 )
 from battery_nodes.estimation.plate.window import Means, PlateWindow
 from power_common.cell import Pack
 from power_common.circuit import Array
+from power_common.current import REST_RATE
 from power_common.errors import InputError
 from power_common.plate_tables import OxygenCurves
 from power_common.settings import Settings, setting
@@ -36,10 +37,9 @@ from power_common.signals.battery import Battery, Estimate
 
 _TABLE_STD = 0.005  # the patent's figure for its expanded tables
 _RATE_TOLERANCE = 1.15  # a current sensor's error must not put a calibrated rate out of range
-_REST_RATE = 0.005
 _WINDOW_S = 30.0
 _READ_EVERY_SOC = 0.005  # so that the sample rate does not set how sure the filter gets
-_CONTRADICTIONS = 5  # readings in a row that overthrow a count which the table has borne out
+_OUTLIERS = 5  # readings in a row that reset a count which the table has confirmed
 _UNCALIBRATED_LOSS = 0.2  # of a charge, where there is no oxygen fit
 _ERROR_V_PER_C = 5e-5  # what one k for all SOCs leaves
 _UNCORRECTED_V_PER_C = 1e-3  # with no k, or where oxygen sets the potential
@@ -85,12 +85,12 @@ class PlateEstimator:
             v for t in (tables.discharge, tables.charge) for row in t.potential_v for v in row
         ]
         self._range_v = (min(known_v) - _PLAUSIBLE_MARGIN_V, max(known_v) + _PLAUSIBLE_MARGIN_V)
-        self._doubts = Doubts(
+        self._prior = PriorStds(
             settings.capacity_std, settings.offset_std_v, settings.current_std_rate
         )
         self._time_s = self._std = math.nan
         self._window = PlateWindow()
-        self._take(PlateFilter(0.5 if initial_soc is None else initial_soc, self._doubts))
+        self._take(PlateFilter(0.5 if initial_soc is None else initial_soc, self._prior))
         self.guessing = initial_soc is None
         """True until there is a given SOC, or one from the tables."""
         self.basis = ""
@@ -102,7 +102,7 @@ class PlateEstimator:
     @property
     def soc(self) -> float:
         """The SOC, as a share of the learned capacity."""
-        soc = self._filter.shown.item(SOC) + self._window.charge / self.soh
+        soc = self._filter.x.item(SOC) + self._window.charge / self.soh
         return min(max(soc, 0.0), 1.0)
 
     @property
@@ -118,18 +118,18 @@ class PlateEstimator:
     @property
     def soh(self) -> float:
         """The learned capacity over the rated one."""
-        return self._tables.capacity_ratio * math.exp(-self._filter.shown.item(FADE))
+        return self._tables.capacity_ratio * math.exp(-self._filter.x.item(FADE))
 
     @property
     def offset_v(self) -> float:
         """What the electrode is found to add to the potential."""
-        return float(self._filter.shown.item(OFFSET))
+        return float(self._filter.x.item(OFFSET))
 
     def follow(self, soc: float, soc_std: float) -> None:
         """Take another estimate's SOC, without becoming any surer."""
         self._std = min(max(self._std, soc_std), GUESS_STD)
         self._filter.reset(SOC, min(max(soc - self._window.charge / self.soh, 0.0), 1.0), self._std)
-        self._patience = 0
+        self._outliers_allowed = 0
 
     def update(self, sample: Battery, plate_v: float) -> None:
         """Take one sample, and the plate potential measured with it."""
@@ -147,7 +147,7 @@ class PlateEstimator:
             if dt_s > 0.0:
                 self._filter.reset(SOC, self.soc, GUESS_STD)
                 self._filter.reset(SIDE, 0.0, ANY_SIDE_STD)
-            dt_s, self._window, self._patience = 0.0, PlateWindow(), 0
+            dt_s, self._window, self._outliers_allowed = 0.0, PlateWindow(), 0
         self._window.add(dt_s, rate, plate_v)
         if not 0.0 < self._window.span_s < _WINDOW_S or problem != self.problem:
             known_c = abs(sample.temperature_c) < _PLAUSIBLE_C
@@ -161,21 +161,21 @@ class PlateEstimator:
 
     def snapshot(self) -> dict[str, Any]:
         """Give what must survive a restart."""
-        state, covariance = self._filter.outline()
+        state, covariance = self._filter.moments()
         state[SOC] = self.soc
         side = min(max(state.item(SIDE), -1.0), 1.0)
-        outline = {"soc": self.soc, "soc_std": min(self.soc_std, GUESS_STD), "side": side}
-        return outline | {"state": state.tolist(), "covariance": covariance.tolist()}
+        brief = {"soc": self.soc, "soc_std": min(self.soc_std, GUESS_STD), "side": side}
+        return brief | {"state": state.tolist(), "covariance": covariance.tolist()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take back a snapshot. The tables overrule it if the cell has changed meanwhile.
+        """Take back a snapshot. The tables replace it if the cell has changed meanwhile.
 
         One without `state` holds nothing learned.
         """
         soc, soc_std, side = (float(state[key]) for key in ("soc", "soc_std", "side"))
         if not (0.0 <= soc <= 1.0 and 0.0 <= soc_std <= 1.0 and abs(side) <= 1.0):
             raise ValueError("the plate estimate is out of range")
-        restored = PlateFilter(soc, self._doubts)
+        restored = PlateFilter(soc, self._prior)
         restored.reset(SOC, soc, soc_std)
         restored.reset(SIDE, side, ANY_SIDE_STD * (1.0 - abs(side)))
         if "state" in state:
@@ -186,30 +186,30 @@ class PlateEstimator:
     def _take(self, bank: PlateFilter) -> None:
         self._filter, self._std = bank, bank.std(SOC)
         self._unread = math.inf  # the charge passed since the last reading
-        self._patience = 0  # how many contradictions the count can still bear
-        self._on_trial: tuple[PlateFilter, bool, float] | None = None  # from before a lone sample
+        self._outliers_allowed = 0
+        self._checkpoint: tuple[PlateFilter, bool, float] | None = None  # from before a lone sample
 
     def _step(self, means: Means, temperature_c: float) -> None:
         self._check_first_reading(means)
         bank, tables = self._filter, self._tables
         loss = self._loss(means, temperature_c)
         hours, drift_v = means.hours / tables.capacity_ratio, self._settings.drift_v_per_day
-        bank.count(means.rate, loss, hours, tables.settling_soc, drift_v)
+        bank.predict(means.rate, loss, hours, tables.settling_soc, drift_v)
         self._unread += abs(means.rate) * hours
-        rate = (means.steady_rate - bank.shown.item(CURRENT)) * math.exp(bank.shown.item(FADE))
+        rate = (means.steady_rate - bank.x.item(CURRENT)) * math.exp(bank.x.item(FADE))
         why_not = self.problem or self._why_not_read(means, rate, temperature_c)
         if not why_not and (self._unread >= _READ_EVERY_SOC or self.basis != "table"):
             if not means.hours:
-                self._on_trial = copy.deepcopy(bank), self.guessing, means.rate
+                self._checkpoint = copy.deepcopy(bank), self.guessing, means.rate
             why_not = self._read(self._reading(means, rate, temperature_c, loss.rate))
         self.basis = f"counting: {why_not}" if why_not else "table"
         self._std = bank.std(SOC)
 
     def _check_first_reading(self, means: Means) -> None:
-        """Take back what a lone sample said, if its current was only noise or a passing step."""
-        if self._on_trial:
-            bank, guessing, rate = self._on_trial
-            self._on_trial = None
+        """Undo the update from a lone sample, if its current was only noise or a passing step."""
+        if self._checkpoint:
+            bank, guessing, rate = self._checkpoint
+            self._checkpoint = None
             if not abs(means.rate - rate) <= (_RATE_TOLERANCE - 1.0) * abs(rate):
                 self._take(bank)
                 self.guessing = guessing
@@ -226,9 +226,9 @@ class PlateEstimator:
     def _why_not_read(self, means: Means, rate: float, temperature_c: float) -> str:
         """`rate` is relative to the learned capacity."""
         rates_h = (self._tables.charge if rate > 0.0 else self._tables.discharge).rates_h
-        if abs(rate) < min(_REST_RATE, 0.5 / rates_h[-1]):
+        if abs(rate) < min(REST_RATE, 0.5 / rates_h[-1]):
             return "at rest"
-        if rate * self._filter.shown.item(SIDE) < 0.0:
+        if rate * self._filter.x.item(SIDE) < 0.0:
             return "after a reversal"
         if not means.steady or math.isnan(means.plate_v):
             return "the current is changing"
@@ -300,14 +300,14 @@ class PlateEstimator:
             return ""
         self._unread = 0.0
         if bank.std(SOC) > 0.999 * GUESS_STD:
-            bank.place(reading)
-        elif bank.weigh(reading):
-            self._patience = _CONTRADICTIONS
-        elif self._patience:
-            self._patience -= 1
+            bank.initialise(reading)
+        elif bank.update(reading):
+            self._outliers_allowed = _OUTLIERS
+        elif self._outliers_allowed:
+            self._outliers_allowed -= 1
         else:
             bank.reset(SIDE, 0.0, ANY_SIDE_STD)
-            bank.place(reading)
+            bank.initialise(reading)
         return ""
 
 

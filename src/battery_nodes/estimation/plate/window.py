@@ -25,7 +25,7 @@ class Means(NamedTuple):
 
 
 class _Scatter:
-    """The noise of a slowly changing value, from the median second difference, blind to steps."""
+    """The noise of a slowly changing value, from the median second difference, ignoring steps."""
 
     def __init__(self) -> None:
         self.std = 0.0
@@ -41,7 +41,7 @@ class _Scatter:
 
 
 class PlateWindow:
-    """Gathers samples until it is closed, so that work and trust do not grow with their rate."""
+    """Gathers samples until it is closed, so that neither work nor weight grows with their rate."""
 
     def __init__(self) -> None:
         self.span_s = 0.0

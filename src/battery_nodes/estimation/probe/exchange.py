@@ -15,11 +15,11 @@ _MARGIN = 2.0  # deviations
 _WORN_RATIO = 1.5  # of the cell file's resistance
 
 
-def weigh_in(found: Probe, estimator: Estimator, *, uses_voltage: bool) -> None:
-    """Correct an estimator with what a probe knows and it does not.
+def apply_probe(found: Probe, estimator: Estimator, *, uses_voltage: bool) -> None:
+    """Correct an estimator with a probe's result, where that adds information.
 
-    To a plain count, every probe is news. A filter has heard the same sensor against the same OCV
-    table, so the probe's error is its error too, and weighing both would count that twice. There
+    To a plain count, every probe does. The EKF has used the same sensor against the same OCV
+    table, so the probe's error is its error too, and using both would count that twice. There
     the probe counts only if it is far surer than the filter, or proves it wrong. It also counts
     where the store's resistance is far over the cell file's: the probe fits that afresh, while the
     filter has taken some of the drop for SOC.
@@ -28,10 +28,10 @@ def weigh_in(found: Probe, estimator: Estimator, *, uses_voltage: bool) -> None:
         return
     own_std = estimator.mean_soc_std
     surer = own_std > _MARGIN * found.soc_std
-    at_odds = abs(found.soc - estimator.mean_soc) > _MARGIN * hypot(own_std, found.soc_std)
+    disagrees = abs(found.soc - estimator.mean_soc) > _MARGIN * hypot(own_std, found.soc_std)
     worn = found.resistance_ratio - found.resistance_ratio_std > _WORN_RATIO
     refuted = uses_voltage and worn and found.soc_std < _MARGIN * own_std
-    if surer or at_odds or refuted or not uses_voltage:
+    if surer or disagrees or refuted or not uses_voltage:
         estimator.observe_soc(found.soc, found.soc_std, refuted=refuted)
 
 

@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battery_nodes.estimation.parts.chemistry import PARTS
 from power_common.cell import Pack
 from power_common.circuit import Array, bracket
 from power_common.settings import Settings, setting
@@ -184,7 +183,7 @@ class ProbeRegression:
         """Give the error that the file's fit left there, or else what its chemistry's have."""
         if self._settings.voltage_std_v is not None:
             return self._settings.voltage_std_v
-        circuit, error_v = self._circuit, PARTS[self._pack.model.chemistry].error_v
+        circuit, error_v = self._circuit, self._pack.model.profile.model_error.voltage_v
         if circuit.error_v:
             soc = circuit.soc_at(ocv_v, temperature_c)
             cold, warm, weight = bracket(circuit.temperatures_c, temperature_c)

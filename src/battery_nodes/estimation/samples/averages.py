@@ -1,11 +1,11 @@
-"""One mean cell's branch currents, and its averages between corrections. Currents are in 1C."""
+"""One mean cell's branch currents, and its averages between updates. Currents are in 1C."""
 
 from math import asinh, exp, inf, isnan
 from typing import NamedTuple
 
 from battery_nodes.estimation.model.cell_model import CellModel
 
-_UNREST_S = 300.0
+_MISSED_S = 300.0
 
 
 class Reading(NamedTuple):
@@ -49,14 +49,14 @@ class _Branch:
 
 
 class Averages:
-    """Follows the circuit's branches from rest, and sums what the next correction will use."""
+    """Follows the circuit's branches from rest, and sums what the next update will use."""
 
     def __init__(self, model: CellModel) -> None:
         taus_s, knees_a = model.circuit.time_constants_s, model.circuit.knees_a
         knees = [knee_a / model.capacity_ah for knee_a in knees_a] or [0.0] * len(taus_s)
         self._branches = list(map(_Branch, taus_s, knees))
         self._step_s = 0.0
-        self.unrest = 0.0
+        self.missed_square = 0.0
         """The mean square of the load that slow samples miss."""
         self.clear()
 
@@ -89,25 +89,25 @@ class Averages:
         if not isnan(voltage_v):
             square = current * current
             self._heat += square * step_s
-            if self.unrest:
-                self.unrest *= exp(-step_s / _UNREST_S)
-                square += self.unrest
-            weight = step_s / (1.0 + square)  # the circuit is truest at light load
+            if self.missed_square:
+                self.missed_square *= exp(-step_s / _MISSED_S)
+                square += self.missed_square
+            weight = step_s / (1.0 + square)  # the circuit is most accurate at light load
             self._weight += weight
             self._voltage_s += step_s
             self._voltage_sum += weight * voltage_v
             self._current_sum += weight * current
             self._square_sum += weight * square
             self._charge_sum += weight * counted
+        if is_lowest := voltage_v <= self._lowest_v:
+            self._lowest_v, self._at_lowest = voltage_v, current
         for branch in self._branches:
             knee = branch.knee
             settled = knee * asinh(current / knee) if knee else current
             now = branch.now = settled + (branch.now - settled) * branch.keep
             branch.total += weight * now
-        if voltage_v <= self._lowest_v:
-            self._lowest_v, self._at_lowest = voltage_v, current
-            for branch in self._branches:
-                branch.at_lowest = branch.now
+            if is_lowest:
+                branch.at_lowest = now
 
     def recount(self, taken: float) -> None:
         """Note that the count starts again from zero, where it stood at `taken`."""

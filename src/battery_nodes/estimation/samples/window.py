@@ -1,4 +1,4 @@
-"""Counting and averaging samples between corrections, whatever their timing and faults."""
+"""Coulomb counting and averaging between updates, whatever their timing and faults."""
 
 from collections.abc import Sequence
 from math import inf, isfinite, isnan, nan
@@ -10,14 +10,14 @@ from battery_nodes.estimation.samples.averages import Averages, Load, Reading
 from battery_nodes.sensing.conditioner import TEMPERATURE_RANGE_C
 from power_common.cell import Pack
 from power_common.circuit import Array
+from power_common.faults import estimation as faults
+from power_common.faults.row import Report
 from power_common.signals.battery import Battery
-
-__all__ = ["Reading", "SampleWindow"]
 
 _COLDEST_C, _HOTTEST_C = TEMPERATURE_RANGE_C
 _HOLD_S = 3.0  # for which the last current stands in for a missing one
 _DROPOUT_S = 5.0  # any shorter step is ordinary
-_PAUSE_S = 900.0  # after a longer one that comes unheralded, the pack may have been anywhere
+_PAUSE_S = 900.0  # after a longer one that comes suddenly, anything may have happened
 _LONGEST_STEP_S = 6.0 * 3600.0
 _REWIND_S = 60.0  # a stamp further back is a new clock, not a late sample
 _LOAD_LASTS_S = 900.0
@@ -26,6 +26,7 @@ _GAP_ERROR = 0.6  # of the change of current across a gap
 _SAMPLING_ERROR, _SAMPLING_S = 0.7, 60.0  # the same for slow samples, which may not be averages
 _SECOND_S = 0.95  # quicker samples are pooled, as they are for the fit
 _LIKELY_CURRENT = -0.15  # if none is measured: a robot that reports is more often at work than not
+_NO_VOLTAGE, _NO_CURRENT = faults.SOC_WITHOUT_VOLTAGE(), faults.SOC_WITHOUT_CURRENT()
 
 
 class SampleWindow:
@@ -39,12 +40,18 @@ class SampleWindow:
         self._efficiency = circuit.charge_efficiency
         self._averages = Averages(model)
         self.temperature_c = temperature_c
-        self.problem = ""
+        self.fault: Report | None = None
+        """What was wrong with the latest sample."""
         self.interrupted = False
-        """Whether the latest sample followed a pause in which the pack was not watched."""
+        """Whether the latest sample followed a pause in the samples."""
         self.has_voltage = False
         self.extremes_v = (nan, nan)
         self.rewind()
+
+    @property
+    def problem(self) -> str:
+        """The message of `fault`, if any."""
+        return self.fault.message if self.fault else ""
 
     @property
     def lagged(self) -> list[float]:
@@ -56,7 +63,7 @@ class SampleWindow:
         self._time_s, self._step_s = nan, inf
         self.voltage_v, self.current = nan, 0.0
         self._missing_s = inf
-        self._averages.unrest = 0.0
+        self._averages.missed_square = 0.0
         self.span_s = self.counted = self.counted_s = self._variance = 0.0
         self.relax()
 
@@ -67,24 +74,21 @@ class SampleWindow:
 
     def add(self, sample: Battery) -> float:
         """Take a sample, and give the time that it adds."""
-        time_s, voltage_v, current, celsius, cells_v, _, present = sample[:7]
-        self.problem = ""
-        voltage_v /= self._series
-        current /= self._capacity_ah
+        time_s, celsius, present = sample.time_s, sample.temperature_c, sample.present
+        voltage_v, current = sample.voltage_v / self._series, sample.current_a / self._capacity_ah
+        cells_v, self.fault = sample.cell_voltages_v, None
         self.has_voltage = self._range_v[0] < voltage_v < self._range_v[1] and present
         if not self.has_voltage:
-            lacks = isnan(voltage_v)
-            self.problem = "no voltage; counting charge" if lacks else "implausible voltage"
+            self.fault = _unusable("voltage", sample.voltage_v, "V", _NO_VOLTAGE)
             voltage_v = nan
         self.extremes_v = _extremes(cells_v, voltage_v) if cells_v else (voltage_v, voltage_v)
         if _COLDEST_C < celsius < _HOTTEST_C:
             self.temperature_c = celsius
         elif not isnan(celsius):
-            self.problem = "implausible temperature"
-        measured = abs(current) <= self._rated or self._believable(current, voltage_v)
+            self.fault = _unusable("temperature", celsius, "°C")
+        measured = abs(current) <= self._rated or self._is_plausible(current, voltage_v)
         if not measured:
-            lacks = isnan(current)
-            self.problem = "no current; going by voltage" if lacks else "implausible current"
+            self.fault = _unusable("current", sample.current_a, "A", _NO_CURRENT)
             current = nan
         step_s = time_s - self._time_s
         self.interrupted = not present
@@ -99,7 +103,7 @@ class SampleWindow:
         else:
             current = self._stand_in(step_s)
             if self._missing_s <= _HOLD_S:
-                voltage_v = nan  # it does not answer the current that stands in
+                voltage_v = nan  # it does not belong to the current that stands in
         self.current = current
         if step_s:
             self._advance(step_s, current, voltage_v)
@@ -140,26 +144,26 @@ class SampleWindow:
             (values_v > self._range_v[0]) & (values_v < self._range_v[1]), values_v, nan
         )
 
-    def _believable(self, current: float, voltage_v: float) -> bool:
-        """Believe a current beyond the ratings unless it leaps and the voltage does not answer."""
+    def _is_plausible(self, current: float, voltage_v: float) -> bool:
+        """Accept a current beyond the ratings, unless it steps and the voltage does not follow."""
         if not abs(current) < 20.0 * self._rated + 1.0:
             return False
-        leap = current - self.current
-        if abs(leap) < 1.5 * self._rated or self._missing_s > _HOLD_S:
+        change = current - self.current
+        if abs(change) < 1.5 * self._rated or self._missing_s > _HOLD_S:
             return True
         least_v = min(drops_v[0] for drops_v in self._model.table(self.temperature_c).drops_v)
-        return not (voltage_v - self.voltage_v) / leap < 0.2 * least_v
+        return not (voltage_v - self.voltage_v) / change < 0.2 * least_v
 
     def _odd_step(self, sample: Battery, step_s: float, current: float) -> float:
         """Deal with the first stamp, or one that is missing, backward or long after the last."""
         if not isfinite(sample.time_s):
-            self.problem = "no time stamp"
+            self.fault = faults.SOC_WITHOUT_STAMP()
             return 0.0
         if -_REWIND_S < step_s < 0.0:
             return 0.0  # a late sample, whose time has been counted
         self._time_s = sample.time_s
         if not sample.present:
-            self.problem = "the pack is absent"
+            self.fault = faults.SOC_WITHOUT_PACK()
             return 0.0
         if isnan(step_s):
             return 0.0
@@ -167,14 +171,14 @@ class SampleWindow:
         change = abs(current - self.current)
         steady = change < 0.1 * abs(current) and abs(current) * step_s < 1800.0
         if not 0.0 < step_s < _LONGEST_STEP_S or (step_s > _PAUSE_S and sudden and not steady):
-            self.problem = f"the clock jumped by {step_s:.0f} s"
+            self.fault = faults.SOC_CLOCK_JUMP(step_s=float(step_s))
             self.interrupted = True
             self._step_s = step_s if step_s > 0.0 else inf
             return 0.0
-        if change > 0.0:  # nobody saw when the current changed
+        if change > 0.0:  # when the current changed is not known
             unseen_s = _GAP_ERROR * step_s if sudden else _SAMPLING_ERROR * min(step_s, _SAMPLING_S)
             self._variance += (change * unseen_s / 3600.0) ** 2
-            self._averages.unrest += 0.5 * change * change * min(step_s / _SAMPLING_S, 1.0)
+            self._averages.missed_square += 0.5 * change * change * min(step_s / _SAMPLING_S, 1.0)
         return step_s
 
     def _stand_in(self, step_s: float) -> float:
@@ -185,7 +189,7 @@ class SampleWindow:
             return self.current
         lasting_s = min(before_s + step_s, _LOAD_LASTS_S)
         self._variance += 2.0 * lasting_s * step_s * (UNSEEN_LOAD / 3600.0) ** 2
-        return _LIKELY_CURRENT * self._model.duty
+        return _LIKELY_CURRENT * self._model.profile.duty
 
     def _advance(self, step_s: float, current: float, voltage_v: float) -> None:
         is_pooled = step_s < _SECOND_S and not isnan(voltage_v)
@@ -211,6 +215,14 @@ class SampleWindow:
             current, voltage_v = self._pool_current / span_s, self._pool_v / span_s
             self._averages.add(span_s, current, voltage_v, self.counted)
             self._pool_s = self._pool_current = self._pool_v = 0.0
+
+
+def _unusable(
+    quantity: str, value: float, unit: str, missing: Report | None = None
+) -> Report | None:
+    if isnan(value):
+        return missing
+    return faults.SOC_INPUT_IMPLAUSIBLE(quantity=quantity, value=float(value), unit=unit)
 
 
 def _extremes(cells_v: Sequence[float], mean_v: float) -> tuple[float, float]:

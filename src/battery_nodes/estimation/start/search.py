@@ -1,6 +1,6 @@
 """Finding the SOC from a first voltage. Currents are in units of 1C.
 
-A linear step from a bad guess can land far out on a bent or flat curve, so every SOC is weighed.
+A linear step from a bad guess can land far out on a bent or flat curve, so a whole grid is tried.
 """
 
 from collections.abc import Callable
@@ -9,47 +9,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battery_nodes.estimation.beliefs import SHAPE_SOC
+from battery_nodes.estimation.capacity.learned import Learned, learned_by
 from battery_nodes.estimation.filter import tuning
-from battery_nodes.estimation.model.cell_model import CellModel, dot
+from battery_nodes.estimation.filter.ekf import SocEkf
+from battery_nodes.estimation.filter.layout import HYSTERESIS, PAST_LOAD, SHAPE_SOC
+from battery_nodes.estimation.filter.measurement import true_currents
+from battery_nodes.estimation.filter.past_load import likely_load
+from battery_nodes.estimation.model.cell_model import CellModel
 from battery_nodes.estimation.samples.averages import Reading
-from power_common.circuit import Array, PerCell
+from power_common.circuit import Array
 
 _GRID = np.linspace(0.0, 1.0, 401)
 _GRID_STD = 0.003
 _KNEE_WIDTH = 0.03
-_SURE_STD = 0.04  # a wider belief is cut into stretches
+_SURE_STD = 0.04  # a wider posterior is cut into stretches
 _STRETCHES, _LEAST_CHANCE = 10, 0.01
-_HELD_DOUBT = 0.6  # of a load that holds, since it may have begun only just before the start
+_HELD_STD = 0.6  # of a load that holds, since it may have begun only just before the start
 _LEAST_MEAN_LOAD = 0.5  # at which the charge is taken to have moved before the start
 
 
-class Belief(NamedTuple):
+class Gaussian(NamedTuple):
     """A mean and its standard deviation."""
 
     mean: float
     std: float
 
 
-class Learned(NamedTuple):
-    """How a pack is found to differ from its cell file, and how surely."""
-
-    scales: list[float]
-    """Of R0 and each branch."""
-    scale_std: float
-    shape_v: Array
-    """Added to the OCV at each of SHAPE_SOC."""
-    shape_std_v: Array
-
-
-class Placement(NamedTuple):
+class InitialState(NamedTuple):
     """What one voltage says of a pack whose past is unknown."""
 
-    soc: Belief
-    past_load: Belief
+    soc: Gaussian
+    past_load: Gaussian
     memory: list[float]
     """The share of the past load that each branch holds."""
-    side: Belief
+    side: Gaussian
     sides: tuple[float, float]
     """The range of h, which cannot have gone far from 1 near full, or from -1 near empty."""
 
@@ -59,56 +52,32 @@ def is_loaded(reading: Reading) -> bool:
     return reading.has_current and reading.rms_current > tuning.LOADED
 
 
-def likely_load(mean_current: float, seen_s: float) -> float:
-    """Guess the earlier load from the later one, leaning on a typical one while that is short."""
-    typical = max(-tuning.TYPICAL_LOAD, min(mean_current, tuning.TYPICAL_LOAD))
-    weight_s = tuning.TYPICAL_LOAD_S
-    return (mean_current * seen_s + typical * weight_s) / (seen_s + weight_s)
-
-
-def place(
-    model: CellModel,
-    reading: Reading,
-    guess: float | None,
-    ratio: PerCell,
-    learned: Learned | None = None,
-) -> Placement:
-    """Find the SOC from a voltage, with resistances scaled by `ratio`."""
-    weights, placed = _search(model, reading, guess, ratio, learned)
-    return placed(weights)
-
-
-def places(
+def initial_states(
     model: CellModel, reading: Reading, guess: float | None, learned: Learned, held_s: float = 0.0
-) -> list[tuple[float, Placement]]:
+) -> list[tuple[float, InitialState]]:
     """Give each stretch of SOC that may explain a voltage, with its chance. Full is one too.
 
     A load that has been seen to hold, for `held_s`, is taken to have held before as well.
     """
-    weights, placed = _search(model, reading, guess, learned.scales, learned, held_s)
+    weights, state_for = _search(model, reading, guess, learned, held_s)
     if _moments(weights).std < _SURE_STD:
-        return [(1.0, placed(weights))]
+        return [(1.0, state_for(weights))]
     stretch = np.arange(len(_GRID)) * _STRETCHES // (len(_GRID) - 1)
     parts = (weights * (stretch == k) / weights.sum() for k in range(_STRETCHES + 1))
-    return [(float(part.sum()), placed(part)) for part in parts if part.sum() > _LEAST_CHANCE]
+    return [(float(part.sum()), state_for(part)) for part in parts if part.sum() > _LEAST_CHANCE]
 
 
 def _search(
-    model: CellModel,
-    reading: Reading,
-    guess: float | None,
-    ratio: PerCell,
-    learned: Learned | None,
-    held_s: float = 0.0,
-) -> tuple[Array, Callable[[Array], Placement]]:
-    """Weigh each SOC by how well it explains a voltage, and give what turns weights into a start.
+    model: CellModel, reading: Reading, guess: float | None, learned: Learned, held_s: float
+) -> tuple[Array, Callable[[Array], InitialState]]:
+    """Give each SOC's posterior weight, and the function that turns weights into a state.
 
     A pack that is found under load is taken to have carried a like load since it was full, or
     since it was empty if it is charging.
     """
-    load, side = _past(reading, model.duty)
+    load, side = _past(reading, model.profile.duty)
     if held_s:
-        load = Belief(reading.currents[0], max(load.std, _HELD_DOUBT * abs(reading.currents[0])))
+        load = Gaussian(reading.currents[0], max(load.std, _HELD_STD * abs(reading.currents[0])))
     moved, first_side = (_GRID, -1.0) if load.mean > 0.0 else (1.0 - _GRID, 1.0)
     moved_s = moved * 3600.0 / max(abs(load.mean), _LEAST_MEAN_LOAD)
     memory = -np.expm1(-moved_s[:, None] / model.circuit.time_constants_s)
@@ -119,24 +88,16 @@ def _search(
 
     memory *= np.exp(-held_s / np.array(model.circuit.time_constants_s))
     lagged = reading.currents[1:] + load.mean * memory
-    surface = _GRID + lagged @ model.table(reading.temperature_c).depletion
-    ocv_v, gap_v, model_error_v, drops_v = _curves(model, reading, surface, learned)
-    drops_v *= ratio
-    drop_error = hypot(tuning.START_DROP_ERROR, learned.scale_std if learned else 0.0)
+    ocv_v, gap_v, model_variance, drops_v = _curves(model, reading, lagged, learned)
+    drop_error = hypot(tuning.START_DROP_ERROR, learned.scale_std)
     past_v = (drops_v[:, 1:] * memory).sum(axis=1)
     drop_v = drops_v @ reading.currents + past_v * load.mean
     error_v = reading.voltage_v - ocv_v - gap_v * sides - drop_v
     may_be_full = load.mean <= 0.0
     if may_be_full:  # fresh from its charger, it may stand anywhere up to the charger's voltage
         error_v[-1] -= np.clip(error_v[-1], 0.0, max(model.limits.full_v - ocv_v[-1], 0.0))
-    variance = (
-        model_error_v**2
-        + (drop_error * drop_v) ** 2
-        + (past_v * load.std) ** 2
-        + (gap_v * reach * side.std) ** 2
-        + model.doubt_v(reading.known_current, drops_v.sum(axis=1)) ** 2
-        + (np.gradient(ocv_v) / 2.0) ** 2  # the grid's own step
-    )
+    variance = model_variance + (drop_error * drop_v) ** 2 + (past_v * load.std) ** 2
+    variance += (gap_v * reach * side.std) ** 2
     cost = error_v**2 / variance + np.log(variance)
     if guess is not None:
         cost += ((_GRID - guess) / tuning.GUESS_STD) ** 2
@@ -144,70 +105,80 @@ def _search(
     odds = tuning.FOUND_FULL_AT_WORK if load.mean else tuning.FOUND_FULL
     weights[-1] *= 1.0 + odds * len(_GRID) * may_be_full
 
-    def placed(part: Array) -> Placement:
+    def state_for(part: Array) -> InitialState:
         soc, soc_std = _moments(part)
         at = round(soc * (len(_GRID) - 1))
         last_side = first_side * (1.0 - 2.0 * float(reach[at]))
-        return Placement(
-            Belief(soc, tuning.START_WIDENING * soc_std),
+        return InitialState(
+            Gaussian(soc, tuning.START_INFLATION * soc_std),
             load,
             memory[at].tolist(),
-            Belief(sides[at], reach[at] * side.std),
+            Gaussian(sides[at], reach[at] * side.std),
             (min(first_side, last_side), max(first_side, last_side)),
         )
 
-    return weights, placed
+    return weights, state_for
+
+
+def soc_from_voltage(ekf: SocEkf, reading: Reading) -> tuple[Gaussian, float]:
+    """Give the SOC that a voltage shows by itself, and the OCV's steepest slope about there."""
+    x, offset = ekf.estimate.x, ekf.offset * reading.has_current
+    currents = true_currents(reading.currents, offset, x.item(PAST_LOAD), [0.0, *ekf.past.memory])
+    return locate(
+        ekf.model, reading._replace(currents=currents), x.item(HYSTERESIS), learned_by(ekf)
+    )
 
 
 def locate(
     model: CellModel, reading: Reading, side: float, learned: Learned
-) -> tuple[Belief, float]:
-    """Give the SOC that a voltage shows by itself, and the OCV's steepest slope about there.
-
-    The reading's currents are the true ones, since the pack's past is known.
-    """
-    flows = reading.currents
-    surface = _GRID + dot(model.table(reading.temperature_c).depletion, flows[1:])
-    ocv_v, gap_v, model_error_v, drops_v = _curves(model, reading, surface, learned)
-    drop_v = drops_v * learned.scales @ flows
-    rises_v = np.gradient(ocv_v)
-    variance = (
-        model_error_v**2
-        + (hypot(tuning.KNEE_DROP_ERROR, learned.scale_std) * drop_v) ** 2
-        + model.doubt_v(reading.known_current, drops_v.sum(axis=1)) ** 2
-        + (rises_v / 2.0) ** 2
+) -> tuple[Gaussian, float]:
+    """Do so for a reading with true currents, and a known side of the hysteresis."""
+    ocv_v, gap_v, variance, drops_v = _curves(
+        model, reading, np.array(reading.currents[1:]), learned
     )
+    drop_v = drops_v @ reading.currents
+    variance += (hypot(tuning.KNEE_DROP_ERROR, learned.scale_std) * drop_v) ** 2
     cost = (reading.voltage_v - ocv_v - gap_v * side - drop_v) ** 2 / variance + np.log(variance)
     found = _moments(np.exp(-0.5 * (cost - cost.min())))
     near = np.abs(_GRID - found.mean) <= min(2.0 * found.std, _KNEE_WIDTH)
-    return found, float(rises_v[near].max() / _GRID[1])
+    return found, float(np.gradient(ocv_v)[near].max() / _GRID[1])
 
 
 def _curves(
-    model: CellModel, reading: Reading, surface: Array, learned: Learned | None
+    model: CellModel, reading: Reading, lagged: Array, learned: Learned
 ) -> tuple[Array, Array, Array, Array]:
-    """Give the OCV, hysteresis, model's error and each term's drop at 1C, along the grid."""
-    table = model.table(reading.temperature_c)
-    ocv_v, gap_v, error_v = (np.interp(_GRID, model.soc, curve) for curve in table[:3])
-    if learned:
-        ocv_v += np.interp(_GRID, SHAPE_SOC, learned.shape_v)
-        error_v = np.hypot(error_v, np.interp(_GRID, SHAPE_SOC, learned.shape_std_v))
-    drops_v = [np.interp(surface, model.soc, curve) for curve in np.transpose(table.drops_v)]
-    return ocv_v, gap_v, error_v, np.column_stack(drops_v)
+    """Give the OCV, hysteresis, the model's variance and each term's drop at 1C, along the grid."""
+    curves, depletion = (
+        model.curves(reading.temperature_c),
+        model.table(reading.temperature_c).depletion,
+    )
+    ocv_v, gap_v, error_v = (np.interp(_GRID, model.knots, curve) for curve in curves[:3])
+    ocv_v += np.interp(_GRID, SHAPE_SOC, learned.shape_v)
+    drops_v = np.array(
+        [np.interp(_GRID + lagged @ depletion, model.knots, c) for c in curves[3:]]
+    ).T
+    drops_v *= learned.scales
+    variance = (
+        error_v**2
+        + np.interp(_GRID, SHAPE_SOC, learned.shape_std_v) ** 2
+        + model.extra_error_v(reading.known_current, drops_v.sum(axis=1)) ** 2
+        + (np.gradient(ocv_v) / 2.0) ** 2  # the grid's own step
+    )
+    return ocv_v, gap_v, variance, drops_v
 
 
-def _moments(weights: Array) -> Belief:
+def _moments(weights: Array) -> Gaussian:
     soc = float(np.average(_GRID, weights=weights))
-    return Belief(soc, sqrt(np.average((_GRID - soc) ** 2, weights=weights)) + _GRID_STD)
+    return Gaussian(soc, sqrt(np.average((_GRID - soc) ** 2, weights=weights)) + _GRID_STD)
 
 
-def _past(reading: Reading, duty: float) -> tuple[Belief, Belief]:
+def _past(reading: Reading, duty: float) -> tuple[Gaussian, Gaussian]:
     """Give the load before a reading, and the side on which that left the hysteresis."""
     if not is_loaded(reading):
-        return Belief(0.0, duty * tuning.RESTED_PAST_STD), Belief(0.0, tuning.RESTED_SIDE_STD)
+        return Gaussian(0.0, duty * tuning.RESTED_PAST_STD), Gaussian(0.0, tuning.RESTED_SIDE_STD)
     load = likely_load(reading.currents[0], 0.0)
     lightness = min(1.0, 0.2 + 2.0 * reading.rms_current)  # a light load had a light past
     return (
-        Belief(load, tuning.LOADED_PAST_STD * lightness),
-        Belief(tuning.LOADED_SIDE * float(np.sign(load)), tuning.LOADED_SIDE_STD),
+        Gaussian(load, tuning.LOADED_PAST_STD * lightness),
+        Gaussian(tuning.LOADED_SIDE * float(np.sign(load)), tuning.LOADED_SIDE_STD),
     )

@@ -1,4 +1,4 @@
-"""How the filter comes to know a pack: from nothing, after a pause, or from stored state.
+"""From `starting`: the stages of `StartSequence`, as a class for each.
 
     Unplaced --first voltage--> Provisional --first average--> Tracking <--voltage agrees-- Paused
        ^                          |      ^                        |                         | ^
@@ -13,11 +13,11 @@ second placement if the load that it was found under holds.
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from battery_nodes.estimation.beliefs import RESISTANCE, SOC
-from battery_nodes.estimation.filter.bank import Candidates
+from battery_nodes._compat.estimation.filters import Candidates, SocFilter
+from battery_nodes.estimation.filter.layout import RESISTANCE, SOC
 from battery_nodes.estimation.filter.tuning import GATE, RELAXING_V, TYPICAL_LOAD
 from battery_nodes.estimation.samples.averages import Reading
-from battery_nodes.estimation.soc_filter import SocFilter
+from battery_nodes.estimation.start.initialise import resume
 from battery_nodes.estimation.start.search import is_loaded
 
 _FULL = 0.97
@@ -162,7 +162,7 @@ class Paused(Phase):
 
     def on_voltage(self, filters: Candidates, reading: Reading) -> Phase:
         """Carry on if the voltage bears the SOC out, or else start afresh."""
-        if filters.join().resume(reading, self.lagged):
+        if resume(filters.join(), reading, self.lagged):
             return Tracking()
         return Unplaced(None).on_voltage(filters, reading)
 

@@ -1,0 +1,1 @@
+"""The estimator's superseded classes, as adapters over today's."""

@@ -1,0 +1,105 @@
+"""Recalibration on a knee of the OCV curve, where the voltage outweighs the coulomb count.
+
+The EKF is linear about its estimate, and puts a knee that it did not predict into its error states
+or the shape of the curve. Currents are in units of 1C.
+"""
+
+from math import hypot, sqrt
+
+from battery_nodes.estimation.filter import kalman, tuning
+from battery_nodes.estimation.filter.bank import FilterBank
+from battery_nodes.estimation.filter.ekf import SocEkf
+from battery_nodes.estimation.filter.innovation import Innovation
+from battery_nodes.estimation.filter.layout import ERROR, OFFSET, SLOW_ERROR, SOC
+from battery_nodes.estimation.model.cell_model import CellModel
+from battery_nodes.estimation.samples.averages import Reading
+from battery_nodes.estimation.start.search import soc_from_voltage
+from power_common.debounce import Debounce
+
+_BEGINS_AT, _SCATTER, _LEAST = 0.15, 0.15, 0.03  # of SOC
+_LIGHT = 0.1  # under a harder load, a bad contact would pass for the knee
+_RESTED_S = 180.0  # a cold cell takes minutes to recover
+
+
+class KneeMonitor:
+    """Takes the SOC from the voltage on either of two signs, each in two windows or more.
+
+    One is a misfit that no error of the model explains. The other holds for any maker's lithium
+    cell, whatever was learned of its curve: it is nearly empty if it rests on the file's knee.
+    """
+
+    def __init__(self, model: CellModel) -> None:
+        self._model = model
+        self._knee_v = float(model.circuit.ocv(_BEGINS_AT)) if model.profile.is_lithium else 0.0
+        self._hysteresis_v = float(model.circuit.hysteresis(_BEGINS_AT))
+        self._misfit, self._rested = Debounce(tuning.KNEE_PROOF_S, 0.0), Debounce(_RESTED_S, 0.0)
+        self._is_early = self._is_odd = False
+
+    def recalibrate(self, bank: FilterBank, reading: Reading, innovation: Innovation) -> bool:
+        """Take a reading before the EKF's update. Tell whether it was used, in place of that."""
+        ekf = bank.best
+        std = sqrt(ekf.estimate.P.item(SOC, SOC))
+        most = self._early_knee(
+            reading.voltage_v, innovation.drop_v, reading.temperature_c, ekf.soc, std
+        )
+        is_light = reading.has_current and abs(reading.currents[0]) < _LIGHT
+        if _lasts(self._rested, bool(most) and is_light, reading):
+            ekf = bank.join()
+            set_nearly_empty(ekf, most, is_odd=self._is_odd)
+            if self._is_odd:
+                ekf.inflate_capacity()
+            self._is_early = self._is_odd = False
+            return True
+        if found := self._soc_of_misfit(ekf, reading, innovation):
+            ekf = bank.join()
+            ekf.update_soc(*found)
+            ekf.estimate.reset_model_error()
+        return bool(found)
+
+    def _early_knee(
+        self, voltage_v: float, drop_v: float, celsius: float, soc: float, std: float
+    ) -> float:
+        """Give the highest SOC that a voltage on the knee allows, if it came too soon; else 0.
+
+        That goes by the estimate with which the knee was met, since the voltage soon lowers it.
+        If not even wear explains the difference, the curve is odd.
+        """
+        rest_v = voltage_v - drop_v + tuning.KNEE_DROP_ERROR * abs(drop_v) + self._hysteresis_v
+        most = float(self._model.circuit.soc_at(rest_v, celsius)) if rest_v < self._knee_v else 1.0
+        if most > _BEGINS_AT:
+            self._is_early = self._is_odd = False
+        elif soc > most + _SCATTER:
+            self._is_early = True
+            self._is_odd |= soc - most > tuning.KNEE_STRAIN * std
+        return max(most, _LEAST) if self._is_early else 0.0
+
+    def _soc_of_misfit(
+        self, ekf: SocEkf, reading: Reading, innovation: Innovation
+    ) -> tuple[float, float] | None:
+        """Give the SOC that the voltage shows, if a lasting misfit puts it outside the gate."""
+        if not self._model.gassing.circuit_holds(reading.voltage_v, reading.currents, ekf.soc):
+            return None
+        errors = hypot(ekf.estimate.x.item(ERROR), ekf.estimate.x.item(SLOW_ERROR))
+        is_far = abs(innovation.misfit_v) > tuning.KNEE_DEVIATIONS * innovation.misfit_std_v
+        if not _lasts(self._misfit, is_far or errors > tuning.KNEE_STRAIN, reading):
+            return None
+        found, _ = soc_from_voltage(ekf, reading)
+        return found if abs(found.mean - ekf.soc) > tuning.GATE * found.std else None
+
+
+def _lasts(debounce: Debounce, present: bool, reading: Reading) -> bool:
+    if lasts := debounce.update(present, min(reading.span_s, debounce.delay_s / 2.0)):
+        debounce.reset()
+    return lasts
+
+
+def set_nearly_empty(ekf: SocEkf, most: float, *, is_odd: bool) -> None:
+    """Take an SOC of `most` or less. If the curve is odd, drop what was learned under it."""
+    state = ekf.estimate
+    if is_odd:  # such a curve stays high, and then falls steeply to its very end
+        state.reset(SOC, most / 3.0, tuning.KNEE_SHIFT)
+        state.reset(OFFSET, 0.0, ekf.offset_std)
+        state.reset_shape(ekf.model)
+    else:
+        kalman.observe(state, SOC, 2.0 * most / 3.0, most / 3.0)
+    state.reset_model_error()

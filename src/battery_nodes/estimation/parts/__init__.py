@@ -1,1 +1,0 @@
-"""The effects that differ between chemistries. `CellModel` chooses a part for each, once."""

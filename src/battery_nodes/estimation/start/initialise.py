@@ -1,0 +1,69 @@
+"""Setting the EKF from a first voltage: afresh, or after a pause. Currents are in units of 1C."""
+
+from math import log, sqrt
+
+from battery_nodes.estimation.capacity.learned import learned_by
+from battery_nodes.estimation.filter import tuning
+from battery_nodes.estimation.filter.bank import FilterBank
+from battery_nodes.estimation.filter.ceiling import Ceiling
+from battery_nodes.estimation.filter.ekf import SocEkf
+from battery_nodes.estimation.filter.layout import HYSTERESIS, PAST_LOAD, SOC
+from battery_nodes.estimation.filter.past_load import PastLoad, likely_load
+from battery_nodes.estimation.model.cell_model import dot
+from battery_nodes.estimation.samples.averages import Reading
+from battery_nodes.estimation.start.search import InitialState, initial_states, is_loaded
+
+_PAUSE_STD = 0.002  # of SOC, for self-discharge and what was drawn since the last save
+_UNSETTLED_DROP = 0.2
+_FOUND_FLOATING_PROOF = 2.0  # it has probably floated for long
+
+
+def initialise(
+    bank: FilterBank, reading: Reading, guess: float | None, held_s: float = 0.0
+) -> None:
+    """Take the SOC from a voltage alone, under a load that has held for `held_s`."""
+    known, members = bank.best, []
+    known.estimate.reset_model_error()
+    for chance, found in initial_states(known.model, reading, guess, learned_by(known), held_s):
+        members.append(member := known.copy())
+        start_at(member, found, reading, is_revised=not held_s)
+        member.log_likelihood = log(chance)
+    bank.set(*members)
+
+
+def start_at(ekf: SocEkf, found: InitialState, reading: Reading, *, is_revised: bool) -> None:
+    """Set one filter. With `is_revised`, later loads revise the guess at the past one."""
+    assumed = found.past_load.mean if is_revised and is_loaded(reading) else None
+    ekf.past = PastLoad(found.memory, assumed, found.past_load.std**2)
+    ekf.sides, ekf.ceiling = found.sides, Ceiling()
+    ekf.estimate.reset(SOC, *found.soc)
+    ekf.estimate.reset(PAST_LOAD, *found.past_load)
+    ekf.estimate.reset(HYSTERESIS, *found.side)
+    ekf.check_float(reading, _FOUND_FLOATING_PROOF)
+    ekf.innovation(reading)
+
+
+def allow_for_recent_load(ekf: SocEkf) -> None:
+    """Inflate P for a pack that seemed rested at the start, but had only paused in its work."""
+    past_std = ekf.model.profile.duty * tuning.IDLE_PAST_STD
+    hidden_v = past_std * dot(ekf.point.drops_v[1:], ekf.past.memory)
+    ekf.inflate((tuning.START_INFLATION * hidden_v / (ekf.point.slope_v + 1e-6)) ** 2)
+    ekf.estimate.reset(PAST_LOAD, 0.0, past_std)
+
+
+def resume(ekf: SocEkf, reading: Reading, lagged: list[float]) -> bool:
+    """Carry on after a pause of unknown length. Tell whether the voltage is within the gate.
+
+    PAST_LOAD becomes the share that the branches have kept of what they held before it.
+    """
+    kept = 0.3
+    if is_loaded(reading):  # the load may have run on, or have just begun
+        load = likely_load(reading.currents[0], 0.0)
+        lagged, kept = [(current + load) / 2.0 for current in lagged], 0.7
+    ekf.past, ekf.ceiling = PastLoad(lagged), Ceiling()
+    ekf.estimate.reset(PAST_LOAD, kept, 0.5)
+    ekf.estimate.reset_model_error()
+    ekf.inflate(_PAUSE_STD**2)
+    found = ekf.innovation(reading)
+    unsettled_v = _UNSETTLED_DROP * sum(ekf.point.drops_v) * reading.rms_current
+    return abs(found.y) < tuning.GATE * sqrt(found.H @ ekf.estimate.P @ found.H + unsettled_v**2)
