@@ -131,7 +131,8 @@ def test_the_node_falls_back_with_a_reason_and_no_jump_when_the_plate_reading_go
         before = step(node, time_s, -4.5, plate_v)
     assert before.soc == pytest.approx(0.3, abs=0.01)
     assert step(node, 10, -4.5, None).soc == pytest.approx(before.soc, abs=0.01)
-    assert node.health == (Level.WARN, "no plate potential; estimating from the terminal voltage")
+    assert (node.health.level, node.health.faults) == (Level.WARN, ("plate_unusable",))
+    assert "no plate potential" in node.health.message
     step(node, 20, -4.5, 0.042)
     assert "plate" not in node.health.message
 

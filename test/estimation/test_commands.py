@@ -135,7 +135,7 @@ def test_neither_command_writes_into_a_bags_folder(tmp_path, capsys):
     assert capsys.readouterr().err.count("another name") == 2
 
 
-def test_estimate_writes_a_row_for_each_sample_and_overrules_the_guess(cell, tmp_path):
+def test_estimate_writes_a_row_for_each_sample_and_corrects_the_guess(cell, tmp_path):
     columns, soc = drive(2, first_soc=0.9, count=4000)
     columns["current_a"] = columns["current_a"] + 0.03
     found = estimate(tmp_path, cell, columns, "--initial-soc", 0.2)
@@ -158,7 +158,7 @@ def test_a_packs_log_gives_the_soc_of_one_of_its_cells(cell, tmp_path):
 @pytest.mark.parametrize(
     ("kept", "every", "worst"), [(2, 1, 0.15), (3, 1, 0.015), (4, 60, 0.06)], ids=str
 )
-def test_a_poorer_log_gives_a_wider_and_still_honest_estimate(cell, tmp_path, kept, every, worst):
+def test_a_poorer_log_gives_a_wider_band_that_still_holds(cell, tmp_path, kept, every, worst):
     columns, soc = drive(3, first_soc=0.9, count=4000)
     found = estimate(tmp_path, cell, {name: columns[name][::every] for name in COLUMNS[:kept]})
     errors = np.abs(found["soc"] - soc[::every])

@@ -13,7 +13,7 @@ from power_common.signals.battery import Battery
 
 
 @pytest.mark.parametrize("dt_s", [0.1, 1.0, 10.0, 60.0])
-def test_a_wrong_guess_is_overruled_at_any_sample_rate(bench, dt_s):
+def test_a_wrong_guess_is_corrected_at_any_sample_rate(bench, dt_s):
     rig = bench(guess=0.2, soc=0.85)
     last = rig.drive(1200.0, dt_s)[-1]
     assert last.soc == pytest.approx(rig.soc, abs=0.015)
@@ -99,20 +99,21 @@ def test_the_current_sensors_offset_is_found(bench):
 
 
 @pytest.mark.parametrize("cell", ["panasonic_18650pf", "a123_lfp"])
-def test_capacity_and_resistance_are_learned_over_a_life(bench, cell):
-    rig, cycles = bench(cell, soc=0.95, capacity_scale=1.0, resistance_scale=1.0), 60
+@pytest.mark.parametrize("cycles", [15, pytest.param(60, marks=pytest.mark.campaign)])
+def test_capacity_and_resistance_are_learned_over_a_life(bench, cell, cycles):
+    rig = bench(cell, soc=0.95, capacity_scale=1.0, resistance_scale=1.0)
     rig.offset = 0.01
     for cycle in range(1, cycles + 1):
-        health = 1.0 - 0.2 * cycle / cycles
+        health = 1.0 - 0.2 * cycle / 60
         rig.cells.capacity_ah[:] = health * rig.pack.capacity_ah
-        rig.cells.resistance_scale[:] = 1.0 + 0.5 * cycle / cycles
+        rig.cells.resistance_scale[:] = 1.0 + 0.5 * cycle / 60
         while rig.soc > 0.15:
             rig.drive(240.0, 60.0)
         rig.hold(0.0, 1800.0, 300.0)
         last = rig.charge_at(rig.pack.model.limits.full_v - 0.04, 0.5, 9000.0, 120.0)
         rig.hold(0.0, 1800.0, 300.0)
         assert last.soh == pytest.approx(health, rel=0.03)
-    assert last.resistance_ratio == pytest.approx(1.5, rel=0.15)
+    assert last.resistance_ratio == pytest.approx(1.0 + 0.5 * cycles / 60, rel=0.15)
 
 
 def test_a_cell_that_is_old_when_first_seen_is_learned_too(bench):
@@ -273,11 +274,12 @@ def test_a_rested_voltage_shows_a_swap_or_a_charge_during_a_restart(bench, soc):
     rig.restart()
     rig.cells.soc[:] = soc
     first = rig.hold(0.0, 1.0)[0]
+    assert rig.estimator.fault.fault.id == "pack_swap"
     assert "swapped or charged" in rig.estimator.problem
     assert first.soc == pytest.approx(soc, abs=0.03)
 
 
-def test_a_changed_serial_forgets_the_old_pack(bench):
+def test_a_changed_serial_drops_the_old_packs_state(bench):
     rig = bench(soc=0.9, resistance_scale=2.0)
     assert rig.drive(2400.0, 5.0, serial="old")[-1].resistance_ratio > 1.3
     rig.cells.soc[:] = 0.95

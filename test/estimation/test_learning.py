@@ -1,4 +1,4 @@
-"""A worn or unfamiliar pack is learned in use, from anchors that any cell shows."""
+"""A worn or unfamiliar pack is learned in use, by recalibration at full and at empty."""
 
 import json
 from pathlib import Path
@@ -32,7 +32,7 @@ def cycle(rig):
     return rig.charge_at(rig.pack.model.limits.full_v, 0.5, 10_800.0, 30.0)
 
 
-@pytest.mark.parametrize("wear", [0.0, 0.3])
+@pytest.mark.parametrize("wear", [pytest.param(0.0, marks=pytest.mark.campaign), 0.3])
 @pytest.mark.parametrize(("real", "typical"), learning.PAIRS)
 def test_a_typical_cell_learns_a_worn_pack_by_the_third_cycle(real, typical, wear):
     first, second, third = learning.errors(real, typical, wear, cycles=3)
@@ -41,7 +41,7 @@ def test_a_typical_cell_learns_a_worn_pack_by_the_third_cycle(real, typical, wea
     assert third < 3.0
 
 
-def test_one_run_down_teaches_a_curve_that_is_unlike_the_typical_one():
+def test_one_run_down_is_enough_for_a_curve_that_is_unlike_the_typical_one():
     assert max(learning.errors(*learning.UNLIKE, 0.0, first=learning.RUN_DOWN)[1:]) < 3.0
 
 
@@ -91,7 +91,7 @@ def test_only_a_small_charge_in_a_pause_of_work_is_an_offset(bench, cell, offset
     assert last.current_offset_a / rig.pack.capacity_ah == pytest.approx(offset, abs=0.01)
 
 
-def test_a_pack_that_is_found_under_a_hard_steady_load_is_placed_again(bench):
+def test_a_pack_that_is_found_under_a_hard_steady_load_is_initialised_again(bench):
     rig = bench(soc=1.0)
     for _ in range(120):
         rig.sample(-2.0, 5.0)
@@ -121,7 +121,7 @@ def test_the_top_knee_shows_lfp_nearly_full_without_a_taper(bench):
     assert rig.hold(0.0, 180.0, 10.0)[-1].soc == pytest.approx(rig.soc, abs=0.05)
 
 
-def test_a_charge_that_is_cut_short_is_no_anchor(bench):
+def test_a_charge_that_is_cut_short_is_not_taken_for_full(bench):
     rig = bench(soc=0.6)
     rig.hold(0.0, 60.0, 10.0)
     rig.hold(0.5, 1200.0, 10.0)
@@ -163,7 +163,7 @@ def test_a_swap_between_two_samples_is_noticed(bench, old, new):
     assert rig.hold(-0.3, 180.0, 5.0)[-1].soc == pytest.approx(rig.soc, abs=0.05)
 
 
-def test_a_bad_first_voltage_after_a_restart_is_taken_back(bench):
+def test_a_bad_first_voltage_after_a_restart_is_rolled_back(bench):
     rig = bench("a123_lfp", soc=1.0)
     rig.hold(0.0, 60.0, 10.0)
     rig.hold(-0.5, 2400.0, 10.0)
@@ -173,7 +173,7 @@ def test_a_bad_first_voltage_after_a_restart_is_taken_back(bench):
     assert rig.hold(0.0, 60.0)[-1].soc == pytest.approx(before.soc, abs=0.01)
 
 
-def test_a_steady_reading_beside_a_still_voltage_is_the_sensors_offset(bench):
+def test_a_steady_reading_beside_a_steady_voltage_is_the_sensors_offset(bench):
     rig = bench(soc=0.5)
     rig.offset = 0.1
     last = rig.hold(0.0, 7200.0, 10.0)[-1]

@@ -39,7 +39,7 @@ def test_unseen_drives_beat_a_well_tuned_plain_ekf(checked):
     assert max(trial.rms for trial in _at(checked, "n20")) < 1.2
 
 
-def test_the_reported_deviation_is_honest_and_narrow(checked):
+def test_the_reported_deviation_covers_the_error_and_is_narrow(checked):
     assert np.concatenate([trial.covered for trial in checked.values()]).mean() > 0.95
     stds = [trial.std[trial.scored] for trial in _at(checked, "0", "10", "25")]
     assert np.median(np.concatenate(stds)) < 1.5

@@ -143,9 +143,9 @@ def batches(
         batch = []
         for sample, found in samples:
             batch.append(update(sample))
-            if found or estimator.problem:
-                texts = (first.setdefault(report.key, report.message) for report in found)
-                for problem in dict.fromkeys(texts) or [estimator.problem]:
+            if found or estimator.fault:
+                reports = found or filter(None, [estimator.fault])
+                for problem in {first.setdefault(x.key, x.message): None for x in reports}:
                     problems.counts[problem] += 1
                     problems.first_s.setdefault(problem, sample.time_s)
         yield batch

@@ -53,13 +53,15 @@ class WearTest:
         self.square_error = chance * (variance + (mean - wear) ** 2) + (1.0 - chance) * wear * wear
         return wear
 
-    def assume_worn(self, x: Array, P: Array, H: Array) -> float:
-        """Move x to the mean of the hypothesis that P belongs to. Give the change of H·x."""
+    def assume_worn(self, x: Array, P: Array, covariance: float) -> float:
+        """Move x to the mean of the hypothesis that P belongs to.
+
+        Give the change of a quantity that has this covariance with WEAR.
+        """
         if not (apart := self.mean - x.item(WEAR)) or not (variance := P.item(WEAR, WEAR)):
             return 0.0
-        change = P[WEAR] * (apart / variance)
-        x += change
-        return float(H.dot(change))
+        x += P[WEAR] * (apart / variance)
+        return covariance * apart / variance
 
     def condition(self, x: Array, P: Array) -> None:
         """Undo `assume_worn` after an update: condition x on the WEAR that is now selected."""

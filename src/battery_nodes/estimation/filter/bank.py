@@ -71,15 +71,15 @@ class FilterBank:
             self._reduce()
 
     def _reduce(self) -> None:
-        kept: list[SocEkf] = []
+        kept: list[tuple[SocEkf, float, float]] = []
         least = self.set(*self.members).log_likelihood + _PRUNED
         for member in (m for m in self.members if m.log_likelihood >= least):
-            for other in kept:
-                variance = min(member.estimate.variance(SOC), other.estimate.variance(SOC))
-                if (member.soc - other.soc) ** 2 < _MERGED * variance:
+            soc, variance = member.soc, member.estimate.variance(SOC)
+            for other, other_soc, other_variance in kept:
+                if (soc - other_soc) ** 2 < _MERGED * min(variance, other_variance):
                     ratio = exp(member.log_likelihood - other.log_likelihood)
                     other.log_likelihood += log(1.0 + ratio)
                     break
             else:
-                kept.append(member)
-        self.members = kept or [self.best]
+                kept.append((member, soc, variance))
+        self.members = [member for member, _, _ in kept] or [self.best]

@@ -74,7 +74,7 @@ def approximate(H: Array, cell: Measurement, reading: Reading, secant_v: float) 
     never so far as to undo that secant, and not at all for the currents. The charge within one
     window is too little to be evidence of the capacity.
     """
-    drop_slope_v = tuning.DROP_SLOPE * cell.drop_slope_v
+    drop_slope_v = tuning.DROP_SLOPE * cell.resistance * cell.file_drop_slope_v
     H[at.SOC] = max(secant_v + drop_slope_v, 0.5 * secant_v)
     H[at.OFFSET] = -sum(cell.drops_v) * reading.has_current
     H[at.PAST_LOAD] = dot(cell.drops_v, cell.memory)

@@ -25,8 +25,9 @@ def kalman_update(x: Array, P: Array, H: Array, y: float, R: float, gate: float 
 def update(state: State, H: Array, y: float, R: float, gate: float = inf) -> float:
     """Update under both hypotheses of wear. Give the log-likelihood of y, less that part of R."""
     x, P, wear = state.x, state.P, state.wear
-    extra = wear.extra_variance(P, float(H.dot(P[WEAR])))
-    S = kalman_update(x, P, H, y - wear.assume_worn(x, P, H), R, gate)
+    with_wear = float(H.dot(P[WEAR]))
+    extra = wear.extra_variance(P, with_wear)
+    S = kalman_update(x, P, H, y - wear.assume_worn(x, P, with_wear), R, gate)
     wear.condition(x, P)
     state.clip()
     S = max(S + extra, R)

@@ -68,11 +68,15 @@ class Measurement:
             max(1.0 + self.stds[0] * x[at.QUICK_ERROR], _LEAST_FACTOR),
             max(1.0 + self.stds[1] * x[at.SLOW_ERROR], _LEAST_FACTOR),
         ]
-        scales = resistance_scales(model, x)
+        scales, self.resistance = resistance_scales(model, x), x[at.RESISTANCE]
         with_errors = list(map(mul, scales, map(factors.__getitem__, model.is_slow)))
         # The resistances are read at the surface's SOC, which the branch currents move.
-        weights = map(mul, with_errors, currents)
-        file_v, self.drop_slope_v = model.drops(self.table, soc, currents, weights)
+        file_v, rises_v, width = model.drop_segment(self.table, soc, currents)
+        rises_v = list(map(mul, rises_v, currents))
+        self.file_drop_slope_v, self._drop_slope_v = (
+            sum(rises_v) / width,
+            dot(rises_v, with_errors) / width,
+        )
         self.drops_v = list(map(mul, file_v, with_errors))
         """At 1C."""
         self.drop_v = dot(self.drops_v, currents)
@@ -109,8 +113,8 @@ class Measurement:
         (quick, slow), (quick_std, slow_std) = self._factors, self.stds
         slow_v = dot(self._terms_v, model.is_slow)
         quick_v = sum(self._terms_v) - slow_v
-        learned_quick_v = quick_v * self._x[at.RESISTANCE]
-        surface_v = self.drop_slope_v
+        learned_quick_v = quick_v * self.resistance
+        surface_v = self._drop_slope_v
 
         H = np.zeros(at.STATES)
         H[at.SOC] = slope_v = self._file_slope_v + self.shape_slope_v + surface_v

@@ -41,7 +41,8 @@ class Readout:
         soc = 0.0 if soc < 0.0 else 1.0 if soc > 1.0 else soc
         left = 0.0 if left < 0.0 else room if left > room else left
         usable, usable_wh, energy_wh = left / room, left * self.loaded_wh, soc * self.full_wh
-        present, (lowest_v, highest_v) = sample.present, extremes_v
+        present = sample.present
+        lowest_v, highest_v = extremes_v
         charge_a, discharge_a = self.limits_a if present else (0.0, 0.0)
         fields = (
             sample.time_s,

@@ -45,6 +45,13 @@ class WeakestCell(NamedTuple):
     """How far the voltage now is over the model's."""
 
 
+def _interp_rows(at: Array, knots: Array, curves: Array) -> Array:
+    """Interpolate each row of `at` in its own curve, in one pass."""
+    starts = np.arange(0.0, curves.size, len(knots))[:, None]
+    places = np.interp(at, knots, np.arange(len(knots), dtype=float)) + starts
+    return np.asarray(np.interp(places, np.arange(curves.size, dtype=float), curves.ravel()))
+
+
 class _Demand:
     """The mean load of one spell of work. It is taken as a power, unless its current holds."""
 
@@ -133,7 +140,8 @@ class UsableEnergy:
         """Work out `floor` and `mean_v`."""
         model, is_first = self._model, abs(cell.temperature_c - self._temperature_c) > _FIRST_C
         self._soc, self._temperature_c = cell.soc, cell.temperature_c
-        ocv_v, hysteresis_v, _, *drops_v = model.curves(cell.temperature_c)
+        curves = model.curves(cell.temperature_c)
+        (ocv_v, hysteresis_v), drops_v = curves[:2], curves[3:]
         socs = self._lowest + max(cell.soc - self._lowest, 0.01) * _STEPS
         rest_v = np.interp(socs, model.knots, ocv_v - hysteresis_v)
         rest_v += np.interp(socs, SHAPE_SOC, cell.learned.shape_v)
@@ -142,8 +150,8 @@ class UsableEnergy:
         surface = socs + (flows[:, 1:] @ model.table(cell.temperature_c).depletion)[:, None]
         flows *= cell.learned.scales
         flows[:-1] *= cell.resistance
-        terms_v = np.array([np.interp(surface, model.knots, curve_v) for curve_v in drops_v])
-        loaded_v = rest_v + np.einsum("mk,kms->ms", flows, terms_v)
+        curves_v = flows @ drops_v  # each load's whole drop, at each knot
+        loaded_v = rest_v + _interp_rows(surface, model.knots, curves_v)
         collapse = _COLLAPSE * np.exp(-np.maximum(surface[:-1], 0.0) / _COLLAPSE_SOC)
         short_v = model.limits.empty_v - loaded_v[:-1] + collapse * (loaded_v[-1] - loaded_v[:-1])
         left_v, right_v = short_v[:, :-1], short_v[:, 1:]

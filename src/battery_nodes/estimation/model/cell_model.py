@@ -103,18 +103,19 @@ class CellModel:
         left, right, weight = bracket(self.soc, soc)
         return curve[left] + weight * (curve[right] - curve[left])
 
-    def drops(
-        self, table: Table, soc: float, flows: list[float], weights: Iterable[float] | None = None
-    ) -> tuple[list[float], float]:
-        """Give each term's drop at 1C, and the slope over SOC of their sum at these currents.
+    def drops(self, table: Table, soc: float, flows: list[float]) -> tuple[list[float], float]:
+        """Give each term's drop at 1C, and the slope over SOC of their sum at these currents."""
+        drops_v, rises_v, width = self.drop_segment(table, soc, flows)
+        return drops_v, dot(rises_v, flows) / width
 
-        Given `weights`, the sum is weighted by those in place of the currents.
-        """
+    def drop_segment(
+        self, table: Table, soc: float, flows: list[float]
+    ) -> tuple[list[float], list[float], float]:
+        """Give those drops, and their rises across the table's segment, and its width."""
         left, right, weight = bracket(self.soc, soc + dot(table.depletion, flows[1:]))
         rises_v = list(map(sub, table.drops_v[right], table.drops_v[left]))
-        rise_v = dot(rises_v, weights or flows)
-        drops_v = list(map(add, table.drops_v[left], map(weight.__mul__, rises_v)))
-        return drops_v, rise_v and rise_v / (self.soc[right] - self.soc[left])
+        drops_v = list(map(add, table.drops_v[left], [weight * v for v in rises_v]))
+        return drops_v, rises_v, self.soc[right] - self.soc[left] or 1.0
 
     def extra_error_v(self, current: float | None, total_v: PerCell) -> PerCell:
         """Give the error from an unmeasured load, from gassing, or from working lead-acid hard."""

@@ -1,6 +1,6 @@
 """One mean cell's branch currents, and its averages between updates. Currents are in 1C."""
 
-from math import asinh, exp, inf, isnan
+from math import asinh, exp, inf
 from typing import NamedTuple
 
 from battery_nodes.estimation.model.cell_model import CellModel
@@ -81,12 +81,12 @@ class Averages:
 
     def add(self, step_s: float, current: float, voltage_v: float, counted: float) -> None:
         """Take a step, which ends with this count. Without a voltage it only moves the branches."""
-        if abs(step_s - self._step_s) > 1e-3 * step_s:
+        if not 0.999 * step_s <= self._step_s <= 1.001 * step_s:
             self._step_s = step_s
             for branch in self._branches:
                 branch.keep = exp(-step_s / branch.tau_s)
         weight = 0.0
-        if not isnan(voltage_v):
+        if voltage_v > 0.0:
             square = current * current
             self._heat += square * step_s
             if self.missed_square:

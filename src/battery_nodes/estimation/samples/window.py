@@ -35,7 +35,7 @@ class SampleWindow:
     def __init__(self, model: CellModel, pack: Pack, temperature_c: float) -> None:
         limits, circuit, capacity_ah = model.limits, model.circuit, model.capacity_ah
         self._model, self._series, self._capacity_ah = model, pack.series, pack.capacity_ah
-        self._range_v = (0.2 * limits.empty_v + 1e-3, 1.5 * limits.high_voltage_v.trip)
+        self._low_v, self._high_v = 0.2 * limits.empty_v + 1e-3, 1.5 * limits.high_voltage_v.trip
         self._rated = max(limits.max_charge_a, limits.max_discharge_a) / capacity_ah
         self._efficiency = circuit.charge_efficiency
         self._averages = Averages(model)
@@ -77,7 +77,7 @@ class SampleWindow:
         time_s, celsius, present = sample.time_s, sample.temperature_c, sample.present
         voltage_v, current = sample.voltage_v / self._series, sample.current_a / self._capacity_ah
         cells_v, self.fault = sample.cell_voltages_v, None
-        self.has_voltage = self._range_v[0] < voltage_v < self._range_v[1] and present
+        self.has_voltage = self._low_v < voltage_v < self._high_v and present
         if not self.has_voltage:
             self.fault = _unusable("voltage", sample.voltage_v, "V", _NO_VOLTAGE)
             voltage_v = nan
@@ -86,7 +86,7 @@ class SampleWindow:
             self.temperature_c = celsius
         elif not isnan(celsius):
             self.fault = _unusable("temperature", celsius, "°C")
-        measured = abs(current) <= self._rated or self._is_plausible(current, voltage_v)
+        measured = -self._rated <= current <= self._rated or self._is_plausible(current, voltage_v)
         if not measured:
             self.fault = _unusable("current", sample.current_a, "A", _NO_CURRENT)
             current = nan
@@ -140,9 +140,7 @@ class SampleWindow:
     def plausible(self, cells_v: Sequence[float]) -> Array:
         """Replace cell voltages that cannot be true by NaN."""
         values_v = np.array(cells_v)
-        return np.where(
-            (values_v > self._range_v[0]) & (values_v < self._range_v[1]), values_v, nan
-        )
+        return np.where((values_v > self._low_v) & (values_v < self._high_v), values_v, nan)
 
     def _is_plausible(self, current: float, voltage_v: float) -> bool:
         """Accept a current beyond the ratings, unless it steps and the voltage does not follow."""
@@ -192,7 +190,7 @@ class SampleWindow:
         return _LIKELY_CURRENT * self._model.profile.duty
 
     def _advance(self, step_s: float, current: float, voltage_v: float) -> None:
-        is_pooled = step_s < _SECOND_S and not isnan(voltage_v)
+        is_pooled = step_s < _SECOND_S and voltage_v > 0.0  # and so is not NaN
         if self._pool_s and not is_pooled:
             self._empty_pool()
         self._step_s = step_s

@@ -55,7 +55,7 @@ def test_the_weakest_cell_ends_the_run(bench):
     assert found[half].time_to_empty_s == pytest.approx(5.0 * half, rel=0.12)
 
 
-def test_a_rest_forgets_no_load_and_a_restart_neither(bench):
+def test_the_recent_load_is_kept_through_a_rest_and_a_restart(bench):
     rig = bench(soc=0.7, ambient_c=-10.0)
     working = [rig.hold(rate, 30.0, 5.0) for rate in (-0.2, -2.0) * 10][-1][-1]
     resting = rig.hold(0.0, 900.0, 30.0)[-1]
