@@ -21,10 +21,11 @@ PerCell: TypeAlias = Any
 def bracket(knots: Sequence[float], value: float) -> tuple[int, int, float]:
     """Give the knots either side of a value, and the upper one's weight. The ends are held."""
     upper = bisect_right(knots, value)
-    if upper in (0, len(knots)):
+    if not 0 < upper < len(knots):
         end = max(upper - 1, 0)
         return end, end, 0.0
-    return upper - 1, upper, (value - knots[upper - 1]) / (knots[upper] - knots[upper - 1])
+    below = knots[upper - 1]
+    return upper - 1, upper, (value - below) / (knots[upper] - below)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +99,8 @@ class Circuit(Settings):
 
     def hysteresis_after(self, state: float, soc_change: float) -> float:
         """Move h, which is 1 after a charge and -1 after a discharge. Brief reversals undo."""
-        return max(-1.0, min(1.0, state + 2.0 * soc_change / self.hysteresis_span))
+        moved = state + 2.0 * soc_change / self.hysteresis_span
+        return -1.0 if moved < -1.0 else moved if moved < 1.0 else 1.0
 
     def branch_inputs(self, current_a: float) -> list[float]:
         """Give the value that each Ik settles at: I, or knee*asinh(I/knee) after Butler-Volmer."""

@@ -135,8 +135,7 @@ class Estimator:
             self._close_window(sample, step_s)
         if self._start.awaits_voltage and window.has_voltage:
             self._use_first_voltage(sample)
-        pending = window.counted - self._offset * window.counted_s / 3600.0  # `_pending`, for speed
-        return self._readout.estimate(sample, step_s, pending, window.extremes_v)
+        return self._readout.estimate(sample, step_s, self._pending(), window.extremes_v)
 
     def observe_soc(self, soc: float, soc_std: float, *, refuted: bool = False) -> None:
         """Update with an outside measurement of the mean SOC. `refuted` inflates P first."""

@@ -12,6 +12,7 @@ _PRIOR = np.square([0.04, 0.04, 0.15, 0.002])
 _DRIFT_PER_CYCLE = np.square([0.001, 0.002, 0.01, 0.0002])
 _DRIFT_PER_S = np.square([0.002, 0.0, 0.0, 0.0001]) / 3600.0  # balancing and self-discharge
 _BOUNDS = np.array([[1.0], [0.6], [5.0], [0.05]])
+_AROUND = np.array([[-0.02], [0.0], [0.02]])  # of SOC, for the OCV and its slope
 _NOISE_V = 0.003
 _NOISE_OF_DROP = 0.05
 _RESISTANCE_PER_SOC = 5.0  # near empty, a point of SOC makes up for 5 % more resistance
@@ -39,15 +40,15 @@ class CellSpread:
 
     def update(self, cells_v: Array, soc: float, drop_v: float) -> None:
         """Correct with the cells' voltages, given their mean SOC and their mean resistive drop."""
-        state, ocv = self.state, self._model.ocv
-        socs = soc + state[_SOC]
-        innovations_v = cells_v - ocv(socs) - drop_v * state[_RESISTANCE] - state[_BIAS]
-        known = np.isfinite(innovations_v)
-        if not known.any():
+        state = self.state
+        below_v, ocv_v, above_v = self._model.ocv(soc + state[_SOC] + _AROUND)
+        innovations_v = cells_v - ocv_v - drop_v * state[_RESISTANCE] - state[_BIAS]
+        known_v = innovations_v[known := np.isfinite(innovations_v)]
+        if not len(known_v):
             return
-        innovations_v = np.where(known, innovations_v - innovations_v[known].mean(), 0.0)
-        slopes_v = (ocv(socs + 0.02) - ocv(socs - 0.02)) / 0.04 + 1e-6
-        slope_v = float(slopes_v.mean())
+        innovations_v = np.where(known, innovations_v - known_v.sum() / len(known_v), 0.0)
+        slopes_v = (above_v - below_v) / 0.04 + 1e-6
+        slope_v = float(slopes_v.sum()) / len(slopes_v)
         H = np.array([slope_v, 0.0, drop_v, 1.0])
         PHt = self.covariance @ H
         # Where the curve is steep, a small error in the mean SOC misjudges every difference.
@@ -55,7 +56,7 @@ class CellSpread:
         S = PHt @ H + R
         innovations_v *= np.minimum(1.0, slope_v / slopes_v)  # a cell on a knee must not overshoot
         state += PHt[:, None] * (innovations_v / S)
-        state -= state.mean(axis=1, keepdims=True)
+        state -= state.sum(axis=1, keepdims=True) / len(slopes_v)
         np.minimum(np.maximum(state, -_BOUNDS), _BOUNDS, out=state)
         self.covariance -= PHt[:, None] * PHt / S
 

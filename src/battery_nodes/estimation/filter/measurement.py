@@ -20,7 +20,8 @@ _LEAST_SCALE, _LEAST_FACTOR = 0.05, 0.1
 def resistance_scales(model: CellModel, x: list[float]) -> list[float]:
     """Give the learned resistances over the cell file's."""
     slow = x[at.RESISTANCE] + x[at.POLARISATION]
-    scales = [max(slow, _LEAST_SCALE) if s else x[at.RESISTANCE] for s in model.is_slow]
+    by_speed = x[at.RESISTANCE], max(slow, _LEAST_SCALE)
+    scales = [by_speed[is_slow] for is_slow in model.is_slow]
     if model.creeps:
         scales[-1] = max(slow + x[at.CREEP], _LEAST_SCALE)
     return scales
@@ -30,7 +31,7 @@ def true_currents(
     measured: list[float], offset: float, past: float, memory: list[float]
 ) -> list[float]:
     """Take out the sensor's offset, and add what remains of the past load."""
-    return [i - offset + past * share for i, share in zip(measured, memory, strict=True)]
+    return [i - offset + past * memory[k] for k, i in enumerate(measured)]
 
 
 def _drop_error_stds(model: CellModel, error_v: float, *, charging: bool) -> tuple[float, float]:

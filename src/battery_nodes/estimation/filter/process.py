@@ -43,9 +43,9 @@ def step(x: Array, span_s: float, counted: float, counted_s: float) -> Step:
 
 def transition(model: CellModel, x: Array, u: Step) -> Array:
     """Give f(x, u)."""
-    x = x.copy()
-    x[at.SOC] = x.item(at.SOC) + u.gain * u.charge
-    x[at.HYSTERESIS] = model.hysteresis.after(x.item(at.HYSTERESIS), u.gain * u.charge)
+    x, change = x.copy(), u.gain * u.charge
+    x[at.SOC] = x.item(at.SOC) + change
+    x[at.HYSTERESIS] = model.hysteresis.after(x.item(at.HYSTERESIS), change)
     x[at.ERROR] = x.item(at.ERROR) * u.error_decay
     x[at.QUICK_ERROR] = x.item(at.QUICK_ERROR) * u.drop_error_decay
     x[at.SLOW_ERROR] = x.item(at.SLOW_ERROR) * u.drop_error_decay

@@ -38,10 +38,8 @@ class KneeMonitor:
     def recalibrate(self, bank: FilterBank, reading: Reading, innovation: Innovation) -> bool:
         """Take a reading before the EKF's update. Tell whether it was used, in place of that."""
         ekf = bank.best
-        std = sqrt(ekf.estimate.P.item(SOC, SOC))
-        most = self._early_knee(
-            reading.voltage_v, innovation.drop_v, reading.temperature_c, ekf.soc, std
-        )
+        std, celsius = sqrt(ekf.estimate.P.item(SOC, SOC)), reading.temperature_c
+        most = self._early_knee(reading.voltage_v, innovation.drop_v, celsius, ekf.soc, std)
         is_light = reading.has_current and abs(reading.currents[0]) < _LIGHT
         if _lasts(self._rested, bool(most) and is_light, reading):
             ekf = bank.join()

@@ -124,18 +124,16 @@ def soc_from_voltage(ekf: SocEkf, reading: Reading) -> tuple[Gaussian, float]:
     """Give the SOC that a voltage shows by itself, and the OCV's steepest slope about there."""
     x, offset = ekf.estimate.x, ekf.offset * reading.has_current
     currents = true_currents(reading.currents, offset, x.item(PAST_LOAD), [0.0, *ekf.past.memory])
-    return locate(
-        ekf.model, reading._replace(currents=currents), x.item(HYSTERESIS), learned_by(ekf)
-    )
+    true = reading._replace(currents=currents)
+    return locate(ekf.model, true, x.item(HYSTERESIS), learned_by(ekf))
 
 
 def locate(
     model: CellModel, reading: Reading, side: float, learned: Learned
 ) -> tuple[Gaussian, float]:
     """Do so for a reading with true currents, and a known side of the hysteresis."""
-    ocv_v, gap_v, variance, drops_v = _curves(
-        model, reading, np.array(reading.currents[1:]), learned
-    )
+    lagged = np.array(reading.currents[1:])
+    ocv_v, gap_v, variance, drops_v = _curves(model, reading, lagged, learned)
     drop_v = drops_v @ reading.currents
     variance += (hypot(tuning.KNEE_DROP_ERROR, learned.scale_std) * drop_v) ** 2
     cost = (reading.voltage_v - ocv_v - gap_v * side - drop_v) ** 2 / variance + np.log(variance)
@@ -148,15 +146,11 @@ def _curves(
     model: CellModel, reading: Reading, lagged: Array, learned: Learned
 ) -> tuple[Array, Array, Array, Array]:
     """Give the OCV, hysteresis, the model's variance and each term's drop at 1C, along the grid."""
-    curves, depletion = (
-        model.curves(reading.temperature_c),
-        model.table(reading.temperature_c).depletion,
-    )
+    curves = model.curves(reading.temperature_c)
     ocv_v, gap_v, error_v = (np.interp(_GRID, model.knots, curve) for curve in curves[:3])
     ocv_v += np.interp(_GRID, SHAPE_SOC, learned.shape_v)
-    drops_v = np.array(
-        [np.interp(_GRID + lagged @ depletion, model.knots, c) for c in curves[3:]]
-    ).T
+    surface = _GRID + lagged @ model.table(reading.temperature_c).depletion
+    drops_v = np.column_stack([np.interp(surface, model.knots, curve) for curve in curves[3:]])
     drops_v *= learned.scales
     variance = (
         error_v**2
@@ -168,8 +162,9 @@ def _curves(
 
 
 def _moments(weights: Array) -> Gaussian:
-    soc = float(np.average(_GRID, weights=weights))
-    return Gaussian(soc, sqrt(np.average((_GRID - soc) ** 2, weights=weights)) + _GRID_STD)
+    weights = weights / weights.sum()
+    soc = float(_GRID @ weights)
+    return Gaussian(soc, sqrt((_GRID - soc) ** 2 @ weights) + _GRID_STD)
 
 
 def _past(reading: Reading, duty: float) -> tuple[Gaussian, Gaussian]:
