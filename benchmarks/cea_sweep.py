@@ -21,7 +21,7 @@ from sweeping import cheap_sensors, sweep
 HARMFUL_C, HARMFUL_V = 55.0, 1.8
 HARMFUL_OVERCHARGE = 0.35  # of the capacity, passed as oxygen in one charge
 FULL_SOC = 0.85
-HONEST = 0.9  # the share of samples that must be within three deviations
+COVERED = 0.9  # the share of samples that must be within three deviations
 # In turn: the duty, the step in seconds, and the days on solar duty or the SOC at docking.
 DUTIES = (
     ("solar", 60.0, 2.0),
@@ -118,7 +118,7 @@ def run_case(seed: int) -> Result:
         failure = "harmed"
     elif min(ends, default=1.0) < FULL_SOC and not warned:
         failure = "short in silence"
-    elif np.mean((error <= 3.0 * std)[scored]) < HONEST:
+    elif np.mean((error <= 3.0 * std)[scored]) < COVERED:
         failure = "too sure"
     outcome = f"{true_soc.max():.0%} at most, {gassed:.0%} gassed"
     outcome += f", {ending}{' (warned)' if warned else ''}" if duty == "dock" else ""

@@ -9,7 +9,7 @@ from battery_nodes.estimation.filter import tuning
 from power_common.chemistry import Family
 from power_common.circuit import PerCell
 
-TRICKLE = 0.01  # a float current stays under this, so it lies between REST_RATE and FLOW_RATE
+TRICKLE = 0.01  # a float current stays under this, and may well be over REST_RATE
 _GASSING_RATE = 0.05  # from which a charge adds all of `_most_v`
 
 

@@ -59,7 +59,7 @@ _BAND_TIMES, _BAND_FLOOR = 1.5, 0.01  # sized on simulated cells that are unlike
 
 @dataclass(frozen=True, kw_only=True)
 class PlateSettings(Settings):
-    """How far to trust the positive plate, for a cell file that has its tables."""
+    """The errors of the positive plate, for a cell file that has its tables."""
 
     expected: bool = setting(False, "Warn without a plate reading, even if there never was one")
     potential_std_v: float = setting(0.0015, "Error of the reading and the tables", 1e-5, 1.0)

@@ -45,7 +45,7 @@ class Probing:
         self.rewind()
 
     def rewind(self) -> None:
-        """Forget the probe under way."""
+        """Drop the probe under way."""
         self._regression = ProbeRegression(self._settings, self._pack)
         self._found: Probe | None = None
 

@@ -59,7 +59,7 @@ class SampleWindow:
         return self._averages.lagged
 
     def rewind(self) -> None:
-        """Forget the clock, and all that was accumulated."""
+        """Reset the clock, and all that was accumulated."""
         self._time_s, self._step_s = nan, inf
         self.voltage_v, self.current = nan, 0.0
         self._missing_s = inf
