@@ -11,6 +11,7 @@ from power_common.faults.row import Report
 
 REVERSED = faults.CURRENT_SIGN_REVERSED().message
 DEAD = faults.CURRENT_SENSOR_DEAD().message
+_LONG_S = 3600.0  # `Probes` is given no time, so no change is too quick
 
 
 class CurrentCheck(CurrentSensorCheck):
@@ -33,7 +34,7 @@ class Probes:
     def pack(self, value_c: float, problems: list[str]) -> float:
         """Check the pack's own temperature."""
         found: list[Report] = []
-        value_c, _ = self._pack.check(value_c, (), found)
+        value_c, _ = self._pack.check(_LONG_S, value_c, (), found)
         problems += [report.message for report in found]
         return value_c
 
@@ -41,7 +42,7 @@ class Probes:
         """Check the others, beside the pack's checked temperature."""
         found: list[Report] = []
         usual_c = pack_c if -35.0 < pack_c < 100.0 else nan
-        _, kept_c = self._cells.check(usual_c, tuple(values_c), found)
+        _, kept_c = self._cells.check(_LONG_S, usual_c, tuple(values_c), found)
         problems += [report.message for report in found]
         return kept_c
 

@@ -96,6 +96,9 @@ class SupplyState:
             return SupplyHealth.DEAD
         if known_c and min(known_c) <= cold.trip:
             return SupplyHealth.COLD
+        if sample.health > SupplyHealth.GOOD:  # the driver's own alarm
+            is_known = sample.health <= max(SupplyHealth)
+            return SupplyHealth(sample.health if is_known else SupplyHealth.UNSPECIFIED_FAILURE)
         if permit is not None and permit.state == "tripped":
             return SupplyHealth.UNSPECIFIED_FAILURE
         return (

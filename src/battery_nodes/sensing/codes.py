@@ -1,7 +1,9 @@
-"""The values that a monitor sends in place of a reading: an integer's full scale."""
+"""The values that a monitor sends in place of a reading: an integer's full scale, or its wrap."""
 
 _FULL_SCALES = (65535, 65534, 32767, -32767, -32768, 4294967295, 2147483647, -2147483648)
 _NEAR = 0.01
+_SPANS = [2**bits / 10**digits for bits in (16, 32) for digits in range(4)]
+_NEAR_SPAN = 0.1  # the true current changes too
 
 
 def _rounded(value: float) -> float:
@@ -16,3 +18,8 @@ def is_code(value: float, before: float) -> bool:
     """Tell an integer's full scale, in any decimal unit, from a reading that passes through it."""
     size = abs(value)
     return size > _LEAST and not abs(value - before) <= _NEAR * size and _rounded(value) in CODES
+
+
+def is_wrap(step: float) -> bool:
+    """Tell a step of about an integer's whole range, as when a signed one is read as unsigned."""
+    return any(abs(abs(step) - span) < _NEAR_SPAN * span for span in _SPANS)

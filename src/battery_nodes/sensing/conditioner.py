@@ -9,13 +9,14 @@ from battery_nodes.sensing.current import CurrentSensorCheck
 from battery_nodes.sensing.freeze import FreezeCheck
 from battery_nodes.sensing.probes import TEMPERATURE_RANGE_C as TEMPERATURE_RANGE_C
 from battery_nodes.sensing.probes import TemperatureCheck
+from battery_nodes.sensing.steps import StepCheck
 from battery_nodes.sensing.taps import TapCheck
 from power_common.cell import Pack
 from power_common.current import FLOW_RATE
 from power_common.faults import sensing as faults
 from power_common.faults.row import Report
 from power_common.settings import Settings, setting
-from power_common.signals.battery import Battery
+from power_common.signals.battery import Battery, battery_of
 
 Field = Literal["current", "temperature", "cells", "cell_temperatures", "percentage"]
 _LEAST_CODE = 100.0  # a smaller current may well equal one by chance
@@ -62,9 +63,9 @@ class Conditioner:
         self._flow_a = FLOW_RATE * pack.capacity_ah
         self._freeze = FreezeCheck(calibration.frozen_samples, pack)
         self._taps = TapCheck(pack, (self._low_v, self._high_v))
-        self._temperatures = TemperatureCheck()
         self._flags_presence, self._present_for = not calibration.ignore_present, 0
-        self._raw_v = self._raw_a = nan
+        self._time_s = self._raw_v = self._raw_a = nan
+        self._serial, self._step_v = "", 0.0
         self._only_zeros = "temperature" not in calibration.unmeasured
         self._samples, self._wild_sample = 0, -inf
         self.calibrate(calibration)
@@ -74,6 +75,11 @@ class Conditioner:
         c = self._calibration = calibration
         self._current_scale = -c.current_scale if c.discharge_positive else c.current_scale
         self._current_sensor = CurrentSensorCheck(self._pack)
+        self._restart()
+
+    def _restart(self) -> None:
+        """Forget the last readings, since another pack or another scale makes them jump."""
+        self._temperatures, self._steps = TemperatureCheck(), StepCheck(self._pack)
 
     def condition(self, raw: Battery) -> tuple[Battery, list[str]]:
         """Give the corrected sample, and the message of each fault in it."""
@@ -82,32 +88,38 @@ class Conditioner:
 
     def check(self, raw: Battery) -> tuple[Battery, list[Report]]:
         """Give the corrected sample, and the faults in it."""
-        if self._is_absent(raw):
+        if raw.present:
+            self._flags_presence, self._present_for = True, self._present_for + 1
+        elif self._is_absent(raw):
+            self._restart()
             return Battery(raw.time_s, present=False), [faults.PACK_NOT_PRESENT()]
+        if raw.serial and raw.serial != self._serial:
+            self._serial = raw.serial
+            self._restart()
         c, time_s = self._calibration, raw.time_s
         read = self._masked(raw) if c.unmeasured or c.unknown_codes else raw
         current_a = read.current_a * self._current_scale + c.current_offset_a
         voltage_v = read.voltage_v * c.voltage_scale + c.voltage_offset_v
-        at_rest = not abs(current_a) > self._flow_a
-        if c.frozen_samples and self._freeze.is_frozen(raw, voltage_v, current_a, at_rest):
-            blank = Battery(time_s, serial=raw.serial, frame_id=raw.frame_id, location=raw.location)
-            return blank, [faults.READINGS_FROZEN()]
+        if c.frozen_samples and self._is_frozen(raw, voltage_v, current_a):
+            return _measured(raw, (nan, nan, nan, (), ()), nan), [faults.READINGS_FROZEN()]
         found: list[Report] = []
+        dt_s, self._time_s = time_s - self._time_s, time_s
         collapsed = current_a < 0.0 and 0.0 < read.voltage_v < _COLLAPSE * self._raw_v
         voltage_v = self._voltage(read.voltage_v, voltage_v, found)
-        current_a = self._current(read.current_a, current_a, collapsed, found)
+        current_a = self._current(read.current_a, current_a, voltage_v, collapsed, found)
         temperature_c = read.temperature_c * c.temperature_scale + c.temperature_offset_c
         if cells_c := read.cell_temperatures_c:
             cells_c = tuple(t * c.temperature_scale + c.temperature_offset_c for t in cells_c)
-        temperature_c, cells_c = self._temperatures.check(temperature_c, cells_c, found)
+        temperature_c, cells_c = self._temperatures.check(dt_s, temperature_c, cells_c, found)
         if (cells_v := read.cell_voltages_v) or self._taps.seen:
             cells_v, voltage_v = self._cells(time_s, cells_v, voltage_v, current_a, found)
         if isnan(voltage_v):
             voltage_v = sum(cells_v) if cells_v else nan
             found += [faults.VOLTAGE_NOT_SENT()] if isnan(voltage_v) and not found else []
         if voltage_v > 0.0 and not isnan(current_a):
-            step_v = self._freeze.voltage.step_v if c.frozen_samples else 0.0
-            report = self._current_sensor.check(time_s, voltage_v, current_a, temperature_c, step_v)
+            report = self._current_sensor.check(
+                time_s, voltage_v, current_a, temperature_c, self._step_v
+            )
             current_a = _discard(current_a, report, found) if report else current_a
         if self._only_zeros and self._is_blank(raw, found):
             found += [faults.FIELD_ALWAYS_ZERO(field=x) for x in ("current", "temperature")]
@@ -115,21 +127,22 @@ class Conditioner:
         if (soc := read.soc * c.percentage_scale) < 0.0 or soc > 1.0:
             report = faults.READING_IMPLAUSIBLE(field="percentage", value=100.0 * soc, unit="%")
             soc = _discard(soc, report, found)
-        readings = voltage_v, current_a, temperature_c, cells_v, cells_c
-        return Battery(
-            time_s, *readings, True, raw.serial, soc, frame_id=raw.frame_id, location=raw.location
-        ), found
+        return _measured(raw, (voltage_v, current_a, temperature_c, cells_v, cells_c), soc), found
 
     def _is_absent(self, raw: Battery) -> bool:
         """Ignore the first `present: false` if the voltage and a discharge go on."""
-        if raw.present:
-            self._flags_presence, self._present_for = True, self._present_for + 1
-            return False
         was_present, self._present_for = self._present_for > _USUAL_SAMPLES, 0
         steady = abs(raw.voltage_v - self._raw_v) < 0.1 * self._raw_v
         if was_present and steady and raw.current_a * self._current_scale < -self._flow_a:
             return False
         return self._flags_presence or not raw.voltage_v > 0.0
+
+    def _is_frozen(self, raw: Battery, voltage_v: float, current_a: float) -> bool:
+        frozen = self._freeze.is_frozen(
+            raw, voltage_v, current_a, not abs(current_a) > self._flow_a
+        )
+        self._step_v = self._freeze.voltage.step_v
+        return frozen
 
     def _masked(self, raw: Battery) -> Battery:
         """Replace by NaN what the driver does not measure, or marks with a code."""
@@ -171,13 +184,14 @@ class Conditioner:
         return voltage_v
 
     def _current(
-        self, raw_a: float, current_a: float, collapsed: bool, found: list[Report]
+        self, raw_a: float, current_a: float, voltage_v: float, collapsed: bool, found: list[Report]
     ) -> float:
         """Discard a glitch. Pass a wild current that comes again, so that protection trips."""
         self._samples += 1
-        if not collapsed and abs(raw_a) > _LEAST_CODE and is_code(raw_a, self._raw_a):
+        if abs(raw_a) > _LEAST_CODE and is_code(raw_a, self._raw_a) and not collapsed:
             return _discard(current_a, faults.UNKNOWN_CODE(field="current", code=raw_a), found)
         self._raw_a = raw_a
+        current_a = self._steps.check(voltage_v, current_a, raw_a == 0.0, self._step_v, found)
         if not abs(current_a) > self._max_current_a:
             return current_a
         found.append(faults.READING_IMPLAUSIBLE(field="current", value=current_a, unit="A"))
@@ -198,12 +212,20 @@ class Conditioner:
         if not (self._taps.seen or any(v > 0.0 for v in raw_v)):
             found += [] if all(map(isnan, raw_v)) else [faults.FIELD_ALWAYS_ZERO(field="cells")]
             return (), pack_v
+        if len(raw_v) == 1 < series and not self._taps.seen and not raw_v[0] < 0.75 * pack_v:
+            return (), pack_v  # mavros gives a DroneCAN pack's voltage as its only cell
         if len(raw_v) > series and not any(v > 0.0 for v in raw_v[series:]):
             raw_v = raw_v[:series]  # a monitor chip's unused channels
         if c.cell_scale != 1.0 or c.cell_offset_v:
             raw_v = tuple(v * c.cell_scale + c.cell_offset_v for v in raw_v)
         flowing = not abs(current_a) <= self._flow_a
         return self._taps.check(time_s, raw_v, pack_v, c.cell_sum_tolerance, flowing, found)
+
+
+def _measured(raw: Battery, readings: tuple[object, ...], soc: float) -> Battery:
+    """Give the voltage, current, temperature and cell readings with the driver's other fields."""
+    names = raw.health, 0, raw.frame_id, raw.location
+    return battery_of((raw.time_s, *readings, True, raw.serial, soc, nan, nan, nan, 0, *names))
 
 
 def _discard(value: float, report: Report, found: list[Report]) -> float:

@@ -29,6 +29,8 @@ class StuckVoltageCheck:
 
     def __init__(self, pack: Pack) -> None:
         self._pack = pack
+        # A larger current is false, or else protection stops it.
+        self._least_a, self._most_a = -1.1 * pack.ratings.discharge_a, 1.1 * pack.ratings.charge_a
         self._time_s = self._voltage_v = self._most_soc = nan
         self._passed_soc = self._parked_soc = 0.0
         self._parked = Debounce(_RETRY_AFTER_S, 0.0)
@@ -48,7 +50,7 @@ class StuckVoltageCheck:
         rate = current_a / self._pack.capacity_ah
         if abs(self._passed_soc) > self._most_soc and not self._may_retry(rate, dt_s):
             return True
-        if abs(rate) > FLOW_RATE:
+        if abs(rate) > FLOW_RATE and self._least_a < current_a < self._most_a:
             before, self._passed_soc = self._passed_soc, self._passed_soc + rate * dt_s / 3600.0
             if before * self._passed_soc < 0.0:
                 self._most_soc = nan

@@ -17,6 +17,7 @@ _DIVIDER_ERROR = 0.012
 _STILL_V = 0.006  # a tap that stays this close has not moved
 _SETTLING_S = 3.0 * _QUICK_S
 _OTHERS_MOVED_V, _HIDDEN_V, _SURELY_HIDDEN_V = 0.04, 0.025, 0.12
+_SHARED_FLICKERS = 16  # too many for two channels with a noise each
 
 
 class _LastMove(NamedTuple):
@@ -42,6 +43,7 @@ class TapCheck:
         self._noise_v = 0.0
         self._moves: list[_LastMove] = []
         self._stuck: set[int] = set()
+        self._duplicates = _DuplicateCheck(pack.series)
         self._apart_v, self._loose = 0.0, False
         self._pack_is_wrong: bool | None = None
 
@@ -62,7 +64,8 @@ class TapCheck:
             # More taps that add up to the pack's voltage are right, and show when it is empty.
             adds_up = abs(sum_v - pack_v) < tolerance * pack_v and min(taps_v) > low_v
             return taps_v if adds_up and len(taps_v) > series else (nan,) * series, pack_v
-        wrong = self._outliers(taps_v, pack_v, found)
+        duplicated = self._duplicates.found  # which explains a sum that is off
+        wrong = set() if duplicated else self._outliers(taps_v, pack_v, found)
         if isnan(sum_v) or min(taps_v) < low_v or max(taps_v) > high_v:
             outside = [n for n, tap_v in enumerate(taps_v) if not low_v <= tap_v <= high_v]
             found.append(faults.TAP_IMPLAUSIBLE(cell=outside[0] + 1, tap_v=taps_v[outside[0]]))
@@ -70,16 +73,17 @@ class TapCheck:
         if not wrong and pack_v > 0.0:
             if not 0.0 <= time_s - self._time_s < _TRACK_S:
                 self._track(time_s, taps_v, pack_v, flowing)
-            if abs(sum_v - pack_v) > tolerance * pack_v:
+            if abs(sum_v - pack_v) > tolerance * pack_v and not duplicated:
                 found.append(faults.TAP_SUM_MISMATCH(sum_v=sum_v, pack_v=pack_v))
                 return (nan,) * series, self._likelier_v(sum_v, pack_v)
             self._pack_is_wrong = None
-            if abs(self._slow - 1.0) > _DIVIDER_ERROR and not self._stuck:
+            if abs(self._slow - 1.0) > _DIVIDER_ERROR and not (self._stuck or duplicated):
                 found.append(faults.TAP_SCALE_MISMATCH(sum_v=sum_v, pack_v=pack_v))
         if self._stuck:
             first = min(self._stuck)
             found.append(faults.TAP_STUCK(cell=first + 1, tap_v=taps_v[first]))
-        if wrong := wrong | self._stuck:
+        found += duplicated.values()
+        if wrong := wrong.union(self._stuck, duplicated):
             taps_v = tuple(nan if n in wrong else tap_v for n, tap_v in enumerate(taps_v))
         return taps_v, pack_v
 
@@ -132,6 +136,7 @@ class TapCheck:
         self._noise_v += 0.05 * (abs(ratio - self._quick) * sum_v - self._noise_v)
         self._quick += (ratio - self._quick) * dt_s / (dt_s + _QUICK_S)
         self._slow += (ratio - self._slow) * dt_s / (dt_s + _SLOW_S)
+        self._duplicates.update(taps_v, pack_v, (1.0 - self._quick) * sum_v)
         for n, (tap_v, move) in enumerate(zip(taps_v, self._moves, strict=True)):
             if abs(tap_v - move.tap_v) > _STILL_V:
                 self._moves[n] = _LastMove(time_s, tap_v, mean_v, self._quick)
@@ -143,6 +148,37 @@ class TapCheck:
                 along = abs(others_v) > _OTHERS_MOVED_V and others_v * hidden_v > 0.0
                 if abs(hidden_v) - 3.0 * self._noise_v > (_HIDDEN_V if along else _SURELY_HIDDEN_V):
                     self._stuck.add(n)
+
+
+class _DuplicateCheck:
+    """Finds neighbouring channels that report one cell: they share even their noise.
+
+    That matters once the sum is off, since the difference is in the cell that has no channel.
+    """
+
+    def __init__(self, series: int) -> None:
+        self._last_v: tuple[float, ...] = (nan,) * (series + 1)
+        self._changes_v = [0.0] * series
+        self._flickers = [0] * series if series > 1 else []
+        self.found: dict[int, Report] = {}
+        """By the later cell of each pair."""
+
+    def update(self, taps_v: tuple[float, ...], pack_v: float, missing_v: float) -> None:
+        """Count as noise a change that reverses the one before, against some other reading."""
+        last_v, now_v = self._last_v, (*taps_v, pack_v)
+        self._last_v = now_v
+        for n in range(len(self._flickers)):
+            if taps_v[n] != taps_v[n - 1]:
+                self._flickers[n] = 0
+                self.found.pop(n, None)
+            elif change_v := taps_v[n] - last_v[n]:
+                self._flickers[n] += change_v * self._changes_v[n] < 0.0 and any(
+                    change_v * (a - b) < 0.0 for a, b in zip(now_v, last_v, strict=True)
+                )
+                self._changes_v[n] = change_v
+            if self._flickers[n] >= _SHARED_FLICKERS and abs(missing_v) > _HIDDEN_V:
+                cell = n or len(taps_v)
+                self.found[n] = faults.TAPS_DUPLICATED(cell=cell, other=n + 1, missing_v=missing_v)
 
 
 def _cancel(off_v: float, other_v: float) -> bool:

@@ -51,6 +51,34 @@ CURRENT_SENSOR_DEAD = _discard(
     "Check whether the current sensor is dead or absent",
     "the current changes, or after 30 minutes",
 )
+CURRENT_UNCONFIRMED = _discard(
+    "current_unconfirmed",
+    "The current reads {current_a:.4g} A, but the voltage has moved only {moved_v:+.2f} V",
+    "Check the sensor, and that the driver reads it as a signed integer",
+    "the reading is within the pack's ratings, or the voltage follows",
+)
+CURRENT_DROPOUTS = Fault(
+    "current_dropouts",
+    Level.WARN,
+    Reaction.NONE,
+    "The current often reads zero while the voltage shows that it flows on",
+    "Let the driver send NaN for a reading that failed",
+    done="Such a zero is replaced by the current before it",
+    clears="600 samples have come without one",
+)
+_JUMP = "The temperature has jumped from {from_c:.0f} to {to_c:.0f} °C"
+TEMPERATURE_JUMP = _discard(
+    "temperature_jump",
+    _JUMP,
+    "Check the probe and its wires",
+    "it returns, or the pack could have got there; a drop must also vary, and be over 0 °C",
+)
+TEMPERATURE_SHIFT = _warning(
+    "temperature_shift",
+    _JUMP + ", and stayed there",
+    "Check that the probe is on the battery, since a cold reading can raise the charge voltage",
+    "it returns, or the pack is changed",
+)
 PROBE_NOT_FITTED = _discard(
     "probe_not_fitted", "Temperature input {input} reads {value_c:.0f} °C", "Fit its probe"
 )
@@ -74,6 +102,12 @@ TAP_WIRE_LOOSE = _discard(
     "tap_wire_loose",
     "Cell {cell} and the next read {apart_v:.2f} V apart, on either side of the others",
     "Check the tap wire between them",
+)
+TAPS_DUPLICATED = _discard(
+    "taps_duplicated",
+    "Cells {cell} and {other} always read the same, and the sum is {missing_v:+.2f} V off",
+    "Check that each channel is wired to a cell of its own",
+    "they differ",
 )
 _SUM = "The cells add up to {sum_v:.2f} V, and the pack reads {pack_v:.2f} V"
 TAP_SUM_MISMATCH = _discard("tap_sum_mismatch", _SUM, "Check the taps and the pack's sensor")
