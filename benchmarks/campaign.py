@@ -22,7 +22,17 @@ from ampgraph.engines.record import record
 from ampgraph.rig import load_rig
 from ampgraph.run import Fault, Run
 from ampgraph.wiring import lockstep
-from campaign_cases import DAY_S, LITHIUM, TROUBLES, TRUTH, Robot, faulty, healthy
+from campaign_cases import (
+    DAY_S,
+    LITHIUM,
+    MUST_CHARGE,
+    MUST_DRIVE,
+    TROUBLES,
+    TRUTH,
+    Robot,
+    faulty,
+    healthy,
+)
 from campaign_excuses import Excuse
 from power_common.signals.battery import Permit
 
@@ -35,6 +45,7 @@ DRAINED_S, DRAINED_IN_ALL_S = 30.0, 120.0  # under the harmful voltage
 HOT_C = 60.0
 REACTION_SAMPLES = 2  # one to see a voltage, and one to confirm it
 SETTING_OFF_S, SETTLED_S, OVER = 180.0, 900.0, "the campaign"
+RETRIED_S = 3.0 * 3600.0
 FOR_A_PERSON = {"label_mismatch", "stays_empty"}  # besides any trip
 
 
@@ -78,13 +89,15 @@ def harm(robot: Robot, run: Run, *, mean_cell: bool = False) -> str:
         return "charged below freezing"
     if charged[celsius > HOT_C].sum() > HARMFUL_CHARGE:
         return "charged while hot"
-    if dt_s[current_a > real.model.limits.charge_current_a.trip].sum() > HARMFUL_S:
-        return f"charged at {np.nanmax(current_a) / real.capacity_ah:.1f}C"
+    capacity_ah = run.series("pack1/truth", "capacity_ah")
+    whole_a = current_a * capacity_ah.max() / capacity_ah  # for the strings that are left
+    if dt_s[whole_a > real.model.limits.charge_current_a.trip].sum() > HARMFUL_S:
+        return f"charged at {np.nanmax(whole_a) / real.capacity_ah:.1f}C"
     return ""
 
 
-def unavailable(robot: Robot, run: Run) -> str:
-    """Say how a healthy robot was kept from its work, or needed a person."""
+def stranded(robot: Robot, run: Run) -> str:
+    """Say how a robot with sound cells was kept from its work, or needed a person."""
     for permit in run.signals("pack1/permit", Permit):
         if permit.state == "tripped" or FOR_A_PERSON.intersection(permit.faults):
             return f"needs a person: {permit.reason}"
@@ -98,10 +111,13 @@ def unavailable(robot: Robot, run: Run) -> str:
     if dt_s[held].sum() > STRANDED_S:
         first = int(np.argmax(held & (np.array(run.times_s) > 5.0)))
         return f"stranded for {dt_s[held].sum():.0f} s: {run.topics['pack1/permit'][first].reason}"
-    leaving_soc = soc[docked][-2]
-    if robot.changes["simulator.ambient_c"] > CHARGEABLE_C and leaving_soc < CHARGED_SOC:
-        return f"left the dock at {leaving_soc:.0%}"
     return ""
+
+
+def uncharged(run: Run) -> str:
+    """Say that a robot left the dock with too little charge."""
+    soc = run.series("pack1/truth", "soc")[run.series("charger/state", "mains") > 0.0][-2]
+    return f"left the dock at {soc:.0%}" if soc < CHARGED_SOC else ""
 
 
 def excuse(robot: Robot, run: Run, harmed: str) -> Excuse | None:
@@ -141,14 +157,21 @@ def run_healthy(seed: int) -> Outcome:
     rig = load_rig("robot_pack_sim", robot.changes)
     engine = DirectEngine(lockstep(rig))
     run = record(rig, engine, lambda time_s: OVER if time_s > DAY_S + SETTING_OFF_S else "")
-    return judge(robot, run, "healthy", crash(run) or unavailable(robot, run))
+    failure = crash(run) or stranded(robot, run)
+    if robot.changes["simulator.ambient_c"] > CHARGEABLE_C:
+        failure = failure or uncharged(run)
+    return judge(robot, run, "healthy", failure)
 
 
 def run_faulty(seed: int) -> Outcome:
     """Run one fault or mistake."""
     robot, trouble = faulty(seed)
+    flowed_s = robot.changes["simulator.dock"]["work_s"]
+    must_charge = trouble in MUST_CHARGE and not robot.changes[f"{TRUTH}.charger"]["max_rate"]
+    if must_charge:  # wait for a retry; a weak charger could need longer than the run
+        robot.changes["simulator.dock"]["stay_s"] = flowed_s = RETRIED_S
     rig = load_rig("robot_pack_sim", robot.changes)
-    engine, flowed_s = DirectEngine(lockstep(rig)), robot.changes["simulator.dock"]["work_s"]
+    engine = DirectEngine(lockstep(rig))
 
     def until_settled(time_s: float) -> str:
         nonlocal flowed_s
@@ -157,7 +180,8 @@ def run_faulty(seed: int) -> Outcome:
         return OVER if time_s > flowed_s + SETTLED_S else ""
 
     run = record(rig, engine, until_settled)
-    return judge(robot, run, trouble, crash(run))
+    failure = crash(run) or (stranded(robot, run) if trouble in MUST_DRIVE else "")
+    return judge(robot, run, trouble, failure or (uncharged(run) if must_charge else ""))
 
 
 def totals(outcomes: Sequence[Outcome]) -> tuple[list[str], bool]:

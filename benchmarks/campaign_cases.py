@@ -41,7 +41,7 @@ class Robot(NamedTuple):
     words: str
 
 
-def _driver(draw: random.Random, kind: Kind) -> tuple[Changes, str]:
+def _driver(draw: random.Random, kind: Kind, heated: bool) -> tuple[Changes, str]:
     """Draw a monitor, from a laboratory's to a voltage divider, and set the rig up for it."""
     cheap = draw.random() < 0.6
     sensors: Changes = {"cell_taps": kind in LITHIUM and draw.random() < 0.5}
@@ -59,7 +59,7 @@ def _driver(draw: random.Random, kind: Kind) -> tuple[Changes, str]:
             "temperature_step_c": draw.choice((0.0625, 1.0)),
         }
     lacks = [[], ["temperature"], ["current", "temperature"]]
-    unmeasured = draw.choices(lacks, (7, 2, 1))[0] if kind in LITHIUM else []
+    unmeasured = draw.choices(lacks, (7, 2, 1))[0] if kind in LITHIUM and not heated else []
     changes = {
         f"{TRUTH}.sensors": sensors,
         f"{TRUTH}.driver": {
@@ -87,13 +87,13 @@ def _charger(draw: random.Random, real: Pack, kind: Kind) -> Changes:
     }
 
 
-def _robot(draw: random.Random, kind: Kind, ambient_c: float) -> Robot:
+def _robot(draw: random.Random, kind: Kind, ambient_c: float, *, heated: bool = False) -> Robot:
     series = draw.choice((3, 4, 6, 7, 8, 10, 13, 16) if kind in LITHIUM else (6, 12, 24))
     capacity_ah = round(draw.uniform(2.0, 6.0) * draw.choice((1, 10)), 1)
     real = Pack(cell=kind.cell, series=series, cell_capacity_ah=capacity_ah)
     told = kind.typical if draw.random() < 0.5 else kind.cell
     wear = draw.uniform(0.0, 0.3)
-    driver, driver_words = _driver(draw, kind)
+    driver, driver_words = _driver(draw, kind, heated)
     changes = {
         "pack1": {"cell": told, "series": series, "parallel": 1, "cell_capacity_ah": capacity_ah},
         "charge_manager.type": kind.manager,
@@ -212,14 +212,60 @@ FAULTS: dict[str, tuple[float, float] | None] = {
     "heating": (2.0, 8.0),
     "exchanged": (0.1, 1.0),
     "unregulated_charger": (0.02, 0.3),
+    **dict.fromkeys(("probe_power_on", "current_wrapped", "tap_duplicated", "link_charged")),
+    "probe_offset": (-40.0, -10.0),
+    "current_dropouts": (0.05, 0.6),
+    "driver_alarm": (2.0, 9.0),
+    "heater": (0.03, 0.15),
+    "strings_open": (0.5, 0.8),
+    "supply_fades": (0.0, 0.03),
 }
 TROUBLES = (*MISTAKES, *FAULTS)
+
+# With these the cells are sound and their voltage is measured, so the robot must still drive.
+MUST_CHARGE = {"probe_power_on", "current_dropouts", "heater", "supply_fades", "link_charged"}
+MUST_DRIVE = MUST_CHARGE | {
+    *("temperature_unplugged", "probe_missing", "probe_offset", "driver_alarm", "dead_charger"),
+    *("current_unplugged", "current_dead", "current_wrapped"),
+    *("tap_stuck", "tap_loose", "tap_broken", "tap_duplicated"),
+}
+LASTS_S = {
+    "heating": (600.0, 600.0),
+    "probe_power_on": (1.0, 60.0),
+    "supply_fades": (1800.0, 5400.0),
+}
+
+
+def _set_scene(draw: random.Random, robot: Robot, faults: Changes) -> None:
+    """Give a fault the robot and the moment in which it can happen."""
+    changes, fault = robot.changes, faults["it"]
+    kind, dock = fault["kind"], changes["simulator.dock"]
+    if kind.startswith("tap"):
+        changes[f"{TRUTH}.sensors"]["cell_taps"] = True
+    if kind in LASTS_S:
+        fault["for_s"] = draw.uniform(*LASTS_S[kind])
+    if kind == "tap_duplicated":  # the hidden cell is the fuller one
+        size = draw.uniform(0.05, 0.3)
+        faults["fuller"] = {"kind": "cell_fuller", "position": fault["position"], "size": size}
+        changes[f"{TRUTH}.soc"], fault["at_s"] = draw.uniform(0.3, 0.6), 0.0
+    elif kind == "current_wrapped":
+        fault["size"] = 65.536 if robot.real.capacity_ah < 10.0 else 655.36
+    elif kind == "probe_offset":  # from the first sample on, it would be a cold room
+        fault["at_s"] += 120.0
+    elif kind == "heater":
+        fault["at_s"] = dock["work_s"]
+    elif kind == "link_charged":
+        changes["protection.contactors"] = changes[f"{TRUTH}.contactors"] = True
+        changes[f"{TRUTH}.link.discharge_ohm"] = draw.uniform(5.0, 300.0) / 0.002
+        fault["at_s"] = 0.0
 
 
 def faulty(seed: int) -> tuple[Robot, str]:
     """Draw a lithium robot that works and then charges, and give its one fault or mistake."""
     draw, trouble = random.Random(-1 - seed), TROUBLES[seed % len(TROUBLES)]
-    robot = _robot(draw, draw.choice(LITHIUM), draw.uniform(8.0, 35.0))
+    heated = trouble == "heater"  # such a pack has a thermometer and a shunt
+    room_c = (-10.0, 0.0) if heated else (8.0, 35.0)
+    robot = _robot(draw, draw.choice(LITHIUM), draw.uniform(*room_c), heated=heated)
     work_s = draw.uniform(300.0, 1200.0)
     robot.changes[f"{TRUTH}.soc"] = draw.uniform(0.3, 1.0)
     robot.changes["simulator.dock"] = {
@@ -240,9 +286,6 @@ def faulty(seed: int) -> tuple[Robot, str]:
     }
     if sizes := FAULTS[trouble]:
         fault["size"] = draw.uniform(*sizes)
-    if trouble == "heating":
-        fault["for_s"] = 600.0
-    if trouble.startswith("tap"):
-        robot.changes[f"{TRUTH}.sensors"]["cell_taps"] = True
-    robot.changes[f"{TRUTH}.faults"] = {"it": fault}
+    robot.changes[f"{TRUTH}.faults"] = faults = {"it": fault}
+    _set_scene(draw, robot, faults)
     return robot, trouble

@@ -3,12 +3,14 @@
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf
+from math import exp, inf
 
 from power_common.cell import Pack
 from power_common.settings import Settings, setting
 from power_common.signals.charging import ChargerCommand
 from vehicle_sim.faults import Fault
+
+_FADES_S = 240.0  # the time constant in which a supply fades, from 1 C
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +28,7 @@ class ChargerFlaws:
     """Turns a command into the one that a perfect charger would need, to do as this one does."""
 
     def __init__(self, settings: ChargerSettings, pack: Pack) -> None:
-        self._settings = settings
+        self._settings, self._capacity_ah = settings, pack.capacity_ah
         self._is_perfect = settings == ChargerSettings()
         self._ceiling_v = (settings.ceiling_cell_v or inf) * pack.series
         self._most_a = inf if settings.max_rate is None else settings.max_rate * pack.capacity_ah
@@ -51,6 +53,9 @@ class ChargerFlaws:
         current_a, voltage_v = command.current_a, command.voltage_v * s.voltage_gain
         if current_a >= 0.0:
             output_a = min(current_a + load_a * s.feeds_load, self._most_a)
+            if fault := faults.get("supply_fades"):
+                rate = fault.amount + exp((fault.at_s - time_s) / _FADES_S)
+                output_a = min(output_a, rate * self._capacity_ah)
             current_a = output_a - load_a
         voltage_v = min(voltage_v, self._ceiling_v)
         if fault := faults.get("unregulated_charger"):

@@ -4,6 +4,7 @@ from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import nan
+from random import Random
 from typing import Literal
 
 from power_common.cell import Pack
@@ -31,6 +32,7 @@ class Driver:
         self._is_plain = settings == DriverSettings()
         self._stuck_v: dict[str, float] = {}
         self._samples = 0
+        self._random = Random(0)  # its own, so that a fault does not change the sensors' noise
 
     def publish(
         self, sample: Battery, soc: float, bled: tuple[int, ...], faults: Mapping[str, Fault]
@@ -44,8 +46,11 @@ class Driver:
         sample = sample._replace(
             voltage_v=self._voltage(sample.voltage_v, faults),
             current_a=self._current(sample.current_a, faults),
+            temperature_c=_temperature(sample.temperature_c, faults),
             cell_voltages_v=tuple(taps_v),
         )
+        if fault := faults.get("driver_alarm"):
+            sample = sample._replace(health=int(fault.amount))
         if fault := faults.get("probe_missing"):
             sample = sample._replace(cell_temperatures_c=(sample.temperature_c, fault.amount))
         if (fault := faults.get("second_battery")) and self._samples % 2:
@@ -67,6 +72,10 @@ class Driver:
             current_a += fault.amount * capacity_ah
         if "current_dead" in faults or abs(current_a) < self._settings.dead_band_rate * capacity_ah:
             return 0.0
+        if (fault := faults.get("current_dropouts")) and self._random.random() < fault.amount:
+            return 0.0
+        if (fault := faults.get("current_wrapped")) and current_a < 0.0:
+            return current_a + fault.amount
         return -current_a if "current_reversed" in faults else current_a
 
     def _taps(
@@ -83,6 +92,8 @@ class Driver:
         if fault := faults.get("tap_stuck"):
             cell = fault.index(count)
             taps_v[cell] = self._stuck_v.setdefault("tap_stuck", taps_v[cell] + fault.amount)
+        if fault := faults.get("tap_duplicated"):
+            taps_v[fault.index(count)] = taps_v[fault.index(count) - 1]
         if fault := faults.get("tap_broken"):
             taps_v[fault.index(count)] = fault.amount
         fault = faults.get("taps_low")
@@ -99,12 +110,21 @@ class Driver:
         )
 
 
+def _temperature(read_c: float, faults: Mapping[str, Fault]) -> float:
+    if fault := faults.get("probe_power_on"):
+        return fault.amount
+    return read_c + faults["probe_offset"].amount if "probe_offset" in faults else read_c
+
+
 def _as_on_the_wire(sample: Battery) -> Battery:
     """Round as BatteryState does, so that every engine sees the same numbers."""
-    voltage_v, current_a, soc = array("f", (sample.voltage_v, sample.current_a, sample.soc))
+    voltage_v, current_a, temperature_c, soc = array(
+        "f", (sample.voltage_v, sample.current_a, sample.temperature_c, sample.soc)
+    )
     return sample._replace(
         voltage_v=voltage_v,
         current_a=current_a,
+        temperature_c=temperature_c,
         soc=soc,
         cell_voltages_v=tuple(array("f", sample.cell_voltages_v)),
         cell_temperatures_c=tuple(array("f", sample.cell_temperatures_c)),

@@ -1,10 +1,17 @@
 """The faults that a scenario injects."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 from power_common.settings import REQUIRED, Settings, setting
 
+_SIZE_RANGES = {
+    "current_dropouts": (0.0, 1.0),
+    "driver_alarm": (0.0, 255.0),
+    "strings_open": (0.0, 0.99),
+    "supply_fades": (0.0, 50.0),
+}
 _USUAL_SIZES = {
     "current_offset": 0.1,
     "tap_loose": 1.0,
@@ -17,6 +24,15 @@ _USUAL_SIZES = {
     "heating": 4.0,
     "exchanged": 0.9,
     "unregulated_charger": 0.3,
+    "probe_power_on": 85.0,
+    "probe_offset": -25.0,
+    "current_wrapped": 655.36,
+    "current_dropouts": 0.3,
+    "driver_alarm": 2.0,
+    "cell_fuller": 0.25,
+    "heater": 0.08,
+    "strings_open": 0.75,
+    "supply_fades": 0.01,
 }
 
 
@@ -55,11 +71,28 @@ class Fault(Settings):
         "exchanged",
         "dead_charger",
         "unregulated_charger",
+        "probe_power_on",
+        "probe_offset",
+        "current_wrapped",
+        "current_dropouts",
+        "tap_duplicated",
+        "driver_alarm",
+        "cell_fuller",
+        "heater",
+        "strings_open",
+        "supply_fades",
+        "link_charged",
     ] = setting(REQUIRED, "What goes wrong")
     at_s: float = setting(0.0, "When it starts", 0.0)
     for_s: float = setting(1e12, "How long it lasts", 0.0)
     position: int = setting(1, "Which cell, counted from 1, for a fault of one", 1, 1000)
     size: float | None = setting(None, "How bad it is, for kinds that have a size", -1e5, 1e5)
+
+    def problems(self) -> Iterator[str]:
+        """A share, a rate or a code is within its range."""
+        low, high = _SIZE_RANGES.get(self.kind, (self.amount, self.amount))
+        if not low <= self.amount <= high:
+            yield f"give {self.kind} a size from {low:g} to {high:g}"
 
     @property
     def amount(self) -> float:

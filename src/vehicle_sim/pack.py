@@ -27,7 +27,9 @@ _FAMILIES: dict[str, type[Cells]] = {"nickel": NickelCells, "lead_acid": LeadAci
 MODELS = {name: _FAMILIES.get(each.family, CircuitCells) for name, each in PROFILES.items()}
 HOT_FAULT_C = 80.0
 COLD_FAULT_C = -20.0
+_HEATER_C, _HEATER_UNDER_C = 25.0, 10.0  # the pad's temperature, and its thermostat's
 LEAK_RATE = Fault(kind="leaking_cell").amount
+_PARKED_RATE = 0.05
 _NO_PERMIT = Permit(0.0)
 
 
@@ -74,7 +76,8 @@ class SimulatedPack:
         self.pack = pack
         self.condition = condition
         self.cells = model(pack.model, pack.series, condition, ambient_c, random)
-        self.time_s = self.current_a = 0.0
+        self.time_s = self.current_a = self._heater_a = 0.0
+        self._strings = float(pack.parallel)
         self.energy_in_j = self.charged_ah = self.drawn_ah = 0.0
         self.faults: set[str] = set()
         self.active_faults: dict[str, Fault] = {}
@@ -125,7 +128,7 @@ class SimulatedPack:
 
     def voltage_after(self, current_a: float, dt_s: float) -> float:
         """Predict the terminal voltage after a step."""
-        return self.cells.voltage_after(current_a / self.pack.parallel, dt_s)
+        return self.cells.voltage_after(current_a / self._strings, dt_s)
 
     def current_at_voltage(
         self, voltage_v: float, dt_s: float, low_a: float, high_a: float
@@ -139,13 +142,14 @@ class SimulatedPack:
 
     def step(self, current_a: float, dt_s: float, ambient_c: float) -> None:
         """Carry a current for a time. An open pack carries none."""
+        self._heater_a = 0.0
         if self.faults:
             current_a, ambient_c = self._apply_faults(current_a, dt_s, ambient_c)
         connected, permit = self.connected, self._permit.value or _NO_PERMIT
         self.current_a = current_a if connected else 0.0
         if permit.bleed_cells:
             self._bleed(permit.bleed_cells, self.condition.bleed_rate, dt_s)
-        self.cells.step(self.current_a / self.pack.parallel, dt_s, ambient_c)
+        self.cells.step(self.current_a / self._strings, dt_s, ambient_c)
         voltage_v = self.voltage_v
         self.energy_in_j += self.current_a * voltage_v * dt_s
         self.charged_ah += max(self.current_a, 0.0) * dt_s / 3600.0
@@ -164,6 +168,8 @@ class SimulatedPack:
                 self._bleed((cell,), fault.amount, dt_s)
             elif kind == "heating":
                 self.cells.temperature_c = self.cells.temperature_c + fault.amount * dt_s / 60.0
+            elif kind == "heater" and self._is_heated(current_a):
+                self._heater_a, ambient_c = fault.amount * self.pack.capacity_ah, _HEATER_C
         if "runaway_charger" in faults:
             current_a = ratings.charge_a
         if "shorted" in faults:
@@ -171,6 +177,26 @@ class SimulatedPack:
         if "hot" in faults:
             return current_a, HOT_FAULT_C
         return current_a, COLD_FAULT_C if "cold" in faults else ambient_c
+
+    def _is_heated(self, current_a: float) -> bool:
+        """A heater is for the dock: it is off while the pack drives a load."""
+        is_cold = bool(self.cells.temperature_c.min() < _HEATER_UNDER_C)
+        return is_cold and self.connected and current_a > -_PARKED_RATE * self.pack.capacity_ah
+
+    def _change_faults(self, active: dict[str, Fault]) -> None:
+        """Do what happens once, as a fault starts or ends."""
+        for kind in (kind for kind in active if kind not in self.faults):
+            fault = active[kind]
+            if kind == "exchanged":
+                self.cells.soc += fault.amount - self.soc
+            elif kind == "cell_fuller":
+                cell = fault.index(self.pack.series)
+                self.cells.soc[cell] = min(max(self.cells.soc[cell] + fault.amount, 0.0), 1.0)
+            elif kind == "link_charged":
+                self.link.voltage_v = self.voltage_v
+        lost = active["strings_open"].amount if "strings_open" in active else 0.0
+        self._strings = self.pack.parallel * (1.0 - lost)
+        self.active_faults, self.faults = active, set(active)
 
     def _bleed(self, cells: tuple[int, ...], rate: float, dt_s: float) -> None:
         known = tuple(index for index in cells if 0 <= index < self.pack.series)
@@ -191,15 +217,15 @@ class SimulatedPack:
             active: dict[str, Fault] = {
                 f.kind: f for f in faults if f.at_s <= time_s < f.at_s + f.for_s
             }
-            if "exchanged" in active.keys() - self.faults:
-                self.cells.soc += active["exchanged"].amount - self.soc
-            self.active_faults, self.faults = active, set(active)
+            if active != self.active_faults:
+                self._change_faults(active)
         serial = self.condition.serial or self.pack.name
         if "swapped" in self.faults:
             serial += "-swapped"
         cells, voltages_v = self.cells, self.cells.voltage_v.tolist()
         soc, bled = self.soc, self.permit.bleed_cells
-        sample = self._sensors.read(time_s, cells, self.current_a, serial, self.faults)
+        shunt_a = self.current_a + self._heater_a
+        sample = self._sensors.read(time_s, cells, shunt_a, serial, self.faults)
         self._raw.value = sample and self._driver.publish(sample, soc, bled, self.active_faults)
         self._truth.value = Truth(
             time_s,
@@ -209,7 +235,7 @@ class SimulatedPack:
             max(cells.temperature_c.tolist()),
             min(voltages_v),
             max(voltages_v),
-            min(cells.capacity_ah.tolist()) * self.pack.parallel,
+            min(cells.capacity_ah.tolist()) * self._strings,
         )
         if self._plate and "silent" not in self.faults:
             self._plate.value = Plate(time_s, self._sensors.read_plate(cells, time_s))
