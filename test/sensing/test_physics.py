@@ -58,6 +58,14 @@ def test_a_real_overcurrent_opens_the_pack_as_soon_as_without_sensing(pack, shor
     assert opened_s(pack, checked(pack, raws)[0]) == opened_s(pack, raws)
 
 
+@pytest.mark.parametrize("early", [1, 2, 5])
+@pytest.mark.parametrize("short_a", [-74.5, -100.0])
+def test_an_overcurrent_is_passed_on_although_its_voltage_came_first(pack, short_a, early):
+    raws = samples(DRIVE_A * 8 + [short_a] * 10, step_s=0.1)
+    raws[48 : 48 + early] = (x._replace(current_a=-9.0) for x in raws[48 : 48 + early])
+    assert [x.current_a for x in checked(pack, raws)[0]] == [x.current_a for x in raws]
+
+
 @pytest.mark.parametrize("real_a", [-65.5, -655.0])
 def test_a_short_circuit_of_the_size_of_a_wrap_is_passed_on(pack, real_a):
     measured, _ = checked(pack, samples([-1.0] * 5 + [real_a] * 2, ohm=0.015))

@@ -11,7 +11,7 @@ from power_common.faults.row import Report
 
 _WARM_C = 40.0  # where the resistance is least
 _LEAST_SHARE = 1.0 / 3.0  # of the expected move; and of the cell file's resistance
-_STEP_RATE, _RESISTANCE_GAIN = 0.25, 0.25
+_STEP_RATE, _RESISTANCE_GAIN, _MEAN_GAIN = 0.25, 0.25, 0.1
 _DROPOUT_RATE = 3.0 * FLOW_RATE  # a smaller current may fall into a monitor's dead band
 _DROPOUTS, _CLEAN_SAMPLES, _MOST_HELD = 3.0, 600.0, 10
 
@@ -21,11 +21,13 @@ class StepCheck:
 
     def __init__(self, pack: Pack) -> None:
         self._least_a, self._most_a = -pack.ratings.discharge_a, pack.ratings.charge_a
+        self._trip_a = pack.ratings.peak_discharge_a
         self._step_a, self._dropout_a = (x * pack.capacity_ah for x in (_STEP_RATE, _DROPOUT_RATE))
         cell_ohm, *_ = pack.model.circuit.resistances(0.5, _WARM_C)
         self._file_ohm = cell_ohm * pack.series / pack.parallel
         self._seen_ohm = 0.0  # stays low if the monitor's voltage is late, filtered or coarse
         self._voltage_v, self._current_a = nan, 0.0  # of the last sample that was accepted
+        self._mean_v, self._mean_a = nan, 0.0  # of the last few
         self._pending: Report | None = None  # if the last sample's step was contradicted
         self._zeros = 0
         self._dropouts = Debounce(_DROPOUTS, _CLEAN_SAMPLES)
@@ -41,7 +43,7 @@ class StepCheck:
             found.append(self._pending)
             return nan
         if isnan(self._voltage_v):
-            self._voltage_v = voltage_v
+            self._voltage_v = self._mean_v = voltage_v
         moved_v, step_a = voltage_v - self._voltage_v, current_a - self._current_a
         if is_zero or self._zeros or self._dropouts.count:
             if self._is_dropout(moved_v, current_a, is_zero, step_v, found):
@@ -50,7 +52,7 @@ class StepCheck:
                 step_a = 0.0  # a zero may be a dropout, so it shows no resistance
         waited, self._pending = self._pending, None
         if abs(step_a) > self._step_a:
-            if is_over and self._is_contradicted(moved_v, step_a, step_v):
+            if is_over and self._is_contradicted(voltage_v, current_a, step_v):
                 self._pending = faults.CURRENT_UNCONFIRMED(current_a=current_a, moved_v=moved_v)
                 if not (waited or is_wrap(step_a)):  # real monitors' voltage can be a sample late
                     return current_a
@@ -59,13 +61,27 @@ class StepCheck:
             ohm = max(0.0, min(moved_v / step_a, self._file_ohm))
             self._seen_ohm += _RESISTANCE_GAIN * (ohm - self._seen_ohm)
         self._voltage_v, self._current_a = voltage_v, current_a
+        self._mean_v += _MEAN_GAIN * (voltage_v - self._mean_v)
+        self._mean_a += _MEAN_GAIN * (current_a - self._mean_a)
         return current_a
 
-    def _is_contradicted(self, moved_v: float, step_a: float, step_v: float) -> bool:
-        """Rely on the voltage if it is fresh and has followed other steps, or if this is a wrap."""
-        has_followed = self._seen_ohm > _LEAST_SHARE * self._file_ohm and moved_v != 0.0
-        along_v = moved_v * copysign(1.0, step_a)
-        return (has_followed or is_wrap(step_a)) and self._is_too_small(along_v, step_a, step_v)
+    def _is_contradicted(self, voltage_v: float, current_a: float, step_v: float) -> bool:
+        """Compare with the last sample, and with the recent mean in case the voltage moved first.
+
+        Unless this is a wrap, it must be a current that latches, on a monitor whose voltage is
+        fresh and has followed other steps.
+        """
+        follows = self._seen_ohm > _LEAST_SHARE * self._file_ohm and voltage_v != self._voltage_v
+        if not (
+            is_wrap(current_a - self._current_a) or (follows and abs(current_a) > self._trip_a)
+        ):
+            return False
+        return all(
+            self._is_too_small(
+                (voltage_v - v) * copysign(1.0, current_a - a), current_a - a, step_v
+            )
+            for v, a in ((self._voltage_v, self._current_a), (self._mean_v, self._mean_a))
+        )
 
     def _is_too_small(self, moved_v: float, step_a: float, step_v: float) -> bool:
         """A move under the voltage's resolution could not be seen, and so shows nothing."""
