@@ -18,6 +18,7 @@ def pylontech(
     alarms=b"\0\0\0\0",
     allowed=0xC0,
     without=(),
+    lengths=None,
 ):
     readings = round(100 * voltage_v), round(10 * current_a), round(10 * temperature_c)
     frames = {
@@ -29,7 +30,13 @@ def pylontech(
         0x35E: b"PYLON   ",
     }
     return [
-        can.Message(time_s + 0.002 * n, number, is_extended_id=False, data=data, channel="can0")
+        can.Message(
+            time_s + 0.002 * n,
+            number,
+            is_extended_id=False,
+            data=data[: (lengths or {}).get(number)],
+            channel="can0",
+        )
         for n, (number, data) in enumerate(frames.items())
         if number not in without
     ]

@@ -1,6 +1,6 @@
 import errno
 import shutil
-from math import isnan
+from math import isnan, nan
 
 import can
 import pytest
@@ -40,7 +40,11 @@ def charger(preset_rig, bench_of):
 
 def test_the_two_bridges_share_no_topic(preset_rig):
     nodes = {node.name: node.build() for node in graph_nodes(preset_rig())}
-    assert {port.topic for port in nodes["bms"].outputs} == {"pack1/raw", "pack1/bms"}
+    assert {port.topic for port in nodes["bms"].outputs} == {
+        "pack1/raw",
+        "pack1/bms",
+        "pack1/bms_request",
+    }
     assert [port.topic for port in nodes["charger"].outputs] == ["charger/state"]
 
 
@@ -62,7 +66,65 @@ def test_a_burst_becomes_a_sample_and_limits(bms, buses):
     assert topics["pack1/bms"][:5] == pytest.approx((1.0, 25.0, 40.0, 53.2, 45.0))
     assert topics["pack1/bms"][5:] == (True, True, ())
     assert bms.node.health == HEALTHY
+    assert {frame.arbitration_id for frame in iter(lambda: buses["bms"].recv(0.0), None)} == {0x305}
+
+
+def test_the_inverters_frame_is_sent_each_second(bms, buses):
+    buses["bms"].recv(0.0)
+    sent = []
+    for tick in range(50):
+        bms.step(tick / 10 + 0.01 * (tick % 3))
+        if frame := buses["bms"].recv(0.0):
+            sent.append((tick, frame.arbitration_id, frame.is_extended_id, bytes(frame.data)))
+    assert sent == [(tick, 0x305, False, bytes(8)) for tick in range(0, 50, 10)]
+
+
+def test_a_bridge_can_listen_without_sending(preset_rig, bench_of, buses):
+    bench_of(preset_rig(**{"bms.write.heartbeats": ["none"]}), "bms").step(1.0)
     assert buses["bms"].recv(0.0) is None
+
+
+@pytest.mark.parametrize(
+    ("length", "expected"),
+    [
+        (7, (53.2, 25.0, 40.0, nan)),
+        (6, (53.2, 25.0, 40.0, nan)),
+        (4, (53.2, 25.0, nan, nan)),
+        (2, (53.2, nan, nan, nan)),
+    ],
+)
+def test_a_short_frame_gives_the_limits_that_it_holds(bms, length, expected):
+    for time_s in (1.0, 10.0):
+        topics = bms.receive(time_s, lengths={0x351: length, 0x359: 2, 0x355: 2})
+        limits = topics["pack1/bms"]
+        given = (limits.charge_v, limits.charge_a, limits.discharge_a, limits.discharge_v)
+        assert given == pytest.approx(expected, nan_ok=True)
+        assert (limits.charge_enabled, limits.discharge_enabled, limits.alarms) == (True, True, ())
+        assert topics["pack1/raw"].soc == pytest.approx(0.62)
+        assert bms.node.health == HEALTHY
+
+
+def test_a_limit_that_was_sent_and_then_is_left_out_bars_charge(bms):
+    bms.receive(1.0)
+    assert not bms.receive(5.0, lengths={0x351: 2})["pack1/bms"].charge_enabled
+
+
+def test_measurements_may_lack_the_temperature_but_not_the_current(bms):
+    assert bms.receive(1.0, lengths={0x356: 2})["pack1/raw"] is None
+    assert "can_frame_invalid" in bms.node.health.faults
+    sample = bms.receive(2.0, 49.5, -3.0, lengths={0x356: 4})["pack1/raw"]
+    assert (sample.current_a, isnan(sample.temperature_c)) == (pytest.approx(-3.0), True)
+
+
+@pytest.mark.parametrize(
+    ("bits", "charge", "full"),
+    [(0xC0, False, False), (0xE0, True, False), (0xD0, True, False), (0xC8, False, True)],
+)
+def test_the_requests_to_charge_are_published_while_they_are_fresh(bms, bits, charge, full):
+    request = bms.receive(1.0, allowed=bits)["pack1/bms_request"]
+    assert (request.charge, request.full) == (charge, full)
+    assert bms.node.health.faults == (("bms_charge_request",) if charge else ())
+    assert bms.step(4.1)["pack1/bms_request"] is None
 
 
 @pytest.mark.parametrize(
@@ -115,7 +177,13 @@ def test_samples_wait_for_the_first_limits_but_not_for_ever(bms):
     assert bms.receive(1.0, without=[0x35C])["pack1/raw"] is None
     topics = bms.receive(4.0, without=[0x35C])
     assert topics["pack1/raw"].voltage_v == pytest.approx(49.5)
-    assert topics["pack1/bms"][5:7] == (False, True)
+    assert (topics["pack1/bms"].charge_enabled, topics["pack1/bms"].discharge_enabled) == (
+        True,
+        True,
+    )
+    assert reports(bms, Level.WARN, "can_message_missing", "never sent a Requests frame")
+    assert not bms.receive(5.0, allowed=0x40)["pack1/bms"].charge_enabled
+    assert bms.node.health == HEALTHY
 
 
 def test_a_rig_can_do_without_a_signal_of_its_preset(preset_rig, bench_of, buses):

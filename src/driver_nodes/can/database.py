@@ -33,11 +33,18 @@ class Frame(NamedTuple):
 
 
 def decode(message: Any, frame: Frame) -> dict[str, float] | None:
-    """Give the raw values of a frame's signals, or None if it does not fit its message."""
+    """Give the raw values of the signals that a frame holds whole, or None if there is none.
+
+    A multiplexed frame must have its full length.
+    """
+    truncated = not message.is_multiplexed()
     try:
-        return dict(message.decode(frame.data, decode_choices=False, scaling=False))
+        raw = message.decode(
+            frame.data, decode_choices=False, scaling=False, allow_truncated=truncated
+        )
     except Exception:  # DecodeError, or what the bit unpacker raises
         return None
+    return dict(raw) or None
 
 
 class Field:

@@ -16,7 +16,7 @@ from power_common.faults import drivers
 from power_common.faults.common import NO_DATA
 from power_common.faults.row import Report
 from power_common.signals.battery import Battery, Link, Permit
-from power_common.signals.bms import BmsLimits
+from power_common.signals.bms import BmsLimits, BmsRequest
 from power_common.signals.charging import ChargerCommand, ChargerState
 
 
@@ -43,6 +43,7 @@ class CanBridge(Source[CanSettings]):
         offers: list[tuple[bool, str, Any, Callable[[float], Any]]] = [
             (receiver.has_limits, topic("bms"), BmsLimits, receiver.limits),  # ahead of its sample
             (receiver.has_pack, topic("raw"), Battery, receiver.battery),
+            (receiver.has_requests, topic("bms_request"), BmsRequest, receiver.request),
             (receiver.has_link, topic("link"), Link, receiver.link),
             (receiver.has_charger, "charger/state", ChargerState, receiver.charger),
             *((True, other.topic, other.kind, other.value) for other in receiver.topics),
@@ -72,6 +73,10 @@ class CanBridge(Source[CanSettings]):
         command = None if stopped else self._command.value
         others = [] if port.fault else [other.value for other in self._others]
         port.send(self._transmitter.frames(command, self._permit.value, others))
+        port.send(self._transmitter.heartbeats(time_s))
+        reports += [drivers.CAN_MESSAGE_MISSING(frame=name) for name in receiver.missing_messages()]
+        if (request := receiver.request(time_s)) and request.charge:
+            reports.append(drivers.BMS_CHARGE_REQUEST())
         reports += [drivers.CAN_DEVICE_WARNING(signal=name) for name in receiver.warnings(time_s)]
         errors = self._errors(time_s)  # they may be the cause of a timeout
         self.set_faults(time_s, *reports, *errors, None if errors else self._timeout(time_s))

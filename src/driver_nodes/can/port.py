@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import re
+from collections.abc import Iterator
 from math import inf
 from typing import Any
 
@@ -19,6 +20,8 @@ _SEND_TIMEOUT_S = 0.01
 # SocketCAN puts these classes of linux/can/error.h in an error frame's identifier.
 _BUS_OFF, _RESTARTED = 0x40, 0x100
 _CLASSED_INTERFACES = ("socketcan", "virtual")
+_NAMED_CHANNELS = ("socketcan", "virtual")  # others number theirs, and need the number as an int
+_SLCAN_BOOT_S = 2.0
 _SAYS_BUS_OFF = re.compile(r"bus.?off", re.I)
 _SAYS_FULL = re.compile(r"(buffer|queue) (is )?full", re.I)
 
@@ -34,6 +37,15 @@ class Port:
             import can  # noqa: PLC0415 - only CAN needs it
         if settings.interface not in can.VALID_INTERFACES:
             raise InputError(unknown("interface", settings.interface, can.VALID_INTERFACES))
+        self._channel: str | int = settings.channel
+        if settings.channel.isdecimal() and settings.interface not in _NAMED_CHANNELS:
+            self._channel = int(settings.channel)
+        elif settings.interface == "gs_usb":
+            raise InputError(
+                f"channel: gs_usb needs its adapter's number, not {settings.channel!r}; "
+                "give 0 for the first, or on Linux use the interface socketcan"
+            )
+        self._is_slcan, self._may_be_booting = settings.interface == "slcan", False
         self.fault: Report | None = None
         self.error_frames = 0
         self._bus_off = False
@@ -66,15 +78,17 @@ class Port:
             return frames
         self.fault = None
         try:
-            for _ in range(_MOST_FRAMES_A_POLL):
-                if (message := self._bus.recv(0.0)) is None:
-                    break
+            for message in self._waiting():
+                self._may_be_booting = False
                 if message.is_error_frame:
                     self._note_error_frame(message.arbitration_id)
                 elif not message.is_remote_frame:
                     self._bus_off = False
                     data = bytes(message.data)
                     frames.append(Frame(message.arbitration_id, data, message.is_extended_id))
+            if self._may_be_booting and not 0.0 <= time_s - self._tried_s < _SLCAN_BOOT_S:
+                self._may_be_booting = False
+                self._bus.set_bitrate(self._bitrate)  # which also opens the channel
         except Exception as error:
             self._fail("read from", error)
             self._broken = True
@@ -106,13 +120,32 @@ class Port:
                 bus.shutdown()
 
     def _open(self, time_s: float) -> None:
-        s, self._tried_s = self._settings, time_s
+        """Open the bus without waiting, as other nodes may share this thread.
+
+        python-can would sleep for an slcan adapter that reboots when its port opens. Here, one
+        that has given no frame by then is set up a second time.
+        """
+        s, self._tried_s, self._may_be_booting = self._settings, time_s, self._is_slcan
+        options: dict[str, Any] = {"sleep_after_open": 0.0} if self._is_slcan else {}
         try:
             self._bus = self._can.Bus(
-                s.channel, s.interface, ignore_config=True, bitrate=self._bitrate, fd=s.fd
+                self._channel,
+                s.interface,
+                ignore_config=True,
+                bitrate=self._bitrate,
+                fd=s.fd,
+                **options,
             )
         except Exception as error:
             self._fail("open", error)
+
+    def _waiting(self) -> Iterator[Any]:
+        """Give the queued messages. slcan gives None for each acknowledgement among them, too."""
+        for _ in range(_MOST_FRAMES_A_POLL):
+            if (message := self._bus.recv(0.0)) is not None:
+                yield message
+            elif not (self._is_slcan and self._bus.serialPortOrig.in_waiting):
+                return
 
     def _note_error_frame(self, classes: int) -> None:
         self.error_frames += 1

@@ -11,8 +11,12 @@ from power_common.tables.units import Units
 class Reading:
     """The latest value of a signal, and its mean since the last sample."""
 
-    def __init__(self, field: Field, timeout_s: float) -> None:
+    def __init__(self, field: Field, timeout_s: float, optional: bool = False) -> None:
         self.field = field
+        self.optional = optional
+        """Whether a device may leave the signal out."""
+        self.unsent = False
+        """This device does. The signal then bars nothing, until it first comes."""
         self.raw: float | None = None
         self.value = nan
         self.count = 0
@@ -23,6 +27,7 @@ class Reading:
     def put(self, time_s: float, raw: float) -> None:
         """Take a raw value."""
         self.raw, self.value, self._time_s = raw, self.field.value(raw), time_s
+        self.unsent = False
         self._total += self.value
         self.count += 1
 
@@ -50,25 +55,37 @@ class Readings:
         return {message.name for message, _ in self._frames.values()}
 
     def watch(
-        self, key: str, names: str | tuple[str, ...], units: Units | None, timeout_s: float
+        self,
+        key: str,
+        names: str | tuple[str, ...],
+        units: Units | None,
+        timeout_s: float,
+        optional: bool = False,
     ) -> list[Reading]:
         """Start reading what the setting `key` names."""
-        readings = [Reading(field, timeout_s) for field in self._database.named(key, names, units)]
+        fields = self._database.named(key, names, units)
+        readings = [Reading(field, timeout_s, optional) for field in fields]
         for reading in readings:
             field = reading.field
             self._frames.setdefault(field.address, (field.message, []))[1].append(reading)
         return readings
 
     def take(self, time_s: float, frame: Frame) -> str:
-        """Take in a frame. Give its message's name if it cannot be decoded."""
+        """Take in a frame. Give its message's name if it lacks a signal that is not optional."""
         if (known := self._frames.get((frame.identifier, frame.extended))) is None:
             return ""
         message, readings = known
         if (raw := decode(message, frame)) is None:
             return str(message.name)
+        lacking = [reading for reading in readings if reading.field.signal.name not in raw]
+        if not message.is_multiplexed():  # else they are on its other pages
+            if not all(reading.optional for reading in lacking):
+                return str(message.name)
+            for reading in lacking:
+                reading.unsent = reading.raw is None
         for reading in readings:
-            if (name := reading.field.signal.name) in raw:  # else another page of a multiplex
-                reading.put(time_s, raw[name])
+            if reading not in lacking:
+                reading.put(time_s, raw[reading.field.signal.name])
         return ""
 
 
@@ -78,8 +95,8 @@ def latest(readings: list[Reading], default: float = nan) -> float:
 
 
 def is_set(readings: list[Reading]) -> bool:
-    """Tell whether a flag is known not to be 0. One that was not named is always set."""
-    return abs(latest(readings, 1.0)) > 0.0
+    """Tell whether a flag is known not to be 0. One that is not named, or not sent, is set."""
+    return not readings or readings[0].unsent or abs(readings[0].value) > 0.0
 
 
 def raised(readings: Iterable[Reading]) -> list[str]:
@@ -89,4 +106,4 @@ def raised(readings: Iterable[Reading]) -> list[str]:
 
 def first_stale(readings: Iterable[Reading], time_s: float) -> str:
     """Name a signal that has not come in time, or give ''."""
-    return next((r.field.name for r in readings if not r.is_fresh(time_s)), "")
+    return next((r.field.name for r in readings if not (r.unsent or r.is_fresh(time_s))), "")

@@ -8,7 +8,7 @@ from driver_nodes.can.settings import SLOW_TIMEOUT_S, TIMEOUT_S, CanSettings, na
 from driver_nodes.can.topics import read_topics
 from power_common.errors import InputError
 from power_common.signals.battery import Battery, Link
-from power_common.signals.bms import BmsLimits
+from power_common.signals.bms import BmsLimits, BmsRequest
 from power_common.signals.charging import ChargerState
 from power_common.tables.units import CURRENT, FRACTION, TEMPERATURE, VOLTAGE, Units
 
@@ -25,29 +25,40 @@ class Receiver:
             names = getattr(settings.read, key)
             return self._readings.watch(f"read.{key}", names, units, timeout_s)
 
+        def optional(key: str, units: Units | None = None) -> list[Reading]:
+            names = getattr(settings.read, key)
+            return self._readings.watch(f"read.{key}", names, units, slow_s, optional=True)
+
         self._voltage = watch("voltage", VOLTAGE, fast_s)
         self._current = watch("current", CURRENT, fast_s)
         self._present = watch("present", None, fast_s)
         self._link = watch("link_voltage", VOLTAGE, fast_s)
-        self._temperature = watch("temperature", TEMPERATURE)
+        self._temperature = optional("temperature", TEMPERATURE)
         self._cells_v = watch("cell_voltages", VOLTAGE)
         self._cells_c = watch("cell_temperatures", TEMPERATURE)
-        self._soc = watch("soc", FRACTION)
+        self._soc = optional("soc", FRACTION)
         self.pacing = self._voltage + self._current or self._cells_v
         self._pack = self.pacing + self._present + self._temperature + self._cells_v + self._cells_c
 
-        self._charge_a = watch("charge_limit", CURRENT)
-        self._discharge_a = watch("discharge_limit", CURRENT)
-        self._charge_v = watch("charge_voltage", VOLTAGE)
-        self._discharge_v = watch("discharge_voltage", VOLTAGE)
-        self._may_charge, self._may_discharge = watch("charge_enable"), watch("discharge_enable")
-        self._charge_alarms = watch("charge_alarms")
-        self._discharge_alarms = watch("discharge_alarms")
+        self._charge_a = optional("charge_limit", CURRENT)
+        self._discharge_a = optional("discharge_limit", CURRENT)
+        self._charge_v = optional("charge_voltage", VOLTAGE)
+        self._discharge_v = optional("discharge_voltage", VOLTAGE)
+        self._may_charge, self._may_discharge = (
+            optional("charge_enable"),
+            optional("discharge_enable"),
+        )
+        self._charge_alarms = optional("charge_alarms")
+        self._discharge_alarms = optional("discharge_alarms")
         self._limits = [
             *(self._charge_a + self._charge_v + self._may_charge + self._charge_alarms),
             *(self._discharge_a + self._discharge_v + self._may_discharge + self._discharge_alarms),
         ]
-        self._first_sample_s = inf
+        self._awaited = self._limits + self._temperature
+        self._first_frame_s = inf
+        self._timed_out: list[Reading] = []
+        self._wants_charge = optional("charge_requests")
+        self._wants_full = optional("full_charge_request")
 
         self._mains, self._no_mains = watch("mains"), watch("no_mains")
         self._ambient = watch("ambient", TEMPERATURE)
@@ -58,11 +69,12 @@ class Receiver:
             *(self._mains + self._no_mains + self._faults),
             *(self._ambient + self._available + self._load),
         ]
-        self._warnings = watch("warnings")
+        self._warnings = optional("warnings")
         self.topics = read_topics(settings, self._readings, fast_s)
 
         self.has_pack, self.has_link = bool(self._pack), bool(self._link)
         self.has_limits = bool(self._limits)
+        self.has_requests = bool(self._wants_charge + self._wants_full)
         # With no signal for mains it is taken to be there, unless `read.mains` is 'none'.
         write = settings.write
         commands = bool(named((write.current, write.enable, write.disable)))
@@ -86,7 +98,22 @@ class Receiver:
 
     def take(self, time_s: float, frame: Frame) -> str:
         """Take in a frame. Give its message's name if it cannot be decoded."""
-        return self._readings.take(time_s, frame)
+        invalid = self._readings.take(time_s, frame)
+        if self._awaited and any(r.raw is not None for r in self.pacing or self._limits):
+            self._first_frame_s = min(self._first_frame_s, time_s)
+            self._awaited = [r for r in self._awaited if r.raw is None and not r.unsent]
+        return invalid
+
+    def _stop_waiting(self, time_s: float) -> None:
+        """Do without the optional signals that a BMS has not sent within the slow timeout."""
+        if self._awaited and time_s >= self._first_frame_s + self._slow_s:
+            self._timed_out, self._awaited = self._awaited, []
+            for reading in self._timed_out:
+                reading.unsent = True
+
+    def missing_messages(self) -> list[str]:
+        """Name the messages of those signals, for as long as they have not come."""
+        return list(dict.fromkeys(r.field.message.name for r in self._timed_out if r.unsent))
 
     def stale_pack_signal(self, time_s: float) -> str:
         """Name a signal of the pack that has not come in time, or give ''."""
@@ -113,14 +140,10 @@ class Receiver:
 
         The first samples wait for the BMS's limits, so that no permit is given without them.
         """
+        self._stop_waiting(time_s)
         new = any(reading.count for reading in self.pacing)
         means = {reading: reading.take_mean() for reading in self.pacing}
-        if not new or first_stale(self._pack, time_s):
-            return None
-        self._first_sample_s = min(self._first_sample_s, time_s)
-        if time_s < self._first_sample_s + self._slow_s and any(
-            reading.raw is None for reading in self._limits
-        ):
+        if not new or self._awaited or first_stale(self._pack, time_s):
             return None
         return Battery(
             time_s,
@@ -138,10 +161,11 @@ class Receiver:
 
         Where only some of its frames are missing, their last values stand, and charge is barred.
         """
+        self._stop_waiting(time_s)
         if not any(reading.is_fresh(time_s) for reading in (*self._limits, *self.pacing)):
             return None
         missing = [f"no fresh {name}" for name in [first_stale(self._limits, time_s)] if name]
-        ceilings = self._charge_a + self._charge_v
+        ceilings = [r for r in self._charge_a + self._charge_v if not r.unsent]
         missing = missing or [f"no value of {r.field.name}" for r in ceilings if isnan(r.value)]
         forbids_discharge = any(r.raw is not None and not is_set([r]) for r in self._may_discharge)
         return BmsLimits(
@@ -154,6 +178,12 @@ class Receiver:
             not (forbids_discharge or raised(self._discharge_alarms)),
             (*raised(self._charge_alarms + self._discharge_alarms), *missing),
         )
+
+    def request(self, time_s: float) -> BmsRequest | None:
+        """Give the BMS's requests for a charge, while they are fresh."""
+        if not any(reading.is_fresh(time_s) for reading in self._wants_charge + self._wants_full):
+            return None
+        return BmsRequest(time_s, bool(raised(self._wants_charge)), bool(raised(self._wants_full)))
 
     def link(self, time_s: float) -> Link | None:
         """Give the link's voltage, while it is fresh."""

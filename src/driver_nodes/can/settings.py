@@ -38,6 +38,8 @@ class ReadSignals(Settings):
     discharge_enable: str = setting("", "Not 0 while the BMS allows discharge")
     charge_alarms: tuple[str, ...] = setting((), "The BMS's alarms that forbid charge while not 0")
     discharge_alarms: tuple[str, ...] = setting((), "Those that forbid discharge")
+    charge_requests: tuple[str, ...] = setting((), "Not 0 while the BMS asks for a charge at once")
+    full_charge_request: str = setting("", "Not 0 while the BMS asks for a full charge")
     warnings: tuple[str, ...] = setting((), "Flags of any device that are only reported")
 
 
@@ -57,6 +59,7 @@ class WriteSignals(Settings):
     bleed: tuple[str, ...] = setting((), "1 to bleed a cell: one for each, or a single bit mask")
     counters: tuple[str, ...] = setting((), "Signals that count up with each frame, and wrap")
     constants: tuple[str, ...] = setting((), "SIGNAL=VALUE, for other signals of those frames")
+    heartbeats: tuple[str, ...] = setting((), "Sent as 0 each second, in frames of their own")
 
 
 @dataclass(frozen=True, kw_only=True)

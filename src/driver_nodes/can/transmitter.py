@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 from itertools import zip_longest
-from math import isfinite
+from math import inf, isfinite
+from typing import Any
 
 from driver_nodes.can.database import Database, Field, Frame
 from driver_nodes.can.settings import CanSettings, named
@@ -25,10 +26,15 @@ _UNITS = {
     "precharge_contactor": None,
     "positive_contactor": None,
 }
+_HEARTBEAT_S = 0.95  # so that polls at 10 Hz, with their jitter, send one each second
 
 
 def _size(value: float) -> float:
     return value if isfinite(value) and value > 0.0 else 0.0
+
+
+def _frame(message: Any, data: bytes) -> Frame:
+    return Frame(message.frame_id, data, message.is_extended_frame, message.is_fd)
 
 
 class Transmitter:
@@ -59,11 +65,23 @@ class Transmitter:
         fields = [*commanded, *self._counters, *(field for field, _ in self._constants)]
         self._messages = {field.message.name: field.message for field in fields}
         self._check(fields, commanded)
+        beats = database.fields("write.heartbeats", named(write.heartbeats))
+        self._heartbeats = {field.message.name: field.message for field in beats}
+        self._heartbeat_s = -inf
+        if both := sorted(self._heartbeats.keys() & self._messages):
+            raise InputError(f"write.heartbeats: {both[0]} is sent at each poll; leave it out")
 
     @property
     def messages(self) -> set[str]:
         """The names of the messages that are sent."""
-        return set(self._messages)
+        return {*self._messages, *self._heartbeats}
+
+    def heartbeats(self, time_s: float) -> list[Frame]:
+        """Give the frames of zeros that keep a device sending, when they are due."""
+        if 0.0 <= time_s - self._heartbeat_s < _HEARTBEAT_S:
+            return []
+        self._heartbeat_s = time_s
+        return [_frame(message, bytes(message.length)) for message in self._heartbeats.values()]
 
     def frames(
         self,
@@ -94,12 +112,7 @@ class Transmitter:
             raw[field.message.name][field.signal.name] = self._sent % (int(field.high) + 1)
         self._sent += 1
         return [
-            Frame(
-                message.frame_id,
-                message.encode(raw[name], scaling=False, strict=False),
-                message.is_extended_frame,
-                message.is_fd,
-            )
+            _frame(message, message.encode(raw[name], scaling=False, strict=False))
             for name, message in self._messages.items()
         ]
 

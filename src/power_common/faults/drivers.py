@@ -62,6 +62,15 @@ CAN_SIGNAL_TIMEOUT = Fault(
     "What needs the signal is not published, or bars charge",
     clears="its frame comes",
 )
+CAN_MESSAGE_MISSING = Fault(
+    "can_message_missing",
+    Level.WARN,
+    Reaction.NONE,
+    "The BMS has never sent a {frame} frame",
+    "If this BMS has none, give its signals as `none` under `read`",
+    "Its signals limit nothing",
+    clears="the frame comes",
+)
 CAN_COMMAND_INVALID = Fault(
     "can_command_invalid",
     Level.ERROR,
@@ -85,4 +94,13 @@ CAN_CHARGER_UNPLUGGED = Fault(
     Reaction.NONE,
     "The charger sends nothing, so it has no mains",
     clears="its frames come",
+)
+BMS_CHARGE_REQUEST = Fault(
+    "bms_charge_request",
+    Level.WARN,
+    Reaction.NONE,
+    "The BMS asks for a charge at once",
+    "Bring the pack to its charger",
+    "The request is passed to the charge manager",
+    clears="the BMS withdraws it",
 )

@@ -18,3 +18,13 @@ class BmsLimits(NamedTuple):
     charge_enabled: bool = True
     discharge_enabled: bool = True
     alarms: tuple[str, ...] = ()
+
+
+class BmsRequest(NamedTuple):
+    """A BMS asks to be charged. Its limits and protection's still hold."""
+
+    time_s: float
+    charge: bool = False
+    """At once, as the pack is nearly empty."""
+    full: bool = False
+    """To 100 %, so that it can balance and recalibrate."""
