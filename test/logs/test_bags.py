@@ -250,3 +250,9 @@ def test_a_recorded_bag_with_old_metadata(data):
 def test_a_bag_without_a_battery_gets_a_list_of_its_topics(data, name, line):
     with pytest.raises(InputError, match=f"(?s)no sensor_msgs/BatteryState.*{line}"):
         read_log(data / "bags" / name)
+
+
+def test_the_drivers_health_is_kept(tmp_path, jazzy):
+    sent = [battery(jazzy, n, power_supply_health=health) for n, health in enumerate((1, 2, 0))]
+    log = read_log(write_ros2(tmp_path / "bag", jazzy, sent))
+    assert [sample.health for sample in log.samples()] == [1, 2, 0]

@@ -114,3 +114,13 @@ def test_the_text_form_shows_the_charge_and_the_columns(save, capsys):
 def test_a_wrong_option_ends_with_status_2_and_the_cure(save, capsys, options, cure):
     assert main(["inspect", str(save("time,voltage,current\n0,3.3,0\n1,3.3,0")), *options]) == 2
     assert cure in capsys.readouterr().err
+
+
+def test_only_a_long_read_shows_progress(save, capsys, monkeypatch):
+    monkeypatch.setattr("power_common.tables.text.BLOCK_CHARS", 2600)
+    path = save("time,voltage,current\n" + "".join(f"{n},4.1,-1.0\n" for n in range(100, 900)))
+    assert main(["inspect", str(path)]) == 0
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr("ampgraph.commands.progress.QUIET_S", 0.0)
+    assert main(["inspect", str(path)]) == 0
+    assert capsys.readouterr().err == "Reading log.csv: 199 records, 24%\n"  # 13 bytes a row

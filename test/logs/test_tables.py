@@ -275,3 +275,32 @@ def test_one_row_too_many_is_refused_before_any_is_parsed(read, monkeypatch):
 def test_an_endless_line_is_refused(read):
     with pytest.raises(InputError, match="a line of over"):
         read("1," * (2 << 20))
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+def test_columns_past_the_limit_are_refused(read, separator):
+    def text(columns):
+        header = ["time", "voltage", *(f"x{n}" for n in range(columns - 2))]
+        return "\n".join(separator.join(row) for row in (header, ["4"] * columns, ["5"] * columns))
+
+    assert len(read(text(1000))) == 2
+    with pytest.raises(InputError, match=r"log\.csv: 10,001 columns are over the limit of 10,000"):
+        read(text(10_001))
+
+
+@pytest.mark.parametrize(
+    ("stamps", "first_s"),
+    [
+        (["2024-03-14 09:00:00", "2024-03-14 09:00:30"], 1_710_406_800),
+        (["2024-03-14T10:00:00+01:00", "2024-03-14T10:00:30+01:00"], 1_710_406_800),
+        (["14/03/2024 09:01:00", "14/03/2024 09:00:30", "14/03/2024 09:00:00"], 1_710_406_800),
+        (["45365.375", "45365.376"], 1_710_406_800),
+        (["1710406800", "1710406830"], 1_710_406_800),
+        (["01/02/2024 09:00:00", "01/02/2024 09:00:30"], 9 * 3600),
+        (["09:00:00", "09:00:30"], 9 * 3600),
+    ],
+    ids=["iso", "zone", "newest first", "days", "unix", "ambiguous", "time of day"],
+)
+def test_the_clock_time_of_a_log_is_kept(read, stamps, first_s):
+    log = read("date time,voltage\n" + "".join(f"{stamp},4\n" for stamp in stamps))
+    assert log.origin_s + log.time_s[0] == first_s

@@ -5,6 +5,7 @@ import dataclasses
 from pathlib import Path
 
 from ampgraph.commands.common import warn
+from ampgraph.commands.progress import showing_progress
 from ampgraph.interface.estimating import check_pack
 from driver_nodes.logs import Log, LogOptions, read_log
 from power_common.cell import Pack
@@ -61,7 +62,8 @@ def options_from(arguments: argparse.Namespace) -> LogOptions:
 
 def log_from(arguments: argparse.Namespace, path: str | Path) -> Log:
     """Read a log as the options say, and print its warnings."""
-    log = read_log(path, options_from(arguments))
+    with showing_progress(path):
+        log = read_log(path, options_from(arguments))
     warn(log.name, log.warnings)
     return log
 

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -20,6 +20,10 @@ LogLike: TypeAlias = str | os.PathLike[str] | Log | Mapping[str, Any]
 
 _MEASURED = ("time_s", "voltage_v", "current_a", "temperature_c")
 _OPTIONAL = ("positive_plate_v", "counter_ah")
+_CODED: dict[str, Callable[[NDArray[Any]], Any]] = {
+    "present": lambda values: values != 0.0,
+    "health": lambda values: np.nan_to_num(values).astype(np.uint8),
+}
 _PER_CELL = {"cell_voltages_v": "cell{}_v", "cell_temperatures_c": "cell{}_c"}
 
 
@@ -27,7 +31,7 @@ class Samples(Columns):
     """A log's columns, in SI units with charge positive, and its reader's notes and warnings."""
 
     def __init__(self, log: Log) -> None:
-        named = {name: getattr(log, name) for name in (*_MEASURED, *_OPTIONAL, "present")}
+        named = {name: getattr(log, name) for name in (*_MEASURED, *_OPTIONAL, *_CODED)}
         named["serial"] = log.serials
         super().__init__({name: np.asarray(v) for name, v in named.items() if v is not None})
         for field, name in _PER_CELL.items():
@@ -69,8 +73,7 @@ def as_log(source: LogLike) -> Log:
         names = map(pattern.format, itertools.count(1))
         if cells := [column(key) for key in itertools.takewhile(source.__contains__, names)]:
             fields[field] = np.column_stack(cells)
-    if "present" in source:
-        fields["present"] = column("present") != 0.0
+    fields |= {key: convert(column(key)) for key, convert in _CODED.items() if key in source}
     if "serial" in source:
         fields["serials"] = list(map(str, source["serial"]))
     return Log(name, **fields)

@@ -22,6 +22,7 @@ from power_common.errors import InputError, located, unknown
 from power_common.settings import as_data
 from power_common.signals.battery import Battery
 from power_common.signals.bms import BmsLimits
+from power_common.tables import progress
 from power_common.tables.table import counted
 from power_common.tables.units import CURRENT, TEMPERATURE, VOLTAGE, Unit, given_unit, spelling
 
@@ -42,7 +43,9 @@ class _Traffic:
         self._order: list[Address] = []
         self._data, self._lengths = bytearray(), bytearray()
         shared = {address: address for address in known}
-        for message in messages:
+        for done, message in enumerate(messages, 1):
+            if not done % progress.EVERY:
+                progress.report(done)
             if message.is_error_frame or message.is_remote_frame:
                 continue
             if address := shared.get((message.arbitration_id, message.is_extended_id)):
@@ -57,7 +60,9 @@ class _Traffic:
     def __iter__(self) -> Iterator[tuple[float, Address, Frame]]:
         times_s = {address: iter(times) for address, times in self.times_s.items()}
         end = 0
-        for address, length in zip(self._order, self._lengths, strict=True):
+        for done, (address, length) in enumerate(zip(self._order, self._lengths, strict=True), 1):
+            if not done % progress.EVERY:
+                progress.report(done, len(self._order))
             start, end = end, end + length
             frame = Frame(address[0], bytes(self._data[start:end]), address[1])
             yield next(times_s[address]), address, frame

@@ -67,7 +67,13 @@ class LogPlayer(Source[PlayerSettings]):
 
     def summary(self) -> dict[str, Any]:
         """Count the samples, and pass on what the reader had to say."""
-        return {"samples": self._played, "notes": self.log.notes, "warnings": self.log.warnings}
+        log = self.log
+        return {
+            "samples": self._played,
+            "origin_s": log.origin_s,
+            "notes": log.notes,
+            "warnings": log.warnings,
+        }
 
 
 def main() -> int:

@@ -50,6 +50,13 @@ class Log:
     """A bag's topics that were read, by the setting of `sensing` that would name each."""
     last_message: Battery | None = None
     """A bag's last BatteryState, as the driver sent it."""
+    health: NDArray[np.uint8] | None = None
+    """A bag's `power_supply_health` at each sample."""
+    origin_s: float = 0.0
+    """The Unix time at which `time_s` is 0, if that counts from a date. No zone is taken as UTC.
+
+    Of an ambiguous date, such as a lone 01/02/2024, only the time of day is kept.
+    """
 
     def __len__(self) -> int:
         """Count the samples."""

@@ -71,6 +71,8 @@ class Clock:
         """`last_field_s` settles whether 12:30 ends in seconds (1) or minutes (60)."""
         self.guess = ""
         """What had to be assumed about the dates."""
+        self.origin_s = 0.0
+        """The Unix time from which `values` counts. Of an ambiguous date, only the time of day."""
         self._last_field_s = last_field_s
         self._date_order = date_order
         self._period_s = _DAY_S
@@ -97,7 +99,9 @@ class Clock:
         seconds, which = self._rows.array().reshape(-1, 2).T
         if len(self._dates) > 1:
             seconds = seconds + _DAY_S * np.array([nan, *self._days()])[which.astype(int)]
-            elapsed_s: Array = np.round(seconds - seconds[np.isfinite(seconds).argmax()], 9)
+            first_s = float(seconds[np.isfinite(seconds).argmax()])
+            self.origin_s += first_s
+            elapsed_s: Array = np.round(seconds - first_s, 9)
             return elapsed_s
         known = np.flatnonzero(np.isfinite(seconds))
         if len(known) and seconds[known].max() < self._period_s:  # it may pass midnight
@@ -142,19 +146,25 @@ class Clock:
         orders: tuple[str, ...] = (self._date_order,) if self._date_order else usual
         if not self._date_order and re.fullmatch(r"\d\d\D\d\d\D\d\d", texts[0]):
             orders += ("ymd",)
-        readings: dict[tuple[int, ...], str] = {}
+        readings: dict[
+            tuple[int, ...], dict[int, str]
+        ] = {}  # the days, by their first and its order
         for order in orders:
             days = [day for text in texts if (day := _day_number(text, order))]
             if len(days) == len(texts):
-                readings[tuple(day - days[0] for day in days)] = order
+                readings.setdefault(tuple(day - days[0] for day in days), {})[days[0]] = order
         cure = "write dates as 2024-01-31, or for a log give --date-order dmy, mdy or ymd"
         if not readings:
             wrong = next(text for text in texts if not _day_number(text, orders[0]))
             raise InputError(f"{wrong!r} is no date in the order of the others; {cure}")
+        chosen = next(iter(readings))
         if len(readings) > 1:
             steady = [d for d in readings if all(abs(b - a) <= 1 for a, b in pairwise(d))]
             if len(steady) != 1:
                 raise InputError(f"{texts[0]!r} could have the day or the month first; {cure}")
-            self.guess = f"read dates as {readings[steady[0]]}, so that the days follow each other"
-            return list(steady[0])
-        return list(next(iter(readings)))
+            chosen = steady[0]
+            order = list(readings[chosen].values())[-1]
+            self.guess = f"read dates as {order}, so that the days follow each other"
+        first, *others = readings[chosen]
+        self.origin_s = 0.0 if others else _DAY_S * (first - date(1970, 1, 1).toordinal())
+        return list(chosen)

@@ -10,7 +10,7 @@ from power_common.tables import units
 from power_common.tables.clocks import is_clock, is_date
 from power_common.tables.headings import Glossary
 from power_common.tables.numbers import is_number
-from power_common.tables.table import Block, counted
+from power_common.tables.table import Block, check_width, counted
 
 HEAD_ROWS = 2000
 """The header must be within this many rows of the top."""
@@ -90,6 +90,7 @@ def find_layout(rows: Sequence[Row], glossary: Glossary) -> Layout | None:
     data: list[int] = []
     texts: dict[int, tuple[int, int]] = {}
     for index, row in enumerate(rows):
+        check_width(_width(row))
         values = count_values(row)
         score = glossary.score(row) if sum(map(bool, row)) - values >= max(2, values) else 0
         if values >= 2 and score < 2 and not is_aside(row[0]):

@@ -11,7 +11,7 @@ import numpy as np
 
 from power_common.circuit import Array
 from power_common.errors import InputError, located
-from power_common.tables import units
+from power_common.tables import progress, units
 from power_common.tables.clocks import Clock, is_clock, is_date
 from power_common.tables.headings import Glossary, Match, Role, words
 from power_common.tables.numbers import Numbers, decimal_mark, tidy
@@ -96,6 +96,8 @@ class Column(NamedTuple):
     """In words, the cells that held something other than a value."""
     warning: str = ""
     refusal: str = ""
+    origin_s: float = 0.0
+    """For dates, the Unix time from which the values count."""
 
 
 def _label_value(labels: Mapping[str, float], text: str) -> float:
@@ -169,8 +171,8 @@ class _Reader:
         if self.unreadable > 1:
             unreadable += f" (nor {counted(self.unreadable - 1, 'more cell')})"
         if isinstance(self.parser, Clock):
-            blank = np.isnan(values)
-            return Column(spooled(values), blank, Unit("clock"), unreadable, self.parser.guess)
+            column = Column(spooled(values), np.isnan(values), Unit("clock"), unreadable)
+            return column._replace(warning=self.parser.guess, origin_s=self.parser.origin_s)
         if (unit := self.parser.unit) and (unit.scale, unit.offset) != (1.0, 0.0):
             with np.errstate(over="ignore"):
                 values = spooled(values * unit.scale + unit.offset)
@@ -232,6 +234,7 @@ def read_columns(
     for block in table.blocks(wanted):
         if (rows := rows + len(block.lines)) > MAX_ROWS:
             raise too_large(table.name)
+        progress.report(rows, table.expected_rows)
         lines.add(numbers := np.asarray(block.lines, dtype=np.int32))
         cells = dict(zip(wanted, block.columns, strict=True))
         with located(table.name):

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from power_common.circuit import Array
-from power_common.errors import InputError
+from power_common.errors import InputError, located
 
 MAX_ROWS = 100_000_000
+MAX_COLUMNS = 10_000
 MAX_BYTES = 16 << 30
 
 Cells: TypeAlias = Sequence[str] | Array
@@ -35,6 +36,14 @@ class Table:
     blocks: Callable[[Sequence[int]], Iterator[Block]]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    expected_rows: int | None = None
+    """About how many rows it has, for showing progress."""
+    origin_s: float = 0.0
+    """The Unix time from which its time column counts, if that was made from dates."""
+
+    def __post_init__(self) -> None:
+        with located(self.name):
+            check_width(len(self.headings))
 
     def label(self, column: int) -> str:
         """Name a column in a message."""
@@ -57,6 +66,14 @@ def table_of(name: str, columns: Sequence[tuple[str, Cells]]) -> Table:
 
     first_row = [str(cells[0]) for _, cells in columns]
     return Table(name, [heading for heading, _ in columns], first_row, blocks)
+
+
+def check_width(columns: int) -> None:
+    """Refuse a table that has too many columns."""
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{columns:,} columns are over the limit of {MAX_COLUMNS:,}; export only the battery's"
+        )
 
 
 def too_large(name: object) -> InputError:

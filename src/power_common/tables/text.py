@@ -13,7 +13,7 @@ from power_common.files import detect_encoding
 from power_common.tables.gzipped import DAMAGE, is_gzip, open_unpacked
 from power_common.tables.headings import Glossary
 from power_common.tables.layout import HEAD_ROWS, Layout, Row, count_values, find_layout, is_aside
-from power_common.tables.table import MAX_BYTES, MAX_ROWS, Block, Table, too_large
+from power_common.tables.table import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, Block, Table, too_large
 
 BLOCK_CHARS = 1 << 20
 """Also the longest line."""
@@ -30,22 +30,22 @@ def read_text(path: Path, glossary: Glossary) -> Table:
     except DAMAGE:
         raise InputError(f"{path}: the gzip data is damaged; compress the table again") from None
     separator, layout = _survey(path, encoding, glossary)
-    _refuse_if_too_long(path, layout.start)
+    rows = _expected_rows(path, layout.start)
     note = (
         f"text in {encoding}, separated by {_SEPARATORS[separator]}, from line {layout.start + 1}"
     )
     blocks = partial(_blocks, path, encoding, separator, layout)
-    return Table(str(path), layout.headings, layout.first_row, blocks, [note], layout.warnings)
+    return Table(
+        str(path), layout.headings, layout.first_row, blocks, [note], layout.warnings, rows
+    )
 
 
-def _refuse_if_too_long(path: Path, title_rows: int) -> None:
-    """Judge the number of rows from a few places, and count them if that is near the limit."""
+def _expected_rows(path: Path, title_rows: int) -> int | None:
+    """Estimate the rows from a few places, count them if near the limit, and refuse too many."""
     size = path.stat().st_size
     if is_gzip(path):
         _count_unpacked(path, size)
-        return
-    if size < MAX_ROWS:
-        return
+        return None
     with path.open("rb") as file:
         probes = []
         for tenth in range(10):
@@ -60,6 +60,7 @@ def _refuse_if_too_long(path: Path, title_rows: int) -> None:
             rows = sum(piece.count(line_end) for piece in pieces) - title_rows
     if rows > MAX_ROWS:
         raise too_large(path)
+    return int(rows)
 
 
 def _count_unpacked(path: Path, size: int) -> None:
@@ -84,8 +85,8 @@ def _texts(path: Path, encoding: str) -> Iterator[str]:
                 rest = file.readline(BLOCK_CHARS)
                 if len(rest) == BLOCK_CHARS:
                     raise InputError(
-                        f"{path}: a line of over {BLOCK_CHARS:,} characters, so not a table; "
-                        "export the data as CSV"
+                        f"{path}: a line of over {BLOCK_CHARS:,} characters; export the data as "
+                        f"CSV, with at most {MAX_COLUMNS:,} columns"
                     )
                 if (total := total + len(text)) > MAX_BYTES:
                     raise too_large(path)

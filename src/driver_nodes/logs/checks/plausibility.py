@@ -9,6 +9,7 @@ from power_common.limits import Limits
 from power_common.tables.table import Mask, counted
 
 TEMPERATURE_RANGE_C = (-60.0, 120.0)
+HIGHEST_CELL_V = 5.0
 _OUTLIER_RATIO = 100.0
 SURE = 0.5
 _YEAR_S = 365 * 86400.0

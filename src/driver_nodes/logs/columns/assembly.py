@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from driver_nodes.logs.checks.plausibility import SURE, sign_of
+from driver_nodes.logs.checks.plausibility import HIGHEST_CELL_V, SURE, sign_of
 from driver_nodes.logs.columns import counter
 from driver_nodes.logs.log import Log, extent, hold, median, spread
 from driver_nodes.logs.options import LogOptions
@@ -43,7 +43,7 @@ class Assembly:
         rows, time_s = timeline.samples(filled, self._notes, self._warnings)
         every = len(rows) == len(filled) and rows[0] == 0
         self._rows = slice(None) if every else spooled(rows)
-        self._time_s = spooled(time_s)
+        self._time_s, self._origin_s = spooled(time_s), table.origin_s + timeline.origin_s
         self._lines = spooled(timeline.lines[self._rows])
         let_go(timeline.lines, *(column.values for column in columns.values()))
 
@@ -67,6 +67,7 @@ class Assembly:
             self._notes,
             self._warnings,
             headings=self._headings,
+            origin_s=self._origin_s,
         )
 
     def _values(self, key: str, *, held: bool = False, noted: bool = True) -> Array:
@@ -98,13 +99,22 @@ class Assembly:
             cells.add(values / 1000.0 if in_mv else values)
             count = number if np.nan_to_num(values).any() else count
             let_go(values)
-        if not count:
+        if count < 2 and (not count or self._is_pack_voltage(self._cell_keys[0])):
             return None
         self._notes.append(
             f"{counted(count, 'cell voltage')} from {self._labels[self._cell_keys[0]]} on"
             + (", taken as mV from their size" if in_mv else "")
         )
         return cells.array().reshape(len(self._cell_keys), -1)[:count].T
+
+    def _is_pack_voltage(self, key: str) -> bool:
+        """Tell a lone cell that repeats the pack, as PX4 and MAVLink log a battery with no taps."""
+        if "voltage" not in self._columns:
+            return False
+        cell_v, pack_v = (median(self._columns[each].values) for each in (key, "voltage"))
+        if repeats := cell_v > HIGHEST_CELL_V and abs(cell_v - pack_v) < 0.05 * pack_v:
+            self._notes.append(f"left out {self._labels[key]}, which is the whole pack's voltage")
+        return repeats
 
     def _voltage_v(self, cells_v: Array | None) -> Array:
         if "voltage" not in self._columns:

@@ -23,6 +23,7 @@ _SPREAD_C = 6.0
 _OPEN_C = -40.0
 """The end of the scale, where an input with no thermistor stays."""
 _JUDGED_ROWS = 200_000
+_ALONE_MOVES = "which alone moves"
 
 
 class CandidateColumns:
@@ -85,14 +86,34 @@ class CandidateColumns:
             raise InputError(
                 f"{self._label(*likely)} could each be the {role}; choose with --{role}-column"
             )
-        if why:
+        if why == _ALONE_MOVES and not self._has_response(role, likely[0]):
+            self._table.warnings.append(
+                f"{self._label(*tied)} could each be the {role}; took {self._label(*likely)}, "
+                f"{why}, so confirm that with --{role}-column"
+            )
+        elif why:
             self._table.notes.append(f"of {self._label(*tied)}, took {self._label(*likely)}, {why}")
-        return self._cross_checked(role, likely[0], [key for key in filled if key not in tied])
+        others = [key for key in filled if key not in tied]
+        chosen = self._cross_checked(role, likely[0], others)
+        if others and chosen not in others:
+            self._table.notes.append(
+                f"took {self._label(chosen)} over {self._label(*others)}, by its heading"
+            )
+        return chosen
+
+    def _partners(self, role: str) -> list[str]:
+        """List the columns of the other quantity: currents for a voltage, and the reverse."""
+        keys = self._keys("current") if role == "voltage" else ["voltage"]
+        return [key for key in keys if key in self._columns]
+
+    def _has_response(self, role: str, key: str) -> bool:
+        """Tell whether a column and its likeliest partner move as a battery's readings do."""
+        pairs = ((key, k) if role == "voltage" else (k, key) for k in self._partners(role)[:1])
+        return any(abs(sign_of(*map(self._held, pair))) > 0.4 for pair in pairs)
 
     def _cross_checked(self, role: str, best: str, others: list[str]) -> str:
         """Name a column with a poorer heading, if it alone moves as a battery's reading does."""
-        partners = self._keys("current") if role == "voltage" else ["voltage"]
-        partners = [key for key in partners if key in self._columns]
+        partners = self._partners(role)
         others = [key for key in others if not is_lesser(self._requests[key].rank)]
         if not (others and partners) or any(
             self._correlation(best, k) > _WEAK_CORRELATION for k in partners
@@ -125,7 +146,7 @@ class CandidateColumns:
         if any(map(self._differ_by_number, tied, tied[1:])):  # several batteries, all of them real
             yield "as the rest are 0", lambda key: any(self._extent(key))
             return
-        yield "which alone moves", lambda key: len(set(self._extent(key))) > 1
+        yield _ALONE_MOVES, lambda key: len(set(self._extent(key))) > 1
         if role == "voltage" and (cells := self._keys("cell")):
             sum_v = sum(np.nan_to_num(median(self._held(key))) for key in cells)
             yield (
@@ -134,13 +155,12 @@ class CandidateColumns:
                     abs(k * median(self._held(key)) - sum_v) < 0.03 * sum_v for k in (1, 1e3)
                 ),
             )
-        if role == "voltage" and (currents := self._keys("current")):
-            yield "which responds to the current", lambda key: self._responds(key, currents[0])
-        elif role == "current" and "voltage" in self._columns:
-            yield "to which the voltage responds", lambda key: self._responds("voltage", key)
-
-    def _responds(self, voltage: str, current: str) -> bool:
-        return abs(sign_of(self._held(voltage), self._held(current))) > 0.4
+        reason = (
+            "which responds to the current"
+            if role == "voltage"
+            else "to which the voltage responds"
+        )
+        yield reason, lambda key: self._has_response(role, key)
 
     def _differ_by_number(self, *keys: str) -> bool:
         headings = (self._table.headings[self._requests[key].column] for key in keys)

@@ -25,10 +25,9 @@ from power_common.tables.table import Table
 _CHARGE = words("charge charged charging chg cha")
 _DISCHARGE = words("discharge discharged discharging dis dchg dch used")
 _SURROUNDINGS = words("ambient chamber environment env room air outside outdoor")
+_CELL = words("cell cells")
 _HOTTEST = words("max maximum highest")
-_SECOND_BATTERY = re.compile(
-    r"\b(aux|auxill?iary|auxillary|accessory|lv|12 v|backup|rtc|tx|transmitter)\b"
-)
+_SECOND_BATTERY = re.compile(r"\b(aux|auxill?iary|auxillary|accessory|lv|12 v|backup|rtc)\b")
 _MAIN_BATTERY = words("hv traction pack main")
 _DIRECTIONS = {
     r"^\s*d\s*$|dis.?ch|d_?chg|dsch|dsg|\bdch\b|\bdis\b|entlad|d[eé]charg|放电|放電": -1.0,
@@ -131,7 +130,7 @@ class _Chooser:
             for number, column in enumerate(known_cells, 1):
                 self.requests[f"cell {number}"] = Request(column, units.VOLTAGE)
             return True
-        numbered = replace(VOLTAGE, symbols=VOLTAGE.symbols | words("cell cells"))
+        numbered = replace(VOLTAGE, symbols=VOLTAGE.symbols | _CELL)
         found: dict[int, Match] = {}
         for column, heading in enumerate(self.table.headings):
             match = GLOSSARY.match(VOLTAGE, column, heading)
@@ -139,7 +138,7 @@ class _Chooser:
             numbers = re.findall(r"\d+", heading)
             known = used <= numbered.names | numbered.symbols | numbered.neutral | WHOLE | {"v"}
             other_unit = not match.unit and re.search(r"\(|\[\D", heading)
-            if numbers and used & {"cell", "cells"} and column not in self._reserved:
+            if numbers and used & _CELL and column not in self._reserved:
                 voltage = bool(match.rank) or (known and not other_unit)
                 if voltage and found.setdefault(int(numbers[-1]), match) is not match:
                     return False  # two packs, whose cells cannot be told apart
@@ -191,17 +190,20 @@ class _Chooser:
     def temperature(self) -> None:
         """Prefer the battery's own, then that of its surroundings, to one of something unknown."""
         matches = [match._replace(strange_unit="") for match in self.candidates(TEMPERATURE)]
+        if self._source.whole_vehicle and TEMPERATURE.name not in self._named:
+            matches = [m for m in matches if (WHOLE | _MAIN_BATTERY | _CELL).intersection(m.words)]
         around = [match for match in matches if _SURROUNDINGS.intersection(match.words)]
         others = [match for match in matches if match not in around]
         usual = TEMPERATURE.names | TEMPERATURE.symbols | TEMPERATURE.neutral | _HOTTEST
         if voltage := self.requests.get("voltage 0"):  # the name of the device that measures it
             usual |= set(GLOSSARY.match(VOLTAGE, 0, self.table.headings[voltage.column]).words)
-        own = [
-            match
-            for match in others
-            if TEMPERATURE.better.intersection(match.words)
-            or all(word in usual or word.isdigit() for word in match.words)
-        ]
+        own = [m for m in others if TEMPERATURE.better & {*m.words} or _has_only(usual, m)]
+        # 'Air' also stands in a machine's own temperatures, such as 'Compressor air'.
+        usual |= _SURROUNDINGS | TEMPERATURE.better
+        for match in around:
+            if _SURROUNDINGS & {*match.words} == {"air"} and not _has_only(usual, match):
+                others.append(match)
+        around = [match for match in around if match not in others]
         if not self.offer(TEMPERATURE, own + around) and self.offer(TEMPERATURE, others[:1]):
             self._ask_to_confirm(TEMPERATURE, others[0])
 
@@ -250,6 +252,10 @@ class _Chooser:
         if converted or column not in self._source.find(role.name, self.table.headings):
             return None
         return unit if isinstance(unit, units.Unit) else role.units.get(units.spelling(unit))
+
+
+def _has_only(known: frozenset[str], match: Match) -> bool:
+    return all(word in known or word.isdigit() for word in match.words)
 
 
 def _may_be_a_length(table: Table, match: Match) -> bool:

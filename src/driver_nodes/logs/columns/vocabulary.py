@@ -14,7 +14,7 @@ _NOT_A_READING = words(
     "requested allowed threshold alarm warning protection flag count index status spread "
     "imbalance deviation std rise difference grade variance stdev stddev"
 )
-_OTHER_CIRCUITS = words("input supply ac phase axis starter servo")
+_OTHER_CIRCUITS = words("input supply ac phase axis starter servo tx transmitter")
 _OTHER_DEVICES = words("pv solar panel grid motor wheel joint")
 VOLTAGE = Role(
     "voltage",
@@ -54,7 +54,10 @@ TEMPERATURE = Role(
         "mos mosfet fet igbt tube circuit board pcb cpu heatsink int internal charge capacity rate "
         "ctrl mcu gpu chip core brake tire tyre imu baro cabin stator rotor winding"
     ),
-    elsewhere=words("motor inverter inv esc controller engine converter dcdc obc drive power"),
+    elsewhere=words(
+        "motor inverter inv esc controller engine converter dcdc obc drive power "
+        "intake inlet outlet manifold exhaust catalyst oil fuel transmission"
+    ),
     numbered=True,
 )
 PLATE = Role(

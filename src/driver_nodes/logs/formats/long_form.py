@@ -18,7 +18,7 @@ from power_common.tables import units
 from power_common.tables.clocks import is_clock, is_date
 from power_common.tables.headings import Match
 from power_common.tables.numbers import is_number
-from power_common.tables.read import TIME, Request, read_columns, time_matches, time_request
+from power_common.tables.read import TIME, Column, Request, read_columns, time_matches, time_request
 from power_common.tables.spool import Spool
 from power_common.tables.table import Block, Lines, Table
 
@@ -71,7 +71,8 @@ def _pivoted(
     given = find_column(table, TIME, options.time_column) if options.time_column else []
     if not (times := given or time_matches(table, GLOSSARY) or clocks):
         return table, options
-    series, in_seconds = _split(table, options, times[0], value, names)
+    series, clock = _split(table, options, times[0], value, names)
+    in_seconds = clock.unit is not None
     if not series:
         raise InputError(
             f"{table.name}: {table.label(value)} holds no plain numbers; "
@@ -81,7 +82,8 @@ def _pivoted(
     options = replace(
         options, time_column=None, time_unit=None if in_seconds else options.time_unit
     )
-    return side_by_side(table, "time [s]" if in_seconds else "time", series), options
+    wide = side_by_side(table, "time [s]" if in_seconds else "time", series)
+    return replace(wide, origin_s=clock.origin_s), options
 
 
 def _by_heading(table: Table) -> tuple[list[int], list[int]]:
@@ -108,8 +110,8 @@ def _by_shape(table: Table) -> tuple[list[int], list[int]]:
 
 def _split(
     table: Table, options: LogOptions, time: Match, value: int, names: list[int]
-) -> tuple[dict[str, Series], bool]:
-    """Sort the rows by what they name. Also tell whether the times are known to be seconds."""
+) -> tuple[dict[str, Series], Column]:
+    """Sort the rows by what they name. Also give the column of their times."""
     known: dict[tuple[str, ...], int] = {}
     numbers = Spool(np.int32)
 
@@ -136,7 +138,7 @@ def _split(
         rows = np.flatnonzero(np.isin(which, own) & ~np.isnan(clock.values))
         if not np.isnan(readings := columns["value"].values[rows]).all():
             series[heading] = Series(clock.values[rows], readings, lines[rows])
-    return series, clock.unit is not None
+    return series, clock
 
 
 def _headings(keys: list[tuple[str, ...]]) -> dict[str, list[int]]:

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow.parquet import ParquetFile
 
-from power_common.errors import InputError
-from power_common.tables.table import MAX_ROWS, Block, Cells, Table, counted, too_large
+from power_common.errors import InputError, located
+from power_common.tables.table import MAX_ROWS, Block, Cells, Table, check_width, counted, too_large
 
 _BATCH_ROWS = 50_000
 _FIRST_ROWS = 1000
@@ -40,8 +40,10 @@ def read_parquet(path: Path) -> Table:
     """Open a Parquet file. Of a damaged one, the table holds the row groups that are whole."""
     try:
         with ParquetFile(path) as file:
-            if file.metadata.num_rows > MAX_ROWS:
+            if (rows := file.metadata.num_rows) > MAX_ROWS:
                 raise too_large(path)
+            with located(path):
+                check_width(file.metadata.num_columns)
             first = next(_batches(path, None, _FIRST_ROWS, []), None)
         if first is None:
             raise InputError(
@@ -67,7 +69,7 @@ def read_parquet(path: Path) -> Table:
         if lost:
             warnings.append(f"the file is damaged; left out {counted(len(lost), 'row group')}")
 
-    return Table(str(path), headings, first_row, blocks, ["a Parquet file"], warnings)
+    return Table(str(path), headings, first_row, blocks, ["a Parquet file"], warnings, rows)
 
 
 def _refusal(path: Path, error: Exception) -> InputError:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from power_common.tables.units import Unit
 
@@ -32,6 +32,8 @@ class KnownSource:
     """Whether its currents are those of several loads on one battery, and so add up."""
     total: str = ""
     """The one among them that is already their sum."""
+    whole_vehicle: bool = False
+    """Whether it logs a whole vehicle, so that a temperature must name the battery to be its."""
 
     def find(self, role: str, headings: Sequence[str]) -> list[int]:
         """List the columns of a role."""
@@ -62,6 +64,14 @@ ARDUPILOT = KnownSource(
     discharge_positive=True,
     unset=("temperature",),
 )
+EDGETX = KnownSource(
+    "EdgeTX or OpenTX",
+    marks=("date", "time", "txbat|rxbt"),
+    columns={"voltage": "rxbt|a[1-4]", "current": "curr(ent)?", "counter": "capa"},
+    discharge_positive=True,
+    unknown={"voltage": 0.0},
+    whole_vehicle=True,
+)
 SOURCES = (
     PX4,
     ARDUPILOT,
@@ -73,6 +83,25 @@ SOURCES = (
         discharge_positive=True,
         unknown={"voltage": 65535 * 1e-3, "current": -0.01},
     ),
+    KnownSource(
+        "Betaflight or INAV",
+        marks=("loopiteration", "vbat(latest)?"),
+        columns={
+            "time": "time",
+            "voltage": "vbat(latest)?",
+            "current": "amperage(latest)?",
+            "temperature": "",
+            "counter": "energycumulative",
+        },
+        units={"time": "us", "voltage": Unit("cV", 0.01), "current": Unit("cA", 0.01)},
+        discharge_positive=True,
+    ),
+    # Beside a voltage sensor, the analogue inputs hold other things, such as the mean cell.
+    replace(
+        EDGETX, marks=("date", "time", "vfas"), columns={**EDGETX.columns, "voltage": "rxbt|vfas"}
+    ),
+    EDGETX,
+    KnownSource("Torque", marks=("device time",), columns={}, whole_vehicle=True),
     KnownSource(
         "WheelLog",
         marks=("totaldistance", "battery_level", "system_temp"),

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from driver_nodes.logs.checks.plausibility import HIGHEST_CELL_V
 from power_common.tables.numbers import is_number
 from power_common.tables.table import Table
 
@@ -13,7 +14,6 @@ _FIELDS = (
 )
 _SHAPE = re.compile(r"(\d[\d., \xa0]*\n){2}(.*\n){8}(\d([.,]0)?\n){3}(true|false)")
 _TEXTS_AT_THE_END = 2  # location and serial_number
-_HIGHEST_CELL_V = 5.0
 
 
 def with_echo_headings(table: Table) -> Table:
@@ -34,4 +34,4 @@ def with_echo_headings(table: Table) -> Table:
 def _is_warm(cell: str) -> bool:
     """Tell a number that is no cell's voltage, and so is where the temperatures begin."""
     whole = re.match(r"-?\d+", cell)
-    return bool(whole and is_number(cell) and not 0 <= int(whole[0]) < _HIGHEST_CELL_V)
+    return bool(whole and is_number(cell) and not 0 <= int(whole[0]) < HIGHEST_CELL_V)

@@ -13,6 +13,7 @@ from power_common.tables.table import Lines, Mask, counted
 
 _SPREADSHEET_DAYS = (3e4, 6e4)  # 1982 to 2064
 _MATLAB_DAYS = (7.24e5, 7.54e5)  # the same years
+_SPREADSHEET_1970, _MATLAB_1970 = 25569, 719529
 _MATLAB_STEP_DAYS = 0.0009  # 78 s; 0.001 is more likely 1 kHz
 _USUAL_STEPS_S = (0.005, 90.0)  # 100 Hz to once a minute, with a margin
 _SLOWEST_STEP_S = 950.0  # a step of 1000 is more likely in ms
@@ -23,6 +24,8 @@ class Timeline:
 
     def __init__(self, column: Column, label: str, lines: Lines) -> None:
         self.column, self.label, self.lines = column, label, lines
+        self.origin_s = column.origin_s
+        """The Unix time at which the times of `samples` are 0, where dates give it."""
 
     @property
     def sound(self) -> bool:
@@ -53,6 +56,7 @@ class Timeline:
             notes.append("the newest row comes first, so the rows were reversed")
             rows, time_s = rows[::-1], time_s[::-1].copy()
             if column.unit and column.unit.symbol == "clock":
+                self.origin_s += float(time_s[0])
                 time_s -= time_s[0]
         if len(restarts := _restarts(time_s)):
             warnings.append(
@@ -76,20 +80,25 @@ class Timeline:
         low, high = _SPREADSHEET_DAYS
         if low < values.min() < values.max() < high and step < 0.002:
             if "date" in self.label.lower():
-                return np.round((values - values[0]) * 86400.0, 3), "as a spreadsheet's dates"
+                return self._from_days(values, _SPREADSHEET_1970), "as a spreadsheet's dates"
             raise InputError(
                 f"{self.label} looks like a spreadsheet's count of days; "
                 "give --time-unit d if it is, or else --time-unit s"
             )
         low, high = _MATLAB_DAYS
         if low < values.min() < values.max() < high and step < _MATLAB_STEP_DAYS:
-            return np.round((values - values[0]) * 86400.0, 3), "taken as MATLAB's count of days"
+            return self._from_days(values, _MATLAB_1970), "taken as MATLAB's count of days"
         problem = f"{self.label} has no unit, and steps by {step:.6g}; give --time-unit"
         if step > _SLOWEST_STEP_S:
             raise InputError(f"{problem} s, ms, us or ns")
         if step < _USUAL_STEPS_S[0] or (step > _USUAL_STEPS_S[1] and middle < EPOCH_RANGE_S[0]):
             warnings.append(f"{problem} if that is not in s")
         return values, "with no unit stated, so in s"
+
+    def _from_days(self, days: Array, day_of_1970: int) -> Array:
+        self.origin_s = round(float(days[0] - day_of_1970) * 86400.0, 3)
+        elapsed_s: Array = np.round((days - days[0]) * 86400.0, 3)
+        return elapsed_s
 
 
 def _usual_step(steps: Array) -> float:

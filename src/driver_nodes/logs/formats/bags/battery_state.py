@@ -91,6 +91,7 @@ class Track:
         self.undecodable = 0
         self._last: Any = None
         self._numbers = [Spool() for _ in range(7)]
+        self._health = Spool(np.uint8)
         self._cells_v, self._cells_c = _Arrays(), _Arrays()
         self._serials, self._frame_ids, self._locations = Repeats(), Repeats(), Repeats()
 
@@ -115,6 +116,7 @@ class Track:
         row = (stamp_s, received_s, m.voltage, m.current, temperature_c, m.percentage, m.present)
         for spool, value in zip(self._numbers, row, strict=True):
             spool.append(nan if isinf(value) else value)
+        self._health.append(m.health)
         self._cells_v.add(m.cell_voltage)
         self._cells_c.add(getattr(m, "cell_temperature", ()))
         self._serials.append(m.serial_number)
@@ -157,6 +159,7 @@ class Track:
             notes=notes,
             warnings=warnings,
             last_message=_as_sent(self._last),
+            health=health if (health := self._health.array()).any() else None,
         )
 
 

@@ -13,6 +13,7 @@ from driver_nodes.logs.formats.bags.storage import DamageError, Topic, messages
 from driver_nodes.logs.log import Log
 from driver_nodes.logs.options import LogOptions
 from power_common.errors import InputError
+from power_common.tables import progress
 from power_common.tables.table import MAX_ROWS, counted, too_large
 
 _STORAGE_NAME = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?")
@@ -28,7 +29,7 @@ def read_bag(path: Path, options: LogOptions) -> Log:
     wanted = options.topic or options.voltage_topic
     listed, flaw = _read_metadata(path, wanted) if path.is_dir() else (0, "")
     floats = Floats(options)
-    counts, tracks = _scan(files, options.topic, floats, warnings)
+    counts, tracks = _scan(files, options.topic, floats, listed, warnings)
     if counts.total() < listed:
         flaw = (
             f"metadata.yaml lists {listed:,} messages, but the files hold {counts.total():,}; "
@@ -68,11 +69,12 @@ def _storage_files(folder: Path) -> list[Path]:
 
 
 def _scan(
-    files: list[Path], wanted: str | None, floats: Floats, warnings: list[str]
+    files: list[Path], wanted: str | None, floats: Floats, listed: int, warnings: list[str]
 ) -> tuple[Counter[Topic], dict[str, Track]]:
     """Count the messages of every topic, and decode those of each that could be chosen."""
     counts: Counter[Topic] = Counter()
     tracks: dict[str, Track] = {}
+    done = 0
     for file in files:
         try:
             for topic, received_ns, payload in messages(file):
@@ -84,6 +86,8 @@ def _scan(
                         floats.announce(topic)
                     continue
                 counts[topic] += 1
+                if not (done := done + 1) % progress.EVERY:
+                    progress.report(done, listed or None)
                 floats.add(topic, received_ns, payload)
                 if topic.type in _BATTERY_TYPES and topic.name in tracks:
                     if counts[topic] > MAX_ROWS:
