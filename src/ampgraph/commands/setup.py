@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ampgraph.commands.common import warn
 from ampgraph.commands.log_options import add_log_arguments, options_from
+from ampgraph.commands.progress import showing_progress
 from ampgraph.onboarding.battery import Answers, identify, proposals, unconfirmed_values
 from ampgraph.onboarding.driver import Driver
 from ampgraph.onboarding.questions import Person
@@ -98,7 +99,8 @@ def _answers(arguments: argparse.Namespace) -> Answers:
 def _record(arguments: argparse.Namespace, options: LogOptions) -> Recording:
     source = arguments.source
     if user_path(source).exists() or options.dbc or not _TOPIC.fullmatch(source):
-        return from_file(user_path(source), options)
+        with showing_progress(source):
+            return from_file(user_path(source), options)
     require_ros(f"{source} is no file, and listening to a topic")
     from ampgraph.onboarding.listening import from_topics  # noqa: PLC0415
 
