@@ -82,5 +82,15 @@ def test_a_lone_cell_that_is_the_whole_pack_is_left_out(read, first_v, kept):
     columns = {"timestamp": 1e6 * TIME_S, "voltage_v": VOLTAGE_V, "current_a": DRAWN_A}
     columns |= {"discharged_mah": 0, "remaining": 0.9, "voltage_cell_v[0]": first_v}
     log = read(table(columns | {f"voltage_cell_v[{n}]": 0 for n in range(1, 14)}))
-    assert_the_minute(log)
+    assert_the_minute(log, "'voltage_cell_v[1]' has no readings" if kept else None)
     assert (log.cell_voltages_v is not None) == kept
+
+
+@pytest.mark.parametrize(("word", "known"), [("Descarga", True), ("Purkaus", False)])
+def test_an_unknown_word_for_discharge_is_not_read_as_charge_in_silence(read, word, known):
+    out = TIME_S < 40
+    voltage_v = np.where(out, VOLTAGE_V, 32.8 - VOLTAGE_V)
+    columns = {"voltage": voltage_v, "current": DRAWN_A, "mode": np.where(out, word, "Charge")}
+    log = read(table(PLAIN | columns))
+    assert (log.current_a[0] < 0.0) == known
+    assert any("neither charge nor discharge" in text for text in log.warnings) != known

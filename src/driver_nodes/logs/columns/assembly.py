@@ -105,7 +105,15 @@ class Assembly:
             f"{counted(count, 'cell voltage')} from {self._labels[self._cell_keys[0]]} on"
             + (", taken as mV from their size" if in_mv else "")
         )
-        return cells.array().reshape(len(self._cell_keys), -1)[:count].T
+        cells_v = cells.array().reshape(len(self._cell_keys), -1)[:count]
+        if count < len(self._cell_keys) and "voltage" in self._columns:
+            sum_v, pack_v = sum(map(median, cells_v)), median(self._columns["voltage"].values)
+            if pack_v - sum_v > 0.5 * sum_v / count:
+                self._warnings.append(
+                    f"{self._labels[self._cell_keys[count]]} has no readings, and the cells before "
+                    f"it add up to {sum_v:.4g} of the pack's {pack_v:.4g} V; check the export"
+                )
+        return cells_v.T
 
     def _is_pack_voltage(self, key: str) -> bool:
         """Tell a lone cell that repeats the pack, as PX4 and MAVLink log a battery with no taps."""
@@ -154,10 +162,14 @@ class Assembly:
             for key in (key for key in self._columns if key.startswith("mode")):
                 mode = self._columns[key].values[self._rows]
                 flowing = current_a > noise_a
+                unknown = flowing & (mode == 0.0)
                 if (flowing & (mode < 0.0)).any():
-                    self._check_modes(key, flowing & (mode == 0.0))
+                    self._check_modes(key, unknown)
                     signed_a = np.where(mode < 0.0, -current_a, current_a)
                     return self._signed_by(signed_a, self._labels[key])
+                # The word for charge may be known, and that for discharge not.
+                if (mode > 0.0).any() and sign_of(voltage_v[unknown], current_a[unknown]) < -SURE:
+                    self._check_modes(key, unknown)
         flip = self._is_discharge_positive(voltage_v, current_a, source)
         return -current_a if flip else current_a
 

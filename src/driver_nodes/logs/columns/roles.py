@@ -30,8 +30,9 @@ _HOTTEST = words("max maximum highest")
 _SECOND_BATTERY = re.compile(r"\b(aux|auxill?iary|auxillary|accessory|lv|12 v|backup|rtc)\b")
 _MAIN_BATTERY = words("hv traction pack main")
 _DIRECTIONS = {
-    r"^\s*d\s*$|dis.?ch|d_?chg|dsch|dsg|\bdch\b|\bdis\b|entlad|d[eé]charg|放电|放電": -1.0,
-    r"^\s*c\s*$|(?<!not )(?<!not_)charg|chg|chrg|\bcha\b|lad(en|ung)|充电|充電": 1.0,
+    r"^\s*d\s*$|dis.?ch|d_?chg|dsch|dsg|\bdch\b|\bdis\b": -1.0,
+    r"entlad|d[eé]charg|descarg|scaric|放电|放電": -1.0,
+    r"^\s*c\s*$|(?<!not )(?<!not_)charg|chg|chrg|\bcha\b|lad(en|ung)|carga|carica|充电|充電": 1.0,
 }
 _MOST_CANDIDATES = 4
 _MOST_SENSORS = 8
