@@ -1,6 +1,7 @@
 """The presets' rig against a simulated Pylontech-style BMS and Elcon-style charger."""
 
 import csv
+from dataclasses import replace
 
 import can
 import pytest
@@ -112,6 +113,9 @@ def test_a_whole_charge_ends_full_and_within_what_the_bms_allows(start):
     assert loop.highest_v <= CEILING_V + 0.01
     loop.run(3)
     assert loop.command == (0.0, 0.0, False)
+    loop.bms = {"allowed": 0xC8}  # a request that stays on starts one more charge, not many
+    loop.run(600)
+    assert (loop.stages.count("done"), loop.stages[-1]) == (2, "done")
 
 
 @pytest.mark.parametrize(
@@ -175,3 +179,14 @@ def test_a_replay_permits_what_the_bms_allows_and_no_more(tmp_path):
     for second, row in enumerate(rows):
         permitted = float(row["pack1.permit_charge_a"]), float(row["pack1.permit_discharge_a"])
         assert permitted == pytest.approx(phases[second // 60][2]), second
+
+
+@pytest.mark.parametrize("bit", [0x20, 0x10, 0x08])
+def test_a_charge_held_at_its_target_goes_on_while_the_bms_asks(start, bit):
+    loop = start(0.3)
+    manager = loop.runtimes["charge_manager"].component
+    manager.reconfigure(replace(manager.settings, target_soc=0.1))
+    for allowed, current_a in ((0xC0, 0.0), (0x40 | bit, 0.0), (0xC0 | bit, 20.0), (0xC0, 0.0)):
+        loop.bms = {"allowed": allowed}
+        loop.run(15)
+        assert loop.pack.current_a == pytest.approx(current_a, abs=0.2)

@@ -1,6 +1,6 @@
 """The CC-CV charge manager node."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite, nan
 from typing import Any
 
@@ -8,9 +8,10 @@ from charger_nodes.cccv.method import Cccv
 from charger_nodes.cccv.settings import CccvSettings
 from charger_nodes.manager import ChargeManager, ManagerSettings, PackInputs
 from charger_nodes.reports import reason_of
-from power_common.component import Reply
+from power_common.component import Reply, Timing
 from power_common.entry import run_node
 from power_common.faults import charging
+from power_common.signals.bms import BmsRequest
 from power_common.signals.charging import ChargeRequest
 
 
@@ -27,6 +28,9 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         self._inputs = PackInputs(self, settings.pack)
         self._charge: Cccv | None = None
         self._completed = 0
+        topic = settings.pack.topic("bms_request")
+        self._bms_request = self.subscribe(topic, BmsRequest, Timing.OPTIONAL)
+        self._requested = BmsRequest(0.0)
 
     def start(self) -> Reply:
         """Start charging as soon as there is mains; after `done` or `fault`, start anew."""
@@ -42,7 +46,7 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         if not (cell := self.settings.pack.model).profile.is_lithium:
             self.faults.append(fault := charging.WRONG_CHARGE_METHOD(chemistry=cell.chemistry))
             return ChargeRequest(time_s, "fault", reason_of(fault), 0.0, 0.0)
-        charge = self._charge = self._charge or Cccv(self.settings)
+        charge = self._charge = self._with_bms_request(self._charge or Cccv(self.settings))
         if isinstance(reading := self._inputs.read(needs_current=False), str):
             return self._wait(charge, time_s, reading)
         estimate, permit = reading
@@ -58,6 +62,16 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         self.save_now |= request.stage != before
         self.faults.append(charge.fault)
         return request
+
+    def _with_bms_request(self, charge: Cccv) -> Cccv:
+        """Lift `target_soc` while a BMS asks for charge. A new request restarts a done charge."""
+        before, now = self._requested, self._bms_request.value or self._requested
+        if charge.stage == "done" and (now.charge > before.charge or now.full > before.full):
+            charge = Cccv(self.settings)
+        lifted = (now.charge or now.full) and self.settings.target_soc < 1.0
+        charge.settings = replace(self.settings, target_soc=1.0) if lifted else self.settings
+        self._requested = now
+        return charge
 
     def _wait(
         self,
