@@ -11,6 +11,8 @@ from ampgraph.output.tables import write_rows
 from ampgraph.run import Run
 from power_common.cell import CellLabel
 from power_common.chemistry import PROFILES
+from power_common.errors import InputError
+from power_common.files import locate
 from power_common.limits import Limits, default_limits
 
 PRIORS = {name: profile.prior for name, profile in PROFILES.items()}
@@ -43,3 +45,9 @@ def write_trace(run: Run, path: Path) -> None:
     """Use `write_rows`."""
     with path.open("w", encoding="utf-8", newline="") as file:
         write_rows(run, file)
+
+
+def check_output(out: Path, cell: str, *others: Path) -> None:
+    """Use `output.writing.writing`, which makes this check."""
+    if any(out.resolve() == path.resolve() for path in (locate("cell", cell), *others)):
+        raise InputError(f"{out}: this file is in use here; give the learned cell another name")

@@ -4,12 +4,15 @@ import argparse
 import dataclasses
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import cast
 
 from ampgraph.calibration.cycler import cycle_simulated_cell
 from ampgraph.calibration.steps import find_procedure
 from ampgraph.calibration.tables import calibrate
+from ampgraph.commands.common import add_force_argument, output
 from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
-from power_common.cell import save_cell
+from ampgraph.output.writing import CELL
+from power_common.cell import Cell, save_cell
 from power_common.errors import InputError, located
 from power_common.plate_tables import PlateTables
 
@@ -44,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="C",
         help="with --simulate: the temperatures besides T0 (default 0 50)",
     )
+    add_force_argument(parser)
     add_log_arguments(parser)
 
 
@@ -51,8 +55,13 @@ def execute(arguments: argparse.Namespace) -> int:
     """Calibrate, and write the cell file with the new tables."""
     if arguments.simulate == bool(arguments.logs):
         raise InputError("give either logs or --simulate; see 'ampgraph calibrate --help'")
-    if any(arguments.out.resolve() == Path(path).resolve() for path in arguments.logs):
-        raise InputError(f"{arguments.out}: is one of the logs; give --out another name")
+    with output(arguments, arguments.out, CELL) as draft:
+        save_cell(cell := _calibrated(arguments), draft)
+    print(*_description(cell), f"Wrote {arguments.out}", sep="\n")
+    return 0
+
+
+def _calibrated(arguments: argparse.Namespace) -> Cell:
     pack, reference_c = pack_from(arguments), arguments.reference_temperature
     cell = pack.model
     if arguments.simulate:
@@ -66,16 +75,13 @@ def execute(arguments: argparse.Namespace) -> int:
     procedure = find_procedure(logs, capacity_ah, reference_c)
     with located(source):
         tables, notes = calibrate(procedure, reference_c)
-    calibrated = dataclasses.replace(
+    return dataclasses.replace(
         cell,
         name=arguments.out.stem,
         source=f"Plate tables by ampgraph calibrate, from {source}",
         notes=(f"The circuit and the limits are those of {cell.name or 'the given cell'}.", *notes),
         plate=tables,
     )
-    save_cell(calibrated, arguments.out)
-    print(*_description(tables, cell.capacity_ah), *notes, f"Wrote {arguments.out}", sep="\n")
-    return 0
 
 
 def _between(low: float, high: float) -> Callable[[str], float]:
@@ -87,7 +93,8 @@ def _between(low: float, high: float) -> Callable[[str], float]:
     return number
 
 
-def _description(tables: PlateTables, capacity_ah: float) -> Iterator[str]:
+def _description(cell: Cell) -> Iterator[str]:
+    tables, capacity_ah = cast("PlateTables", cell.plate), cell.capacity_ah
     yield f"Capacity at {tables.reference_c:g} °C: {tables.capacity_ratio * capacity_ah:.4g} Ah"
     for name, table in (("Discharge", tables.discharge), ("Charge", tables.charge)):
         pairs = zip(table.rates_h, table.k_v_per_c, strict=True)
@@ -96,3 +103,4 @@ def _description(tables: PlateTables, capacity_ah: float) -> Iterator[str]:
         yield f"Oxygen current at {fit.temperature_c:g} °C: from {fit.from_v} to {fit.to_v} V"
     if tables.drop_v:
         yield f"The plate's ohmic drop: {1e3 * tables.drop_v:.0f} mV at 1C"
+    yield from cell.notes

@@ -3,10 +3,11 @@
 import argparse
 from pathlib import Path
 
+from ampgraph.commands.common import add_force_argument, output
 from ampgraph.interface.estimating import PackEstimator
-from power_common.cell import save_cell
+from ampgraph.output.writing import CELL
+from power_common.cell import Cell, save_cell
 from power_common.errors import InputError
-from power_common.files import locate
 from power_common.stored_state import StateFile
 
 
@@ -19,12 +20,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--capacity", type=float, metavar="AH", help="the pack's cell_capacity_ah, if it has one")
     add("--series", type=int, default=1, metavar="N", help="cells in series")
     add("--parallel", type=int, default=1, metavar="N", help="cells in parallel")
+    add_force_argument(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
     """Write the cell file. The state is only read, so its node may be running."""
-    path, out = arguments.state, arguments.out
-    check_output(out, arguments.cell, path)
+    with output(arguments, arguments.out, CELL, arguments.state) as draft:
+        save_cell(cell := _learned_cell(arguments), draft)
+    print(cell.notes[-1])
+    print(f"Wrote {arguments.out}. Use it without --capacity or cell_capacity_ah.")
+    return 0
+
+
+def _learned_cell(arguments: argparse.Namespace) -> Cell:
+    path = arguments.state
     estimator = PackEstimator(
         arguments.cell,
         series=arguments.series,
@@ -36,7 +45,7 @@ def execute(arguments: argparse.Namespace) -> int:
         state["covariance"]
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(
             f"{path}: this is not the state of an estimation node that has run, or it is damaged; "
             "give PACK_estimation.json from the rig's runtime.state_dir, or its .spare"
@@ -47,13 +56,4 @@ def execute(arguments: argparse.Namespace) -> int:
         raise InputError(
             f"{path}: {error}; give --cell, --capacity, --series and --parallel as in the rig"
         ) from None
-    cell = estimator.learned_cell()
-    save_cell(cell, out)
-    print(f"{cell.notes[-1]}\nWrote {out}. Use it without --capacity or cell_capacity_ah.")
-    return 0
-
-
-def check_output(out: Path, cell: str, *others: Path) -> None:
-    """Refuse to write a learned cell over the file that it was learned from, or another in use."""
-    if any(out.resolve() == path.resolve() for path in (locate("cell", cell), *others)):
-        raise InputError(f"{out}: this file is in use here; give the learned cell another name")
+    return estimator.learned_cell()

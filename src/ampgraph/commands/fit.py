@@ -1,14 +1,14 @@
 """`ampgraph fit`: make a cell file from logs."""
 
 import argparse
-import itertools
 from pathlib import Path
 from typing import Any
 
-from ampgraph.commands.common import add_set_argument
+from ampgraph.commands.common import add_force_argument, add_set_argument, output
 from ampgraph.commands.log_options import add_log_arguments, log_from
 from ampgraph.fitting.records import ROOM_C
-from ampgraph.interface.fitting import fit_cell
+from ampgraph.interface.fitting import Fit, fit_cell
+from ampgraph.output.writing import CELL, Kind
 from ampgraph.rig import parse_changes
 from power_common.chemistry import PROFILES
 from power_common.errors import InputError
@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         add(option, action="append", metavar=metavar, help=purpose + _PER_LOG)
     add_set_argument(parser, "limits.max_discharge_a=10, from the data sheet")
+    add_force_argument(parser)
     add_log_arguments(parser)
 
 
@@ -44,14 +45,23 @@ def execute(arguments: argparse.Namespace) -> int:
     picture = arguments.plot or out.with_name(f"{out.stem}.png")
     if picture.suffix.lower() not in (".png", ".svg", ".pdf") or picture == out:
         raise InputError(f"{picture}: give --plot a file of its own, ending in .png, .svg or .pdf")
-    for path, log in itertools.product((out, picture), arguments.logs):
-        if path.resolve().is_relative_to(Path(log).resolve()):
-            raise InputError(f"{path}: this is a log, or part of one; give the output another name")
-    fit = fit_cell(
+    # Pictures of version 0.1.0 lack the title, but stand beside their cell.
+    kind = Kind("the picture of a fit", b"ampgraph fit" + b"|Matplotlib" * out.exists())
+    with output(arguments, out, CELL) as cell, output(arguments, picture, kind, out) as plot:
+        fit = _fit(arguments)
+        fit.save(cell)
+        fit.plot(plot)
+    _describe(fit)
+    print(f"\nWrote {out} and {picture}")
+    return 0
+
+
+def _fit(arguments: argparse.Namespace) -> Fit:
+    return fit_cell(
         [log_from(arguments, path) for path in arguments.logs],
         arguments.chemistry,
         arguments.capacity,
-        name=arguments.name or out.stem,
+        name=arguments.name or arguments.out.stem,
         source=arguments.source or "",
         series=1 if arguments.series is None else arguments.series,
         parallel=arguments.parallel,
@@ -60,16 +70,14 @@ def execute(arguments: argparse.Namespace) -> int:
         first_s=_per_log(arguments, "first"),
         limits=_limits(arguments.set),
     )
-    fit.save(out)
-    fit.plot(picture)
 
+
+def _describe(fit: Fit) -> None:
     width = max(map(len, [*fit.errors["log"], "Voltage error"]))
     print(f"{'Voltage error':{width}}  {'RMS':>9}  {'median':>9}")
     for name, rms_v, median_v in zip(*fit.errors.values(), strict=True):
         print(f"{name:{width}}  {1e3 * rms_v:6.1f} mV  {1e3 * median_v:6.1f} mV")
     print("\nAssumed, and not covered:", *fit.cell.notes, sep="\n- ")
-    print(f"\nWrote {out} and {picture}")
-    return 0
 
 
 def _per_log(arguments: argparse.Namespace, option: str) -> list[Any]:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ampgraph.commands.common import add_set_argument
+from ampgraph.commands.common import add_force_argument, add_set_argument, files_read
 from ampgraph.engines.direct import DirectEngine
 from ampgraph.engines.isolation import NAMESPACE
 from ampgraph.engines.record import Engine, record
@@ -54,6 +54,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
         help="the oldest ROS 2 that must play the bag, or none for no bag (default: jazzy)",
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="results folder (default out/NAME)")
+    add_force_argument(parser)
 
 
 def run_to_folder(
@@ -63,7 +64,8 @@ def run_to_folder(
     speed = nodes[0].runtime.speed if arguments.speed is None else arguments.speed
     if not 0.0 <= speed < math.inf:
         raise InputError(f"--speed {speed:g}: use a positive number, or 0 for as fast as possible")
-    folder = ResultFolder(arguments.out or Path("out") / rig.name)
+    out, force = arguments.out or Path("out") / rig.name, getattr(arguments, "force", False)
+    folder = ResultFolder(out, files_read(rig), force)
     with caught_signals() as caught, folder:
         engine = _engine(arguments.engine, nodes)
         if log is not None and isinstance(engine.source, LogPlayer):

@@ -2,25 +2,25 @@
 
 import argparse
 import dataclasses
-import itertools
 import re
 import shlex
 import sys
 from pathlib import Path
 
-from ampgraph.commands.common import warn
+from ampgraph.commands.common import add_force_argument, output, warn
 from ampgraph.commands.log_options import add_log_arguments, options_from
 from ampgraph.commands.progress import showing_progress
 from ampgraph.onboarding.battery import Answers, identify, proposals, unconfirmed_values
-from ampgraph.onboarding.driver import Driver
+from ampgraph.onboarding.driver import Driver, DriverSetup
 from ampgraph.onboarding.questions import Person
 from ampgraph.onboarding.recording import Recording, from_file, named_topics
 from ampgraph.onboarding.rig_text import rig_text
 from ampgraph.onboarding.waivers import WAIVERS
+from ampgraph.output.writing import RIG
 from ampgraph.rig import load_rig
 from driver_nodes.logs import LogOptions
 from power_common.errors import InputError
-from power_common.files import locate, shipped, user_path, write_atomically
+from power_common.files import locate, shipped, user_path
 from power_common.libraries import require_ros
 
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
@@ -38,12 +38,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         about = f"allow that; you confirm that {waiver.condition}"
         add(waiver.flag, action="append_const", const=waiver, dest="waivers", help=about)
     add("--seconds", type=float, metavar="S", help="how long to listen to a topic (default: 5)")
+    add_force_argument(parser)
     add_log_arguments(parser, "from the cell taps or the label")
 
 
 def execute(arguments: argparse.Namespace) -> int:
     """Write the rig. At a terminal, ask for what the readings and the flags leave open."""
     said = _answers(arguments)
+    with output(arguments, arguments.out, RIG, user_path(arguments.source)) as draft:
+        text, found = _work_out(arguments, said)
+        draft.write_text(text, encoding="utf-8")
+        try:
+            load_rig(str(draft))
+        except InputError as error:
+            raise InputError(str(error).removeprefix(f"{draft}: ")) from None
+    for key, (value, reason) in found.sensing.items():
+        print(f"{key}: {value} ({reason})")
+    for name, reason in found.unmeasured.items():
+        print(f"Not measured: {name} ({reason})")
+    for text in found.to_check:
+        print(f"To check: {text}")
+    serve = f"ampgraph serve {shlex.quote(str(arguments.out))}"
+    print(f"Wrote {arguments.out}. While it runs, 'ampgraph monitor' shows it. Run it with:")
+    print(f"\n  {serve}")
+    return 0
+
+
+def _work_out(arguments: argparse.Namespace, said: Answers) -> tuple[str, DriverSetup]:
     options = options_from(arguments)
     person = Person(bool(sys.stdin and sys.stdin.isatty()))
     recording = _record(arguments, options)
@@ -62,17 +83,7 @@ def execute(arguments: argparse.Namespace) -> int:
     sign = arguments.discharge_positive if given else None
     found = driver.finish(pack, sign, arguments.waivers or ())
     found.to_check += unconfirmed_values(seen, pack)
-    _write(arguments.out, rig_text(recording, pack, why, found))
-    for key, (value, reason) in found.sensing.items():
-        print(f"{key}: {value} ({reason})")
-    for name, reason in found.unmeasured.items():
-        print(f"Not measured: {name} ({reason})")
-    for text in found.to_check:
-        print(f"To check: {text}")
-    serve = f"ampgraph serve {shlex.quote(str(arguments.out))}"
-    print(f"Wrote {arguments.out}. While it runs, 'ampgraph monitor' shows it. Run it with:")
-    print(f"\n  {serve}")
-    return 0
+    return rig_text(recording, pack, why, found), found
 
 
 def _answers(arguments: argparse.Namespace) -> Answers:
@@ -116,21 +127,3 @@ def _record(arguments: argparse.Namespace, options: LogOptions) -> Recording:
 def _pace(recording: Recording) -> str:
     count = f"{recording.log.name}: {len(recording.log):,} samples"
     return f"{count} at {1.0 / recording.period_s:.3g} Hz" if recording.period_s > 0.0 else count
-
-
-def _write(out: Path, text: str) -> None:
-    """Write only a rig that loads, and keep any other file of that name."""
-    draft = out.with_name(f".{out.stem}.checking.yaml")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        load_rig(str(draft))
-    except InputError as error:
-        raise InputError(str(error).removeprefix(f"{draft}: ")) from None
-    finally:
-        draft.unlink(missing_ok=True)
-    if out.exists() and out.read_bytes() != text.encode():
-        names = (out.with_name(f"{out.name}.{n}.bak") for n in itertools.count(1))
-        kept = next(name for name in names if not name.exists())
-        kept.write_bytes(out.read_bytes())
-        print(f"Kept the earlier {out} as {kept}")
-    write_atomically(out, text)

@@ -49,4 +49,4 @@ def plot(cell: Cell, records: Sequence[Record], path: Path) -> None:
         panels[0].legend(ncols=2)
         if len(picks) % 2:
             panels[-1].remove()
-        figure.savefig(path, dpi=80)
+        figure.savefig(path, dpi=80, metadata={"Title": "ampgraph fit"})

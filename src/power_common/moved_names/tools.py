@@ -4,6 +4,7 @@ _COMPAT = "ampgraph._compat.tools"
 
 MOVED: dict[str, str | tuple[str, ...]] = {
     "ampgraph.commands.estimate": ("ampgraph.interface.estimating",),
+    "ampgraph.commands.export": (_COMPAT,),
     "ampgraph.fitting.priors": ("power_common.chemistry", _COMPAT),
     "ampgraph.fitting.ratings": (_COMPAT,),
     "ampgraph.fitting.review": ("ampgraph.fitting.picture",),
