@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import importlib.metadata
+import io
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -34,6 +35,8 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand. The status is 2 for bad input, 1 for a failed run, 130 if interrupted."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # any name or unit can be printed, in any locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = _Parser(prog="ampgraph", description="Battery and charger management for ROS 2.")
     if "--version" in words[:1]:  # looking it up takes a while
         print(f"ampgraph {importlib.metadata.version('ampgraph')}")
@@ -53,6 +56,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, RunError) as error:
         print(f"ampgraph: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except UnicodeEncodeError as error:
+        name = next(x for x in error.object.split() if error.object[error.start] in x)
+        print(f"ampgraph: {name!a}: is not UTF-8; rename the file or folder", file=sys.stderr)
+        return 2
     except BrokenPipeError:
         return 1
     except OSError as error:

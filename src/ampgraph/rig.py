@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from ampgraph.catalog import component_class
 from power_common.cell import ROS_NAME, Pack
 from power_common.component import Component, Source
 from power_common.errors import InputError, located, refuse_unknown
-from power_common.files import BLANK, locate, read_yaml, user_path
+from power_common.files import BLANK, locate, parse_yaml, read_yaml, user_path
 from power_common.runtime import RuntimeSettings, check_events
 from power_common.settings import (
     Settings,
@@ -25,6 +23,9 @@ from power_common.settings import (
 )
 
 FORMAT = 1
+MAX_ENTRIES = 256
+"""Of packs, and of nodes before those of each pack are multiplied."""
+_MAX_KEY_PARTS = 20
 SECTIONS = ("description", "packs", "runtime", "nodes")
 _READ_FIRST = ("format", "extends", "simulation")
 
@@ -91,16 +92,15 @@ def apply_changes(
 
 
 def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
-    """Read KEY=VALUE words, in which a value is YAML."""
+    """Read KEY=VALUE words, in which a value is YAML as in a rig file."""
     changes = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not (equals and key.strip()):
             raise InputError(f"--set {assignment}: write KEY=VALUE, like simulator.ambient_c=0")
-        try:
-            changes[key.strip()] = yaml.safe_load(text) if text else ""
-        except (yaml.YAMLError, ValueError):
-            raise InputError(f"--set {assignment}: the value is not YAML; quote it") from None
+        if key.count(".") >= _MAX_KEY_PARTS:
+            raise InputError(f"--set {key:.60}: no key has so many parts; check it")
+        changes[key.strip()] = text and parse_yaml(text, f"--set {assignment:.60}", "it in quotes")
     return changes
 
 
@@ -193,6 +193,10 @@ def _entries(section: Any, place: str) -> dict[str, dict[str, Any]]:
     entries = {name: entry for name, entry in section.items() if entry is not None}
     if not entries:
         raise InputError(f"{place}: is empty; add an entry")
+    if len(entries) > MAX_ENTRIES:
+        raise InputError(
+            f"{place}: has {len(entries):,} entries; give at most {MAX_ENTRIES} in a rig"
+        )
     for name, entry in entries.items():
         if not ROS_NAME.fullmatch(name):
             raise InputError(f"{place}: {name!r} is no ROS name; use letters, digits and _")

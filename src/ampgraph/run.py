@@ -25,6 +25,16 @@ class HealthChange(NamedTuple):
     """Of the faults that were then active."""
 
 
+@dataclass
+class FaultTotal:
+    """One node's fault over a whole run. `first` has its ID alone, and its first message."""
+
+    first: HealthChange
+    count: int = 0
+    cleared_s: float | None = None
+    """When it last cleared; None if it was active at the end."""
+
+
 class Span(NamedTuple):
     """An unbroken stretch of one stage."""
 
@@ -37,7 +47,7 @@ class Span(NamedTuple):
 class Run:
     """`topics` has one entry a tick for each topic, which is None where the topic was silent.
 
-    A long replay is thinned: its ticks are then whole but unevenly spaced, and favour extremes.
+    A long run is thinned: its ticks are then whole but unevenly spaced, and favour extremes.
     """
 
     rig: Rig
@@ -54,6 +64,8 @@ class Run:
     """How many ticks thinning has taken out of `times_s` and `topics`."""
     unlisted_faults: int = 0
     """How many repeats of a fault that comes and goes are not in `faults`."""
+    fault_totals: dict[tuple[str, ...], FaultTotal] = field(default_factory=dict)
+    """By node and ID, in the order in which they were first raised."""
 
     @property
     def finished(self) -> bool:

@@ -121,6 +121,8 @@ def parse_yaml(text: str, place: object, kind: str, *, blanks: bool = False) -> 
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"{place}, line {line}: {error.problem}; {cure}") from None
+    except UnicodeError:
+        raise InputError(f"{place}: is not UTF-8; rename the file that it names") from None
     except (yaml.YAMLError, ValueError):
         raise InputError(f"{place}: not YAML text; give {kind}") from None
 

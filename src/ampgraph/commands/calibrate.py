@@ -11,6 +11,7 @@ from ampgraph.calibration.steps import find_procedure
 from ampgraph.calibration.tables import calibrate
 from ampgraph.commands.common import add_force_argument, output
 from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
+from ampgraph.output.wording import readable
 from ampgraph.output.writing import CELL
 from power_common.cell import Cell, save_cell
 from power_common.errors import InputError, located
@@ -77,8 +78,8 @@ def _calibrated(arguments: argparse.Namespace) -> Cell:
         tables, notes = calibrate(procedure, reference_c)
     return dataclasses.replace(
         cell,
-        name=arguments.out.stem,
-        source=f"Plate tables by ampgraph calibrate, from {source}",
+        name=readable(arguments.out.stem),
+        source=f"Plate tables by ampgraph calibrate, from {readable(source)}",
         notes=(f"The circuit and the limits are those of {cell.name or 'the given cell'}.", *notes),
         plate=tables,
     )

@@ -8,6 +8,7 @@ from ampgraph.commands.common import add_force_argument, add_set_argument, outpu
 from ampgraph.commands.log_options import add_log_arguments, log_from
 from ampgraph.fitting.records import ROOM_C
 from ampgraph.interface.fitting import Fit, fit_cell
+from ampgraph.output.wording import readable
 from ampgraph.output.writing import CELL, Kind
 from ampgraph.rig import parse_changes
 from power_common.chemistry import PROFILES
@@ -61,7 +62,7 @@ def _fit(arguments: argparse.Namespace) -> Fit:
         [log_from(arguments, path) for path in arguments.logs],
         arguments.chemistry,
         arguments.capacity,
-        name=arguments.name or arguments.out.stem,
+        name=readable(arguments.name or arguments.out.stem),
         source=arguments.source or "",
         series=1 if arguments.series is None else arguments.series,
         parallel=arguments.parallel,

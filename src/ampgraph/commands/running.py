@@ -25,7 +25,6 @@ from ampgraph.rig import NodeSpec, Rig
 from driver_nodes.log_player.node import LogPlayer
 from driver_nodes.logs import Log
 from driver_nodes.run_player.bag import BagWriter
-from driver_nodes.run_player.node import RunPlayer
 from driver_nodes.run_player.stores import STORES
 from power_common.component import Health
 from power_common.errors import InputError, RunError
@@ -76,9 +75,7 @@ def run_to_folder(
                 writer = BagWriter(folder.draft / "bag", arguments.set, distribution)
                 bag = stack.enter_context(writer)
             trace = (folder.draft / "trace.csv").open("w", encoding="utf-8", newline="")
-            # A simulation is not thinned, since its report works figures out from every tick.
-            thinner = Thinner() if isinstance(engine.source, LogPlayer | RunPlayer) else None
-            stream = TraceStream(stack.enter_context(trace), thinner)
+            stream = TraceStream(stack.enter_context(trace), Thinner())
             bar = stack.enter_context(tqdm(total=1.0, bar_format=BAR))
             run = record(rig, engine, _Watcher(engine, bag, bar, speed, caught), stream)
             if bag:
@@ -86,7 +83,7 @@ def run_to_folder(
                     bag.write(topic, value)
         (folder.draft / "summary.json").write_text(to_json(summarise(run)) + "\n", "utf-8")
         page, headlines = render(run)
-        (folder.draft / "report.html").write_text(page, "utf-8")
+        (folder.draft / "report.html").write_text(page, "utf-8", "replace")
         place = folder.commit(finished=run.finished)
     print(*headlines, f"Report: {place / 'report.html'}", sep="\n")
     if caught:

@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 from ampgraph.engines.direct import DirectEngine
 from ampgraph.rig import Rig, load_rig
-from ampgraph.run import HealthChange, Run
+from ampgraph.run import FaultTotal, HealthChange, Run
 from ampgraph.wiring import lockstep
-from power_common.component import HEALTHY, Output, Source
+from power_common.component import HEALTHY, Health, Level, Output, Source
 from power_common.errors import RunError
 from power_common.runtime import Runtime
 
@@ -57,6 +57,7 @@ def record(
             for runtime, before in healths.items():
                 if (health := runtime.health) != before:
                     healths[runtime] = health
+                    _total(run, runtime.name, time_s, before, health)
                     if level := health.level:
                         state = level.name.lower(), health.message, health.faults
                         _list(run, HealthChange(time_s, runtime.name, *state), tick, listed)
@@ -74,6 +75,24 @@ def record(
     run.results = {r.name: result for r in engine.runtimes if (result := r.component.summary())}
     run.wall_time_s = time.monotonic() - started
     return run
+
+
+def _total(run: Run, node: str, time_s: float, before: Health, after: Health) -> None:
+    """Count the faults that a change of health raises, and note those that it clears."""
+    old, new = _by_id(before), _by_id(after)
+    for name in old.keys() - new.keys():
+        run.fault_totals[node, name].cleared_s = time_s
+    for name, (level, message) in new.items():
+        if name not in old:
+            first = HealthChange(time_s, node, level.name.lower(), message, (name,))
+            total = run.fault_totals.setdefault((node, name), FaultTotal(first))
+            total.count, total.cleared_s = total.count + 1, None
+
+
+def _by_id(health: Health) -> dict[str, tuple[Level, str]]:
+    """A component from elsewhere may set a level and a message with no row, and so no ID."""
+    rows = {x.fault.id: (x.fault.severity, x.message) for x in health.reports if x.fault.severity}
+    return rows or ({"": health} if health.level else {})
 
 
 def _list(run: Run, fault: HealthChange, tick: int, listed: dict[tuple[str, str], int]) -> None:

@@ -6,6 +6,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
+from ampgraph.output.wording import readable
 from battery_nodes.sensing.conditioner import TEMPERATURE_RANGE_C
 from driver_nodes.logs import Log
 from driver_nodes.logs.checks.plausibility import check_series, sign_evidence, wild_currents
@@ -110,9 +111,8 @@ def make_record(
             f"{log.name}: {(1.0 - soc.min()) * label.capacity_ah:.3g} Ah is drawn from a cell of "
             f"{label.capacity_ah:g} Ah; check --capacity, --parallel and --initial-soc"
         )
-    return Record(
-        log.name, time_s, step_s, voltage_v, current_a, temperatures_c, soc, usable, notes
-    )
+    name = readable(log.name)
+    return Record(name, time_s, step_s, voltage_v, current_a, temperatures_c, soc, usable, notes)
 
 
 def _head(log: Log, duration_s: float) -> Log:

@@ -17,6 +17,7 @@ _PLOTTED = {
     "estimate": ("soc", "lowest_cell_v", "highest_cell_v"),
     "permit": ("charge_a", "discharge_a"),
     "plate": ("potential_v",),
+    "probe": ("ocv_v",),
 }
 
 
@@ -78,6 +79,8 @@ class Thinner:
 
 
 def _curves(run: Run) -> Iterator[Array]:
+    if "vehicle/motion" in run.topics:
+        yield run.series("vehicle/motion", "speed_mps")
     for pack in run.rig.packs.values():
         for leaf, names in _PLOTTED.items():
             if any(run.topics.get(pack.topic(leaf), ())):

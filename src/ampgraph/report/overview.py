@@ -1,11 +1,14 @@
 """The sections that every report has."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ampgraph.report.parts import COLOURS, Section, Table, new_figure, time_axis
+from ampgraph.output.wording import duration, fixed
+from ampgraph.report.opening import opening
+from ampgraph.report.parts import COLOURS, Section, Table, new_figure, set_time_axis, when
 from ampgraph.run import Run
 from power_common.circuit import Array
 from power_common.signals.battery import Estimate, Truth
@@ -19,12 +22,12 @@ READINGS = {"voltage_v": "Voltage (V)", "current_a": "Current (A)", "temperature
 
 def section(run: Run) -> Section:
     """Plot the stages, and each pack's SOC and readings."""
-    result = Section("Stages, SOC and readings", headlines=_headlines(run))
+    result = Section("Stages, SOC and readings", headlines=opening(run))
     if not run.times_s:
         return result
-    time, label = time_axis(run)
     staged = bool(run.spans())
     figure, axes = new_figure(rows=4 + staged, height=1.7, share_x=True)
+    time = set_time_axis(axes[-1], run)
     soc_axes, *reading_axes = axes[staged:]
     if staged:
         _draw_stages(axes[0], run, time)
@@ -41,7 +44,6 @@ def section(run: Run) -> Section:
         soc_axes.legend(ncols=8, loc="lower left", bbox_to_anchor=(0.0, 0.95), fontsize=8)
     if run.faults:  # an empty line that is not clipped would widen the margins
         _mark_faults(axes[-1], run, time)
-    axes[-1].set_xlabel(label)
     result.parts += [
         figure,
         "The band around an estimate is two standard deviations. Charging current is positive.",
@@ -54,28 +56,29 @@ def section(run: Run) -> Section:
             "ticks: the highest and lowest readings of each stretch, its gaps and faults, and "
             "every change of stage. Sums over them are rough. trace.csv has every tick."
         )
+    result.parts += _final_states(run)
     return result
 
 
 def faults(run: Run) -> Section:
-    """List what the nodes reported: the earliest faults, and the first of each later kind."""
-    firsts = {(f.node, f.message): n for n, f in reversed(list(enumerate(run.faults)))}
-    shown = sorted({*range(len(run.faults))[:MAX_FAULT_ROWS], *firsts.values()})
-    chosen = (run.faults[n] for n in shown[: 2 * MAX_FAULT_ROWS])
-    rows = [(f"{f.time_s:.1f}", f.node, f.level, ", ".join(f.ids), f.message) for f in chosen]
+    """List each node's faults, in the order in which they were first raised."""
+    rows = [
+        (
+            when(run, (first := total.first).time_s),
+            first.node,
+            first.level,
+            first.ids[0],
+            f"{total.count:,}",
+            "still active" if total.cleared_s is None else when(run, total.cleared_s),
+            first.message,
+        )
+        for total in list(run.fault_totals.values())[:MAX_FAULT_ROWS]
+    ]
     if not rows:
-        return Section("Faults", ["No node reported a fault."], ["No faults."])
-    worst = next((f for f in run.faults if f.level == "error"), run.faults[0])
+        return Section("Faults", ["No node reported a fault."])
+    header = ("First raised", "Node", "Level", "ID", "Times", "Last cleared", "First message")
     repeats = f", except {run.unlisted_faults:,} close repeats" if run.unlisted_faults else ""
-    count = len(run.faults) + run.unlisted_faults
-    return Section(
-        "Faults",
-        [
-            Table(("Time (s)", "Node", "Level", "ID", "Message"), rows),
-            f"summary.json lists them all{repeats}.",
-        ],
-        [f"Faults: {count}. At {worst.time_s:.0f} s, {worst.node}: {worst.message}"],
-    )
+    return Section("Faults", [Table(header, rows), f"summary.json lists every one{repeats}."])
 
 
 def graph(run: Run) -> Section:
@@ -88,6 +91,7 @@ def graph(run: Run) -> Section:
         "The graph",
         [
             f"Nodes: {', '.join(node.name for node in run.rig.nodes)}.",
+            f"It ran in {run.wall_time_s:.1f} s on the {run.engine} engine.",
             Table(("Pack", "Layout", "Cell", "Source of the cell's figures"), packs),
             *(
                 f"Log: {note}"
@@ -98,26 +102,18 @@ def graph(run: Run) -> Section:
     )
 
 
-def _headlines(run: Run) -> list[str]:
-    lines = [f"{run.duration_s:.6g} s ran in {run.wall_time_s:.1f} s on the {run.engine} engine."]
-    if not run.finished:
-        lines.append(f"Cut short by {run.ended_by}.")
+def _final_states(run: Run) -> Iterator[str]:
     for pack in list(run.rig.packs)[:MAX_LISTED_PACKS]:
-        if estimates := run.signals(f"{pack}/estimate", Estimate):
-            last = estimates[-1]
-            line = f"{pack} ends at {100 * last.soc:.1f} ± {200 * last.soc_std:.1f} % SOC"
-            truths = run.signals(f"{pack}/truth", Truth)
-            lines.append(
-                line + (f"; the truth is {100 * truths[-1].soc:.1f} %." if truths else ".")
-            )
+        if truths := run.signals(f"{pack}/truth", Truth):
+            yield f"At the end, the true SOC of {pack} is {fixed(100 * truths[-1].soc, 1)} %."
+        for last in run.signals(f"{pack}/estimate", Estimate)[-1:]:
             if np.isfinite(last.usable_soc):
                 left_s = last.time_to_empty_s
-                lasting = f", for {left_s / 60.0:.0f} min" if np.isfinite(left_s) else ""
-                lines.append(
-                    f"At the recent load, {100 * last.usable_soc:.1f} % is usable: "
-                    f"{last.usable_energy_wh:.1f} Wh{lasting}."
+                lasting = f", for {duration(left_s)}" if 0.0 < left_s < np.inf else ""
+                yield (
+                    f"At the last load on {pack}, {fixed(100 * last.usable_soc, 1)} % is usable: "
+                    f"{fixed(last.usable_energy_wh, 1)} Wh{lasting}."
                 )
-    return lines
 
 
 def _draw_stages(axes: Axes, run: Run, time: Array) -> None:

@@ -23,7 +23,9 @@ h2 { border-bottom: 1px solid #d8dee4; margin-top: 2.2rem }
 ul { background: #f3f7fa; border-left: 4px solid #0072b2; padding: .7rem 1rem .7rem 2rem }
 img { width: 100% } .table { overflow-x: auto; overflow-wrap: normal }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem 1.2rem .25rem 0; text-align: left; border-bottom: 1px solid #e8ebee }
+td:not(:last-child) { white-space: nowrap }
+th, td { padding: .25rem 1.2rem .25rem 0; text-align: left; vertical-align: top;
+         border-bottom: 1px solid #e8ebee }
 """
 _COLUMNS = 1500
 """More than a plot has pixels across."""
@@ -40,9 +42,14 @@ def render(run: Run) -> tuple[str, list[str]]:
         found = [overview.section(run)]
         if len(run.times_s) > 1:
             found += [section for module in _METHODS if (section := module.section(run))]
-        found += [overview.faults(run), overview.graph(run)]
+        found.insert(1 if run.fault_totals else len(found), overview.faults(run))
+        found.append(overview.graph(run))
         body = "\n".join(map(_section, found))
-    headlines = [line for section in found for line in section.headlines]
+    headlines = [
+        line
+        for section in found
+        for line in ([section.brief] if section.brief else section.headlines)
+    ]
     title = escape(run.rig.name)
     page = (
         '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
@@ -57,7 +64,7 @@ def render(run: Run) -> tuple[str, list[str]]:
 
 def _section(section: Section) -> str:
     parts = [f"<h2>{escape(section.title)}</h2>"]
-    for part in section.parts:
+    for part in (*(section.headlines if section.brief else ()), *section.parts):
         if isinstance(part, Figure):
             parts.append(_image(part, section.title))
         elif isinstance(part, Table):

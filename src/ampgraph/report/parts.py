@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timezone
 from typing import Any
 
 import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ampgraph.run import Run
 from power_common.circuit import Array
+
+_DAY_S = 86400.0
+_UNIX_TIMES_S = (5e8, 2.0**32)  # from 1985 on; a lower stamp counts from a start-up
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 STYLE: Any = {
@@ -40,11 +45,13 @@ class Table:
 
 @dataclass
 class Section:
-    """A titled list of paragraphs, tables and figures. The terminal shows the headlines too."""
+    """Paragraphs, tables and figures. The headlines go on top of the page, and to the terminal."""
 
     title: str
     parts: list[str | Table | Figure] = field(default_factory=list)
     headlines: list[str] = field(default_factory=list)
+    brief: str = ""
+    """One plain line that stands for the headlines, which then open the section instead."""
 
 
 def new_figure(
@@ -58,6 +65,45 @@ def new_figure(
 def time_axis(run: Run) -> tuple[Array, str]:
     """Give the time of each tick since the first, in a unit that suits the run, and its label."""
     times_s = np.array(run.times_s) - run.times_s[0]
-    units = ((4 * 86400.0, 86400.0, "days"), (3 * 3600.0, 3600.0, "h"), (300.0, 60.0, "min"))
+    units = ((4 * _DAY_S, _DAY_S, "days"), (3 * 3600.0, 3600.0, "h"), (300.0, 60.0, "min"))
     unit_s, name = next(((s, n) for least, s, n in units if times_s[-1] >= least), (1.0, "s"))
     return times_s / unit_s, f"Time ({name})"
+
+
+def clock_origin_s(run: Run) -> float | None:
+    """Give what turns the run's times into Unix times, or None if it has no dates."""
+    origin_s: float = run.results.get("player", {}).get("origin_s") or 0.0
+    earliest_s, latest_s = _UNIX_TIMES_S
+    times_s = run.times_s or [0.0]
+    is_dated = earliest_s < origin_s + min(times_s) and origin_s + max(times_s) < latest_s
+    return origin_s if is_dated else None
+
+
+def when(run: Run, time_s: float, *, with_date: bool = False) -> str:
+    """Give a moment by the clock if the run has dates, and else as the run's own time."""
+    if (origin_s := clock_origin_s(run)) is None:
+        if not 600.0 <= time_s < 100 * 3600.0:
+            return f"{round(time_s, 3 if run.duration_s < 60.0 else 1):.10g} s"
+        minutes, seconds = divmod(int(time_s), 60)
+        return f"{int(time_s)} s ({minutes // 60}:{minutes % 60:02}:{seconds:02})"
+    first, last, moment = (
+        datetime.fromtimestamp(origin_s + t, timezone.utc)
+        for t in (run.times_s[0], run.times_s[-1], time_s)
+    )
+    return (
+        f"{moment:%Y-%m-%d %H:%M:%S}"
+        if with_date or first.date() != last.date()
+        else f"{moment:%H:%M:%S}"
+    )
+
+
+def set_time_axis(axes: Axes, run: Run) -> Array:
+    """Label an x axis, by the clock if the run has dates, and give each tick's place on it."""
+    if (origin_s := clock_origin_s(run)) is None or run.duration_s < 10.0:
+        places, label = time_axis(run)
+        axes.set_xlabel(label)
+        return places
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(timezone.utc))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, timezone.utc))  # type: ignore[no-untyped-call]
+    axes.set_xlabel("Time (UTC, or the log's own clock if it names no zone)")
+    return np.asarray((origin_s + np.array(run.times_s)) / _DAY_S)

@@ -2,6 +2,8 @@
 
 import sqlite3
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -66,8 +68,9 @@ class HumbleStore:
         path.mkdir(parents=True)
         self._file = path / f"{path.name}_0.db3"
         self._custom_data = custom_data
-        self._database = sqlite3.connect(self._file)
-        self._database.executescript(self._SCHEMA)
+        with self._disk_errors():
+            self._database = sqlite3.connect(self._file)
+            self._database.executescript(self._SCHEMA)
         self._topics: list[dict[str, str]] = []
         self._waiting: list[tuple[int, int, bytes]] = []
         self._counts: Counter[int] = Counter()
@@ -125,11 +128,15 @@ class HumbleStore:
         self._counts.update(topic for topic, _, _ in waiting)
 
     def _insert(self, into: str, rows: list[Any]) -> None:
+        with self._disk_errors(), self._database:
+            self._database.executemany(f"INSERT INTO {into}", rows)
+
+    @contextmanager
+    def _disk_errors(self) -> Iterator[None]:
         try:
-            with self._database:
-                self._database.executemany(f"INSERT INTO {into}", rows)
-        except sqlite3.OperationalError as error:  # as on a full disk
-            raise OSError(0, str(error), str(self._file)) from None
+            yield
+        except sqlite3.DatabaseError as error:  # as on a full disk, and in the write after that
+            raise OSError(0, f"cannot write the bag ({error})", str(self._file)) from None
 
 
 STORES: dict[str, type[Store]] = {"jazzy": JazzyStore, "humble": HumbleStore}

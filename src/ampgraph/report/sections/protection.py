@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ampgraph.report.parts import COLOURS, Section, new_figure, time_axis
+from ampgraph.report.parts import COLOURS, Section, new_figure, set_time_axis
 from ampgraph.run import Run
 from power_common.cell import Pack
 from power_common.signals.battery import Battery
@@ -19,14 +19,14 @@ def section(run: Run) -> Section | None:
         if not run.signals(pack.topic("measured"), Battery):
             continue
         if trips := run.results.get(node.name, {}).get("trips"):
-            result.headlines.append(f"{pack.name} is still tripped: {'; '.join(trips)}")
+            result.headlines.append(f"{pack.name} is still tripped: {', '.join(trips)}.")
         _plot(run, pack, result)
     return result if result.parts else None
 
 
 def _plot(run: Run, pack: Pack, result: Section) -> None:
-    times, label = time_axis(run)
     figure, (currents, cells) = new_figure(2, share_x=True)
+    times = set_time_axis(cells, run)
     charge_a, discharge_a = (
         run.series(pack.topic("permit"), n) for n in ("charge_a", "discharge_a")
     )
@@ -44,7 +44,7 @@ def _plot(run: Run, pack: Pack, result: Section) -> None:
     cells.axhline(limits.high_voltage_v.trip, color=COLOURS[1], ls="--", label="trip")
     if (lowest_v < (limits.empty_v + limits.full_v) / 2.0).any():
         cells.axhline(limits.low_voltage_v.trip, color=COLOURS[1], ls="--")
-    cells.set(title="Cell voltages", ylabel="V", xlabel=label)
+    cells.set(title="Cell voltages", ylabel="V")
     for axes in (currents, cells):
         axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0))
     result.parts.append(figure)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from ampgraph.output.wording import listed
 from ampgraph.report.parts import COLOURS, Section, Table, new_figure
 from ampgraph.run import Run
 from power_common.component import Timing
@@ -85,7 +86,15 @@ def section(run: Run) -> Section | None:
     if drawn := [outcome for outcome in found if outcome.probe.currents_a]:
         parts.append(_lines(run, drawn))
     headlines = [_headline(outcome) for outcome in found]
-    return Section("Probes: OCV and resistance by regression", parts, headlines)
+    return Section("Probes: OCV and resistance by regression", parts, headlines, _brief(found))
+
+
+def _brief(found: list[Outcome]) -> str:
+    if degraded := sorted({outcome.pack for outcome in found if outcome.alarm}):
+        return f"ALARM: a probe found {listed(degraded)} degraded."
+    if skipped := [outcome for outcome in found if outcome.probe.problem]:
+        return f"The probe of {skipped[0].pack} was skipped: {skipped[0].probe.problem}."
+    return "The probes of open-circuit voltage and resistance raised no alarm."
 
 
 def _estimators(run: Run) -> list[Any]:
@@ -144,7 +153,7 @@ def _resistance_row(o: Outcome) -> list[str]:
 
 def _headline(o: Outcome) -> str:
     line = f"{o.stage} {o.pack}: SOC {100.0 * o.soc:.1f} %"
-    if isfinite(o.true_soc):
+    if isfinite(o.true_soc + sum(o.ways[:3])):  # a thinned run cannot be estimated again
         errors = (100.0 * (soc - o.true_soc) for soc in (o.soc, *o.ways[:3]))
         others = "charge counting {:+.1f}, with the probe {:+.2f}; the filter alone {:+.2f}"
         line += f", {{:+.2f}} points from the truth ({others})".format(*errors)
