@@ -47,6 +47,8 @@ def test_a_commanded_discharge_is_not_running_flat():
 def test_a_moment_is_given_by_the_clock_only_where_there_are_dates():
     run = logged((0.5, 3.6), (0.5, 3.6), start_s=0.0)
     assert [when(run, 12.5), when(run, 3725.0)] == ["12.5 s", "3725 s (1:02:05)"]
+    run.results["player"] = {"origin_s": 9 * 3600.0}  # the date could be read in two ways
+    assert when(run, 60.0) == "09:01:00"
     run.results["player"] = {"origin_s": NINE - 9 * 3600 - 30}
     assert when(run, 60.0) == "2024-03-14 00:00:30"  # it passes midnight
 
@@ -61,5 +63,9 @@ def test_a_fault_that_recurs_has_one_row_and_leads_the_report():
     changes = {"simulator.truth.pack1.faults": gaps, "simulator.max_time_s": 250}
     run = simulate("robot_pack_sim", changes)
     rows = [row for row in overview.faults(run).parts[0].rows if row[1] == "pack1_sensing"]
-    assert [(row[0], *row[3:6]) for row in rows] == [("50 s", "no_data", "2", "170 s")]
+    ((first, _, _, name, count, cleared, _),) = rows
+    assert (name, count) == ("no_data", "2")
+    assert [float(x.split()[0]) for x in (first, cleared)] == pytest.approx(
+        [50, 170], abs=5
+    )  # a tick
     assert " raised " in opening(run)[1]

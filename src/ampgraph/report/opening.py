@@ -37,6 +37,8 @@ def _extent(run: Run) -> str:
     if clock_origin_s(run) is not None:
         start, end = when(run, run.times_s[0], with_date=True), when(run, run.times_s[-1])
         line = f"The log runs from {start} to {end} UTC ({duration(run.duration_s)})"
+    elif (start := when(run, run.times_s[0])) != "0 s":
+        line += f" from {start}"
     stages = list(dict.fromkeys(span.stage for span in run.spans()))
     return f"{line}, through the stages {listed(stages)}." if len(stages) > 1 else f"{line}."
 

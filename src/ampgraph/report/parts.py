@@ -1,5 +1,6 @@
 """What a report is made of. All text is plain; the page escapes it."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
@@ -70,10 +71,13 @@ def time_axis(run: Run) -> tuple[Array, str]:
     return times_s / unit_s, f"Time ({name})"
 
 
+def _origin_s(run: Run) -> float:
+    return float(run.results.get("player", {}).get("origin_s") or 0.0)
+
+
 def clock_origin_s(run: Run) -> float | None:
     """Give what turns the run's times into Unix times, or None if it has no dates."""
-    origin_s: float = run.results.get("player", {}).get("origin_s") or 0.0
-    earliest_s, latest_s = _UNIX_TIMES_S
+    origin_s, (earliest_s, latest_s) = _origin_s(run), _UNIX_TIMES_S
     times_s = run.times_s or [0.0]
     is_dated = earliest_s < origin_s + min(times_s) and origin_s + max(times_s) < latest_s
     return origin_s if is_dated else None
@@ -82,6 +86,8 @@ def clock_origin_s(run: Run) -> float | None:
 def when(run: Run, time_s: float, *, with_date: bool = False) -> str:
     """Give a moment by the clock if the run has dates, and else as the run's own time."""
     if (origin_s := clock_origin_s(run)) is None:
+        if 0.0 < _origin_s(run) < _DAY_S and run.duration_s < _DAY_S:  # a time of day, and no date
+            return time.strftime("%H:%M:%S", time.gmtime(_origin_s(run) + time_s))
         if not 600.0 <= time_s < 100 * 3600.0:
             return f"{round(time_s, 3 if run.duration_s < 60.0 else 1):.10g} s"
         minutes, seconds = divmod(int(time_s), 60)
