@@ -65,7 +65,7 @@ class Run:
     unlisted_faults: int = 0
     """How many repeats of a fault that comes and goes are not in `faults`."""
     fault_totals: dict[tuple[str, ...], FaultTotal] = field(default_factory=dict)
-    """By node and ID, in the order in which they were first raised."""
+    """By node, ID and level, in the order in which they were first raised."""
 
     @property
     def finished(self) -> bool:

@@ -93,7 +93,7 @@ def test_protection_agrees_with_every_label_that_is_taken(cell):
 
 
 def test_a_person_confirms_the_proposal_and_corrects_mistakes(set_up):
-    done = set_up([11.7] * 5, answers=["", "", "9", "3S", "5,200", "5200", "5200 mAh", "", ""])
+    done = set_up([11.7] * 5, answers=["", "", "9", "3S", "5,200", "5200", "5200 mAh", *[""] * 7])
     assert (done.pack.cell, done.pack.series) == ("li_ion", 3)
     assert done.pack.capacity_ah == pytest.approx(5.2)
     assert done.asked[1].endswith("[li_ion] ")

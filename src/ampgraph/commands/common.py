@@ -18,6 +18,12 @@ def add_set_argument(parser: argparse.ArgumentParser, example: str) -> None:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=about)
 
 
+def add_empty_voltage_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `--empty-voltage`, which `log_options.pack_from` reads."""
+    about = "one cell's discharge cut-off, from its data sheet (default: the cell file's)"
+    parser.add_argument("--empty-voltage", type=float, metavar="V", help=about)
+
+
 def add_force_argument(parser: argparse.ArgumentParser) -> None:
     """Add `--force`."""
     about = "replace a file that is not an earlier result of this kind; never an input"

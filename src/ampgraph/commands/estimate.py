@@ -5,7 +5,13 @@ from contextlib import ExitStack
 from operator import itemgetter
 from pathlib import Path
 
-from ampgraph.commands.common import add_force_argument, add_set_argument, output, warn
+from ampgraph.commands.common import (
+    add_empty_voltage_argument,
+    add_force_argument,
+    add_set_argument,
+    output,
+    warn,
+)
 from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
 from ampgraph.interface.estimating import Problems, batches
 from ampgraph.output.writing import CELL, Kind
@@ -40,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save-cell", type=Path, metavar="CELL.yaml", help="gets the cell as it was learned")
     add("--initial-soc", metavar="SOC", help="a guess from 0 to 1, which may be badly wrong")
     add_set_argument(parser, "capacity_std=0.1, of the estimator")
+    add_empty_voltage_argument(parser)
     add_force_argument(parser)
     add_log_arguments(parser)
 

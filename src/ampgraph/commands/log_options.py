@@ -7,6 +7,7 @@ from pathlib import Path
 from ampgraph.commands.common import warn
 from ampgraph.commands.progress import showing_progress
 from ampgraph.interface.estimating import check_pack
+from ampgraph.onboarding.pack_limits import with_cut_off
 from driver_nodes.logs import Log, LogOptions, read_log
 from power_common.cell import Pack
 from power_common.tables.clocks import DATE_ORDERS
@@ -76,8 +77,9 @@ def pack_from(arguments: argparse.Namespace, log: Log | None = None) -> Pack:
         parallel=arguments.parallel,
         cell_capacity_ah=arguments.capacity,
     ).sized()
+    pack = with_cut_off(pack, getattr(arguments, "empty_voltage", None))
     if log is not None:
-        doubts = check_pack(log, pack)
-        log.warnings.extend(doubts)
-        warn(log.name, doubts)
+        warnings = check_pack(log, pack)
+        log.warnings.extend(warnings)
+        warn(log.name, warnings)
     return pack

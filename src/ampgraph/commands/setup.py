@@ -7,11 +7,12 @@ import shlex
 import sys
 from pathlib import Path
 
-from ampgraph.commands.common import add_force_argument, output, warn
+from ampgraph.commands.common import add_empty_voltage_argument, add_force_argument, output, warn
 from ampgraph.commands.log_options import add_log_arguments, options_from
 from ampgraph.commands.progress import showing_progress
 from ampgraph.onboarding.battery import Answers, identify, proposals, unconfirmed_values
 from ampgraph.onboarding.driver import Driver, DriverSetup
+from ampgraph.onboarding.pack_limits import ask_limits, describe_limits, with_cut_off, with_limits
 from ampgraph.onboarding.questions import Person
 from ampgraph.onboarding.recording import Recording, from_file, named_topics
 from ampgraph.onboarding.rig_text import rig_text
@@ -23,6 +24,7 @@ from power_common.errors import InputError
 from power_common.files import locate, shipped, user_path
 from power_common.libraries import require_ros
 
+_FLOWS = ("charge", "discharge")
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
@@ -34,6 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, default=Path("my_robot.yaml"), metavar="RIG.yaml", help=about)
     add("--cell", "--chemistry", help="li_ion, lipo, lfp, lead_acid, nimh, or any other cell")
     add("--full-voltage", type=float, metavar="V", help="the charge voltage on the pack's label")
+    add_empty_voltage_argument(parser)
+    for flow in _FLOWS:
+        about = f"the whole pack's highest continuous {flow} current (default: its cells')"
+        add(f"--max-{flow}-current", type=float, metavar="A", help=about)
+        about = f"the range in which it may {flow}, in °C (default: its cells')"
+        add(f"--{flow}-temperatures", type=float, nargs=2, metavar=("MIN", "MAX"), help=about)
     for waiver in WAIVERS:
         about = f"allow that; you confirm that {waiver.condition}"
         add(waiver.flag, action="append_const", const=waiver, dest="waivers", help=about)
@@ -79,6 +87,10 @@ def _work_out(arguments: argparse.Namespace, said: Answers) -> tuple[str, Driver
     pack, why = identify(seen, said, person)
     if pack.cell.lower() not in shipped("cell"):
         pack = dataclasses.replace(pack, cell=str(locate("cell", pack.cell).resolve()))
+    pack = with_cut_off(with_limits(pack, _own_limits(arguments)), arguments.empty_voltage)
+    if person.was_asked:  # a script that gives the whole pack by flags meets no question
+        pack = ask_limits(pack, person)
+    print(describe_limits(pack))
     given = arguments.discharge_positive or arguments.charge_positive
     sign = arguments.discharge_positive if given else None
     found = driver.finish(pack, sign, arguments.waivers or ())
@@ -93,7 +105,8 @@ def _answers(arguments: argparse.Namespace) -> Answers:
         raise InputError(f"--out {out}: give a .yaml file in a folder that exists")
     if arguments.discharge_positive and arguments.charge_positive:
         raise InputError("give only one of --discharge-positive and --charge-positive")
-    for name in ("series", "parallel", "capacity", "full_voltage", "seconds"):
+    currents = (f"max_{flow}_current" for flow in _FLOWS)
+    for name in ("series", "parallel", "capacity", "full_voltage", "seconds", *currents):
         if (value := getattr(arguments, name)) is not None and not 0 < value < float("inf"):
             raise InputError(f"--{name.replace('_', '-')} {value}: give a number above 0")
     if cell := arguments.cell:
@@ -105,6 +118,16 @@ def _answers(arguments: argparse.Namespace) -> Answers:
         capacity_ah=arguments.capacity,
         full_voltage_v=arguments.full_voltage,
     )
+
+
+def _own_limits(arguments: argparse.Namespace) -> dict[str, float]:
+    limits = {}
+    for flow in _FLOWS:
+        if (current_a := getattr(arguments, f"max_{flow}_current")) is not None:
+            limits[f"max_{flow}_a"] = current_a
+        if range_c := getattr(arguments, f"{flow}_temperatures"):
+            limits[f"min_{flow}_c"], limits[f"max_{flow}_c"] = range_c
+    return limits
 
 
 def _record(arguments: argparse.Namespace, options: LogOptions) -> Recording:

@@ -8,7 +8,7 @@ from ampgraph.engines.direct import DirectEngine
 from ampgraph.rig import Rig, load_rig
 from ampgraph.run import FaultTotal, HealthChange, Run
 from ampgraph.wiring import lockstep
-from power_common.component import HEALTHY, Health, Level, Output, Source
+from power_common.component import HEALTHY, Health, Output, Source
 from power_common.errors import RunError
 from power_common.runtime import Runtime
 
@@ -79,20 +79,20 @@ def record(
 
 def _total(run: Run, node: str, time_s: float, before: Health, after: Health) -> None:
     """Count the faults that a change of health raises, and note those that it clears."""
-    old, new = _by_id(before), _by_id(after)
-    for name in old.keys() - new.keys():
-        run.fault_totals[node, name].cleared_s = time_s
-    for name, (level, message) in new.items():
-        if name not in old:
-            first = HealthChange(time_s, node, level.name.lower(), message, (name,))
-            total = run.fault_totals.setdefault((node, name), FaultTotal(first))
+    old, new = _messages(before), _messages(after)
+    for key in old.keys() - new.keys():
+        run.fault_totals[(node, *key)].cleared_s = time_s
+    for (name, level), message in new.items():
+        if (name, level) not in old:
+            first = HealthChange(time_s, node, level, message, (name,))
+            total = run.fault_totals.setdefault((node, name, level), FaultTotal(first))
             total.count, total.cleared_s = total.count + 1, None
 
 
-def _by_id(health: Health) -> dict[str, tuple[Level, str]]:
-    """A component from elsewhere may set a level and a message with no row, and so no ID."""
-    rows = {x.fault.id: (x.fault.severity, x.message) for x in health.reports if x.fault.severity}
-    return rows or ({"": health} if health.level else {})
+def _messages(health: Health) -> dict[tuple[str, str], str]:
+    """Give them by ID and level. A component from elsewhere may set a health with no ID."""
+    faults = [(x.fault.id, x.fault.severity, x.message) for x in health.reports] or [("", *health)]
+    return {(name, level.name.lower()): message for name, level, message in faults if level}
 
 
 def _list(run: Run, fault: HealthChange, tick: int, listed: dict[tuple[str, str], int]) -> None:

@@ -15,10 +15,12 @@ class Person:
 
     def __init__(self, present: bool) -> None:
         self.present = present
+        self.was_asked = False
 
     def ask(self, question: str, parse: Callable[[str], T], proposal: str = "") -> T | None:
         """Ask until `parse` takes the answer. An empty one takes the proposal, if there is any."""
         while self.present:
+            self.was_asked = True
             try:
                 answer = input(f"{question}{f' [{proposal}]' if proposal else ''} ").strip()
             except EOFError:

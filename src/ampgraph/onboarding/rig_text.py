@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from ampgraph.onboarding.driver import DriverSetup
+from ampgraph.onboarding.pack_limits import limits_in_force
 from ampgraph.onboarding.recording import Recording
 from ampgraph.rig import FORMAT
 from power_common.cell import Pack
@@ -52,6 +53,12 @@ def _pack(pack: Pack, why: dict[str, str]) -> Iterator[str]:
         full_v = pack.ratings.voltage_v
         yield f"    # It is charged to at most {full_v:.4g} V. If its label agrees, add:"
         yield f"    # full_voltage_v: {full_v:.4g}"
+    limits = limits_in_force(pack)
+    assumed = [key for key in limits if getattr(pack, key) is None]
+    yield from (_entry(x, getattr(pack, x), "as you said") for x in limits if x not in assumed)
+    if assumed:
+        yield "    # These follow from the cell. If the pack's label or BMS allows less, set them:"
+        yield from (f"    # {key}: {limits[key]:.4g}" for key in assumed)
 
 
 def _bridge(bridge: dict[str, Any] | None) -> Iterator[str]:
