@@ -78,7 +78,10 @@ class Draft:
                     with _locked(other) as is_abandoned:
                         if is_abandoned:
                             shutil.rmtree(other, ignore_errors=True)
-                self.draft.mkdir()
+                try:
+                    self.draft.mkdir()
+                except OSError as error:
+                    raise OSError(error.errno, error.strerror, str(self.path)) from None
                 stack.enter_context(_locked(self.draft))
             self._stack = stack.pop_all()
         return self
