@@ -13,3 +13,4 @@ simulation:
   runtime.state_dir: ""
   pack1.cell: nicd_45ah_simulated  # made by: ampgraph calibrate --simulate
   estimation.initial_soc: 0.5
+  charge_manager.charge.target_soc: 0.79  # reached before the afternoon's heat would stop the charge

@@ -9,7 +9,7 @@ from charger_nodes.reports import reason_of
 from charger_nodes.supply import SupplyCheck
 from power_common.cell import Pack
 from power_common.component import HEALTHY, Component, Health, Reply, Timing
-from power_common.faults import charging, common
+from power_common.faults import charging, common, protection
 from power_common.faults.row import Report
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Estimate, Permit
@@ -72,6 +72,14 @@ class PackInputs:
         """Note that the last reading lacks something, and give that as a reason."""
         self.fault = charging.NO_PLAUSIBLE_READING(pack=self.pack.name, quantity=quantity)
         return reason_of(self.fault)
+
+    def wake_up(self, time_s: float) -> ChargeRequest | None:
+        """Request the current that protection permits to a pack that reads 0 V, if it does."""
+        permit = self._permit.value
+        if permit is None or protection.WAKE_UP.id not in permit.faults:
+            return None
+        reason = "waking a pack that reads no voltage"
+        return ChargeRequest(time_s, "wake_up", reason, permit.charge_a, permit.voltage_v)
 
     def unmet(self, request: ChargeRequest) -> str:
         """Check the supply. Say why the pack does not get what is requested, if that has lasted."""
@@ -139,7 +147,10 @@ class ChargeManager(Component[S]):
             self.save_now |= charger.mains != self.mains
             self.mains = charger.mains
         self.health, self.faults = HEALTHY, []
-        self.request.value = request = self.decide(time_s)
+        request = self.decide(time_s)
+        if self.wanted and len(self.packs_read) == 1 and request.stage not in ("fault", "alarm"):
+            request = self.packs_read[0].wake_up(time_s) or request
+        self.request.value = request
         own = self.health.joined(self._fault_monitor.update(time_s, self.faults))
         supply = self.check_supply(request) if self.settings.watch_supply else []
         known = [report.key for report in own.reports]
@@ -154,7 +165,10 @@ class ChargeManager(Component[S]):
         if len(self.packs_read) != 1:
             return []
         supply = self.packs_read[0].supply
-        supply.explained = any(self.faults) or bool(self.health.level)
+        trial = request.stage == "done"  # of a charger that has stopped at its ceiling
+        supply.explained = trial or any(self.faults) or bool(self.health.level)
+        charger = self.charger.value
+        supply.spare_a = self.spare_a if charger and charger.available_a > 0.0 else inf
         return list(supply.faults.health.reports) if self.packs_read[0].unmet(request) else []
 
     def idle(self, time_s: float) -> ChargeRequest:

@@ -31,6 +31,8 @@ class SupplyCheck:
         """A bank sets this to that of the batteries on its bus."""
         self.explained = False
         """Set while another fault explains a missing current."""
+        self.spare_a = inf
+        """What a working supply says that it has left for the pack."""
         self.faults = FaultMonitor()
 
     def update(
@@ -66,6 +68,8 @@ class SupplyCheck:
             self._before_a, self._held_v = nan, max(self._held_v, cell_v - _HELD_V)
         elif cell_v > self._full_v or cell_v > self._held_v > -inf:  # a full pack, or a ceiling
             return None
+        elif self.spare_a < 2.0 * FLOW_RATE * self.capacity_ah:
+            return charging.SUPPLY_TOO_WEAK(pack=self._name, spare_a=float(max(self.spare_a, 0)))
         elif current_a - self._before_a < -asked_a / 2.0:
             return charging.CURRENT_AGAINST_COMMAND(pack=self._name, current_a=float(current_a))
         else:

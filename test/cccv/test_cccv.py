@@ -5,11 +5,13 @@ import pytest
 
 from ampgraph.engines.record import simulate
 from charger_nodes.cccv.method import Cccv
+from charger_nodes.cccv.node import CccvManager, CccvManagerSettings
 from charger_nodes.cccv.settings import CccvSettings
 from charger_nodes.control.node import ChargerControl, ChargerControlSettings
 from power_common.errors import InputError
 from power_common.signals.battery import Estimate, Permit
-from power_common.signals.charging import ChargeRequest
+from power_common.signals.bms import BmsLimits
+from power_common.signals.charging import ChargeRequest, ChargerState
 
 
 def hold(charge, seconds, cell_v, current_a, allowed_a=10.0, start_s=0.0):
@@ -110,3 +112,74 @@ def test_no_request_overrules_the_permit_or_the_ratings(pack, asked, permitted, 
     node.inputs[1].value = Permit(1.0, *permitted)
     node.step(1.0)
     assert node.outputs[0].value[1:3] == pytest.approx(commanded)
+
+
+def at_a_ceiling(pack, cell_v):
+    charge = Cccv(CccvSettings(pack=pack))
+    hold(charge, 700, cell_v, 2.0)
+    assert hold(charge, 100, cell_v, 0.2, start_s=700)[1:4:2] == ("done", 0.0)
+    return charge
+
+
+@pytest.mark.parametrize("cell_v", [3.8, 4.1], ids=["well short", "nearly full"])
+def test_a_charge_that_the_supply_ended_goes_on_when_the_supply_is_back(pack, cell_v):
+    charge = at_a_ceiling(pack, cell_v)
+    assert bool(charge.fault) == (cell_v < 4.0)
+    trial = hold(charge, 600, cell_v, 0.0, start_s=800)
+    assert (trial.stage, trial.current_a > 0.0) == ("done", True)
+    assert hold(charge, 150, cell_v, 2.0, start_s=1400).stage == "constant_current"
+    assert charge.fault is None
+
+
+def test_a_true_ceiling_stays_done_and_is_tried_ever_more_seldom(pack):
+    """Waits of 10, 20, 40, 80, 160 and 240 minutes, and trials of 5, take 580 minutes."""
+    charge = at_a_ceiling(pack, 4.1)
+    requests = [hold(charge, 5, 4.1, 0.0, start_s=t) for t in range(800, 800 + 36_000, 60)]
+    assert {request.stage for request in requests} == {"done"}
+    assert sum(request.current_a > 0.0 for request in requests) == 6 * 5
+
+
+def step_with_bms(node, start_s, soc, bms):
+    ports = {port.topic: port for port in node.inputs}
+    for time_s in range(start_s, start_s + 60, 10):
+        ports["charger/state"].value = ChargerState(time_s, True)
+        ports["pack1/estimate"].value = Estimate(time_s, soc, 0.01, 15.6, 0.0, 25.0, 3.9, 3.9)
+        ports["pack1/permit"].value = Permit(time_s, bms.charge_a, 30.0, 16.8)
+        ports["pack1/bms"].value = bms
+        node.step(time_s)
+    return node.request.value.stage
+
+
+@pytest.mark.parametrize(
+    ("soc", "alarms", "stopped", "afterwards"),
+    [
+        (0.98, (), "done", "done"),
+        (0.8, (), "done", "constant_current"),
+        (0.5, (), "wait", "constant_current"),
+        (0.98, ("hot",), "wait", "constant_current"),
+    ],
+)
+def test_a_bms_ends_only_the_charge_of_a_charged_pack(pack, soc, alarms, stopped, afterwards):
+    node = CccvManager(CccvManagerSettings(pack=pack))
+    assert step_with_bms(node, 0, soc, BmsLimits(0.0, 0.0, alarms=alarms)) == stopped
+    assert step_with_bms(node, 60, soc, BmsLimits(0.0, 5.0)) == afterwards
+
+
+@pytest.mark.parametrize(
+    ("available_a", "seconds", "faults"),
+    [
+        (nan, 180, ("no_charge_current",)),
+        (0.0, 180, ("no_charge_current",)),
+        (1.0, 7200, ()),
+        (1.0, 11_000, ("supply_too_weak",)),
+    ],
+)
+def test_a_supply_that_says_how_weak_it_is_is_no_dead_dock(pack, available_a, seconds, faults):
+    node = CccvManager(CccvManagerSettings(pack=pack))
+    charger, estimate, permit = node.inputs[:3]
+    for time_s in range(0, seconds + 1, 60):
+        charger.value = ChargerState(time_s, True, available_a=available_a, load_a=1.0)
+        estimate.value = Estimate(time_s, 0.5, 0.01, 14.4, 0.0, 25.0, 3.6, 3.6)
+        permit.value = Permit(time_s, 10.0, 30.0, 16.8)
+        node.step(time_s)
+    assert node.health.faults == faults

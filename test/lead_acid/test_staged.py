@@ -365,3 +365,12 @@ def test_compensation_stays_within_the_cells_rating():
 def test_settings_that_contradict_each_other_are_refused(changes, words):
     with pytest.raises(InputError, match=words):
         StagedSettings(**changes)
+
+
+def test_a_charge_that_a_lull_ended_goes_on_when_the_supply_is_back():
+    script = Script().reach("soft_start")
+    script.feed(600, 50.4, 50.0)
+    assert script.feed(HOUR, 50.4, 1.0) == "float"
+    assert script.feed(HOUR, 50.4, 1.0) == "float"
+    assert script.feed(120, 51.5, 60.0) == "bulk"
+    assert not script.machine.history.warning

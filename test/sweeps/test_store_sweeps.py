@@ -6,13 +6,18 @@ import cea_sweep
 import toyota_sweep
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 10, 4, 26, 6, 74, 1005])  # last: Ni-Cd flat, and warm
+def seeds(sample, others):
+    return [*sample, *(pytest.param(seed, marks=pytest.mark.campaign) for seed in others)]
+
+
+@pytest.mark.parametrize("seed", seeds([0, 1, 10, 6, 1005], [2, 4, 26, 74]))
 def test_toyota_harms_no_chemistry_and_leaves_none_short_in_silence(seed):
+    """74 is a flat Ni-Cd store, and 1005 a warm one."""
     result = toyota_sweep.run_case(seed)
     assert not result.failure, result
 
 
-@pytest.mark.parametrize("seed", [1, 19, 20, 36])
+@pytest.mark.parametrize("seed", seeds([1, 36], [19, 20]))
 def test_cea_keeps_an_unlike_cell_safe_charged_and_inside_its_band(seed):
     result = cea_sweep.run_case(seed)
     assert not result.failure, result

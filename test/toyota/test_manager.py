@@ -10,7 +10,9 @@ from charger_nodes.toyota.probe_plan import PlanSettings, level_at, plan_probe, 
 from charger_nodes.toyota.store import Store
 from power_common.cell import Pack
 from power_common.component import Level
+from power_common.settings import changed
 from power_common.signals.battery import Estimate, Permit
+from power_common.signals.bms import BmsLimits
 from power_common.signals.charging import ChargerState
 from power_common.signals.probe import EVALUATING, Probe
 
@@ -325,3 +327,38 @@ def test_nonsense_never_gives_a_power_beyond_the_permit():
             if power_w:
                 current_a = power_w / found.estimate.voltage_v
                 assert found.permit.clamp(current_a) == pytest.approx(current_a)
+
+
+def tune(bench, values):
+    bench.node.reconfigure(changed(bench.node.settings, values))
+    return bench.run(1)
+
+
+def test_power_and_target_change_in_mid_charge():
+    bench = Bench()
+    bench.run(140)
+    assert tune(bench, {"charge.max_power_w": 2000}).power_w == pytest.approx((1000, 1000))
+    assert tune(bench, {"charge.target_soc": 0.5}).stage == "probe_after"
+    assert bench.run(140).stage == "done"
+    assert tune(bench, {"charge.target_soc": 0.6}).power_w == pytest.approx((1000, 1000))
+
+
+def test_a_probe_whose_settings_change_starts_again():
+    bench = Bench()
+    assert any(bench.run(40).power_w)
+    assert tune(bench, {"probe.step_s": 4}).reason == "resting before the probe"
+
+
+def test_an_alarm_can_be_overruled_live():
+    bench = Bench()
+    bench.ratios["b"] = 2.0
+    assert bench.run(140).stage == "alarm"
+    assert tune(bench, {"charge_on_alarm": True}).stage == "charge"
+
+
+def test_a_store_whose_bms_allows_no_more_is_complete():
+    bench = Bench("a", probe=PlanSettings(alone="skip"))
+    bench.run(5)
+    bench.stores["a"] = store(soc=0.95, permit_a=0.0)
+    bench.ports["a/bms"].value = BmsLimits(0.0, 0.0)
+    assert (bench.run(40).stage, bench.node.health.faults) == ("done", ())

@@ -17,6 +17,7 @@ from battery_nodes.protection.readings import UNKNOWN, WorstReadings
 from battery_nodes.protection.reclose import Recloser, State
 from battery_nodes.protection.settings import ProtectionSettings
 from battery_nodes.protection.trips import TRIP_NAMES, Trips
+from battery_nodes.protection.wake_up import WakeUp
 from power_common.faults import protection as faults
 from power_common.faults.common import NO_DATA
 from power_common.faults.monitor import HEALTHY, FaultMonitor
@@ -46,6 +47,7 @@ class Protector:
         self._sources = SourceCheck(pack.series, pack.capacity_ah)
         self.checks = PackChecks(settings)
         self._bms = BmsCheck()
+        self._wake_up = WakeUp(settings.wake_up, pack)
         self._limits = LimitMonitor(pack, settings.rest_a)
         self._recloser = Recloser(settings, self._limits)
         self._balancer = Balancer(settings.balancing, pack, settings.rest_a)
@@ -90,6 +92,7 @@ class Protector:
         if not dt_s > 0.0:
             dt_s = _REPEATED_STEP_S if sample else _MISSING_STEP_S
         now, found = self._measure(sample, dt_s, mains, bms)
+        found = self._wake_up.apply(found, now, mains, dt_s)
         inputs = (found, self._bms.limits, mains)
         if sample and inputs == self._steady_with and self._is_within_limits(now):
             bleed = self._bleed(sample, now, dt_s)

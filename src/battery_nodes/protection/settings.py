@@ -1,9 +1,11 @@
 """What protection can be told. The limits themselves are in the cell file."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from battery_nodes.protection.balancing import BalancingSettings
 from battery_nodes.protection.contactors import SequenceSettings
+from battery_nodes.protection.wake_up import WakeUpSettings
 from power_common.cell import Pack
 from power_common.current import FLOW_RATE
 from power_common.settings import Settings, setting
@@ -22,6 +24,7 @@ class ProtectionSettings(Settings):
     )
     sequence: SequenceSettings = setting(SequenceSettings(), "Levels and times of that sequence")
     balancing: BalancingSettings = setting(BalancingSettings(), "Passive balancing")
+    wake_up: WakeUpSettings = setting(WakeUpSettings(), "Waking a pack that reads 0 V")
     ride_through_s: float | None = setting(
         None,
         "Stay closed this long without good samples; unset: while the reserve lasts",
@@ -37,6 +40,11 @@ class ProtectionSettings(Settings):
     max_resistance_ratio: float = setting(
         2.5, "Charge slowly if the resistance is this many times the cell file's", 1.5
     )
+
+    def problems(self) -> Iterator[str]:
+        """The precharge and the weld check need the pack's voltage."""
+        if self.wake_up.for_s and self.contactors:
+            yield "contactors cannot close on a pack that reads 0 V; set wake_up.for_s to 0"
 
     @property
     def rest_a(self) -> float:

@@ -8,7 +8,8 @@ from charger_nodes.cccv.restart import Restart
 from charger_nodes.cccv.settings import CccvSettings
 from charger_nodes.reports import dump_report, load_report, reason_of
 from charger_nodes.termination.chemistry import highest_cell_v
-from charger_nodes.termination.taper import Taper, Termination
+from charger_nodes.termination.retry import CeilingRetry
+from charger_nodes.termination.taper import BMS_ENDED, Taper, Termination
 from power_common.current import FLOW_RATE
 from power_common.debounce import Debounce
 from power_common.faults import charging
@@ -20,6 +21,7 @@ _PRECHARGE_HYSTERESIS_V = 0.1
 _PRECHARGE_SOC = 0.1  # after which any sound cell has recovered
 _DEAD_S = 5.0
 _FULL_SOC, _FULL_WITHIN_V = 0.88, 0.2  # a charger that reaches both has filled the pack
+_BMS_FULL_SOC = 0.95  # over this, a BMS that allows current again restarts nothing
 _UNMEASURED_S = 3600.0  # at constant voltage, where no current shows the taper
 
 
@@ -59,6 +61,8 @@ class Cccv:
         self._dead = Debounce(_DEAD_S)
         self._regulator = Regulator(self.settings.pack)
         self._restart: Restart | None = None
+        self._retry: CeilingRetry | None = None
+        self._ended_by_bms = False
         self._enter("constant_current")
 
     def _enter(self, stage: str, reason: str = "", fault: Report | None = None) -> None:
@@ -103,14 +107,38 @@ class Cccv:
         self._stage_s += dt_s
         if self._restart and self._restart.is_due(self.settings, cells, dt_s):
             self._begin()
+        elif self._can_go_on(cells, allowed_a, dt_s):  # the same charge, so the backstops stand
+            self._restart, self._retry, self._ended_by_bms = None, None, False
+            self._enter("constant_current")
         if self.stage not in ("done", "fault"):
             self._count(cells, dt_s)
             self._transition(cells, allowed_a, dt_s)
         if self.stage == "fault":
             return ChargeRequest(time_s, self.stage, self.reason, 0.0, 0.0)
-        current_a = 0.0 if self.stage == "done" else self._current_a(cells, allowed_a, dt_s)
+        asking = self.stage != "done" or (self._retry is not None and self._retry.asking)
+        current_a = self._current_a(cells, allowed_a, dt_s) if asking else 0.0
         self._asked_a = min(current_a, allowed_a)
         return ChargeRequest(time_s, self.stage, self.reason, current_a, aim_v * series)
+
+    def end_by_bms(self, cells: Estimate) -> None:
+        """End the charge, until the BMS allows more to a pack that has room for it."""
+        self._finish(Termination(BMS_ENDED), cells)
+        self._ended_by_bms = True
+
+    def _can_go_on(self, cells: Estimate, allowed_a: float, dt_s: float) -> bool:
+        if self._ended_by_bms:
+            return allowed_a > 0.0 and cells.soc < _BMS_FULL_SOC
+        retry = self._retry
+        return retry is not None and retry.update(dt_s, cells.highest_cell_v, cells.current_a)
+
+    def _finish(self, end: Termination, cells: Estimate) -> None:
+        s = self.settings
+        self._enter("done", end.reason, end.fault)
+        self._restart = Restart(s, cells, self._aim_v)
+        self._taper.interrupt()
+        if end.ceiling_v:
+            tail_a = s.termination_rate * s.pack.capacity_ah
+            self._retry = CeilingRetry(end.ceiling_v, tail_a, full=end.full)
 
     def _count(self, cells: Estimate, dt_s: float) -> None:
         # A sensor's offset would add up over the days that a dead dock can last.
@@ -135,9 +163,7 @@ class Cccv:
             if cells.lowest_cell_v >= self._deep_v + _PRECHARGE_HYSTERESIS_V:
                 self._enter("constant_current")
         elif termination := self._termination(cells, allowed_a, dt_s):
-            self._enter("done", termination.reason, termination.fault)
-            self._restart = Restart(s, cells, self._aim_v)
-            self._taper.interrupt()
+            self._finish(termination, cells)
         elif self.stage == "constant_current" and at_voltage:
             self._enter("constant_voltage")
 

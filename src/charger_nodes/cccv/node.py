@@ -8,6 +8,7 @@ from charger_nodes.cccv.method import Cccv
 from charger_nodes.cccv.settings import CccvSettings
 from charger_nodes.manager import ChargeManager, ManagerSettings, PackInputs
 from charger_nodes.reports import reason_of
+from charger_nodes.termination.bms import BmsTermination
 from power_common.component import Reply, Timing
 from power_common.entry import run_node
 from power_common.faults import charging
@@ -26,6 +27,7 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
     def __init__(self, settings: CccvManagerSettings) -> None:
         super().__init__(settings)
         self._inputs = PackInputs(self, settings.pack)
+        self._bms = BmsTermination(self, settings.pack)
         self._charge: Cccv | None = None
         self._completed = 0
         topic = settings.pack.topic("bms_request")
@@ -49,14 +51,15 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         charge = self._charge = self._with_bms_request(self._charge or Cccv(self.settings))
         if isinstance(reading := self._inputs.read(needs_current=False), str):
             return self._wait(charge, time_s, reading)
-        estimate, permit = reading
+        estimate, permit, before = *reading, charge.stage
+        if self._bms.update(time_s, estimate) and before not in ("done", "fault"):
+            charge.end_by_bms(estimate)
         if not permit.charge_a > 0.0 and charge.stage not in ("done", "fault"):
             ceiling_v = charge.target_v * self.settings.pack.series
             return self._wait(charge, time_s, permit.reason, ceiling_v, estimate.highest_cell_v)
         if not isfinite(estimate.lowest_cell_v + estimate.highest_cell_v):
             return self._wait(charge, time_s, self._inputs.reject("cell voltages"))
         allowed_a = min(permit.charge_a, self.spare_a)
-        before = charge.stage
         request = charge.update(time_s, estimate, allowed_a, permit.voltage_v or inf)
         self._completed += request.stage == "done" and before != "done"
         self.save_now |= request.stage != before

@@ -103,6 +103,11 @@ class ChargeMonitor:
         if self._slow_s >= _RELAXED_S and abs(sample.current_a / slow_a - 1) < _SLOW_RATE_TOLERANCE:
             self._highest_cell_v = max(self._highest_cell_v, cell_v)
 
+    def reconfigure(self, settings: HondaSettings) -> None:
+        """Take over new thresholds."""
+        self._settings = settings
+        self._detector.reconfigure(settings.end_of_charge)
+
     def interrupt(self) -> None:
         """Note that the current was off, or unknown, since the last sample."""
         self._detector.interrupt()

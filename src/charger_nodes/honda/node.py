@@ -5,10 +5,12 @@ from typing import Any
 
 from charger_nodes.honda.memory import PackMemory, beta, refresh_due
 from charger_nodes.honda.monitor import Sample
-from charger_nodes.honda.sequence import PROGRESS, ChargeSequence, Stage
+from charger_nodes.honda.sequence import PROGRESS, ChargeSequence
 from charger_nodes.honda.settings import HondaSettings
+from charger_nodes.honda.stages import Stage
 from charger_nodes.manager import ChargeManager, PackInputs, Reading
 from charger_nodes.reports import reason_of
+from charger_nodes.termination.ceiling import TRICKLE_RATE
 from power_common.component import Reply
 from power_common.entry import run_node
 from power_common.faults import charging
@@ -33,7 +35,7 @@ class HondaManager(ChargeManager[HondaSettings]):
         self._serial: str | None = None
         self._sequence: ChargeSequence | None = None
         self._interrupted: dict[str, str] = {}  # a charge from before a restart, by serial number
-        self._removed = False
+        self._removed = self._cut = False
         self._quick_asked = False
         self._refresh_asked = False
 
@@ -43,6 +45,11 @@ class HondaManager(ChargeManager[HondaSettings]):
             self._sequence = None
         self._interrupted = {k: v for k, v in self._interrupted.items() if v != "done"}
         return super().start()
+
+    def stop(self) -> Reply:
+        """Stop charging until the next start, or until mains appears anew."""
+        self._drop_charge()
+        return super().stop()
 
     def quick_charge(self) -> Reply:
         """Make this charge, or else the next, a quick one. A due refresh refuses that."""
@@ -64,7 +71,7 @@ class HondaManager(ChargeManager[HondaSettings]):
             self._refresh_asked = True
         else:
             self._memories[self._serial].refresh_owed = True
-        if sequence is None or sequence.current_a:
+        if sequence is None or sequence.current_a or self._cut:
             self._sequence, self._interrupted = None, {}
         return Reply(True, "refreshing" if self.wanted else "the next charge will be a refresh")
 
@@ -78,12 +85,18 @@ class HondaManager(ChargeManager[HondaSettings]):
                 self._refresh_asked = False
         elif self._pack.fault and self._pack.fault.fault is charging.NO_PACK:
             self._removed = True
+        if self._cut == self.wanted:  # mains has gone or come
+            self._cut = not self.wanted
+            if self._sequence:
+                self._sequence.pause()
         if self.wanted:
             request = self._charge(time_s, reading)
         else:
-            self._quick_asked &= self._running() is None
-            self._sequence, self._interrupted = None, {}
             request = self.idle(time_s)
+            if self._sequence and self._sequence.stage is Stage.ALARM:
+                self._drop_charge()
+            elif isinstance(reading, Reading):
+                self._follow_cut(self._sample(time_s, reading))
         self._display.value = self._shown(time_s, request.stage)
         return request
 
@@ -97,11 +110,18 @@ class HondaManager(ChargeManager[HondaSettings]):
         """Drop the charge under way."""
         self._sequence = None
 
+    def reconfigure(self, settings: HondaSettings) -> None:
+        """Apply new rates and thresholds to the charge under way."""
+        self.settings = settings
+        if self._sequence:
+            self._sequence.reconfigure(settings)
+
     def snapshot(self) -> dict[str, Any]:
-        """Give every pack's memory by serial number, and how far the charge has got."""
+        """Give every pack's memory by serial number, the charge's progress, and what was asked."""
         packs = {serial: memory.as_data() for serial, memory in self._memories.items()}
         under_way = {self._serial: self._sequence.progress} if self._sequence else self._interrupted
-        return super().snapshot() | {"packs": packs, "progress": under_way}
+        asked = {"quick": self._quick_asked, "refresh": self._refresh_asked}
+        return super().snapshot() | {"packs": packs, "progress": under_way} | asked
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take them back."""
@@ -110,6 +130,8 @@ class HondaManager(ChargeManager[HondaSettings]):
             raise ValueError("the progress of a charge is unknown")
         self._memories = {serial: PackMemory.from_data(data) for serial, data in packs.items()}
         self._interrupted = under_way
+        self._quick_asked = state.get("quick") is True
+        self._refresh_asked = state.get("refresh") is True
         super().restore(state)
 
     def summary(self) -> dict[str, Any]:
@@ -119,6 +141,18 @@ class HondaManager(ChargeManager[HondaSettings]):
 
     def _running(self) -> ChargeSequence | None:
         return self._sequence if self._sequence and not self._sequence.ended else None
+
+    def _drop_charge(self) -> None:
+        self._quick_asked &= not ((running := self._running()) and running.quick)
+        self._sequence, self._interrupted = None, {}
+
+    def _follow_cut(self, sample: Sample) -> None:
+        """Keep a charge through a loss of mains, unless the pack is used meanwhile."""
+        if self._sequence:
+            if not self._sequence.outlasts_cut(sample):
+                self._drop_charge()
+        elif sample.current_a < -TRICKLE_RATE * self.settings.pack.capacity_ah:
+            self._interrupted = {}
 
     def _identify(self, serial: str) -> None:
         """Turn to a pack's memory. One that takes another's place in mid-charge is not charged."""
@@ -132,7 +166,7 @@ class HondaManager(ChargeManager[HondaSettings]):
         if len(self._memories) > _MOST_PACKS:
             del self._memories[next(iter(self._memories))]  # the one not seen for longest
         self._serial = serial
-        if sequence := self._running():
+        if (sequence := self._running()) and not self._cut:
             sequence.abort(charging.SWAPPED_IN_CHARGE())
         else:
             self._sequence = None
@@ -168,6 +202,8 @@ class HondaManager(ChargeManager[HondaSettings]):
             sequence.update(sample)
             self._quick_asked &= not sequence.ended
             self.save_now |= (sequence.stage, sequence.counted) != before
+        elif isinstance(reading, str):
+            sequence.current_a = 0.0  # no retry without a reading
         self.faults.append(sequence.fault)
         stage, ceiling_v = sequence.stage.value, self.settings.pack.ratings.voltage_v
         return ChargeRequest(time_s, stage, sequence.reason, sequence.current_a, ceiling_v)
@@ -195,9 +231,10 @@ class HondaManager(ChargeManager[HondaSettings]):
         if self._serial is None:
             return ChargerDisplay(time_s)
         sequence, memory = self._sequence, self._memories[self._serial]
+        paused = stage == "hold" or (stage == "idle" and self._running())
         return ChargerDisplay(
             time_s,
-            "charge paused" if stage == "hold" else sequence.message if sequence else "",
+            "charge paused" if paused else sequence.message if sequence else "",
             sequence.mark if sequence else "",
             self._serial,
             sequence.cutoff_v if sequence else nan,

@@ -1,14 +1,17 @@
 """One charge of one pack, from "charging" to "charge finished"."""
 
-from enum import Enum
 from math import inf, isfinite, nan
 
 from charger_nodes.honda.memory import PackMemory, beta, refresh_due
 from charger_nodes.honda.monitor import CHARGED_CELL_V, ChargeMonitor, Sample
 from charger_nodes.honda.settings import HondaSettings
+from charger_nodes.honda.stages import Stage
+from charger_nodes.honda.standby import Standby
 from charger_nodes.reports import reason_of
 from charger_nodes.supply import FLOWING_SHARE
+from charger_nodes.termination.ceiling import TRICKLE_RATE
 from charger_nodes.termination.nickel import PLATEAU
+from charger_nodes.termination.retry import CeilingRetry
 from power_common.debounce import Debounce
 from power_common.faults import charging
 from power_common.faults.row import Report
@@ -26,22 +29,8 @@ _HOT_MARGIN_C = 5.0  # under the backstop
 _DRAINED_CELL_V = 1.22
 _FLAT_CELL_V = 1.17  # a load would soon reverse a cell
 _RECOVERED_S = 120.0  # from the last load of a ride
-_LONGEST_STEP_S = 600.0
+_UNUSED = 0.02  # of the capacity: a charged pack that has given less is still charged
 _FULL_CELL_V = 1.42  # a pack that peaks lower also rests lower, and must not seem drained
-
-
-class Stage(str, Enum):
-    """The steps of the patent's flow chart, and `alarm` for a backstop."""
-
-    WAIT_COOL = "wait_cool"
-    WAIT_SETTLE = "wait_settle"
-    ORDINARY = "ordinary"
-    QUICK = "quick"
-    REFRESH_DISCHARGE = "refresh_discharge"
-    REFRESH_FAST = "refresh_fast"
-    REFRESH_SLOW = "refresh_slow"
-    DONE = "done"
-    ALARM = "alarm"
 
 
 class ChargeSequence:
@@ -63,9 +52,10 @@ class ChargeSequence:
         self._time_s = nan
         self._ambient_c = nan
         self._plateau_from_s = inf
-        self._moved_ah = self._drawn_ah = 0.0
+        self._stage_s = self._moved_ah = 0.0
+        self._standby: Standby | None = None
         self._eased = False
-        self._highest_soc = -inf
+        self._retry: CeilingRetry | None = None
         self._monitor = ChargeMonitor(settings)
         self._enter(Stage.WAIT_COOL, "the pack is too hot to charge")
 
@@ -108,16 +98,42 @@ class ChargeSequence:
         if self.stage is Stage.ALARM:
             waiting = self.fault is not None and self.fault.fault is charging.COOLING_TIMEOUT
             return waiting and sample.temperature_c <= s.max_start_c
-        self._highest_soc = max(self._highest_soc, sample.soc)
-        if 0.0 < (dt_s := sample.time_s - self._time_s) <= _LONGEST_STEP_S:
-            self._drawn_ah = max(self._drawn_ah - sample.current_a * dt_s / 3600.0, 0.0)
-        self._time_s = sample.time_s
-        drawn = sample.soc <= self._highest_soc - s.recharge_after
-        drawn |= self._drawn_ah >= s.recharge_after * s.pack.capacity_ah
-        cell_v = CHARGED_CELL_V if drawn else _DRAINED_CELL_V
+        drawn, dt_s = self._stand_by(sample, s.recharge_after)
+        if self._retry:
+            if self._retry.update(dt_s, sample.voltage_v / s.pack.series, sample.current_a):
+                return True
+            asking = self._retry.asking and sample.temperature_c <= s.max_start_c
+            self.current_a = asking * s.ordinary_rate * s.pack.capacity_ah
+        return self._is_under(CHARGED_CELL_V if drawn else _DRAINED_CELL_V, sample)
+
+    def outlasts_cut(self, sample: Sample) -> bool:
+        """Take a sample without mains. Tell whether this charge is to go on when that returns."""
+        done = self.stage is Stage.DONE
+        used, _ = self._stand_by(sample, _UNUSED if done else self.settings.recharge_after)
+        return not (used or (done and self._is_under(CHARGED_CELL_V, sample)))
+
+    def reconfigure(self, settings: HondaSettings) -> None:
+        """Apply new rates and thresholds to the stage in force."""
+        self.settings = s = settings
+        self.quick |= s.quick.always
+        self._monitor.reconfigure(s)
+        if self.current_a and not self.ended:
+            current_a = self.stage.rate(s) * s.pack.capacity_ah
+            self.current_a = min(current_a, self.current_a) if self._eased else current_a
+            self._set_cutoff(self._ambient_c)
+
+    def _stand_by(self, sample: Sample, share: float) -> tuple[bool, float]:
+        """Tell whether the pack has given a share of its capacity, and give the step."""
+        s, standby = self.settings, self._standby or Standby(self.settings.pack.capacity_ah)
+        dt_s = standby.update(sample, sample.time_s - self._time_s)
+        self._standby, self._time_s = standby, sample.time_s
+        # The estimate drifts after a charge, so it counts only from `recharge_after` on.
+        return standby.drawn >= share or standby.fallen_soc >= s.recharge_after, dt_s
+
+    def _is_under(self, cell_v: float, sample: Sample) -> bool:
         if 0.0 < (peak_v := self._monitor.ceiling.highest_v) < _FULL_CELL_V:
-            cell_v *= peak_v / s.cutoff.cell_v
-        return sample.voltage_v < s.pack.series * cell_v
+            cell_v *= peak_v / self.settings.cutoff.cell_v
+        return sample.voltage_v < self.settings.pack.series * cell_v
 
     def update(self, sample: Sample) -> None:
         """Take a sample, and move on to the next stage if this one is over."""
@@ -126,6 +142,9 @@ class ChargeSequence:
         if self.ended:
             return
         self._stage_s += dt_s
+        if self._standby:  # the backstop is on the net charge
+            self._moved_ah -= self._standby.drawn * self.settings.pack.capacity_ah
+            self._standby = None
         along_a = -sample.current_a if self.current_a < 0.0 else sample.current_a
         self._moved_ah = max(self._moved_ah + along_a * dt_s / 3600.0, 0.0)
         if isfinite(sample.ambient_c):
@@ -143,7 +162,7 @@ class ChargeSequence:
             self._check_backstops()
 
     def pause(self) -> None:
-        """Note that the current is off for want of a sample. The stage's clocks stand still."""
+        """Note that the current is off, for want of a sample or mains. The clocks stand still."""
         self._time_s = nan
         self._passed.reset()
         self._monitor.interrupt()
@@ -153,9 +172,9 @@ class ChargeSequence:
         self.fault = charging.CHARGE_ABORTED(reason=reason) if isinstance(reason, str) else reason
         self._enter(Stage.ALARM, reason if isinstance(reason, str) else reason_of(reason))
 
-    def _enter(self, stage: Stage, reason: str, rate: float = 0.0) -> None:
+    def _enter(self, stage: Stage, reason: str, eased_rate: float = 0.0) -> None:
         self.stage, self.reason = stage, reason
-        self.current_a = rate * self.settings.pack.capacity_ah
+        self.current_a = (eased_rate or stage.rate(self.settings)) * self.settings.pack.capacity_ah
         self._stage_s = self._moved_ah = 0.0
         self._passed, self._starved = Debounce(_CONFIRM_S), Debounce(_NO_DISCHARGER_S)
 
@@ -206,33 +225,31 @@ class ChargeSequence:
         if not self._top_up:
             self.refresh = memory.refresh_owed = refresh_due(self.settings, memory)
         if not self.refresh:
-            self._set_cutoff(sample)
-            self._enter_partial_charge()
+            self._enter_partial_charge(sample)
         elif refresh.discharge_rate and (
             sample.soc <= refresh.discharge_below
             or memory.refreshes_since_discharge > refresh.discharge_after
         ):
-            reason = "emptying the pack before its refresh"
-            self._enter(Stage.REFRESH_DISCHARGE, reason, -refresh.discharge_rate)
+            self._enter(Stage.REFRESH_DISCHARGE, "emptying the pack before its refresh")
         else:
             memory.refreshes_since_discharge += 1
             self._begin_refresh(sample)
 
-    def _set_cutoff(self, sample: Sample) -> None:
+    def _set_cutoff(self, pack_c: float) -> None:
         """With no ambient sensor, the pack's temperature at the start stands in for it."""
         if not isfinite(self._ambient_c):
-            self._ambient_c = sample.temperature_c
+            self._ambient_c = pack_c
         s = self.settings
         self.cutoff_v = s.cutoff.voltage_v(s.pack.series, self._ambient_c, beta(s, self.memory))
-
-    def _enter_partial_charge(self) -> None:
-        s = self.settings
-        if not self.quick:
-            self._enter(Stage.ORDINARY, "charging to the cut-off voltage", s.ordinary_rate)
-            return
-        if s.quick.end_by == "cutoff":
+        if self.stage is Stage.QUICK and s.quick.end_by == "cutoff":
             self.cutoff_v -= s.pack.series * s.quick.below_cutoff_cell_v
-        self._enter(Stage.QUICK, "quick charge", s.quick.rate)
+
+    def _enter_partial_charge(self, sample: Sample) -> None:
+        if self.quick:
+            self._enter(Stage.QUICK, "quick charge")
+        else:
+            self._enter(Stage.ORDINARY, "charging to the cut-off voltage")
+        self._set_cutoff(sample.temperature_c)
 
     def _discharge(self, sample: Sample, dt_s: float) -> None:
         s = self.settings
@@ -248,8 +265,8 @@ class ChargeSequence:
         self._wait(sample)
 
     def _begin_refresh(self, sample: Sample) -> None:
-        self._set_cutoff(sample)
-        self._enter(Stage.REFRESH_FAST, "refreshing", self.settings.refresh.fast_rate)
+        self._enter(Stage.REFRESH_FAST, "refreshing")
+        self._set_cutoff(sample.temperature_c)
 
     def _charge(self, sample: Sample, dt_s: float) -> None:
         s, monitor = self.settings, self._monitor
@@ -257,8 +274,7 @@ class ChargeSequence:
         at_cutoff = self._passed.update(over_cutoff, dt_s)
         past_cutoff = self._eased or self.stage is Stage.REFRESH_SLOW
         if monitor.ceiling.reached:
-            fault = charging.CHARGER_CEILING(pack=s.pack.name, cell_v=monitor.ceiling.highest_v)
-            self._finish(monitor.ceiling.reason, fault)
+            self._finish_at_ceiling()
         elif past_cutoff and monitor.temperature_c >= s.backstops.temperature_c - _HOT_MARGIN_C:
             self._finish("the pack is past the cut-off voltage, and too warm to go on")
         elif self.stage is Stage.REFRESH_SLOW:
@@ -267,7 +283,7 @@ class ChargeSequence:
             self._eased = True
             self._enter(self.stage, "easing the current for a cold or worn pack", eased_rate)
         elif at_cutoff and self.refresh:
-            self._enter(Stage.REFRESH_SLOW, "refreshing past full", s.refresh.slow_rate)
+            self._enter(Stage.REFRESH_SLOW, "refreshing past full")
         elif at_cutoff:
             self._finish_at_cutoff()
         elif monitor.warming and self._ends_on_warming():
@@ -280,7 +296,13 @@ class ChargeSequence:
             fault = charging.CUTOFF_NOT_REACHED(goal="the cut-off voltage", sign=monitor.full)
             self._finish(reason_of(fault), fault)
         elif self.quick and self.stage is Stage.ORDINARY and not self._eased:
-            self._enter_partial_charge()
+            self._enter_partial_charge(sample)
+
+    def _finish_at_ceiling(self) -> None:
+        ceiling, pack = self._monitor.ceiling, self.settings.pack
+        top_v, tail_a = ceiling.highest_v, 2.0 * TRICKLE_RATE * pack.capacity_ah
+        self._finish(ceiling.reason, charging.CHARGER_CEILING(pack=pack.name, cell_v=top_v))
+        self._retry = CeilingRetry(top_v, tail_a, full=top_v >= _FULL_CELL_V)
 
     def _finish_at_cutoff(self) -> None:
         s, sign = self.settings, "the cut-off voltage was reached"

@@ -3,13 +3,13 @@
 from math import inf
 
 from charger_nodes.nec.member import ABOVE, Member, capacity_ah_of
+from charger_nodes.termination.retry import RETRY_S
 from charger_nodes.termination.taper import Taper
 from power_common.debounce import Debounce
 from power_common.faults.row import Report
 
 END_HYSTERESIS_SOC = 0.02
 _TAIL_RATE = 0.02
-_RETRY_S = 3600.0  # a charger that stopped far short may only have failed for a time
 
 
 class Filling:
@@ -20,7 +20,7 @@ class Filling:
         self._taper = Taper(full_cell_v, _TAIL_RATE, pack="The bank")
         self._group: list[Member] = []
         self._tapered_soc = inf
-        self._retry = Debounce(_RETRY_S, 0.0)
+        self._retry = Debounce(RETRY_S, 0.0)
         self.asked_a = 0.0
         """The current that the last plan expected."""
         self.full = False

@@ -42,14 +42,13 @@ class ChargeEnd:
     def __init__(
         self, pack: Pack, target_v: float, tail_rate: float | None, window_s: float
     ) -> None:
-        self.tail_a = (tail_rate or self._TAIL_RATE) * pack.capacity_ah
         self.most_a = inf
         """The most current that should flow from now on."""
         self.may_be_full = True
         """While the caller sets this False, a dip in a nickel cell's voltage counts as noise."""
         self._pack = pack
-        window_s = max(window_s, self._LEAST_WINDOW_S)
-        self._taper = Taper(target_v, self.tail_a, window_s, pack=pack.name)
+        self._window_s = max(window_s, self._LEAST_WINDOW_S)
+        self.retarget(target_v, tail_rate)
         self._hot = Debounce(_HOT_S)
         self._time_s = nan
         self._prepare()
@@ -61,6 +60,11 @@ class ChargeEnd:
         """Give the detector that suits a pack's chemistry. No `tail_rate` is the chemistry's."""
         kind = _KINDS.get(pack.model.profile.termination, ChargeEnd)
         return kind(pack, target_v, tail_rate, window_s)
+
+    def retarget(self, target_v: float, tail_rate: float | None) -> None:
+        """Set the voltage and the current at which the taper ends."""
+        self.tail_a = (tail_rate or self._TAIL_RATE) * self._pack.capacity_ah
+        self._taper = Taper(target_v, self.tail_a, self._window_s, pack=self._pack.name)
 
     def update(self, time_s: float, cells: Estimate, asked_a: float) -> Termination | None:
         """Take a sample, and the current last asked for. The estimated SOC is not read."""

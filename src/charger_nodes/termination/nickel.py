@@ -37,13 +37,17 @@ _SURE_DROP_RATIO = 3.0
 class EndOfChargeSettings(Settings):
     """How the end of a charge is recognised. Voltages are those of one cell."""
 
-    drop_v: float = setting(0.0025, "The fall from the peak, -dV", 0.0005, 0.05)
-    flat_v: float = setting(0.0015, "Changes smaller than this count as flat", 0.0001, 0.05)
+    drop_v: float = setting(0.0025, "The fall from the peak, -dV", 0.0005, 0.05, live=True)
+    flat_v: float = setting(
+        0.0015, "Changes smaller than this count as flat", 0.0001, 0.05, live=True
+    )
     min_peak_v: float = setting(1.36, "A lower peak or plateau is not a full cell's", 1.0, 2.0)
     window_s: float = setting(60.0, "Length of the voltage filter", 1.0, 600.0)
     hold_off_s: float = setting(300.0, "No peak counts this soon after the start", 0.0, 3600.0)
     false_peak_s: float = setting(720.0, "Nor, until then, a fall with no rise before it", 0.0)
-    plateau_s: float = setting(1800.0, "Flat for this long is full even with no knee", 60.0)
+    plateau_s: float = setting(
+        1800.0, "Flat for this long is full even with no knee", 60.0, live=True
+    )
     warming_c_per_min: float = setting(1.0, "Flat and warming this fast is full", 0.05, 10.0)
     current_tolerance: float = setting(0.04, "Relative change that is a step or pause", 0.001, 0.5)
     min_current_a: float = setting(0.03, "Less than this is no charge", 0.0)
@@ -71,7 +75,7 @@ class _Window:
     """The latest samples under charge. It grows where they are too few for their noise."""
 
     def __init__(self, settings: EndOfChargeSettings) -> None:
-        self._settings = settings
+        self.settings = settings
         self._samples: deque[tuple[float, float, float]] = deque()
         self._kinks_v: deque[float] = deque(maxlen=_KINKS_KEPT)
         self._kinks_a: deque[float] = deque(maxlen=_KINKS_KEPT)
@@ -84,7 +88,7 @@ class _Window:
         if len(samples) > 2:
             self._kinks_v.append(abs(samples[-3][1] - 2.0 * samples[-2][1] + voltage_v))
             self._kinks_a.append(abs(samples[-3][2] - 2.0 * samples[-2][2] + current_a))
-        while len(samples) > self._least and clock_s - samples[0][0] >= self._settings.window_s:
+        while len(samples) > self._least and clock_s - samples[0][0] >= self.settings.window_s:
             samples.popleft()
 
     def level(self) -> _Level | None:
@@ -92,16 +96,16 @@ class _Window:
         if len(self._samples) < _LEAST_SAMPLES:
             return None
         lasting_v = _scatter(self._kinks_v)
-        needed = 2.0 * (lasting_v / self._settings.flat_v) ** 2  # half are set aside
+        needed = 2.0 * (lasting_v / self.settings.flat_v) ** 2  # half are set aside
         self._least = round(min(max(needed, _LEAST_SAMPLES), _NOISY_SAMPLES))
         currents_a = sorted(sample[2] for sample in self._samples)
         working_a = currents_a[3 * (len(currents_a) - 1) // 4]
-        band_a = max(self._settings.current_tolerance * working_a, 3.0 * _scatter(self._kinks_a))
+        band_a = max(self.settings.current_tolerance * working_a, 3.0 * _scatter(self._kinks_a))
         steady = [(v, i) for _, v, i in self._samples if abs(i - working_a) <= band_a]
         voltages_v, count = [v for v, _ in steady], len(steady)
         triples = zip(voltages_v, voltages_v[1:], voltages_v[2:], strict=False)
         if kinks_v := [abs(a - 2.0 * b + c) for a, b, c in triples]:
-            most_v = 3.0 * self._noise_v + self._settings.flat_v  # one jump is not noise
+            most_v = 3.0 * self._noise_v + self.settings.flat_v  # one jump is not noise
             self._noise_v += 0.05 * (
                 min(_scatter(kinks_v, 0) / sqrt(count), most_v) - self._noise_v
             )
@@ -207,6 +211,10 @@ class EndOfCharge:
         """Note that the current was off, or unknown, since the last sample."""
         self._time_s = nan
         self._settle(self._settings.hold_off_s)
+
+    def reconfigure(self, settings: EndOfChargeSettings) -> None:
+        """Take over new thresholds, and keep what has been measured."""
+        self._settings = self._window.settings = settings
 
     def _settle(self, duration_s: float) -> None:
         self._settling_until_s = max(self._settling_until_s, self._clock_s + duration_s)

@@ -9,6 +9,7 @@ from power_common.faults.row import Report
 
 TAPERED = "the current has tapered off"
 CEILING = "the charger reaches no higher"
+BMS_ENDED = "the BMS allows no more current"
 STALLED = "the current has stopped falling"
 
 _AT_TARGET_V = 0.015
@@ -27,6 +28,8 @@ class Termination(_ReasonAndFull):
     """Why a charge is over. One that leaves the pack short of `full` has a `fault` to report."""
 
     fault: Report | None = None
+    ceiling_v: float | None = None
+    """The highest cell voltage, where the charger ended the charge and the pack did not."""
 
     @classmethod
     def short(cls, reason: str, fault: Report) -> "Termination":
@@ -100,25 +103,28 @@ class Taper:
             return Termination(STALLED)
         if not (small and starved):
             return None
-        top_v = max(now.cell_v, self._peak_v)
-        ceiling = f"{CEILING} than {top_v:.2f} V a cell"
         held = self._peak_a > 2.0 * self._tail_a and now.cell_v > self._peak_v - _HELD_V
         if held and self._peak_v >= self._full_v:
-            return Termination(ceiling)
+            return self._at_ceiling(now, full=True)
         then = self._before(_FLAT_S)
         if then is None or now.cell_v - then.cell_v > _FLAT_V:
             return None
         if self._peak_v >= self._full_v and then.current_a < self._tail_a:
-            return Termination(ceiling)  # a charger that ends the charge by itself
+            return self._at_ceiling(now, full=True)  # a charger that ends the charge by itself
         if then.cell_v - now.cell_v > _FLAT_V:
             return None
         # A weak charger's steady current moves the voltage too slowly to be seen in this time.
         faint = now.current_a < self._tail_a / 2.0
         fell = then.current_a > self._tail_a / 2.0 and now.current_a < 0.7 * then.current_a
-        if now.cell_v >= self._full_v:
-            return Termination(ceiling) if faint or fell else None
-        fault = charging.CHARGER_CEILING(pack=self._pack, cell_v=top_v)
-        return Termination.short(ceiling, fault) if fell else None
+        full = now.cell_v >= self._full_v
+        return self._at_ceiling(now, full) if fell or (full and faint) else None
+
+    def _at_ceiling(self, now: _Mean, full: bool) -> Termination:
+        top_v = max(now.cell_v, self._peak_v)
+        end = Termination(f"{CEILING} than {top_v:.2f} V a cell", full)
+        end.ceiling_v = top_v
+        end.fault = None if full else charging.CHARGER_CEILING(pack=self._pack, cell_v=top_v)
+        return end
 
     def _has_stalled(self, now: _Mean, starved: bool) -> bool:
         """A sensor's offset, or a load behind it, keeps the current from ever reaching the tail."""

@@ -8,7 +8,8 @@ from typing import Any
 from charger_nodes.cccv.regulator import Regulator
 from charger_nodes.reports import dump_report, load_report
 from charger_nodes.termination.chemistry import ChargeEnd
-from charger_nodes.termination.taper import CEILING, TAPERED
+from charger_nodes.termination.retry import RETRY_S
+from charger_nodes.termination.taper import BMS_ENDED, CEILING, TAPERED
 from charger_nodes.toyota.store import Store
 from power_common.current import REST_RATE
 from power_common.current_sensor import DeadSensorCheck
@@ -24,26 +25,39 @@ _SPARE_CHARGE = 0.3  # of the capacity: room for a wrong SOC and for charge that
 _LEAST_SOH = 0.6
 _SURE_STD, _VAGUE_STD = 0.02, 0.05
 _LONGEST_STARVED_S = 86_400.0
-_RETRY_S = 1800.0
-_HELD = "was held by protection"
+_HELD, _AT_TARGET = "was held by protection", "reached the target SOC"
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChargeSettings(Settings):
     """How hard to charge, and when a store is complete."""
 
-    target_soc: float = setting(1.0, "A store is complete at this SOC", 0.05, 1.0)
-    max_power_w: float = setting(11_000.0, "The most for all the stores together", 0.0)
-    current_fraction: float = setting(0.5, "Share of a store's rated current to use", 0.01, 1.0)
-    voltage_margin_v: float = setting(0.01, "Taper this far under a cell's full voltage", 0.0, 1.0)
+    target_soc: float = setting(1.0, "A store is complete at this SOC", 0.05, 1.0, live=True)
+    max_power_w: float = setting(11_000.0, "The most for all the stores together", 0.0, live=True)
+    current_fraction: float = setting(
+        0.5, "Share of a store's rated current to use", 0.01, 1.0, live=True
+    )
+    voltage_margin_v: float = setting(
+        0.01, "Taper this far under a cell's full voltage", 0.0, 1.0, live=True
+    )
     tail_rate: float | None = setting(
-        None, "Complete when the taper is under this, in C; unset is 0.05, or 0.02 for lead", 1e-3
+        None,
+        "Complete when the taper is under this, in C; unset is 0.05, or 0.02 for lead",
+        1e-3,
+        live=True,
     )
-    max_wait_s: float = setting(1800.0, "Give up a store that protection holds this long", 0.0)
+    max_wait_s: float = setting(
+        1800.0, "Give up a store that protection holds this long", 0.0, live=True
+    )
     max_time_s: float | None = setting(
-        None, "Give up a charge that takes this long; unset is a day in which none flows", 1.0
+        None,
+        "Give up a charge that takes this long; unset is a day in which none flows",
+        1.0,
+        live=True,
     )
-    restart_drop: float = setting(0.1, "Charge again once the SOC has fallen this far", 0.01, 1.0)
+    restart_drop: float = setting(
+        0.1, "Charge again once the SOC has fallen this far", 0.01, 1.0, live=True
+    )
 
     def rated_a(self, store: Store) -> float:
         """Give the most current that a store is charged with."""
@@ -57,22 +71,22 @@ class StoreCharge:
 
     def __init__(self, settings: ChargeSettings, store: Store) -> None:
         self._settings = settings
-        pack, estimate, self._name = store.pack, store.estimate, store.pack.name
-        nickel = pack.model.profile.is_nickel
-        self._target_soc = min(settings.target_soc, _NICKEL_FULL_SOC if nickel else 1.0)
-        self._target_v = pack.model.limits.full_v - settings.voltage_margin_v
+        self._pack, pack, estimate = store.pack, store.pack, store.estimate
         least_soc = max(0.0, estimate.soc - 2.0 * store.soc_std)
         self._allowance = max(0.0, self._target_soc - least_soc) + _SPARE_CHARGE
         self._elapsed_s = self._starved_s = self._load_a = self._clock_s = 0.0
         self._top_soc = self._drawn_ah = self._ended_s = 0.0  # since the end
         self._regulator = Regulator(pack)
         self._held = Debounce(settings.max_wait_s)
+        self._target_raised = False
         self._end = ChargeEnd.for_pack(pack, self._target_v, settings.tail_rate, _TAIL_S)
         self._end.update(0.0, estimate, 0.0)
         self._sensor = DeadSensorCheck(pack)
         self._sensor.misses_charge(0.0, store.highest_cell_v, 0.0, driven=False)
         self.asked_a = 0.0
         """What the store was last given of the charger."""
+        self.ended_by_bms = False
+        """Set while the store's own BMS allows a charged store no more."""
         self.charged_ah = 0.0
         self.termination = ""
         self.fault: Report | None = None
@@ -82,6 +96,25 @@ class StoreCharge:
     def complete(self) -> bool:
         """Whether the charge is over, and has reached its target."""
         return bool(self.termination) and not self.fault
+
+    @property
+    def _target_soc(self) -> float:
+        nickel = self._pack.model.profile.is_nickel
+        return min(self._settings.target_soc, _NICKEL_FULL_SOC if nickel else 1.0)
+
+    @property
+    def _target_v(self) -> float:
+        return self._pack.model.limits.full_v - self._settings.voltage_margin_v
+
+    def reconfigure(self, settings: ChargeSettings) -> None:
+        """Take over new settings. A higher target restarts a charge that ended at the old one."""
+        old, old_target_soc, self._settings = self._settings, self._target_soc, settings
+        raised_by = max(self._target_soc - old_target_soc, 0.0)
+        self._allowance += raised_by
+        self._target_raised |= raised_by > 0.0 and self.termination.startswith(_AT_TARGET)
+        self._held.delay_s = self._held.recovery_s = settings.max_wait_s
+        if (old.voltage_margin_v, old.tail_rate) != (settings.voltage_margin_v, settings.tail_rate):
+            self._end.retarget(self._target_v, settings.tail_rate)
 
     def current_a(self, store: Store, dt_s: float) -> float:
         """Count the last step, and give the current that the store can take in the next."""
@@ -124,13 +157,15 @@ class StoreCharge:
         row = self.fault and self.fault.fault
         if row is charging.STORE_HELD:
             return not self._is_held(store)
-        if row is charging.CHARGER_CEILING and self._ended_s > _RETRY_S:
+        if self.ended_by_bms:
+            return False
+        if row is charging.CHARGER_CEILING and self._ended_s > RETRY_S:
             return True  # a panel at dawn, or a supply that was busy, may do better now
         drop = self._settings.restart_drop
         fallen = min(self._top_soc, self._target_soc) - store.estimate.soc
         # The count alone may be a sensor's offset, and the SOC alone an estimate that drifts.
         drawn = self._drawn_ah > drop * store.pack.capacity_ah and fallen > drop / 2.0
-        return drawn or fallen > drop + 2.0 * store.soc_std
+        return self._target_raised or drawn or fallen > drop + 2.0 * store.soc_std
 
     def snapshot(self) -> dict[str, Any]:
         """Give the counts that guard against overcharge, and the termination."""
@@ -144,12 +179,12 @@ class StoreCharge:
             setattr(self, name, state[name.lstrip("_")])
         self.termination = reason = state["ending"]
         if reason and state["complete"] is not True:
-            unnamed = charging.CHARGE_INCOMPLETE(pack=self._name, reason=reason)
+            unnamed = charging.CHARGE_INCOMPLETE(pack=self._pack.name, reason=reason)
             if reason.startswith(_HELD):
-                unnamed = charging.STORE_HELD(pack=self._name)
+                unnamed = charging.STORE_HELD(pack=self._pack.name)
             elif CEILING in reason:
                 unnamed = charging.CHARGER_CEILING(
-                    pack=self._name, cell_v=float(reason.split()[-4])
+                    pack=self._pack.name, cell_v=float(reason.split()[-4])
                 )
             self.fault = load_report(state.get("report", ""), unnamed)
 
@@ -183,14 +218,14 @@ class StoreCharge:
             self.termination = "stopped short: no current is read; check the current sensor"
 
     def _check_termination(self, store: Store) -> None:
-        settings, name = self._settings, self._name
+        settings, name = self._settings, self._pack.name
         self._end.may_be_full = self._may_be_full(store)
         sign = self._end.update(self._clock_s, store.estimate, self.asked_a)
         late = self._starved_s > _LONGEST_STARVED_S
         if settings.max_time_s is not None:
             late = self._elapsed_s > settings.max_time_s
         if store.estimate.soc >= self._target_soc and self._estimate_decides(store):
-            self.termination = "reached the target SOC"
+            self.termination = _AT_TARGET
             if store.soc_std > _VAGUE_STD:
                 self.termination += " by a vague estimate"
                 self.fault = charging.TARGET_SOC_UNCERTAIN(pack=name, soc_std=store.soc_std)
@@ -199,6 +234,8 @@ class StoreCharge:
         elif sign:
             self.termination = f"{'is full' if sign.full else 'stopped short'}: {sign.reason}"
             self.fault = sign.fault
+        elif self.ended_by_bms:
+            self.termination = f"is full: {BMS_ENDED}"
         elif self._held.active:
             self.termination = f"{_HELD} ({store.permit.reason or store.permit.state})"
             self.fault = charging.STORE_HELD(pack=name)

@@ -6,6 +6,7 @@ from math import isfinite, nan
 from typing import Any
 
 from charger_nodes.manager import ChargeManager, ManagerSettings, PackInputs
+from charger_nodes.termination.bms import BmsTermination
 from charger_nodes.toyota.sequence import ChargeSequence, Decision, SequenceSettings
 from charger_nodes.toyota.store import Store
 from power_common.cell import Pack
@@ -34,6 +35,7 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
         packs = [pack for _, pack in sorted(settings.packs.items())]
         self._packs = [PackInputs(self, pack) for pack in packs]
         self._probes = [self.subscribe(p.topic("probe"), Probe, Timing.OPTIONAL) for p in packs]
+        self._bms = [BmsTermination(self, pack) for pack in packs]
         self._sequence: ChargeSequence | None = None
         self._history: deque[ChargeSequence] = deque(maxlen=_SEQUENCES_KEPT)
         self._time_s = nan
@@ -77,6 +79,8 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
             sequence.interrupt()
             self.faults += [inputs.fault for inputs in self._packs]
             return ChargeRequest(time_s, sequence.stage, stores)
+        for bms, store in zip(self._bms, stores, strict=True):
+            sequence.note_bms(store.pack.name, bms.update(time_s, store.estimate))
         before = sequence.stage, sequence.terminations
         decision = sequence.step(time_s, dt_s, stores, [port.value for port in self._probes])
         self.save_now |= (sequence.stage, sequence.terminations) != before
@@ -91,6 +95,12 @@ class ToyotaManager(ChargeManager[ToyotaSettings]):
     def rewind(self) -> None:
         """Drop the sequence that was under way."""
         self._sequence = None
+
+    def reconfigure(self, settings: ToyotaSettings) -> None:
+        """Apply new settings to the sequence under way."""
+        self.settings = settings
+        if self._sequence:
+            self._sequence.reconfigure(settings)
 
     def snapshot(self) -> dict[str, Any]:
         """Give the latest sequence, so that a restart neither recharges nor drops an alarm."""

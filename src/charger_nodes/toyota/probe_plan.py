@@ -14,17 +14,29 @@ _SIGNS = (1.0, -1.0, -1.0, 1.0)  # no net charge, and no net drift either
 class PlanSettings(Settings):
     """The size and shape of a probe."""
 
-    rest_s: float = setting(30.0, "Rest before the first step", 0.0, 7200.0)
-    step_s: float = setting(8.0, "Length of one step", 0.1, 600.0)
+    rest_s: float = setting(30.0, "Rest before the first step", 0.0, 7200.0, live=True)
+    step_s: float = setting(8.0, "Length of one step", 0.1, 600.0, live=True)
     levels: tuple[float, ...] = setting(
-        (0.33, 0.67, 1.0), "Shares of the full power; each is played as + - - +", 0.01, 1.0
+        (0.33, 0.67, 1.0),
+        "Shares of the full power; each is played as + - - +",
+        0.01,
+        1.0,
+        live=True,
     )
-    current_fraction: float = setting(0.7, "Share of the permitted current to use", 0.01, 1.0)
-    max_soc_swing: float = setting(0.03, "Most SOC that one step may move", 1e-4, 0.5)
-    min_rate: float = setting(0.03, "Least current, in C, that makes a useful probe", 1e-4)
-    result_wait_s: float = setting(5.0, "How long to wait for the regressions", 0.1, 600.0)
+    current_fraction: float = setting(
+        0.7, "Share of the permitted current to use", 0.01, 1.0, live=True
+    )
+    max_soc_swing: float = setting(0.03, "Most SOC that one step may move", 1e-4, 0.5, live=True)
+    min_rate: float = setting(
+        0.03, "Least current, in C, that makes a useful probe", 1e-4, live=True
+    )
+    result_wait_s: float = setting(
+        5.0, "How long to wait for the regressions", 0.1, 600.0, live=True
+    )
     alone: Literal["charger", "load", "skip"] = setting(
-        "charger", "What a lone store is probed against: steps of charge, of discharge, or nothing"
+        "charger",
+        "What a lone store is probed against: steps of charge, of discharge, or nothing",
+        live=True,
     )
 
     def problems(self) -> Iterator[str]:

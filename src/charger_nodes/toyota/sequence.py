@@ -31,8 +31,10 @@ class SequenceSettings(Settings):
 
     probe: PlanSettings = setting(PlanSettings(), "The probes")
     charge: ChargeSettings = setting(ChargeSettings(), "The charge")
-    alarm_ratio: float = setting(1.5, "Alarm above this times a new store's resistance", 1.0, 100.0)
-    charge_on_alarm: bool = setting(False, "Charge even after an alarm")
+    alarm_ratio: float = setting(
+        1.5, "Alarm above this times a new store's resistance", 1.0, 100.0, live=True
+    )
+    charge_on_alarm: bool = setting(False, "Charge even after an alarm", live=True)
 
 
 class Decision(NamedTuple):
@@ -110,6 +112,21 @@ class ChargeSequence:
             StoreCharge.check(charge)
         self._worn = set(map(str, state["worn"]))
         self._enter(state["stage"])
+
+    def reconfigure(self, settings: SequenceSettings) -> None:
+        """Take over new settings. A probe whose own have changed starts again."""
+        old, self._settings = self._settings, settings
+        if self.stage in PROBE_STAGES and settings.probe != old.probe:
+            self._enter(self.stage)
+        elif self.stage == "alarm" and settings.charge_on_alarm:
+            self._enter("charge")
+        for charge in self._charges.values():
+            charge.reconfigure(settings.charge)
+
+    def note_bms(self, name: str, ended: bool) -> None:
+        """Take whether a store's own BMS has ended its charge."""
+        if charge := self._charges.get(name):
+            charge.ended_by_bms = ended
 
     def interrupt(self) -> None:
         """Note that a tick passed without power. A probe with a hole in it starts again."""

@@ -34,11 +34,13 @@ class History:
     """Time since the battery was last on charge."""
     report: str = ""
     """The fault of `warning`, from `dump_report`."""
+    float_report: str = ""
+    """Likewise a rising float current, while that stands."""
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "History":
         """Take back a stored history; raise KeyError or ValueError on a bad one."""
-        data = {"report": ""} | data
+        data = {"report": "", "float_report": ""} | data
         values = {field.name: data[field.name] for field in dataclasses.fields(cls)}
         for field in dataclasses.fields(cls):
             value = values[field.name]

@@ -3,11 +3,12 @@
 import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import isfinite
+from math import isfinite, nan
 from typing import Any
 
 from charger_nodes.manager import ChargeManager, ManagerSettings, PackInputs, Reading
 from charger_nodes.reports import load_report
+from charger_nodes.zte.compensation import HeldTemperature
 from charger_nodes.zte.history import History
 from charger_nodes.zte.settings import StagedSettings
 from charger_nodes.zte.staged import Sample, StagedCharge
@@ -30,7 +31,8 @@ class ZteManager(ChargeManager[ZteSettings]):
         super().__init__(settings)
         self._pack = PackInputs(self, settings.pack)
         self._method = StagedCharge(settings)
-        self._stage = ""
+        self._temperature = HeldTemperature()
+        self._saved = ("", "")
         self.serve("equalise", self.equalise)
 
     def equalise(self) -> Reply:
@@ -38,6 +40,7 @@ class ZteManager(ChargeManager[ZteSettings]):
         if (history := self._method.history) and history.stage != "float":
             return Reply(False, "an equalising charge is already under way or waiting")
         self._method.ask()
+        self._temperature = HeldTemperature()
         return Reply(True, "equalising" if self.wanted else "will equalise once charging starts")
 
     def decide(self, time_s: float) -> ChargeRequest:
@@ -49,24 +52,31 @@ class ZteManager(ChargeManager[ZteSettings]):
             return ChargeRequest(time_s, "idle", reading)
         sample = self._sample(time_s, reading)
         request = self._method.update(sample)
-        self.save_now |= request.stage != self._stage
-        self._stage = request.stage
+        history = self._method.history
+        state = (request.stage, history.float_report if history else "")
+        self.save_now, self._saved = self.save_now or state != self._saved, state
         self.faults += self._faults(sample, request)
         return request
 
     def _sample(self, time_s: float, reading: Reading) -> Sample:
         estimate, permit = reading
+        history = self._method.history
+        if history and history.serial and estimate.serial not in ("", history.serial):
+            self._temperature = HeldTemperature()
+        held = self._temperature
+        held.update(time_s, estimate.temperature_c)
         return Sample(
             time_s,
             estimate.voltage_v,
             estimate.current_a,
-            estimate.temperature_c,
+            held.celsius if isfinite(estimate.temperature_c) else nan,
             self.wanted,
             self.mains,
             min(permit.clamp(permit.charge_a), self.spare_a),
             permit.voltage_v,
             estimate.soc,
             estimate.serial,
+            held.celsius,
         )
 
     def _faults(self, sample: Sample, request: ChargeRequest) -> Iterator[Report]:
@@ -78,6 +88,11 @@ class ZteManager(ChargeManager[ZteSettings]):
             yield charging.RECTIFIER_OVERLOAD(short_a=-float(self.spare_a))
         if sample.wanted and not isfinite(sample.temperature_c):
             yield charging.CHARGE_TEMPERATURE_MISSING(pack=name)
+        if self._temperature.fault:
+            yield self._temperature.fault
+        if history and history.float_report:
+            unread = charging.FLOAT_CURRENT_RISING(before_a=nan, current_a=nan)
+            yield load_report(history.float_report, unread)
         if history and history.warning:
             unnamed = charging.CHARGE_INCOMPLETE(pack=name, reason=history.warning)
             yield load_report(history.report, unnamed)
@@ -93,7 +108,7 @@ class ZteManager(ChargeManager[ZteSettings]):
 
     def rewind(self) -> None:
         """Start over, so that each pass of a bag gives the same result."""
-        self._method = StagedCharge(self.settings)
+        self._method, self._temperature = StagedCharge(self.settings), HeldTemperature()
 
     def snapshot(self) -> dict[str, Any]:
         """Give the depth of discharge, the stage and the timers."""

@@ -1,12 +1,13 @@
 """The state machine: discharge, soft_start, bulk, absorb, hold and float."""
 
-from math import inf, nan
+from math import inf, isfinite, nan
 from typing import NamedTuple
 
 from charger_nodes.reports import dump_report, reason_of
 from charger_nodes.termination.ceiling import Ceiling
 from charger_nodes.termination.means import WindowMeans
 from charger_nodes.zte.depth import AGREES_CELL_V, deepen, plausible_a, rest_v
+from charger_nodes.zte.float_current import FLOAT_LIMIT_RATE, FULL_DOD, FloatCurrent
 from charger_nodes.zte.history import History
 from charger_nodes.zte.settings import StagedSettings
 from charger_nodes.zte.trends import Levelling
@@ -21,6 +22,7 @@ LONGEST_STEP_S = 3600.0  # more than this between samples is a gap, in which not
 BACKED_OFF = 0.9  # a charger that gives less than this share of its limit is holding a voltage
 DRAWN_DOD = 0.01  # a break that draws less than this does not start a charge over
 UNSEEN_DOD = 0.2  # an SOC estimate this far under the count means that the count missed something
+_NOT_REACHED = dump_report(charging.EQUALISE_NOT_REACHED())
 
 
 class Sample(NamedTuple):
@@ -38,6 +40,8 @@ class Sample(NamedTuple):
     limit_v: float = inf
     soc: float = nan
     serial: str = ""
+    last_known_c: float = nan
+    """The temperature before it was lost."""
 
 
 class StagedCharge:
@@ -53,6 +57,7 @@ class StagedCharge:
         self._threshold = Debounce(settings.confirm_s, 0.0, from_first_sample=True)
         self._tail = WindowMeans(from_first_sample=True)
         self._levelling = Levelling()
+        self._float_current = FloatCurrent(settings.pack)
         self._ceiling = Ceiling()
         self._plausible_a = 0.0
 
@@ -71,7 +76,7 @@ class StagedCharge:
         self._count(history, sample, dt_s)
         resumed, self._was_wanted = not self._was_wanted, sample.wanted
         if self._asked:
-            self._asked = False
+            self._asked, history.float_report = False, ""
             self._begin(history, "asked for")
         if not sample.wanted:
             return self._waiting(sample)
@@ -125,7 +130,7 @@ class StagedCharge:
         if unseen and sample.voltage_v < rest_v(self.settings.pack, history.dod):
             history.dod = 1.0 - sample.soc
         drawn = history.stage == "float" or history.dod > history.shallowest_dod + DRAWN_DOD
-        if drawn and history.dod >= self.settings.equalise_dod:
+        if drawn and not history.float_report and history.dod >= self.settings.equalise_dod:
             self._begin(history, history.cause or "deep discharge")
         elif cause := self._due(history):
             self._begin(history, cause)
@@ -135,6 +140,8 @@ class StagedCharge:
     def _due(self, history: History) -> str:
         """Say why an equalising charge must begin now, if one must."""
         s = self.settings
+        if history.float_report:
+            return ""
         if history.dod - history.shallowest_dod >= s.equalise_dod:
             return "deep discharge"
         if history.stage != "float":
@@ -151,7 +158,7 @@ class StagedCharge:
         self._enter(history, "soft_start" if self.settings.soft_start else "bulk")
 
     def _reset_detectors(self) -> None:
-        for detector in (self._threshold, self._tail, self._levelling):
+        for detector in (self._threshold, self._tail, self._levelling, self._float_current):
             detector.reset()
 
     def _enter(self, history: History, stage: str) -> None:
@@ -227,7 +234,20 @@ class StagedCharge:
     def _float(self, history: History, sample: Sample, dt_s: float) -> str:
         if self._supplied(sample):
             history.float_s += dt_s
-        return ""
+        readings = sample.voltage_v, sample.current_a, sample.temperature_c
+        self._float_current.update(history, dt_s, self._float_v(sample), *readings)
+        if not self._threshold.update(self._supply_is_back(history, sample), dt_s):
+            return ""
+        history.cause, history.warning, history.report = "the supply is back", "", ""
+        self._ceiling = Ceiling()
+        return "bulk"
+
+    def _supply_is_back(self, history: History, sample: Sample) -> bool:
+        """Tell whether a charge that was given up for want of current can go on."""
+        s = self.settings
+        owed = history.report == _NOT_REACHED and history.dod > FULL_DOD
+        spent = history.offered_ah >= s.bulk_limit_capacities * s.pack.capacity_ah
+        return owed and not spent and sample.current_a > 2.0 * self._tail_a
 
     # Reading a sample
 
@@ -244,10 +264,10 @@ class StagedCharge:
         return self.settings.tolerance_cell_v * self.settings.pack.series
 
     def _equalise_v(self, sample: Sample) -> float:
-        return self.settings.pack_v(self.settings.equalise_cell_v, sample.temperature_c)
+        return self.settings.pack_v(self.settings.equalise_cell_v, _compensated_c(sample))
 
     def _float_v(self, sample: Sample) -> float:
-        return self.settings.pack_v(self.settings.float_cell_v, sample.temperature_c)
+        return self.settings.pack_v(self.settings.float_cell_v, _compensated_c(sample))
 
     def _on_target(self, sample: Sample) -> bool:
         return sample.voltage_v >= self._equalise_v(sample) - self._tolerance_v
@@ -295,6 +315,8 @@ class StagedCharge:
         bulk_a = self.settings.bulk_a(sample.temperature_c)
         if history.stage == "soft_start":
             return min(bulk_a, self.settings.soft_start_a(history.deepest_dod))
+        if history.float_report and history.dod <= FULL_DOD:
+            return min(bulk_a, FLOAT_LIMIT_RATE * self.settings.pack.capacity_ah)
         return bulk_a
 
     def _request(self, history: History, sample: Sample) -> ChargeRequest:
@@ -314,3 +336,9 @@ def _cut_short(history: History, fault: Report) -> str:
     """Note why an equalising charge ends without its hold, and give the stage that follows."""
     history.warning, history.report = reason_of(fault), dump_report(fault)
     return "float"
+
+
+def _compensated_c(sample: Sample) -> float:
+    """A lost temperature never raises the voltages."""
+    known = isfinite(sample.temperature_c)
+    return sample.temperature_c if known else max(25.0, sample.last_known_c)

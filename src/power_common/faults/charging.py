@@ -50,6 +50,12 @@ NO_CHARGE_CURRENT = _supply(
     "{pack}: no current reaches the pack, though {asked_a:.1f} A is requested",
     "Check the dock, the charger and the current sensor",
 )
+SUPPLY_TOO_WEAK = _supply(
+    "supply_too_weak",
+    "{pack}: the supply has only {spare_a:.1f} A left after the load",
+    "Lower the load, or enlarge the supply",
+    delay_s=10_800,  # longer than a panel's dawn
+)
 CURRENT_AGAINST_COMMAND = _supply(
     "current_against_command",
     "{pack}: the current went against the command, to {current_a:.1f} A",
@@ -125,6 +131,8 @@ CHARGER_CEILING = _short(
     "charger_ceiling",
     "{pack} is not full: the charger reaches no higher than {cell_v:.2f} V a cell",
     "Check the charger's own ceiling and the current sensor",
+    done="The charge has ended, and is tried again",
+    clears="the charger gives more",
 )
 TOO_HOT_TO_FILL = _warning(
     "too_hot_to_fill",
@@ -198,6 +206,21 @@ OVER_FLOAT_VOLTAGE = Fault(
     "Check `series` and the charger",
     delay_s=3600.0,  # the surface charge of an equalising charge is gone well before
     recovery_s=60.0,
+)
+FLOAT_CURRENT_RISING = _warning(
+    "float_current_rising",
+    "The float current of a full battery rose from {before_a:.2f} to {current_a:.2f} A, which can "
+    "lead to thermal runaway",
+    "Look for shorted cells, and replace the battery",
+    done="The float current is limited, and no equalising charge begins by itself",
+    clears="the float voltage is held again for an hour, or `equalise` is called",
+)
+COMPENSATION_HELD = _warning(
+    "compensation_held",
+    "The temperature fell from {held_c:.0f} to {temperature_c:.0f} °C faster than a battery cools",
+    "Check that the probe is on the battery",
+    done="The voltage and current stay as for the earlier temperature",
+    clears="the reading is back, or `equalise` is called",
 )
 RECTIFIER_OVERLOAD = _warning(
     "rectifier_overload",

@@ -93,6 +93,22 @@ VOLTAGE_TIMEOUT = Fault(
     "Check the monitor",
     clears=_READS,
 )
+WAKE_UP = Fault(
+    "wake_up",
+    WARN,
+    Reaction.LIMIT,
+    "There is no voltage, as when the pack's own protector has opened",
+    done="A wake-up current of {current_a:.2f} A is permitted for {for_s:.0f} s",
+    clears="the voltage is back, or the time is up",
+)
+WAKE_UP_FAILED = Fault(
+    "wake_up_failed",
+    WARN,
+    Reaction.STOP_CHARGE,
+    "The pack did not wake in {for_s:.0f} s",
+    "Check the pack and its monitor; docking again tries once more",
+    clears="the voltage is back, or mains goes",
+)
 MEASUREMENT_LATE = Fault(
     "measurement_late", Level.STALE, Reaction.STOP, "There is no data on {topic}", clears=_READS
 )
