@@ -23,7 +23,7 @@ from battery_nodes.estimation.forecast.usable_energy import UsableEnergy, Weakes
 from battery_nodes.estimation.model.cell_model import CellModel, dot
 from battery_nodes.estimation.monitors.current_offset import OffsetMonitor
 from battery_nodes.estimation.monitors.full_charge import DETECTORS, FullDetector
-from battery_nodes.estimation.monitors.knee import KneeMonitor
+from battery_nodes.estimation.monitors.knee import KneeMonitor, recalibrate_on_misfit
 from battery_nodes.estimation.monitors.pack_swap import Checkpoint, SwapDetector
 from battery_nodes.estimation.samples.averages import Load, Reading
 from battery_nodes.estimation.samples.window import SampleWindow
@@ -279,12 +279,11 @@ class Estimator:
             if swaps.confirmed.active:
                 self._pause()
             return False
-        if not (on_knee := self._knee.recalibrate(bank, reading, innovation)):
-            bank.update(reading, innovation)
+        bank.update(reading, innovation, recalibrate_on_misfit)
         self._misfit_v = innovation.misfit_v if self._is_working else 0.0
         lead_v = self._window.extremes_v[1] - self._window.voltage_v
         self._full.recalibrate(bank, reading, lead_v, self._spread)
-        if on_knee or bank.best is not ekf:
+        if self._knee.recalibrate(bank, reading, innovation) or bank.best is not ekf:
             swaps.reset()
         return True
 

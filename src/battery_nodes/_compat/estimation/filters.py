@@ -4,14 +4,14 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from battery_nodes.estimation.capacity.learned import Learned, learned_by
-from battery_nodes.estimation.filter import kalman, tuning
+from battery_nodes.estimation.filter import kalman
 from battery_nodes.estimation.filter.bank import FilterBank
 from battery_nodes.estimation.filter.ekf import SocEkf
 from battery_nodes.estimation.filter.innovation import Innovation
 from battery_nodes.estimation.filter.state import State
 from battery_nodes.estimation.model.cell_model import CellModel
 from battery_nodes.estimation.monitors.current_offset import allow_for_false_load
-from battery_nodes.estimation.monitors.knee import KneeMonitor, set_nearly_empty
+from battery_nodes.estimation.monitors.knee import recalibrate_on_misfit, set_nearly_empty
 from battery_nodes.estimation.samples.averages import Reading
 from battery_nodes.estimation.start import initialise, search
 from battery_nodes.estimation.start.search import Gaussian, InitialState
@@ -140,14 +140,6 @@ class SocFilter(Expectation):
 
     def __init__(self, model: CellModel, offset_std: float, capacity_std: float | None) -> None:
         super().__init__(model, offset_std, capacity_std)
-        self._knee = KneeMonitor(model)
-
-    def copy(self) -> Any:
-        """Give an independent copy."""
-        other: Any = super().copy()
-        other._knee = KneeMonitor(self.model)
-        other._knee._misfit.count = self._knee._misfit.count
-        return other
 
     def start(self, reading: Reading, guess: float | None) -> None:
         """Take the SOC from a voltage alone."""
@@ -175,18 +167,11 @@ class SocFilter(Expectation):
         """See `SocEkf.inflate`."""
         self.inflate(variance)
 
-    def update(self, reading: Reading, innovation: Innovation) -> None:
-        """Recalibrate or update."""
-        if found := self._knee._soc_of_misfit(self, reading, innovation):
-            self.update_soc(*found)
-            self.forget_error()
-            self.log_likelihood -= 0.5 * tuning.GATE**2
-        else:
-            super().update(reading, innovation)
-
     def correct(self, reading: Reading, compared: Comparison | None = None) -> None:
-        """See `update`."""
-        self.update(reading, as_innovation(compared or self.compare(reading), self))
+        """Recalibrate or update."""
+        innovation = as_innovation(compared or self.compare(reading), self)
+        if not recalibrate_on_misfit(self, reading, innovation):
+            self.update(reading, innovation)
 
     def accept(self, soc: float, std: float, *, refuted: bool = False) -> None:
         """See `SocEkf.update_soc`."""
@@ -227,4 +212,4 @@ class Candidates(FilterBank):
 
     def correct(self, reading: Reading, compared: Comparison) -> None:
         """See `FilterBank.update`."""
-        self.update(reading, as_innovation(compared, self.best))
+        self.update(reading, as_innovation(compared, self.best), recalibrate_on_misfit)

@@ -5,6 +5,7 @@ that leaves the SOC uncertain puts a filter in each likely stretch. They are wei
 likelihoods, and are pruned or merged until one is left.
 """
 
+from collections.abc import Callable
 from math import exp, log
 from operator import attrgetter
 
@@ -61,13 +62,18 @@ class FilterBank:
             if variance:
                 member.inflate(variance)
 
-    def update(self, reading: Reading, innovation: Innovation) -> None:
-        """Correct each filter with a voltage. The innovation is the likeliest one's."""
-        best, *others = self.members
-        best.update(reading, innovation)
-        if others:
-            for member in others:
-                member.update(reading, member.innovation(reading))
+    def update(
+        self,
+        reading: Reading,
+        innovation: Innovation,
+        recalibrate: Callable[[SocEkf, Reading, Innovation], bool],
+    ) -> None:
+        """Update each filter that `recalibrate` leaves alone. The innovation is that of `best`."""
+        for member in self.members:
+            own = innovation if member is self.best else member.innovation(reading)
+            if not recalibrate(member, reading, own):
+                member.update(reading, own)
+        if len(self.members) > 1:
             self._reduce()
 
     def _reduce(self) -> None:

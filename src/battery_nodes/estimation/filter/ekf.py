@@ -18,6 +18,7 @@ from battery_nodes.estimation.filter.past_load import PastLoad
 from battery_nodes.estimation.filter.state import State, prior
 from battery_nodes.estimation.model.cell_model import CellModel
 from battery_nodes.estimation.samples.averages import Reading
+from power_common.debounce import Debounce
 
 _FLOAT_PROOF_S = 900.0
 _FULL_STD = 0.01
@@ -41,6 +42,8 @@ class SocEkf:
         """What the latest voltage was compared with."""
         self.log_likelihood = 0.0
         """Of the voltages so far, to compare with another filter's."""
+        self.misfit = Debounce(tuning.KNEE_PROOF_S, 0.0)
+        """Of a voltage that is far from the model's."""
         self._had_current = True
 
     @property
@@ -57,6 +60,7 @@ class SocEkf:
         """Give an independent copy."""
         other = copy.copy(self)
         other.estimate, other.past = self.estimate.copy(), copy.copy(self.past)
+        other.misfit = copy.copy(self.misfit)
         return other
 
     def predict(self, span_s: float, counted: float, counted_s: float) -> None:

@@ -1,7 +1,8 @@
 """Recalibration on a knee of the OCV curve, where the voltage outweighs the coulomb count.
 
 The EKF is linear about its estimate, and puts a knee that it did not predict into its error states
-or the shape of the curve. Currents are in units of 1C.
+or the shape of the curve. Two signs show that, each in two windows or more: a misfit that no error
+of the model explains, and a rest on the file's knee. Currents are in units of 1C.
 """
 
 from math import hypot, sqrt
@@ -21,38 +22,45 @@ _LIGHT = 0.1  # under a harder load, a bad contact would pass for the knee
 _RESTED_S = 180.0  # a cold cell takes minutes to recover
 
 
-class KneeMonitor:
-    """Takes the SOC from the voltage on either of two signs, each in two windows or more.
+def recalibrate_on_misfit(ekf: SocEkf, reading: Reading, innovation: Innovation) -> bool:
+    """Take the SOC that the voltage shows, if that is outside the gate. Tell whether it was."""
+    if not ekf.model.gassing.circuit_holds(reading.voltage_v, reading.currents, ekf.soc):
+        return False
+    errors = hypot(ekf.estimate.x.item(ERROR), ekf.estimate.x.item(SLOW_ERROR))
+    is_far = abs(innovation.misfit_v) > tuning.KNEE_DEVIATIONS * innovation.misfit_std_v
+    if not _lasts(ekf.misfit, is_far or errors > tuning.KNEE_STRAIN, reading):
+        return False
+    found, _ = soc_from_voltage(ekf, reading)
+    if is_outside := abs(found.mean - ekf.soc) > tuning.GATE * found.std:
+        ekf.update_soc(*found)
+        ekf.estimate.reset_model_error()
+        ekf.log_likelihood -= 0.5 * tuning.GATE**2
+    return is_outside
 
-    One is a misfit that no error of the model explains. The other holds for any maker's lithium
-    cell, whatever was learned of its curve: it is nearly empty if it rests on the file's knee.
-    """
+
+class KneeMonitor:
+    """Any maker's lithium cell is nearly empty if it rests on the knee, whatever was learned."""
 
     def __init__(self, model: CellModel) -> None:
         self._model = model
         self._knee_v = float(model.circuit.ocv(_BEGINS_AT)) if model.profile.is_lithium else 0.0
         self._hysteresis_v = float(model.circuit.hysteresis(_BEGINS_AT))
-        self._misfit, self._rested = Debounce(tuning.KNEE_PROOF_S, 0.0), Debounce(_RESTED_S, 0.0)
+        self._rested = Debounce(_RESTED_S, 0.0)
         self._is_early = self._is_odd = False
 
     def recalibrate(self, bank: FilterBank, reading: Reading, innovation: Innovation) -> bool:
-        """Take a reading before the EKF's update. Tell whether it was used, in place of that."""
+        """Take a reading after the EKF's update. Tell whether the SOC was set to nearly empty."""
         ekf = bank.best
         std, celsius = sqrt(ekf.estimate.P.item(SOC, SOC)), reading.temperature_c
         most = self._early_knee(reading.voltage_v, innovation.drop_v, celsius, ekf.soc, std)
         is_light = reading.has_current and abs(reading.currents[0]) < _LIGHT
-        if _lasts(self._rested, bool(most) and is_light, reading):
-            ekf = bank.join()
-            set_nearly_empty(ekf, most, is_odd=self._is_odd)
-            if self._is_odd:
-                ekf.inflate_capacity()
-            self._is_early = self._is_odd = False
-            return True
-        if found := self._soc_of_misfit(ekf, reading, innovation):
-            ekf = bank.join()
-            ekf.update_soc(*found)
-            ekf.estimate.reset_model_error()
-        return bool(found)
+        if not _lasts(self._rested, bool(most) and is_light, reading):
+            return False
+        set_nearly_empty(bank.join(), most, is_odd=self._is_odd)
+        if self._is_odd:
+            bank.best.inflate_capacity()
+        self._is_early = self._is_odd = False
+        return True
 
     def _early_knee(
         self, voltage_v: float, drop_v: float, celsius: float, soc: float, std: float
@@ -70,19 +78,6 @@ class KneeMonitor:
             self._is_early = True
             self._is_odd |= soc - most > tuning.KNEE_STRAIN * std
         return max(most, _LEAST) if self._is_early else 0.0
-
-    def _soc_of_misfit(
-        self, ekf: SocEkf, reading: Reading, innovation: Innovation
-    ) -> tuple[float, float] | None:
-        """Give the SOC that the voltage shows, if a lasting misfit puts it outside the gate."""
-        if not self._model.gassing.circuit_holds(reading.voltage_v, reading.currents, ekf.soc):
-            return None
-        errors = hypot(ekf.estimate.x.item(ERROR), ekf.estimate.x.item(SLOW_ERROR))
-        is_far = abs(innovation.misfit_v) > tuning.KNEE_DEVIATIONS * innovation.misfit_std_v
-        if not _lasts(self._misfit, is_far or errors > tuning.KNEE_STRAIN, reading):
-            return None
-        found, _ = soc_from_voltage(ekf, reading)
-        return found if abs(found.mean - ekf.soc) > tuning.GATE * found.std else None
 
 
 def _lasts(debounce: Debounce, present: bool, reading: Reading) -> bool:
