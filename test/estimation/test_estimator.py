@@ -1,5 +1,6 @@
 """The estimator against simulated cells, which differ from its model."""
 
+from dataclasses import replace
 from math import inf, isfinite, isnan, nan
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ampgraph import PackEstimator, estimate
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from power_common.cell import Pack
 from power_common.signals.battery import Battery
@@ -307,6 +309,36 @@ def test_a_damaged_state_is_refused(bench, damage):
         rig.estimator.restore(rig.estimator.snapshot() | damage)
 
 
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"cell": "lfp"}, "chemistry, li_ion and not lfp"),
+        ({"cell": "lipo"}, "OCV curve"),
+        ({"series": 2}, "series, 1 and not 2"),
+        ({"parallel": 2}, "capacity"),
+    ],
+)
+def test_a_state_belongs_to_the_cell_and_pack_that_it_was_learned_with(change, named):
+    pack = Pack(cell="li_ion", cell_capacity_ah=2.0)
+    first = Estimator(EstimatorSettings(), pack)
+    first.update(Battery(0.0, 3.7, 0.0))
+    with pytest.raises(ValueError, match=f"another {named}"):
+        Estimator(EstimatorSettings(), replace(pack, **change)).restore(first.snapshot())
+    derated = Estimator(EstimatorSettings(), replace(pack, max_discharge_a=1.0))
+    derated.restore(first.snapshot())
+    assert derated.mean_soc == first.mean_soc
+
+
+@pytest.mark.parametrize("voltage_v", [nan, 0.0])
+@pytest.mark.parametrize("guess", [None, 0.9])
+def test_no_soc_is_given_before_the_first_voltage(voltage_v, guess):
+    log = {"time_s": range(40), "voltage_v": [voltage_v] * 10 + [3.7] * 30, "current_a": [0.0] * 40}
+    found = estimate(log, "panasonic_18650pf", initial_soc=guess)
+    for name in ("soc", "soc_std", "usable_soc", "energy_wh", "max_discharge_a"):
+        assert list(np.isnan(found[name])) == [True] * 10 + [False] * 30, name
+    assert isnan(PackEstimator("panasonic_18650pf").update(0.0, voltage_v, 0.0).soc)
+
+
 def _mostly(low, high):
     return st.one_of(st.floats(low, high), st.floats(low, high), st.floats())
 
@@ -334,10 +366,10 @@ _PACKS = [
 def test_any_samples_give_a_finite_soc_and_limits_within_the_ratings(pack, rows):
     estimator, time_s, limits = Estimator(EstimatorSettings(), pack), 0.0, pack.model.limits
     for step_s, *values, present in rows:
-        estimate = estimator.update(Battery(time_s + step_s, *values, present=present))
+        found = estimator.update(Battery(time_s + step_s, *values, present=present))
         time_s += step_s if isfinite(time_s + step_s) else 0.0
-        assert 0.0 <= estimate.soc <= 1.0
-        assert 0.0 < estimate.soc_std < 1.0
-        assert 0.0 <= estimate.max_charge_a <= limits.max_charge_a
-        assert 0.0 <= estimate.max_discharge_a <= limits.max_discharge_a
+        assert 0.0 <= found.soc <= 1.0
+        assert 0.0 < found.soc_std < 1.0
+        assert 0.0 <= found.max_charge_a <= limits.max_charge_a
+        assert 0.0 <= found.max_discharge_a <= limits.max_discharge_a
     Estimator(EstimatorSettings(), pack).restore(estimator.snapshot())

@@ -67,3 +67,9 @@ def test_at_rest_the_count_comes_round_to_the_estimate():
     show(gauge, 0, "")
     levels = [show(gauge, minute, "full", current_a=0.0).level for minute in range(1, 242)]
     assert levels[-1] == pytest.approx(0.4 + 0.6 / 2.71828, abs=1e-3)
+
+
+def test_capacities_that_were_measured_against_another_rating_are_refused():
+    stored = Gauge(GaugeSettings(pack=Pack(cell_capacity_ah=2.0))).snapshot()
+    with pytest.raises(ValueError, match="another rated"):
+        Gauge(GaugeSettings(pack=Pack(cell_capacity_ah=3.0))).restore(stored)

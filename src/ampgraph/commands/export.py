@@ -51,6 +51,7 @@ def _learned_cell(arguments: argparse.Namespace) -> Cell:
             "give PACK_estimation.json from the rig's runtime.state_dir, or its .spare"
         ) from None
     try:
+        state.pop("series", None)  # one cell is exported, so --series is needed only with cell taps
         estimator.restore(state)
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(

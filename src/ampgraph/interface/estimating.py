@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ampgraph.interface.columns import Columns, LogLike, as_log
-from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
+from battery_nodes.estimation.estimator import Estimator, EstimatorSettings, without_soc
 from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings, with_plate
 from battery_nodes.sensing.conditioner import Calibration, Conditioner
 from driver_nodes.logs import Log
@@ -81,7 +81,7 @@ class PackEstimator:
         sample, found = self._conditioner.condition(raw)
         result = self._estimator.update(sample)
         self.problems = found or list(filter(None, [self._estimator.problem]))
-        return result
+        return result if self._estimator.has_soc else without_soc(result)
 
     def learned_cell(self) -> Cell:
         """Give the cell, with the capacity, resistances and rest voltages that were learned."""
@@ -144,6 +144,8 @@ def batches(
         for sample, found in samples:
             batch.append(update(sample))
             if found or estimator.fault:
+                if not estimator.has_soc:
+                    batch[-1] = without_soc(batch[-1])
                 reports = found or filter(None, [estimator.fault])
                 for problem in {first.setdefault(x.key, x.message): None for x in reports}:
                     problems.counts[problem] += 1

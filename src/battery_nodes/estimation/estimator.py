@@ -64,6 +64,13 @@ class EstimatorSettings(Settings):
     )
 
 
+def without_soc(estimate: Estimate) -> Estimate:
+    """Give what is published until `Estimator.has_soc`: all that follows from the SOC is NaN."""
+    energies = ("energy_wh", "usable_energy_wh", "time_to_empty_s", "time_to_full_s")
+    unknown = ("soc", "soc_std", "usable_soc", "max_charge_a", "max_discharge_a", *energies)
+    return estimate._replace(**dict.fromkeys(unknown, nan))  # type: ignore[arg-type]
+
+
 class Estimator:
     """Estimates one pack."""
 
@@ -112,6 +119,11 @@ class Estimator:
         return self._window.problem
 
     @property
+    def has_soc(self) -> bool:
+        """Whether the SOC rests on a voltage, on stored state or on an outside measurement."""
+        return self._start.stage is not Stage.NO_VOLTAGE
+
+    @property
     def mean_soc(self) -> float:
         """The mean SOC of the cells, neither eased nor held between 0 and 1."""
         return self._bank.moments()[0] + self._gain * self._pending()
@@ -122,7 +134,7 @@ class Estimator:
         return sqrt(self._bank.moments()[1])
 
     def update(self, sample: Battery) -> Estimate:
-        """Take one sample. Whatever is wrong with it, the SOC stays finite."""
+        """Take one sample. The SOC is always finite, and is only the prior until `has_soc`."""
         window = self._window
         if (serial := sample.serial) != self._serial and serial:
             if self._serial:
@@ -152,7 +164,7 @@ class Estimator:
 
     def snapshot(self) -> dict[str, Any]:
         """Give what must survive a restart, as plain data."""
-        if self._start.stage is Stage.NO_VOLTAGE:
+        if not self.has_soc:
             return {}
         ekf = self._bank.as_one()
         ekf.estimate.x[SOC] = self.mean_soc

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import isnan, nan
 from typing import Any, Literal
 
-from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
+from battery_nodes.estimation.estimator import Estimator, EstimatorSettings, without_soc
 from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings, with_plate
 from battery_nodes.estimation.probe.exchange import Probing, apply_probe
 from battery_nodes.estimation.probe.regression import ProbeSettings
@@ -77,6 +77,7 @@ class SocEstimation(Component[EstimationSettings]):
             self._plate_expected |= not isnan(plate_v)
         else:
             estimate = self._estimator.update(sample)
+        estimate = estimate if self._estimator.has_soc else without_soc(estimate)
         self._estimate.value = estimate
         self._state.value = self._supply.update(sample, estimate, self._permit.value)
         problem = self._plate.problem if self._plate and self._plate_expected else ""

@@ -1,5 +1,6 @@
 """The filters' stored state, as plain data and back."""
 
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -7,22 +8,39 @@ import numpy as np
 from battery_nodes.estimation.capacity.wear import WearTest
 from battery_nodes.estimation.filter.cell_spread import CellSpread
 from battery_nodes.estimation.filter.ekf import SocEkf
-from battery_nodes.estimation.filter.layout import POLARISATION, RESISTANCE, SOC, STATES, WEAR
+from battery_nodes.estimation.filter.layout import RESISTANCE, SOC, STATES, WEAR
 from power_common.cell import Pack
 
 _FIRST = WEAR  # the states before this one are stored apart, and an older file holds no others
 
 
+def _identity(pack: Pack) -> dict[str, Any]:
+    """Give what a state belongs to. Limits are left out, so that editing them loses nothing."""
+    return {
+        "chemistry": pack.model.chemistry,
+        "series": pack.series,
+        "capacity_ah": pack.capacity_ah,
+        "curve_v": sum(pack.model.circuit.ocv_v),
+    }
+
+
+def _check_identity(data: dict[str, Any], pack: Pack) -> None:
+    """An older file lacks some of the keys, and then only the voltage can contradict it."""
+    for key, own in _identity(pack).items():
+        stored = data[key] if key == "capacity_ah" else data.get(key, own)
+        if not (stored == own if isinstance(own, str) else isclose(stored, own)):
+            what = "OCV curve" if key == "curve_v" else f"{key}, {stored} and not {own}"
+            raise ValueError(f"the state was learned with another {what}")
+
+
 def store_filters(pack: Pack, ekf: SocEkf, spread: CellSpread | None) -> dict[str, Any]:
     """Give JSON data."""
     x, P, wear = ekf.estimate.x, ekf.estimate.P, ekf.estimate.wear
-    data = {
-        "capacity_ah": pack.capacity_ah,
+    data = _identity(pack) | {
         "state": x[:_FIRST].tolist(),
         "covariance": P[:_FIRST, :_FIRST].tolist(),
         "learned": x[_FIRST:].tolist(),
         "learned_covariance": P[_FIRST:].tolist(),
-        "curve_v": sum(pack.model.circuit.ocv_v),
         "wear": [wear.mean, wear.prior_mean, wear.unproven],
         "sides": list(ekf.sides),
     }
@@ -34,11 +52,10 @@ def store_filters(pack: Pack, ekf: SocEkf, spread: CellSpread | None) -> dict[st
 def load_filters(data: dict[str, Any], pack: Pack, ekf: SocEkf) -> CellSpread | None:
     """Invert `store_filters` into a fresh EKF, whose prior stands for what the data lacks.
 
-    What is damaged, or another pack's, raises ValueError or KeyError.
+    What is damaged, or another cell's or pack's, raises ValueError or KeyError.
     """
-    if data["capacity_ah"] != pack.capacity_ah:
-        raise ValueError("the state is that of a pack with another capacity")
-    state, prior = ekf.estimate, ekf.estimate.copy()
+    _check_identity(data, pack)
+    state = ekf.estimate
     x, P = state.x, state.P
     x[:_FIRST] = checked(data, "state", _FIRST)
     P[:_FIRST, :_FIRST] = checked(data, "covariance", _FIRST, _FIRST)
@@ -48,9 +65,6 @@ def load_filters(data: dict[str, Any], pack: Pack, ekf: SocEkf) -> CellSpread | 
         P[:_FIRST, _FIRST:] = P[_FIRST:, :_FIRST].T
         state.wear = WearTest(*checked(data, "wear", 3).tolist())
     _check_covariance(P, "covariance")
-    if data.get("curve_v", curve_v := sum(pack.model.circuit.ocv_v)) != curve_v:
-        stale = [RESISTANCE, *range(POLARISATION, STATES)]  # they were another cell file's
-        x[stale], P[stale], P[:, stale] = prior.x[stale], prior.P[stale], prior.P[:, stale]
     if min(state.gain, x[RESISTANCE]) <= 0.0:
         raise ValueError("the stored capacity or resistance is not positive")
     state.wear.select(P)

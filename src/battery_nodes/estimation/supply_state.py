@@ -48,7 +48,7 @@ class SupplyState:
             design_ah,
             self._status,
             self._health(sample, permit),
-            self._pack.model.profile.technology,
+            self._pack.model.technology_code,
             sample.frame_id,
             sample.location,
         )

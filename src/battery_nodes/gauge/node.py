@@ -62,10 +62,12 @@ class Gauge(Component[GaugeSettings]):
 
     def snapshot(self) -> dict[str, Any]:
         """Give each pack's measured capacity over its rated one, by serial number."""
-        return {"capacity_ratios": dict(self._ratios)}
+        return {"capacity_ratios": dict(self._ratios), "rated_ah": self.settings.pack.capacity_ah}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take back the measured capacities."""
+        if state.get("rated_ah", rated_ah := self.settings.pack.capacity_ah) != rated_ah:
+            raise ValueError("the capacities were measured against another rated one")
         ratios = {serial: float(r) for serial, r in dict(state["capacity_ratios"]).items()}
         if not all(LEAST_RATIO <= ratio <= 1.0 for ratio in ratios.values()):
             raise ValueError("a capacity ratio is out of range")

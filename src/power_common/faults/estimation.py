@@ -8,7 +8,7 @@ SOC_WITHOUT_VOLTAGE = Fault(
     Reaction.NONE,
     "The estimator has no voltage",
     "Check the voltage sensor",
-    done="The SOC is from coulomb counting alone",
+    done="The SOC is from coulomb counting alone, or is NaN if there has been no voltage yet",
 )
 SOC_WITHOUT_CURRENT = Fault(
     "soc_without_current",
