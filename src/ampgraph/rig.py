@@ -20,6 +20,7 @@ from power_common.settings import (
     merge,
     nest,
     parse,
+    setting,
 )
 
 FORMAT = 1
@@ -30,6 +31,11 @@ SECTIONS = ("description", "packs", "runtime", "nodes")
 _READ_FIRST = ("format", "extends", "simulation")
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Placement(Settings):
+    external: bool = setting(False, "The user starts a program of their own in this node's place")
+
+
 @dataclass(frozen=True)
 class NodeSpec:
     """One node of a rig, with its settings checked."""
@@ -38,6 +44,8 @@ class NodeSpec:
     kind: str
     settings: Settings
     runtime: RuntimeSettings
+    external: bool = False
+    """Whether someone else's program stands in its place, with the topics of its kind."""
 
     @property
     def simulated(self) -> bool:
@@ -66,6 +74,8 @@ class Rig:
     description: str
     packs: dict[str, Pack]
     nodes: tuple[NodeSpec, ...]
+    external: tuple[NodeSpec, ...] = ()
+    """The nodes that the user starts. They are not among `nodes`."""
 
 
 def load_rig(name: str, changes: Mapping[str, Any] | None = None, *, simulator: bool = True) -> Rig:
@@ -137,7 +147,8 @@ def build_rig(name: str, data: Mapping[str, Any]) -> Rig:
         for key, entry in _entries(data.get("nodes"), "nodes").items()
         for node in _expand(key, entry, packs, runtime)
     )
-    return Rig(name, str(data.get("description", "")), packs, nodes)
+    own, external = (tuple(x for x in nodes if x.external is wanted) for wanted in (False, True))
+    return Rig(name, str(data.get("description", "")), packs, own, external)
 
 
 def _without_blanks(value: Any, inherited: Any) -> Any:
@@ -234,7 +245,11 @@ def _node(
     name: str, kind: str, data: dict[str, Any], runtime: RuntimeSettings, place: str
 ) -> NodeSpec:
     runtime = parse(RuntimeSettings, data.pop("runtime", {}), f"{place}.runtime", runtime)
-    node = NodeSpec(name, kind, parse(component_class(kind).settings_class(), data, place), runtime)
+    external = parse(_Placement, {"external": data.pop("external", False)}, place).external
+    if external and issubclass(component_class(kind), Source):
+        raise InputError(f"{place}.external: a driver needs no entry; remove this node with null")
+    settings = parse(component_class(kind).settings_class(), data, place)
+    node = NodeSpec(name, kind, settings, runtime, external)
     with located(place):
         check_events(node.build(), runtime)
     return node

@@ -13,9 +13,19 @@ def lockstep(rig: Rig, *, partial: bool = False) -> list[NodeSpec]:
     """Order the nodes, source first, and tell each what to wait for in a tick.
 
     An input that nobody publishes is an error, unless it is optional, or the graph is `partial`
-    and something else paces that node.
+    and something else paces that node. A rig with an external node is refused.
     """
-    nodes = {node.name: node for node in rig.nodes}
+    if rig.external:
+        raise InputError(
+            f"rig {rig.name}: {rig.external[0].name} is external, and cannot join a private run; "
+            "use 'ros2 launch' or 'ampgraph serve --lockstep', and start that node beside it"
+        )
+    return _in_lockstep(rig, partial=partial)
+
+
+def _in_lockstep(rig: Rig, *, partial: bool = False) -> list[NodeSpec]:
+    """An external node is waited for on the topics that others read. It acknowledges nothing."""
+    nodes = {node.name: node for node in (*rig.nodes, *rig.external)}
     components = {name: node.build() for name, node in nodes.items()}
     sources = [name for name, component in components.items() if isinstance(component, Source)]
     if len(sources) != 1 or not nodes[sources[0]].simulated:
@@ -38,13 +48,13 @@ def lockstep(rig: Rig, *, partial: bool = False) -> list[NodeSpec]:
                     )
                 absent[name].append(port.topic)
             elif port.timing is Timing.FEEDBACK:
-                order.add(publisher, name)
+                order.add(publisher, *([] if publisher in sources else [name]))
                 awaited.update([publisher] if name in sources else [])
             else:
                 order.add(name, publisher)
-                awaited.add(publisher)
+                awaited.update([] if nodes[name].external else [publisher])
     try:
-        names = list(order.static_order())
+        names = [name for name in order.static_order() if not nodes[name].external]
     except graphlib.CycleError as error:
         loop = " -> ".join(error.args[1])
         raise InputError(f"rig {rig.name}: {loop} wait for each other; remove one") from None
@@ -66,9 +76,9 @@ def graph_nodes(rig: Rig, *, simulator: bool = True, in_lockstep: bool = True) -
     nodes = [node for node in rig.nodes if simulator or not node.simulated]
     if any(node.simulated for node in nodes):
         if in_lockstep:
-            return lockstep(rig)
+            return _in_lockstep(rig)
         nodes = list(map(_apart, nodes))
-    watched = _watched(rig, {node.name: node.build() for node in nodes})
+    watched = _watched(rig, {node.name: node.build() for node in (*nodes, *rig.external)})
     return [_with_runtime(node, watched=tuple(watched[node.name])) for node in nodes]
 
 
