@@ -1,21 +1,30 @@
-"""For tests of a running graph: an rclpy node that subscribes to it and calls its services."""
+"""For tests of a running graph: an rclpy node that watches it, calls it and injects faults."""
 
+import json
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, Literal
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from power_common.component import M
 from power_common.ros.messages import message_type, read_signal
 from power_common.ros.node import leave_domain
+from power_common.signals.charging import ChargeRequest
+
+_APPEAR_S = 30.0
+_TRIES, _ANSWER_S = 5, 4.0
+_SETTLE_S = 0.2  # an answer is lost if its sender has not yet discovered the receiver
 
 
 class Observer:
@@ -44,18 +53,85 @@ class Observer:
     def call(self, service: str, kind: Any = Trigger, **fields: Any) -> Any:
         """Give a service's answer. Raises AssertionError if none comes."""
         client = self.node.create_client(kind, service)
-        if not client.wait_for_service(30.0):
+        if not client.wait_for_service(_APPEAR_S):
             raise AssertionError(f"{service} did not appear")
-        # A reply is lost if the server has not yet discovered this client.
-        for _ in range(5):
-            time.sleep(0.2)
+        for _ in range(_TRIES):
+            time.sleep(_SETTLE_S)
             future = client.call_async(kind.Request(**fields))
-            deadline = time.monotonic() + 4.0
+            deadline = time.monotonic() + _ANSWER_S
             while not future.done() and time.monotonic() < deadline:
                 time.sleep(0.002)
             if future.done():
                 return future.result()
         raise AssertionError(f"{service} did not answer")
+
+    def faults(self, node: str) -> set[str]:
+        """Give the IDs of the faults in a node's latest status, by its full name."""
+        latest = next((status for status in reversed(self.statuses) if status.name == node), None)
+        listed = (pair.value for pair in (latest.values if latest else ()) if pair.key == "faults")
+        return set(filter(None, next(listed, "").split(", ")))
+
+    def set_parameters(self, node: str, **values: Any) -> None:
+        """Change a node's live settings. Raises AssertionError, with its reason, if it refuses."""
+        parameters = [Parameter(key, value=x).to_parameter_msg() for key, x in values.items()]
+        service = f"{node}/set_parameters_atomically"
+        result = self.call(service, SetParametersAtomically, parameters=parameters).result
+        if not result.successful:
+            raise AssertionError(f"{node} refused {values}: {result.reason}")
+
+
+class Simulation:
+    """Controls the simulator of a running graph, and follows that graph's charge manager."""
+
+    def __init__(self, observer: Observer, namespace: str = "") -> None:
+        self._observer = observer
+        self._prefix = prefix = f"/{namespace.strip('/')}".rstrip("/")
+        self.requests = observer.watch(f"{prefix}/charge/request", ChargeRequest)
+        self._faults = observer.node.create_publisher(String, f"{prefix}/simulator/inject", 10)
+        self._answers: list[String] = []
+        observer.node.create_subscription(
+            String, f"{prefix}/simulator/inject_result", self._answers.append, 10
+        )
+
+    def wait_for_stage(self, stage: str, timeout_s: float = 60.0) -> ChargeRequest:
+        """Wait until the manager is in a stage, and give its first request from now on in it."""
+        found: list[ChargeRequest] = []
+        seen = max(len(self.requests) - 1, 0)
+
+        def has_come() -> bool:
+            found[:] = (request for request in self.requests[seen:] if request.stage == stage)
+            return bool(found)
+
+        try:
+            wait_until(has_come, f"the stage {stage}", timeout_s)
+        except AssertionError as error:
+            last = f"the last request is {self.requests[-1]}" if self.requests else "none came"
+            raise AssertionError(f"{error}; {last}") from None
+        return found[0]
+
+    def inject(self, kind: str, **fields: Any) -> None:
+        """Start a fault at once; the keywords are its `pack`, and its keys in a rig.
+
+        Raises AssertionError, with the simulator's reason, if that refuses the fault.
+        """
+        wait_until(self._faults.get_subscription_count, "the simulator", _APPEAR_S)
+        self._answers.clear()
+        for _ in range(_TRIES):  # a fault that is sent again replaces itself
+            self._faults.publish(String(data=json.dumps({"kind": kind, **fields})))
+            with suppress(AssertionError):
+                wait_until(lambda: self._answers, "an answer", _ANSWER_S)
+                break
+        answer = self._answers[0].data if self._answers else "not answered"
+        if answer != "accepted":
+            raise AssertionError(f"the fault {kind} was {answer}")
+
+    def set_ambient(self, temperature_c: float) -> None:
+        """Change the temperature of the surroundings."""
+        self._observer.set_parameters(f"{self._prefix}/simulator", ambient_c=float(temperature_c))
+
+    def set_plug(self, position: Literal["in", "out", "scenario"]) -> None:
+        """Hold the mains plug in or out, or leave it to the scenario again."""
+        self._observer.set_parameters(f"{self._prefix}/simulator", plug=position)
 
 
 def wait_until(condition: Callable[[], object], what: str, timeout_s: float = 60.0) -> float:
