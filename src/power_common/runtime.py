@@ -8,6 +8,7 @@ from power_common.component import HEALTHY, Component, Health, Reply, Source
 from power_common.errors import InputError, unknown
 from power_common.faults.common import STATE_NOT_RESTORED, STATE_NOT_SAVED
 from power_common.files import user_path
+from power_common.own_rates import OwnRates
 from power_common.runtime_settings import Event, RuntimeSettings
 from power_common.stored_state import StateFile
 
@@ -37,6 +38,7 @@ class Runtime:
         self._detect_jumps = not settings.lockstep or settings.settable_clock
         if isinstance(component, Source) and component.simulated:
             self._detect_jumps = False  # it makes the time
+        self._own_rates = OwnRates(component) if settings.own_rates else None
         self._events = sorted(settings.events.values(), key=lambda event: -event.at_s)
         self._silent_until_s = -float("inf")
         self._storage = HEALTHY
@@ -53,6 +55,10 @@ class Runtime:
 
     def step(self, time_s: float) -> None:
         """Step the component, leaving on its outputs what is to be published."""
+        if self._own_rates:
+            if (due_s := self._own_rates.step_time_s(time_s)) is None:
+                return
+            time_s = due_s
         self.time_s = time_s = self._clock.follow(time_s, watchful=self._detect_jumps)
         component = self.component
         while self._events and self._events[-1].at_s <= time_s:

@@ -41,6 +41,7 @@ class RuntimeSettings(Settings):
     absent: tuple[str, ...] = setting((), "Lockstep, set by the rig: inputs nobody publishes")
     followers: tuple[str, ...] = setting((), "Lockstep, set by the rig: nodes to wait for")
     acknowledge: bool = setting(False, "Lockstep, set by the rig: be such a follower")
+    own_rates: bool = setting(False, "Lockstep, set by replay: step only on a new sample")
     watched: tuple[str, ...] = setting((), "Live, set by the rig: commands to report the loss of")
     events: dict[str, Event] = setting({}, "Scripted service calls and silences, by name")
     plain_topics: bool = setting(True, "Live: also publish the main values as std_msgs")

@@ -12,7 +12,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from ampgraph.cli import main
 from driver_nodes.run_player.bag import BagWriter
-from power_common.signals.battery import Battery, Permit
+from power_common.signals.battery import Battery, Permit, SupplyHealth
 
 SHORT = ["robot_pack_sim", "--engine=direct", "--set=simulator.max_time_s=20"]
 
@@ -82,3 +82,21 @@ def test_texts_of_any_length_and_tuples_survive(tmp_path, bleeding):
         assert (pairs["charge_a"], pairs["reason"]) == ("1.5", permit.reason)
         assert tuple(int(v) for k, v in pairs.items() if "bleed_cells" in k) == permit.bleed_cells
         assert (list(state.cell_voltage), state.serial_number) == ([3.5, 4.5], "é")
+
+
+@pytest.mark.parametrize("words", [["--rig=robot_pack"], []], ids=["whole_graph", "one_pack"])
+def test_a_driver_s_health_reaches_the_nodes_and_the_replay_s_bag(tmp_path, words):
+    healths = [SupplyHealth.GOOD] * 3 + [SupplyHealth.OVERHEAT] * 3
+    with BagWriter(tmp_path / "bag") as bag:
+        for second, health in enumerate(healths, 1):
+            bag.write("pack1/raw", Battery(second, 60 + second / 100, 1.0, 25.0, health=health))
+    pack = words or ["--cell=panasonic_18650pf", "--series=16"]
+    out = ["--engine=direct", "--out", str(tmp_path / "out")]
+    assert main(["replay", str(tmp_path / "bag"), *pack, *out]) == 0
+    jazzy, messages = get_typestore(Stores.ROS2_JAZZY), recorded(tmp_path / "out/bag")
+    raw = [
+        jazzy.deserialize_cdr(data, kind)
+        for name, kind, _, data in messages
+        if name == "/pack1/raw"
+    ]
+    assert [message.power_supply_health for message in raw] == healths

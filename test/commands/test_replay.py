@@ -8,6 +8,7 @@ import pytest
 from scipy.io import loadmat
 
 from ampgraph.cli import main
+from ampgraph.commands import running
 
 
 def trace(folder):
@@ -19,12 +20,18 @@ def trace(folder):
     }
 
 
-def test_a_measured_drive_passes_through_the_nodes_whole_and_within_two_points(ros, data, tmp_path):
+@pytest.fixture(autouse=True)
+def no_page(monkeypatch):
+    """Drawing the report is half of a short replay's time, and other files test it."""
+    monkeypatch.setattr(running, "render", lambda _: ("<title> - ampgraph</title>", []))
+
+
+def test_a_measured_drive_passes_through_the_nodes_whole_and_within_two_points(data, tmp_path):
     path = data / "panasonic_18650pf/check/25degC_us06.mat"
-    assert main(["replay", str(path), "--cell", "panasonic_18650pf", "--out", str(tmp_path)]) == 0
+    words = [str(path), "--cell=panasonic_18650pf", "--bag=none", "--out", str(tmp_path)]
+    assert main(["replay", *words, "--engine=direct"]) == 0
     tester, rows = loadmat(path, simplify_cells=True)["meas"], trace(tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary["engine"] == "ros"
     assert summary["results"]["pack1_sensing"]["samples"] == len(tester["Time"])
     assert rows["time_s"] == pytest.approx(tester["Time"])
     assert rows["pack1.voltage_v"] == pytest.approx(tester["Voltage"], abs=1e-5)
@@ -46,11 +53,15 @@ def test_replaying_a_run_s_bag_reproduces_its_soc_and_stages(rig, tmp_path):
     for column in (name for name in original if name.endswith(".soc")):
         assert again[column] == pytest.approx(original[column], abs=0.0005)
     assert again["stage"] == original["stage"]
+    compared = json.loads((tmp_path / "again/summary.json").read_text())["results"]["player"]
+    assert compared["comparisons"]
+    assert not any(each["episodes"] for each in compared["comparisons"])
 
 
 def test_one_topic_of_a_bag_gives_the_same_soc_with_only_the_cell_known(tmp_path):
     direct = ["--engine", "direct"]
-    assert main(["run", "robot_pack_sim", *direct, "--out", str(tmp_path / "run")]) == 0
+    short = ["--set=simulator.dock.work_s=300", "--set=simulator.max_time_s=600"]
+    assert main(["run", "robot_pack_sim", *short, *direct, "--out", str(tmp_path / "run")]) == 0
     pack = ["--cell", "panasonic_18650pf", "--series", "16", "--parallel", "4"]
     words = ["replay", str(tmp_path / "run/bag"), *pack, *direct]
     assert main([*words, "--out", str(tmp_path / "again")]) == 0
@@ -58,22 +69,24 @@ def test_one_topic_of_a_bag_gives_the_same_soc_with_only_the_cell_known(tmp_path
     assert trace(tmp_path / "again")["pack1.soc"] == pytest.approx(original, abs=0.0005)
 
 
-def test_replay_leaves_a_real_pack_s_state_alone(tmp_path, home):
+def test_replay_leaves_a_real_pack_s_state_alone(ros, tmp_path, home):
     log = tmp_path / "log.csv"
     log.write_text(
         "time_s,voltage_v,current_a\n0,3.7,-1\n1,3.69,-1\n1,3.69,-1\n0.5,3.7,0\n2,0,-1\n"
     )
     words = [str(log), "--cell", "panasonic_18650pf", "--rig", "robot_pack", "--series", "1"]
-    assert main(["replay", *words, "--engine", "direct", "--out", str(tmp_path / "out")]) == 0
+    assert main(["replay", *words, "--out", str(tmp_path / "out")]) == 0
+    assert json.loads((tmp_path / "out/summary.json").read_text())["engine"] == "ros"
     assert trace(tmp_path / "out")["time_s"].tolist() == [0.0, 1.0, 1.0, 0.5, 2.0]
     assert not (home / ".local").exists()
 
 
 def test_replay_refuses_to_write_over_its_own_input(tmp_path, capsys):
-    assert (
-        main(["replay", str(tmp_path / "bag"), "--cell", "a123_lfp", "--out", str(tmp_path)]) == 2
-    )
-    assert "would replace the log" in capsys.readouterr().err
+    words = ["robot_pack_sim", "--engine=direct", "--out", str(tmp_path)]
+    assert main(["run", *words, "--set=simulator.max_time_s=5"]) == 0
+    for option in ([], ["--series=16"]):
+        assert main(["replay", str(tmp_path / "bag"), *option, "--force", "--rig", *words]) == 2
+        assert "that this command uses" in capsys.readouterr().err
 
 
 def test_a_run_s_bag_stores_the_settings_that_were_changed(tmp_path):
@@ -122,3 +135,10 @@ def test_a_replay_keeps_the_rig_s_label_and_reports_no_charger_fault_in_a_drive(
 @pytest.mark.parametrize(("option", "parallel"), [("--parallel=1", 1), ("--series=7", 4)])
 def test_an_option_changes_only_its_own_part_of_the_rig_s_pack(replayed, option, parallel):
     assert replayed(option)[0]["pack1.permit_discharge_a"][-1] == 10.0 * parallel  # a cell's rating
+
+
+def test_the_rig_s_own_limits_stay_and_a_cut_off_is_laid_over_them(replayed, tmp_path):
+    limits = "{series: 7, max_discharge_a: 12, empty_voltage_v: 19.6}"
+    (tmp_path / "robot.yaml").write_text(f"extends: robot_pack\npacks: {{pack1: {limits}}}")
+    assert replayed()[0]["pack1.permit_discharge_a"][-1] == 12.0
+    assert replayed("--empty-voltage=3.8")[0]["pack1.permit_discharge_a"][-1] == 0.0  # at 3.67 V

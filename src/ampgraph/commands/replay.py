@@ -4,28 +4,26 @@ import argparse
 import dataclasses
 import sys
 from pathlib import Path
-from typing import Any
 
-from ampgraph.catalog import component_class
-from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
+from ampgraph.commands.common import add_empty_voltage_argument, warn
+from ampgraph.commands.log_options import add_log_arguments, log_from, options_from, pack_from
 from ampgraph.commands.running import add_run_arguments, run_to_folder
-from ampgraph.output.folder import NAMES
-from ampgraph.rig import NodeSpec, Rig, apply_changes, build_rig, load_rig, parse_changes
+from ampgraph.onboarding.pack_limits import with_cut_off, with_limits
+from ampgraph.replaying import one_pack, whole_graph
+from ampgraph.replaying.bag_topics import parse_remaps
+from ampgraph.rig import Rig, apply_changes, build_rig, load_rig, parse_changes
 from ampgraph.wiring import lockstep
-from driver_nodes.logs import Log
-from driver_nodes.run_player.bag import recorded_changes, recorded_topics
-from driver_nodes.run_player.node import RunPlayerSettings
+from driver_nodes.logs import Log, LogOptions
+from driver_nodes.run_player.bag import recorded_changes
+from driver_nodes.run_player.settings import RunPlayerSettings
+from driver_nodes.run_player.survey import Survey, survey_of
 from power_common.cell import Pack
-from power_common.component import Source
-from power_common.errors import InputError
-from power_common.runtime import RuntimeSettings
-from power_common.settings import as_data
+from power_common.errors import InputError, located
+from power_common.limits import PACK_LIMITS
 from power_common.tables.table import MAX_ROWS
 
 MAX_SAMPLES = MAX_ROWS
 _LONG_LOG = 500_000
-_LAST_STAMP_S = 2.0**31 - 1.0
-_FROM_A_RIG = ("pack", "packs", "topic")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +34,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rig", help="use this rig's nodes and pack layout (default: sensing and estimation)"
     )
     parser.add_argument("--initial-soc", type=float, metavar="SOC", help="a guess, from 0 to 1")
+    parser.add_argument("--namespace", help="of the rig's graph, if the bag has several")
+    parser.add_argument(
+        "--remap",
+        action="append",
+        default=[],
+        metavar="FROM:=TO",
+        help="the bag's name for a topic of the rig, like pack2/raw:=/rear/battery",
+    )
+    add_empty_voltage_argument(parser)
     add_log_arguments(parser, "the rig's layout, or else 1")
     add_run_arguments(parser)
     parser.set_defaults(parallel=None)  # so that a given 1 overrules the rig
@@ -44,17 +51,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     """Play a log into the nodes. Nothing reads or writes stored state."""
     arguments.out = arguments.out or Path("out") / f"replay_{arguments.log.stem}"
-    if any(arguments.log.resolve().is_relative_to(arguments.out.resolve() / n) for n in NAMES):
-        raise InputError(f"--out {arguments.out}: would replace the log; give another folder")
     if not (arguments.cell or arguments.rig):
         raise InputError("give --cell, or a --rig that names one; see 'ampgraph replay --help'")
     log = None
-    if not (rig := _whole_run(arguments)):
-        log = _stampable(log_from(arguments, arguments.log))
-        if len(log) > _LONG_LOG and not (arguments.engine or arguments.speed):
-            print("A long log, so using the direct engine, which is faster.", file=sys.stderr)
-            arguments.engine = "direct"
-        rig = _one_pack(arguments, log)
+    if rig := _whole_graph(arguments):
+        samples = max(topic.count for topic in survey_of(arguments.log).topics.values())
+    elif arguments.namespace or arguments.remap:
+        raise InputError(
+            "--namespace and --remap are for a ROS 2 bag that has a --rig's topics, and do not go "
+            "with the options that read one pack, such as --topic and --series"
+        )
+    else:
+        log = one_pack.stampable(log_from(arguments, arguments.log))
+        rig, samples = _one_pack(arguments, log), len(log)
+    if samples > _LONG_LOG and not (arguments.engine or arguments.speed):
+        print("A long log, so using the direct engine, which is faster.", file=sys.stderr)
+        arguments.engine = "direct"
     stateless = (
         dataclasses.replace(node, runtime=dataclasses.replace(node.runtime, state_dir=""))
         for node in rig.nodes
@@ -64,93 +76,87 @@ def execute(arguments: argparse.Namespace) -> int:
     return run_to_folder(rig, lockstep(rig, partial=True), arguments, log)
 
 
-def _stampable(log: Log) -> Log:
-    """Count from the first sample, where the log's own times do not fit a ROS stamp."""
-    first_s, last_s = log.time_s.min(), log.time_s.max()
-    if max(-first_s, last_s) <= _LAST_STAMP_S:
-        return log
-    if last_s - first_s > _LAST_STAMP_S:
+def _whole_graph(arguments: argparse.Namespace) -> Rig | None:
+    """Put a bag in the place of the rig's drivers, unless an option asks for one pack."""
+    path, layout = arguments.log, (arguments.series, arguments.parallel, arguments.capacity)
+    asks_for_one = layout != (None, None, None) or options_from(arguments) != LogOptions()
+    if not arguments.rig or asks_for_one or not (survey := survey_of(path)).topics:
+        return None
+    rig = _changed_rig(arguments, survey)
+    remaps = parse_remaps(arguments.remap)
+    if whole_graph.is_run_of(rig, survey) and not (remaps or arguments.namespace):
+        played: Rig | None = whole_graph.repeat_run(rig, path)
+    else:
+        played = whole_graph.play_vehicle(rig, path, arguments.namespace, remaps)
+    if played:
+        warn(path, [*survey.warnings, *_what_is_lacking(played)])
+    elif len(rig.packs) > 1 or remaps or arguments.namespace:
+        wanted = " and ".join(whole_graph.sample_topics(rig).values())
+        states = [name for name, topic in survey.topics.items() if "BatteryState" in topic.type]
         raise InputError(
-            f"{log.name}: its times run from {first_s:.6g} to {last_s:.6g} s, more than a ROS "
-            "stamp holds; correct them, or give --time-column or --time-unit"
+            f"{path}: lacks {wanted}; give each pack's topic as --remap FROM:=TO. "
+            f"Its BatteryState topics: {', '.join(states) or 'none'}"
         )
-    log.notes.append(f"time counts from {first_s:.12g} s, so that it fits a ROS stamp")
-    return dataclasses.replace(log, time_s=log.time_s - first_s)
+    return played
 
 
-def _whole_run(arguments: argparse.Namespace) -> Rig | None:
-    """Put the bag in the simulator's place, if it is a run of the rig with no pack option."""
-    overrides = ("topic", "series", "parallel", "capacity", "initial_soc")
-    overridden = any(getattr(arguments, name) is not None for name in overrides)
-    if not arguments.rig or overridden or arguments.discharge_positive:
-        return None
-    rig, recorded = load_rig(arguments.rig), recorded_topics(arguments.log)
-    simulator = next((node for node in rig.nodes if node.simulated), None)
-    if not (simulator and any(pack.topic("truth") in recorded for pack in rig.packs.values())):
-        return None
-    if earlier := recorded_changes(arguments.log):
+def _changed_rig(arguments: argparse.Namespace, survey: Survey) -> Rig:
+    """Lay a simulated run's own changes over the rig, and then the options."""
+    rig = load_rig(arguments.rig)
+    simulated = whole_graph.is_simulated(rig, survey)
+    if earlier := recorded_changes(arguments.log) if simulated else []:
         print(f"As in the recorded run: --set {' --set '.join(earlier)}", file=sys.stderr)
-    cells = {f"packs.{name}.cell": arguments.cell for name in rig.packs if arguments.cell}
-    rig = load_rig(arguments.rig, parse_changes(earlier) | cells | parse_changes(arguments.set))
-    if missing := [name for name, p in rig.packs.items() if p.topic("raw") not in recorded]:
-        raise InputError(f"{arguments.log}: has no {missing[0]}; give the rig that made the bag")
-    ports = next(node for node in rig.nodes if node.simulated).build().outputs
-    topics = tuple(f"{port.topic}:{port.kind.__name__}" for port in ports)
-    settings = RunPlayerSettings(bag_file=str(arguments.log), topics=topics)
-    player = NodeSpec("player", "run_player", settings, RuntimeSettings())
-    return dataclasses.replace(rig, nodes=tuple(player if n.simulated else n for n in rig.nodes))
+    changes = parse_changes(earlier)
+    changes |= {f"packs.{name}.cell": arguments.cell for name in rig.packs if arguments.cell}
+    if arguments.initial_soc is not None:
+        estimators = (node for node in rig.nodes if node.kind == "soc_estimation")
+        changes |= {f"{node.name}.initial_soc": arguments.initial_soc for node in estimators}
+    changes |= parse_changes(arguments.set)
+    rig = load_rig(arguments.rig, changes, simulator=simulated)
+    if (cell_v := arguments.empty_voltage) is not None:
+        for name, pack in rig.packs.items():
+            changes[f"packs.{name}.empty_voltage_v"] = with_cut_off(pack, cell_v).empty_voltage_v
+        rig = load_rig(arguments.rig, changes, simulator=simulated)
+    return rig
+
+
+def _what_is_lacking(rig: Rig) -> list[str]:
+    player = next(x.settings for x in rig.nodes if isinstance(x.settings, RunPlayerSettings))
+    lists = {
+        "lacks {}; if it has another name, give --remap": player.lacking,
+        "cannot feed {}, left out of this replay": player.left_out,
+        "has no {}, which is optional": player.lacking_optional,
+    }
+    return [text.format(", ".join(names)) for text, names in lists.items() if names]
 
 
 def _one_pack(arguments: argparse.Namespace, log: Log) -> Rig:
-    """Make a rig in which the log is `pack1`."""
-    nodes: dict[str, Any] = {
-        # A tester's log repeats values exactly, which on a live link would mean a stuck sensor.
-        "sensing": {"type": "cell_sensing", "frozen_samples": 0},
-        "estimation": {"type": "soc_estimation"},
-    }
-    own = None
-    if arguments.rig:
-        own, nodes = _rig_nodes(arguments)
+    """Make a rig in which the log is the only pack."""
+    rig = load_rig(arguments.rig, simulator=False) if arguments.rig else None
+    name, own = one_pack.logged_pack(log, rig)
+    nodes, left_out = one_pack.own_nodes(rig, own)
+    if left_out:
+        log.warnings.append(f"replayed as {name} alone, without {', '.join(left_out)}")
+        warn(log.name, log.warnings[-1:])
     for entry in nodes.values():
         if entry["type"] == "soc_estimation" and arguments.initial_soc is not None:
             entry["initial_soc"] = arguments.initial_soc
-        elif entry["type"] == "protection":  # logged currents do not follow today's permit
-            entry.update(overrun_s=0.0, contactors=False)
-        elif "start_on_mains" in entry:  # or today's request, and a log has no mains signal
-            entry["watch_supply"] = False
-            entry["runtime"] = {"events": {"start": {"at_s": 0.0, "call": "start"}}}
     nodes["player"] = {"type": "log_player", "log_file": str(arguments.log)}
-    data = {"packs": {"pack1": as_data(_logged_pack(arguments, own, log))}, "nodes": nodes}
-    try:
+    pack = dataclasses.replace(_logged_pack(arguments, own, log), name=name)
+    data = one_pack.rig_data(log, pack, nodes)
+    with located(f"replay of {arguments.log}"):
         return build_rig("replay", apply_changes(data, parse_changes(arguments.set)))
-    except InputError as error:
-        raise InputError(f"replay of {arguments.log}: {error}") from None
 
 
 def _logged_pack(arguments: argparse.Namespace, own: Pack | None, log: Log) -> Pack:
     """Lay the options over a rig's own pack. Another `--series` keeps none of its layout."""
     given = argparse.Namespace(**vars(arguments))
-    label_v = None
+    limits = {}
     if own and not given.cell:
         given.cell, given.capacity = own.cell, given.capacity or own.cell_capacity_ah
     if own and given.series in (None, own.series):
         given.series = own.series
         given.parallel = own.parallel if given.parallel is None else given.parallel
-        label_v = own.full_voltage_v
+        limits = {name: getattr(own, name) for name in ("full_voltage_v", *PACK_LIMITS)}
     given.parallel = 1 if given.parallel is None else given.parallel
-    return dataclasses.replace(pack_from(given, log), full_voltage_v=label_v)
-
-
-def _rig_nodes(arguments: argparse.Namespace) -> tuple[Pack, dict[str, Any]]:
-    """Give the pack that `--topic` names, or else the first, and the nodes that it can feed."""
-    rig = load_rig(arguments.rig, simulator=False)
-    named = set((arguments.topic or "").split("/"))
-    pack = next((p for p in rig.packs.values() if p.name in named), next(iter(rig.packs.values())))
-    nodes = {}
-    for node in rig.nodes:
-        kind = component_class(node.kind)
-        own = kind.per_pack and getattr(node.settings, "pack", None) == pack
-        if own or not (issubclass(kind, Source) or len(rig.packs) > 1):
-            entry = {k: v for k, v in as_data(node.settings).items() if k not in _FROM_A_RIG}
-            nodes[node.name.removeprefix(f"{pack.name}_")] = {**entry, "type": node.kind}
-    return pack, nodes
+    return with_cut_off(with_limits(pack_from(given, log), limits), arguments.empty_voltage)

@@ -46,6 +46,9 @@ class EstimatorSettings(Settings):
     """The estimator's priors. The cell file gives the error of the voltage."""
 
     initial_soc: float | None = setting(None, "A guess, which may be badly wrong", 0.0, 1.0)
+    initial_soc_std: float | None = setting(
+        None, "Makes that no guess but the SOC at the start, with this deviation", 0.0, 1.0
+    )
     current_offset_std_rate: float = setting(
         0.015, "Likely offset of the current sensor, as a part of 1C", 0.0, 0.2
     )
@@ -89,8 +92,10 @@ class Estimator:
         self._bank = FilterBank(self._fresh_filter())
         self._spread: CellSpread | None = None
         self._checkpoint: Checkpoint | None = None
+        self._given_soc = guess
         is_given = guess is not None and not settings.use_voltage
-        self._start = StartSequence(Stage.GIVEN if is_given else Stage.NO_VOLTAGE, guess)
+        prior = guess if settings.initial_soc_std is None else None
+        self._start = StartSequence(Stage.GIVEN if is_given else Stage.NO_VOLTAGE, prior)
         self._full = DETECTORS.get(model.profile.termination, FullDetector)(self._pack.model)
         self._knee, self._energy, self._readout = KneeMonitor(model), UsableEnergy(model), Readout()
         self._period_s = settings.correction_period_s or _SHORT_PERIOD_S
@@ -147,6 +152,7 @@ class Estimator:
             self._close_window(sample, step_s)
         if self._start.awaits_voltage and window.has_voltage:
             self._use_first_voltage(sample)
+            self._use_given_soc()
         return self._readout.estimate(sample, step_s, self._pending(), window.extremes_v)
 
     def observe_soc(self, soc: float, soc_std: float, *, refuted: bool = False) -> None:
@@ -248,6 +254,16 @@ class Estimator:
         self._period_s = self._settings.correction_period_s or _SHORT_PERIOD_S
         self._update_cells(sample)
         self._summarise()
+
+    def _use_given_soc(self) -> None:
+        """Start from a known SOC, unless the first voltage alone has given the same."""
+        soc, std, self._given_soc = self._given_soc, self._settings.initial_soc_std, None
+        if soc is None or std is None:
+            return
+        if abs(soc - self.mean_soc) > 0.01 * std or std < 0.5 * self.mean_soc_std:
+            self.observe_soc(soc, 0.0, refuted=True)
+            self._bank.best.inflate(std**2)
+            self._summarise()
 
     def _close_window(self, sample: Battery, step_s: float) -> None:
         """Predict with the window's count, and update with its averages."""

@@ -1,1 +1,1 @@
-"""The bag that a run writes, and the player that repeats it."""
+"""The bag that a run writes, and the player that replays a bag through a whole graph."""

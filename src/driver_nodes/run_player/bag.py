@@ -1,19 +1,16 @@
 """A run's signals in a rosbag2 bag."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
-from rosbags.rosbag2 import Reader
-from rosbags.typesys import Stores, get_typestore
 
 from driver_nodes.run_player.stores import STORES
 from power_common import cdr
-from power_common.errors import RunError
 from power_common.signals.battery import Battery
-from power_common.wire import decode, split_stamp
+from power_common.wire import split_stamp
 
 BATTERY_STATE = "sensor_msgs/msg/BatteryState"
 DIAGNOSTIC_ARRAY = "diagnostic_msgs/msg/DiagnosticArray"
@@ -34,6 +31,7 @@ class BagWriter:
         self._custom_data = {_CHANGES: json.dumps(list(changes))}
         self._topics: dict[str, Any] = {}
         self._received_ns = 0
+        self._latest: dict[str, Any] = {}
         self._writers: dict[str, Callable[[Any], bytes]] = {}
 
     def __enter__(self) -> "BagWriter":
@@ -44,7 +42,10 @@ class BagWriter:
         self._store.close()
 
     def write(self, topic: str, signal: Any) -> None:
-        """Add a signal."""
+        """Add a signal, unless it is the topic's last one, which is only being held."""
+        if signal is self._latest.get(topic):
+            return
+        self._latest[topic] = signal
         if topic not in self._writers:
             self._writers[topic] = cdr.writer(type(signal))
         kind = BATTERY_STATE if isinstance(signal, Battery) else DIAGNOSTIC_ARRAY
@@ -65,20 +66,6 @@ class BagWriter:
         self._store.write(self._topics[topic], self._received_ns, data)
 
 
-def recorded_counts(path: Path) -> dict[str, int]:
-    """Count the messages of each topic that has any in a whole bag. Anything else has none."""
-    try:
-        with Reader(path) as reader:
-            return {c.topic.lstrip("/"): c.msgcount for c in reader.connections if c.msgcount}
-    except Exception:  # rosbags passes on whatever YAML, SQLite and its own parser raise
-        return {}
-
-
-def recorded_topics(path: Path) -> set[str]:
-    """Name the topics that have messages in a whole bag."""
-    return set(recorded_counts(path))
-
-
 def recorded_changes(path: Path) -> list[str]:
     """Give the KEY=VALUE words of the run that wrote a bag, if its metadata has them."""
     try:
@@ -87,19 +74,3 @@ def recorded_changes(path: Path) -> list[str]:
         return [str(word) for word in words]
     except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError):
         return []
-
-
-def read_signals(path: Path, kinds: Mapping[str, type]) -> Iterator[tuple[str, Any]]:
-    """Give back the signals on some topics, in the order in which they were written."""
-    store = get_typestore(Stores.ROS2_JAZZY)
-    try:
-        with Reader(path) as reader:
-            wanted = [c for c in reader.connections if c.topic.lstrip("/") in kinds]
-            for connection, _, data in reader.messages(wanted):
-                topic = connection.topic.lstrip("/")
-                message = store.deserialize_cdr(data, connection.msgtype)
-                yield topic, decode(kinds[topic], message)[1]
-    except Exception as error:  # as above, and whatever zstd raises
-        raise RunError(
-            f"{path} is damaged ({error}); give --topic to replay what is left of one pack"
-        ) from None

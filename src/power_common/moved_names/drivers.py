@@ -6,6 +6,7 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "ampgraph.logs": "driver_nodes.logs",
     "ampgraph.output.bag": "driver_nodes.run_player.bag",
     "ampgraph.player_node": "driver_nodes.log_player.node",
+    "driver_nodes.run_player.bag": ("driver_nodes._compat.run_bags",),
     "ampgraph.run_player_node": "driver_nodes.run_player.node",
     "driver_nodes.logs.assembly": "driver_nodes.logs.columns.assembly",
     "driver_nodes.logs.bags": "driver_nodes.logs.formats.bags",

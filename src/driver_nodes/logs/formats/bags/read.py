@@ -25,7 +25,7 @@ _MOST_LISTED = 40
 def read_bag(path: Path, options: LogOptions) -> Log:
     """Read the BatteryState topic of a bag, or else its plain topics."""
     warnings: list[str] = []
-    files = _storage_files(path) if path.is_dir() else [path]
+    files = storage_files(path) if path.is_dir() else [path]
     wanted = options.topic or options.voltage_topic
     listed, flaw = _read_metadata(path, wanted) if path.is_dir() else (0, "")
     floats = Floats(options)
@@ -56,7 +56,7 @@ def read_bag(path: Path, options: LogOptions) -> Log:
     return log
 
 
-def _storage_files(folder: Path) -> list[Path]:
+def storage_files(folder: Path) -> list[Path]:
     """List the parts of a bag in order. The paths in old metadata are often wrong."""
     names = {file.name for file in folder.iterdir() if _STORAGE_NAME.fullmatch(file.name)}
     names -= {f"{name}.zstd" for name in names}  # playing a bag leaves an unpacked copy

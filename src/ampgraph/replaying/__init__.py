@@ -1,0 +1,1 @@
+"""Making the rig that replays a log or a bag."""
