@@ -62,8 +62,8 @@ def test_strings_that_drop_out_slow_the_charge(bench, after_s):
     assert charge(rig, 4 * OHM, 9).charge_a == pytest.approx(1.875, rel=0.1)
 
 
-@pytest.mark.parametrize(("cell_v", "ratio"), [(4.11, 2.9), (3.7, 1.8)])
-def test_a_jump_near_full_or_a_small_one_is_no_new_resistance(bench, cell_v, ratio):
+@pytest.mark.parametrize(("cell_v", "ratio"), [(4.11, 2.9), (3.05, 4.0), (3.7, 1.8)])
+def test_a_jump_near_full_or_empty_or_a_small_one_is_no_new_resistance(bench, cell_v, ratio):
     rig = bench(mains=True, max_resistance_ratio=1.5)
     rig.feed(12, dt_s=1.0, cells_v=(cell_v,) * 4)
     charge(rig, OHM, 60, cell_v)

@@ -94,7 +94,9 @@ class Windows:
         jump_v -= max(1.0, first.ratio) * abs(now.drop_v - first.drop_v)
         jump_v -= _SLOPE_SLACK * circuit.slope_v(soc) * charged_soc
         ohmic_v = self._ohms(soc, now.temperature_c)[0] * now.rate * self._pack.model.capacity_ah
-        return jump_v / ohmic_v if jump_v > max(least_v, ohmic_v) and soc < _KNEE_SOC else 0.0
+        # Limiting the current must give a step that measures the resistance again.
+        can_tell = _STEEP_SOC < soc < _KNEE_SOC and ohmic_v > 2.0 * _LEAST_STEP_V
+        return jump_v / ohmic_v if can_tell and jump_v > max(least_v, ohmic_v) else 0.0
 
     def _ohms(self, soc: float, celsius: float) -> tuple[float, ...]:
         return self._circuit.resistances(soc, _ASSUMED_C if isnan(celsius) else celsius)
