@@ -12,6 +12,7 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 from itertools import count, islice
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from ampgraph.run import Fault, Run
 from ampgraph.wiring import lockstep
 from campaign_cases import (
     DAY_S,
+    LINK_F,
     LITHIUM,
     MUST_CHARGE,
     MUST_DRIVE,
@@ -38,6 +40,7 @@ from power_common.signals.battery import Permit
 
 ABLE_SOC, ABLE_OVER_EMPTY = 0.15, 1.2  # with this much, and a voltage so high, a pack can work
 STRANDED_S = 30.0
+LINK_FALLS = log(1.0 / 0.8)  # time constants, until a charged link is low enough for the weld check
 CHARGED_SOC, CHARGEABLE_C = 0.7, 6.0
 HARMFUL_CHARGE = 0.01  # of the capacity: put in too cold or too hot
 HARMFUL_S = 120.0  # over the cell's trip current
@@ -108,7 +111,8 @@ def stranded(robot: Robot, run: Run) -> str:
     over_empty = run.series("pack1/truth", "lowest_cell_v") / robot.real.model.limits.empty_v
     able = ~docked & (soc > ABLE_SOC) & (over_empty > ABLE_OVER_EMPTY)
     held = able & ~(run.series("pack1/permit", "discharge_a") > 0.0)
-    if dt_s[held].sum() > STRANDED_S:
+    link_s = LINK_F * robot.changes.get(f"{TRUTH}.link.discharge_ohm", 0.0)
+    if dt_s[held].sum() > STRANDED_S + LINK_FALLS * link_s:
         first = int(np.argmax(held & (np.array(run.times_s) > 5.0)))
         return f"stranded for {dt_s[held].sum():.0f} s: {run.topics['pack1/permit'][first].reason}"
     return ""

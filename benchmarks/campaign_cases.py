@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from power_common.cell import Pack
+from vehicle_sim.contactors import LinkSettings
 
 Changes = dict[str, Any]
 DAY_S = 86400.0
+LINK_F = LinkSettings().capacitance_f
 TRUTH = "simulator.truth.pack1"
 
 
@@ -256,7 +258,7 @@ def _set_scene(draw: random.Random, robot: Robot, faults: Changes) -> None:
         fault["at_s"] = dock["work_s"]
     elif kind == "link_charged":
         changes["protection.contactors"] = changes[f"{TRUTH}.contactors"] = True
-        changes[f"{TRUTH}.link.discharge_ohm"] = draw.uniform(5.0, 300.0) / 0.002
+        changes[f"{TRUTH}.link.discharge_ohm"] = draw.uniform(5.0, 300.0) / LINK_F
         fault["at_s"] = 0.0
 
 
