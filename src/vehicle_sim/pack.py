@@ -27,7 +27,7 @@ _FAMILIES: dict[str, type[Cells]] = {"nickel": NickelCells, "lead_acid": LeadAci
 MODELS = {name: _FAMILIES.get(each.family, CircuitCells) for name, each in PROFILES.items()}
 HOT_FAULT_C = 80.0
 COLD_FAULT_C = -20.0
-_HEATER_C, _HEATER_UNDER_C = 25.0, 10.0  # the pad's temperature, and its thermostat's
+_HEATER_C_PER_S, _HEATER_UNDER_C = 0.5 / 60.0, 10.0  # net of losses; its thermostat
 LEAK_RATE = Fault(kind="leaking_cell").amount
 _PARKED_RATE = 0.05
 _NO_PERMIT = Permit(0.0)
@@ -169,7 +169,9 @@ class SimulatedPack:
             elif kind == "heating":
                 self.cells.temperature_c = self.cells.temperature_c + fault.amount * dt_s / 60.0
             elif kind == "heater" and self._is_heated(current_a):
-                self._heater_a, ambient_c = fault.amount * self.pack.capacity_ah, _HEATER_C
+                self._heater_a = fault.amount * self.pack.capacity_ah
+                self.cells.temperature_c = self.cells.temperature_c + _HEATER_C_PER_S * dt_s
+                ambient_c = float(self.cells.temperature_c.mean())
         if "runaway_charger" in faults:
             current_a = ratings.charge_a
         if "shorted" in faults:

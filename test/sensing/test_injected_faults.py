@@ -45,10 +45,15 @@ def test_one_cell_is_fuller(with_fault):
 
 
 def test_a_heaters_current_passes_the_shunt_and_not_the_cells(with_fault):
-    run = with_fault("heater", 60.0, changes={"simulator.ambient_c": 6.0}, size=0.1)
+    run = with_fault(
+        "heater",
+        60.0,
+        changes={"simulator.ambient_c": 6.0, "simulator.dock.charger_rate": 0.05},
+        size=0.1,
+    )
     capacity_ah, celsius = (run.series("pack1/truth", x) for x in ("capacity_ah", "temperature_c"))
     assert error(run, "current_a")[-1] / capacity_ah[-1] == pytest.approx(0.1, abs=0.015)
-    assert celsius[-1] > 6.5
+    assert celsius[-1] == pytest.approx(6.0 + 0.5 * 50 / 60, abs=0.05)
 
 
 def test_open_strings_take_their_capacity_with_them(with_fault):
