@@ -83,6 +83,12 @@ def test_a_wrapped_current_is_discarded_from_the_first_sample_on(pack, span_a):
     assert faults[-1] == ["current_unconfirmed"]
 
 
+def test_an_unsigned_driver_is_found_before_any_step_has_shown_the_resistance(pack):
+    raws = samples([0.0, -20.0, -20.0, -3.0, -25.0])
+    wrapped = [x._replace(current_a=x.current_a % 65.536) for x in raws]
+    assert all(isnan(x.current_a) for x in checked(pack, wrapped)[0][2:])
+
+
 def test_any_overcurrent_is_discarded_once_the_voltage_is_known_to_follow_steps(pack):
     raws = samples(DRIVE_A * 8 + [-2.0] * 4)
     raws[-4:-1] = (x._replace(current_a=-150.0) for x in raws[-4:-1])

@@ -2,7 +2,7 @@
 
 _FULL_SCALES = (65535, 65534, 32767, -32767, -32768, 4294967295, 2147483647, -2147483648)
 _NEAR = 0.01
-_SPANS = [2**bits / 10**digits for bits in (16, 32) for digits in range(4)]
+SPANS = [2**bits / 10**digits for bits in (16, 32) for digits in range(4)]
 _NEAR_SPAN = 0.1  # the true current changes too
 
 
@@ -22,4 +22,4 @@ def is_code(value: float, before: float) -> bool:
 
 def is_wrap(step: float) -> bool:
     """Tell a step of about an integer's whole range, as when a signed one is read as unsigned."""
-    return any(abs(abs(step) - span) < _NEAR_SPAN * span for span in _SPANS)
+    return any(abs(abs(step) - span) < _NEAR_SPAN * span for span in SPANS)

@@ -2,7 +2,7 @@
 
 from math import copysign, inf, isfinite, isnan, nan
 
-from battery_nodes.sensing.codes import is_wrap
+from battery_nodes.sensing.codes import SPANS, is_wrap
 from power_common.cell import Pack
 from power_common.current import FLOW_RATE
 from power_common.debounce import Debounce
@@ -68,13 +68,16 @@ class StepCheck:
     def _is_contradicted(self, voltage_v: float, current_a: float, step_v: float) -> bool:
         """Compare with the last sample, and with the recent mean in case the voltage moved first.
 
-        Unless this is a wrap, it must be a current that latches, on a monitor whose voltage is
-        fresh and has followed other steps.
+        Unless the step is a wrap's, the voltage must be fresh. The current must then be a rated one
+        that has wrapped, or one that latches, on a monitor whose voltage has followed other steps.
         """
-        follows = self._seen_ohm > _LEAST_SHARE * self._file_ohm and voltage_v != self._voltage_v
-        if not (
-            is_wrap(current_a - self._current_a) or (follows and abs(current_a) > self._trip_a)
-        ):
+        follows = self._seen_ohm > _LEAST_SHARE * self._file_ohm
+        is_suspect = (follows and abs(current_a) > self._trip_a) or any(
+            self._least_a <= current_a - span < 0.0 or 0.0 < current_a + span <= self._most_a
+            for span in SPANS
+        )
+        is_fresh = voltage_v != self._voltage_v
+        if not (is_wrap(current_a - self._current_a) or (is_suspect and is_fresh)):
             return False
         return all(
             self._is_too_small(
@@ -84,9 +87,9 @@ class StepCheck:
         )
 
     def _is_too_small(self, moved_v: float, step_a: float, step_v: float) -> bool:
-        """A move under the voltage's resolution could not be seen, and so shows nothing."""
+        """Where the resolution hides the move, only one the wrong way shows anything."""
         least_v = _LEAST_SHARE * max(self._seen_ohm, _LEAST_SHARE * self._file_ohm) * abs(step_a)
-        return moved_v < least_v and not least_v < step_v < inf
+        return moved_v < (0.0 if least_v < step_v < inf else least_v)
 
     def _is_dropout(
         self, moved_v: float, current_a: float, is_zero: bool, step_v: float, found: list[Report]
