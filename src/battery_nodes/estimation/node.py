@@ -13,6 +13,7 @@ from battery_nodes.estimation.supply_state import SupplyState
 from power_common.cell import Pack
 from power_common.component import Component, Timing
 from power_common.entry import run_node
+from power_common.faults.common import NO_DATA
 from power_common.faults.estimation import PLATE_UNUSABLE
 from power_common.settings import setting
 from power_common.signals.battery import Battery, Estimate, Permit, Plate
@@ -64,7 +65,7 @@ class SocEstimation(Component[EstimationSettings]):
     def step(self, time_s: float) -> None:
         """Estimate from one sample."""
         if (sample := self._measured.value) is None:
-            self.set_faults(time_s, self._measured.absence())
+            self.set_faults(time_s, NO_DATA(topic=self._measured.topic))
             self._state.value = self._supply.silence(time_s)
             return
         found = self._probing.follow(sample) if self._probing else None

@@ -1,6 +1,6 @@
 """The estimation node's side of Toyota's probe."""
 
-from math import hypot, isnan
+from math import hypot
 from typing import Any
 
 from battery_nodes.estimation.estimator import Estimator
@@ -35,23 +35,11 @@ def apply_probe(found: Probe, estimator: Estimator, *, uses_voltage: bool) -> No
         estimator.observe_soc(found.soc, found.soc_std, refuted=refuted)
 
 
-def describe(found: Probe) -> str:
-    """Word a result for the log, with two standard deviations."""
-    if found.problem:
-        return f"no result ({found.problem})"
-    ratio = found.resistance_ratio
-    against_new = "" if isnan(ratio) else f", {ratio:.2f} times a new pack's"
-    return (
-        f"SOC {100 * found.soc:.1f} ± {200 * found.soc_std:.1f} %, OCV {found.ocv_v:.4g} V, "
-        f"resistance {1000 * found.resistance_ohm:.4g} mΩ{against_new}"
-    )
-
-
 class Probing:
     """Follows the manager through its probes, and answers when it asks for the regression."""
 
     def __init__(self, node: Component[Any], settings: ProbeSettings, pack: Pack) -> None:
-        self._settings, self._pack, self._log = settings, pack, node.log_event
+        self._settings, self._pack = settings, pack
         self._request = node.subscribe("charge/request", ChargeRequest, Timing.FEEDBACK)
         self._probe = node.publish(pack.topic("probe"), Probe)
         self.rewind()
@@ -72,6 +60,4 @@ class Probing:
         is_new = self._found is None
         self._found = self._found or self._regression.result(sample.time_s)
         self._probe.value = self._found._replace(time_s=sample.time_s)
-        if is_new:
-            self._log(f"{request.stage} of {self._pack.name}: {describe(self._found)}")
         return self._found if is_new else None
