@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from ampgraph.parameter_files import Entry, overlay, read_parameter_file
-from ampgraph.rig import NodeSpec, load_rig, parse_changes
+from ampgraph.rig import NodeSpec, Rig, load_rig, parse_changes
 from ampgraph.wiring import graph_nodes
 from power_common.errors import InputError, unknown
 
@@ -24,6 +24,7 @@ ARGUMENTS = {
     "speed": ("", "Simulated seconds a second; 0 is as fast as possible"),
     "use_sim_time": ("", "True under 'ros2 bag play --clock'; leaves stored state alone"),
     "shutdown": ("true", "End the launch when a node of a lockstep run ends"),
+    "out": ("", "Folder for a lockstep run's trace, bag and report; it runs in one process"),
     "only": ("", "Start only these nodes, such as 'pack1_*,simulator'"),
     "cell": ("", "The first pack's cell: a shipped name or a path"),
     "series": ("", "The first pack's cells in series"),
@@ -47,6 +48,7 @@ class Graph(NamedTuple):
     for_ros: dict[str, dict[str, Any]]
     changes: dict[str, Any]
     ignored: list[str]
+    rig: Rig | None = None
 
 
 def arguments_in(configurations: Mapping[str, Any]) -> dict[str, str]:
@@ -94,16 +96,28 @@ def plan_graph(
             raise InputError(f"{', '.join(origins)}, laid over {error}") from None
     nodes = graph_nodes(rig, simulator=simulator, in_lockstep=is_true(values, "lockstep"))
     ignored = list(dict.fromkeys(laid.ignored))
-    return Graph(_chosen(nodes, values["only"]), namespace, laid.for_ros, changes, ignored)
+    chosen = _chosen(nodes, values["only"])
+    if values["out"] and not (nodes[0].runtime.lockstep and chosen == nodes):
+        raise InputError(
+            "out: results are written for a whole simulated rig in lockstep; "
+            "record any other graph with 'ros2 bag record', and give that to 'ampgraph replay'"
+        )
+    return Graph(chosen, namespace, laid.for_ros, changes, ignored, rig)
 
 
 def serve_words(graph: Graph, given: Mapping[str, str]) -> list[str]:
     """Give the arguments with which the `ampgraph` command runs a planned graph in one process."""
     words = ["serve", given["rig"], f"--only={','.join(node.name for node in graph.nodes)}"]
-    words += [f"--set={key}={_as_yaml(value)}" for key, value in graph.changes.items()]
+    words += [f"--set={change}" for change in assignments(graph.changes)]
+    words += [f"--out={given['out']}"] if given.get("out") else []
     words += [] if is_true(given, "simulator") else ["--no-simulator"]
     words += ["--lockstep"] if is_true(given, "lockstep") else []
     return [*words, f"--for-ros={json.dumps(graph.for_ros)}"]
+
+
+def assignments(changes: Mapping[str, Any]) -> list[str]:
+    """Give changes to a rig as KEY=VALUE words."""
+    return [f"{key}={_as_yaml(value)}" for key, value in changes.items()]
 
 
 def ros_words(parameters: Mapping[str, Any]) -> list[str]:

@@ -31,10 +31,11 @@ from ampgraph.launch_plan import (
     serve_words,
 )
 from ampgraph.parameter_files import Entry, read_parameter_file
-from power_common.errors import InputError, unknown
+from power_common.errors import InputError, RunError, unknown
 
 RESPAWN_DELAY_S = 1.0
 _BAD_INPUT = 2
+_ENDS_A_RUN = ("simulator-", "log_player-", "run_player-", "ampgraph-")  # launch adds a number
 _INHERITED = "global_params"  # where launch_ros keeps SetParameter and SetParametersFromFile
 
 
@@ -86,8 +87,7 @@ def _actions(context: Any, given: Mapping[str, str]) -> list[Any]:
     if graph.ignored:
         actions.append(LogInfo(msg=f"ampgraph has no use for: {', '.join(graph.ignored)}"))
     if graph.nodes[0].runtime.lockstep:  # such a run ends with any of its nodes
-        ends = is_true(given, "shutdown")
-        on_exit = (lambda event, _: Shutdown(reason=f"{event.name} ended")) if ends else None
+        on_exit = _end_run if is_true(given, "shutdown") else None
     else:  # what is set at run time outlasts a node, but not the launch
         folder = tempfile.mkdtemp(prefix="ampgraph_launch_")
         graph = plan_graph(given, inherited, pushed, folder)
@@ -108,7 +108,7 @@ def _inherited(parameters: Any) -> Iterator[Entry]:
 
 
 def _processes(graph: Graph, given: Mapping[str, str]) -> list[dict[str, Any]]:
-    if is_true(given, "composed"):
+    if is_true(given, "composed") or given["out"]:
         return [{"executable": "ampgraph", "arguments": serve_words(graph, given)}]
     return [
         {
@@ -120,15 +120,29 @@ def _processes(graph: Graph, given: Mapping[str, str]) -> list[dict[str, Any]]:
     ]
 
 
+def _end_run(event: Any, context: Any) -> Any:
+    """End the launch with a lockstep run. Only an exception gives launch a status other than 0."""
+    if context.is_shutdown:
+        return None
+    name = event.process_name
+    if event.returncode:
+        raise RunError(f"the run has failed: {name} ended with status {event.returncode}")
+    if not name.startswith(_ENDS_A_RUN):
+        raise RunError(f"the run has failed: {name} was stopped before the end")
+    return Shutdown(reason=f"{name} ended")
+
+
 def _respawn(event: Any, context: Any) -> Any:
     """Bring a live node back as it was started, unless it has refused its settings."""
     if context.is_shutdown:
         return None
     if event.returncode == _BAD_INPUT:
-        return LogInfo(msg=f"{event.name} has refused its settings, and is not started again")
+        return LogInfo(
+            msg=f"{event.process_name} has refused its settings, and is not started again"
+        )
     again = ExecuteProcess(
         cmd=event.cmd,
-        name=event.name.rpartition("-")[0],
+        name=event.process_name.rpartition("-")[0],
         cwd=event.cwd,
         env=event.env,
         prefix="",

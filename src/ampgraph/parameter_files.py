@@ -32,7 +32,7 @@ class Overlay(NamedTuple):
 
 def read_parameter_file(name: str) -> list[Entry]:
     """Read the entries of a file, in its order."""
-    data = load_yaml(user_path(name), "a parameter file")
+    data = load_yaml(user_path(name), "a parameter file", repeats=True)
     entries = list(_entries(name, "", data))
     if data is not None and not entries:
         raise InputError(f"{name}: no parameter file; put values under 'NODE: {_MARK}:'")

@@ -9,6 +9,7 @@ import typing
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from ampgraph import field_reference
 from ampgraph.catalog import NODES, component_class
 from ampgraph.launch_plan import ARGUMENTS, PREFIX
 from ampgraph.rig import load_rig
@@ -36,10 +37,18 @@ Generated from the code by `make reference`.
 Names are relative, and `PACK` stands for a pack's name. A `Battery` signal is a
 `sensor_msgs/BatteryState`. Every other signal is a `diagnostic_msgs/DiagnosticArray` with one
 status, whose keys are the signal's fields; a list `x` is `x[0]`, `x[1]` and so on. Services are
-`std_srvs/Trigger`. Every node also publishes on `/diagnostics`, and a simulator on `clock`.
+`std_srvs/Trigger`. Every node also publishes on `/diagnostics` and
+[`events`](launch.md#diagnostics-and-events), and a simulator on `clock`.
+`charger_control.nav2` adds [two topics](hardware.md#nav2).
 
 A parameter has the same name in a rig file, after `--set NODE.` and in ROS. Those marked *live*
 can be changed while the node runs; the others are read-only.
+"""
+_FIELDS = """## Fields of the signals
+
+Each value is text: a number as Python writes it, `nan` where it is unknown, or `true` or `false`.
+The stamp is the header's, and an unknown key is ignored. A node refuses a message that lacks a
+required key or has a value of another type, and an `Estimate` with a value out of its range.
 """
 _HEADER = ("Parameter", "Default", "Range", "Meaning")
 
@@ -113,6 +122,10 @@ def _topics(built: dict[str, list[Component[Any]]]) -> Iterator[str]:
             for name, signal in sorted(signals.items())
         ],
     )
+    yield _FIELDS
+    for name, signal in sorted(signals.items()):
+        yield f"### `{name}`\n"
+        yield markdown_table(field_reference.HEADER, field_reference.field_rows(signal))
 
 
 def _generic(topic: str) -> str:

@@ -22,6 +22,7 @@ from power_common.settings import (
     parse,
     setting,
 )
+from power_common.stored_state import ANCHOR
 
 FORMAT = 1
 MAX_ENTRIES = 256
@@ -191,6 +192,8 @@ def _anchored(value: Any, folder: Path, key: str = "") -> Any:
             lowered = lower_keys(value)
         return {k: _anchored(item, folder, k) for k, item in lowered.items()}
     key = key.rpartition(".")[2]
+    if isinstance(value, str) and key == "state_dir" and value[:1] not in ("", "/", "~"):
+        return f"{folder.resolve()}{ANCHOR}{value}"
     if isinstance(value, str) and (key == "cell" or key.endswith("_file")):
         path = folder / user_path(value)
         if (path.suffix or key != "cell") and value and path.exists():

@@ -7,6 +7,7 @@ from typing import Any
 from ampgraph.rig import NodeSpec, Rig
 from power_common.component import Component, Source, Timing
 from power_common.errors import InputError
+from power_common.plain import SampleInput
 
 
 def lockstep(rig: Rig, *, partial: bool = False) -> list[NodeSpec]:
@@ -54,16 +55,25 @@ def _in_lockstep(rig: Rig, *, partial: bool = False) -> list[NodeSpec]:
                 order.add(name, publisher)
                 awaited.update([] if nodes[name].external else [publisher])
     try:
-        names = [name for name in order.static_order() if not nodes[name].external]
+        everyone = list(order.static_order())
     except graphlib.CycleError as error:
         loop = " -> ".join(error.args[1])
         raise InputError(f"rig {rig.name}: {loop} wait for each other; remove one") from None
+    names = [name for name in everyone if not nodes[name].external]
+    read = {port.topic for component in components.values() for port in component.inputs}
+    tick_topics = tuple(
+        port.topic
+        for name in everyone[1:]
+        for port in components[name].outputs
+        if port.topic in read
+    )
     followers = tuple(name for name in names if name not in awaited)
     return [
         _with_runtime(
             _apart(nodes[name]),
             lockstep=True,
             absent=tuple(absent[name]),
+            tick_topics=tick_topics if name in sources else (),
             followers=followers if name in sources else (),
             acknowledge=name in followers,
         )
@@ -109,6 +119,16 @@ def _publishers(rig: Rig, components: dict[str, Component[Any]]) -> dict[str, st
                 raise InputError(
                     f"rig {rig.name}: {other} and {name} both publish {port.topic}; remove one"
                 )
+    drivers = (
+        port for x in components.values() for port in x.inputs if isinstance(port, SampleInput)
+    )
+    for sample in drivers:
+        own = publishers.get(sample.topic.lstrip("/"))
+        if own and not isinstance(components[own], Source):
+            raise InputError(
+                f"rig {rig.name}: {own} publishes {sample.topic}, as the battery driver does; "
+                "remap the driver's topic to another name, and give that as sensing.topic"
+            )
     return publishers
 
 

@@ -9,7 +9,7 @@ from charger_nodes.reports import reason_of
 from charger_nodes.supply import SupplyCheck
 from power_common.cell import Pack
 from power_common.component import HEALTHY, Component, Health, Reply, Timing
-from power_common.faults import charging, common, protection
+from power_common.faults import charging, protection
 from power_common.faults.row import Report
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Estimate, Permit
@@ -60,7 +60,7 @@ class PackInputs:
         if estimate is not None and not estimate.present:
             self.fault = charging.NO_PACK(pack=self.pack.name)
         elif estimate is None or permit is None:
-            self.fault = common.NO_DATA(topic=(self._permit if estimate else self._estimate).topic)
+            self.fault = (self._permit if estimate else self._estimate).absence()
         elif isfinite(estimate.voltage_v) and (isfinite(estimate.current_a) or not needs_current):
             self.fault = None
             return Reading(estimate, permit)

@@ -10,6 +10,7 @@ import struct
 import sys
 from array import array
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from power_common.signals.battery import Battery
@@ -146,7 +147,7 @@ def read(kind: type, data: bytes) -> tuple[float, Any]:
     try:
         fields = _read_body(kind, data[12:])
         time_s = join_stamp(*_STAMP.unpack_from(data, 4))
-    except (IndexError, KeyError, TypeError, struct.error) as error:
+    except (IndexError, struct.error) as error:
         raise ValueError(f"not a {kind.__name__}: {error}") from None
     return time_s, None if fields is None else tuple.__new__(kind, (time_s, *fields))
 
@@ -157,7 +158,8 @@ def _read_body(kind: type, data: bytes) -> tuple[Any, ...] | None:
     if kind is not Battery and (usual := _usual_form(kind)):
         pattern, parsers = usual
         if found := pattern.fullmatch(data):
-            return tuple([parse(text) for parse, text in zip(parsers, found.groups(), strict=True)])
+            with suppress(KeyError, ValueError):  # the general way names the key
+                return tuple([f(text) for f, text in zip(parsers, found.groups(), strict=True)])
     words = memoryview(data)[: len(data) & ~3].cast("I")
     frame, at = _text_at(data, words, 0)
     if frame == SILENT:

@@ -2,10 +2,12 @@
 
 import typing
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
+from power_common.faults.common import NO_DATA
 from power_common.faults.monitor import HEALTHY as HEALTHY
 from power_common.faults.monitor import FaultMonitor
 from power_common.faults.monitor import Health as Health
@@ -56,13 +58,19 @@ class Output(Generic[M]):
 class Input(Generic[M]):
     """A subscribed topic. `value` is None while it is silent or stale."""
 
-    __slots__ = ("kind", "timing", "topic", "value")
+    __slots__ = ("kind", "refusal", "timing", "topic", "value")
 
     def __init__(self, topic: str, kind: type[M], timing: Timing) -> None:
         self.topic = topic
         self.kind = kind
         self.timing = timing
         self.value: M | None = None
+        self.refusal: Report | None = None
+        """Set by a host while it discards what comes."""
+
+    def absence(self) -> Report:
+        """Report why there is no value."""
+        return self.refusal or NO_DATA(topic=self.topic)
 
 
 class Listener(NamedTuple):
@@ -86,6 +94,9 @@ class Component(ABC, Generic[S]):
     per_pack: ClassVar[bool] = False
     """Makes a rig start one such node for each pack, named PACK_NAME."""
 
+    reset_service: ClassVar[str] = ""
+    """Of a component that stores trips: the service that resets the warning of their loss."""
+
     def __init__(self, settings: S) -> None:
         self.settings = settings
         self.inputs: list[Input[Any]] = []
@@ -96,6 +107,8 @@ class Component(ABC, Generic[S]):
         self._fault_monitor = FaultMonitor()
         self.save_now = False
         """Set by a step whose `snapshot` must not wait for the periodic save."""
+        self.notes: deque[str] = deque(maxlen=100)
+        """What `log_event` was given, until a host takes it."""
 
     @classmethod
     def settings_class(cls) -> type[Settings]:
@@ -126,6 +139,10 @@ class Component(ABC, Generic[S]):
     def set_faults(self, time_s: float, *reports: Report | None) -> None:
         """Take all that this step's checks found, and set `health`. Call it once in each step."""
         self.health = self._fault_monitor.update(time_s, reports)
+
+    def log_event(self, text: str) -> None:
+        """Log and publish an event that is no fault, such as a result."""
+        self.notes.append(text)
 
     @abstractmethod
     def step(self, time_s: float) -> None:

@@ -10,7 +10,7 @@ import yaml
 
 from power_common.errors import InputError, located, unknown
 from power_common.libraries import needing
-from power_common.settings import lower_keys
+from power_common.settings import lower_keys, merge
 
 BLANK: Any = object()
 MAX_YAML_BYTES = 4 << 20
@@ -68,6 +68,18 @@ class _BlankLoader(_Loader):
         return mapping
 
 
+class _MergingLoader(_Loader):
+    """Takes a heading that comes twice as one, as rcl does in a parameter file."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        self.flatten_mapping(node)
+        merged: dict[str, Any] = {}
+        for key, value in node.value:
+            name, inner = str(key.value), self.construct_object(value, deep=True)
+            merged = merge(merged, {name: inner})
+        return merged
+
+
 def _check_size(text: str) -> None:
     """Refuse nesting or aliases that would exhaust the stack or the memory."""
     sizes: dict[str | None, float] = {}
@@ -107,17 +119,21 @@ def read_small_text(path: Path, kind: str, max_bytes: int) -> str:
         return raw.decode(detect_encoding(raw), "replace").replace("\0", "").strip("\ufeff\x1a")
 
 
-def load_yaml(path: Path, kind: str, *, blanks: bool = False) -> Any:
+def load_yaml(path: Path, kind: str, *, blanks: bool = False, repeats: bool = False) -> Any:
     """Read a YAML file in any common encoding. `kind` says what it should be."""
-    return parse_yaml(read_small_text(path, kind, MAX_YAML_BYTES), path, kind, blanks=blanks)
+    text = read_small_text(path, kind, MAX_YAML_BYTES)
+    return parse_yaml(text, path, kind, blanks=blanks, repeats=repeats)
 
 
-def parse_yaml(text: str, place: object, kind: str, *, blanks: bool = False) -> Any:
+def parse_yaml(
+    text: str, place: object, kind: str, *, blanks: bool = False, repeats: bool = False
+) -> Any:
     """Read YAML as a file's is read. An error names the `place` that it came from."""
     cure = "indent with spaces, not tabs" if "\n\t" in text else "correct the YAML"
     try:
         _check_size(text := _as_typed(text))
-        return yaml.load(text, _BlankLoader if blanks else _Loader)  # noqa: S506 - a safe loader
+        loader = _BlankLoader if blanks else _MergingLoader if repeats else _Loader
+        return yaml.load(text, loader)  # noqa: S506 - a safe loader
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"{place}, line {line}: {error.problem}; {cure}") from None

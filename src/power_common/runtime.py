@@ -1,15 +1,13 @@
 """What every engine does around a component's step: steady time, scripted events, stored state."""
 
-import time
 from typing import Any
 
 from power_common.clock import SteadyTime
-from power_common.component import HEALTHY, Component, Health, Reply, Source
+from power_common.component import Component, Health, Reply, Source
 from power_common.errors import InputError, unknown
-from power_common.faults.common import STATE_NOT_RESTORED, STATE_NOT_SAVED
-from power_common.files import user_path
 from power_common.own_rates import OwnRates
 from power_common.runtime_settings import Event, RuntimeSettings
+from power_common.storage import Storage
 from power_common.stored_state import StateFile
 
 __all__ = ["Event", "Runtime", "RuntimeSettings", "check_events"]
@@ -41,20 +39,22 @@ class Runtime:
         self._own_rates = OwnRates(component) if settings.own_rates else None
         self._events = sorted(settings.events.values(), key=lambda event: -event.at_s)
         self._silent_until_s = -float("inf")
-        self._storage = HEALTHY
-        self._save_due = 0.0
-        self._file: StateFile | None = None
+        self.storage: Storage | None = None
         if settings.state_dir and component.snapshot() is not None:
-            self._file = StateFile(user_path(settings.state_dir) / f"{stored_as or name}.json")
-            self._restore(self._file)
+            file = StateFile.in_folder(settings.state_dir, f"{stored_as or name}.json")
+            self.storage = Storage(component, file, settings.save_every_s)
 
     @property
     def health(self) -> Health:
         """The faults of the component and of its stored state."""
-        return self.component.health.joined(self._storage)
+        own = self.component.health
+        return own.joined(self.storage.health) if self.storage else own
 
-    def step(self, time_s: float) -> None:
-        """Step the component, leaving on its outputs what is to be published."""
+    def step(self, time_s: float, *, save: bool = True) -> None:
+        """Step the component, leaving on its outputs what is to be published.
+
+        A caller that publishes them does not `save` here, and calls `storage.save_if_due` after.
+        """
         if self._own_rates:
             if (due_s := self._own_rates.step_time_s(time_s)) is None:
                 return
@@ -78,8 +78,8 @@ class Runtime:
             self._step_shifted(time_s)
         else:
             component.step(time_s)
-        if self._file and (component.save_now or time.monotonic() >= self._save_due):
-            self.save()
+        if save and self.storage:
+            self.storage.save_if_due()
 
     def rewind(self) -> None:
         """Let time start over.
@@ -106,25 +106,23 @@ class Runtime:
     def call(self, service: str) -> Reply:
         """Call a service, and store what it changed."""
         reply = self.component.services[service]()
+        resets = reply.success and service == self.component.reset_service
+        if resets and self.storage and self.storage.reset_loss():
+            reply = Reply(True, f"{reply.message}; the warning of a lost trip is reset")
         self.save()
         return reply
 
     def save(self) -> None:
-        """Store the component's state. A failure is reported, and tried again later."""
-        self.component.save_now = False
-        if self._file is None or (state := self.component.snapshot()) is None:
-            return
-        self._save_due = time.monotonic() + self.settings.save_every_s
-        try:
-            self._file.save(state)
-        except OSError as error:
-            self._storage = Health.of(STATE_NOT_SAVED(path=self._file.path, error=error.strerror))
+        """Store the component's state. A failure is reported, and the save is retried."""
+        if self.storage:
+            self.storage.save()
         else:
-            self._storage = HEALTHY
+            self.component.save_now = False
 
     def close(self) -> None:
         """Store the state and release devices."""
-        self.save()
+        if self.storage:
+            self.storage.close()
         self.component.close()
 
     def _step_shifted(self, time_s: float) -> None:
@@ -138,15 +136,3 @@ class Runtime:
         for output in component.outputs:
             if output.value is not None:
                 output.value = output.value._replace(time_s=time_s)
-
-    def _restore(self, file: StateFile) -> None:
-        state, problem = file.load()
-        if state is not None:
-            try:
-                self.component.restore(state)
-            except (KeyError, ValueError, TypeError) as error:
-                problem = f"{file.path} does not fit this node ({error}); starting without it"
-                file.set_aside(file.path)
-        if problem:
-            self._storage = Health.of(STATE_NOT_RESTORED(problem=problem))
-        self._save_due = time.monotonic() + self.settings.save_every_s

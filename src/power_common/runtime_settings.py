@@ -38,6 +38,7 @@ class RuntimeSettings(Settings):
     autostart: bool = setting(True, "Configure and activate a lifecycle node at its start")
     state_dir: str = setting("", "Folder for stored state; unused if empty or with use_sim_time")
     save_every_s: float = setting(10.0, "Wall time between saves of that state", 0.0)
+    tick_topics: tuple[str, ...] = setting((), "Lockstep, set by the rig: a tick's topics in order")
     absent: tuple[str, ...] = setting((), "Lockstep, set by the rig: inputs nobody publishes")
     followers: tuple[str, ...] = setting((), "Lockstep, set by the rig: nodes to wait for")
     acknowledge: bool = setting(False, "Lockstep, set by the rig: be such a follower")
@@ -45,4 +46,4 @@ class RuntimeSettings(Settings):
     watched: tuple[str, ...] = setting((), "Live, set by the rig: commands to report the loss of")
     events: dict[str, Event] = setting({}, "Scripted service calls and silences, by name")
     plain_topics: bool = setting(True, "Live: also publish the main values as std_msgs")
-    changes_dir: str = setting("", "Keeps parameters set at run time, in place of state_dir")
+    changes_dir: str = setting("", "Keeps changes made at run time, in place of state_dir")

@@ -11,14 +11,17 @@ _CLOCK_MONOTONIC, _SIGEV_THREAD = 1, 2
 
 @contextmanager
 def caught_signals(*, for_good: bool = False) -> Iterator[list[signal.Signals]]:
-    """Collect SIGINT and SIGTERM in a list, in place of their usual effect.
+    """Collect SIGINT, SIGTERM and SIGHUP in a list, in place of their usual effect.
 
     A process that ends afterwards catches them `for_good`: launch repeats a terminal's Ctrl-C.
     """
     caught: list[signal.Signals] = []
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as nohup leaves it
+        numbers.append(signal.SIGHUP)
     previous = {
         number: signal.signal(number, lambda got, _: caught.append(signal.Signals(got)))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in numbers
     }
     try:
         yield caught

@@ -10,10 +10,13 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from power_common.signals.battery import Battery
+from power_common.signals.ranges import Range
 
 SILENT = "silent"
 """The frame_id of the placeholder that stands for no message in a lockstep tick."""
 
+_ROUNDING = 1e-6  # of a float32
+TYPE_WORDS = {float: "a number", int: "a whole number", str: "text", bool: "a boolean"}
 READERS: dict[type, Callable[[str], Any]] = {
     float: float,
     int: int,
@@ -71,15 +74,38 @@ def from_pairs(kind: type, time_s: float, pairs: Iterable[tuple[str, str]]) -> A
     """
     layout = layout_of(kind)
     values: dict[str, Any] = {name: () for name, (_, many) in layout.items() if many}
-    try:
-        for key, text in pairs:
-            if (name := key.partition("[")[0]) in layout:
-                scalar, many = layout[name]
+    for key, text in pairs:
+        if (name := key.partition("[")[0]) in layout:
+            scalar, many = layout[name]
+            try:
                 value = READERS[scalar](text)
-                values[name] = (*values[name], value) if many else value
+            except (KeyError, ValueError):
+                raise ValueError(f"{key} is {text!r:.40}, not {TYPE_WORDS[scalar]}") from None
+            values[name] = (*values[name], value) if many else value
+    try:
         return kind(time_s, **values)
-    except (KeyError, TypeError) as error:
-        raise ValueError(f"not a {kind.__name__}: {error}") from None
+    except TypeError:
+        missing = ", ".join(name for name in required_of(kind) if name not in values)
+        raise ValueError(f"it lacks {missing}, so it is not a whole {kind.__name__}") from None
+
+
+def required_of(kind: Any) -> list[str]:
+    """Name the keys that a message must have."""
+    return [name for name in layout_of(kind) if name not in kind._field_defaults]
+
+
+@functools.cache
+def ranges_of(kind: type) -> dict[str, Range]:
+    """Give the range of each field that has one."""
+    hints = typing.get_type_hints(kind, include_extras=True).items()
+    return {name: hint.__metadata__[0] for name, hint in hints if hasattr(hint, "__metadata__")}
+
+
+def check_ranges(signal: Any) -> None:
+    """Raise ValueError for a field that is out of its range. NaN, for unknown, is in any."""
+    for name, (low, high) in ranges_of(signal.__class__).items():
+        if (value := getattr(signal, name)) < low - _ROUNDING or value > high + _ROUNDING:
+            raise ValueError(f"{name} is {value:g}, not {Range(low, high)}")
 
 
 def decode(kind: type, message: Any) -> tuple[float, Any]:

@@ -1,10 +1,12 @@
 """Parameter files, a parent's arguments and namespaces, as far as they need no launch tools."""
 
 import argparse
+import os
 
 import pytest
 
 from ampgraph.commands import serve
+from ampgraph.engines.isolation import private_domain
 from ampgraph.launch_plan import arguments_in, full_namespace, plan, plan_graph, serve_words
 from ampgraph.parameter_files import Entry
 from ampgraph.rig import load_rig, parse_changes
@@ -137,3 +139,26 @@ def test_one_process_is_told_all_that_separate_ones_are():
     served = load_rig(arguments.rig, parse_changes(arguments.set))
     assert [node.settings for node in served.nodes] == [node.settings for node in graph.nodes]
     assert arguments.for_ros["charger_control"] == {"use_sim_time": True}
+
+
+def test_a_parameter_file_may_repeat_a_heading_and_the_later_value_wins(tmp_path):
+    blocks = ["max_current_a: 3.0, current_scale: 0.5", "max_current_a: 1.0"]
+    (file := tmp_path / "robot.yaml").write_text(
+        "".join(f"/**:\n  ros__parameters: {{{block}}}\n" for block in blocks)
+    )
+    nodes = {n.name: n.settings for n in plan({"rig": "robot_pack", "params_file": str(file)})}
+    assert nodes["charger_control"].max_current_a == 1.0
+    assert nodes["pack1_sensing"].current_scale == 0.5
+
+
+@pytest.mark.parametrize("other", [{"rig": "robot_pack"}, {"lockstep": "false"}, {"only": "sim*"}])
+def test_results_are_written_only_for_a_whole_rig_in_lockstep(other):
+    with pytest.raises(InputError, match="ros2 bag record"):
+        plan({"rig": "robot_pack_sim", "out": "results", **other})
+
+
+def test_on_humble_a_private_run_stays_on_this_host(monkeypatch):
+    monkeypatch.setenv("ROS_DISTRO", "humble")
+    monkeypatch.setenv("ROS_LOCALHOST_ONLY", "0")
+    with private_domain():
+        assert os.environ["ROS_LOCALHOST_ONLY"] == "1"

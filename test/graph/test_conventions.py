@@ -69,7 +69,7 @@ def test_a_running_graph_follows_ros_conventions(graph):
 
     def deactivations():
         keys = [{x.key: x.value for x in event.status[0].values} for event in events]
-        return [each["raised"] for each in keys if each["fault"] == "node_inactive"]
+        return [each["raised"] for each in keys if each.get("fault") == "node_inactive"]
 
     wait_until(lambda: deactivations() == ["true", "false"], "the events")
     assert all(time.time() - 60.0 < event.header.stamp.sec <= time.time() for event in events)
@@ -89,6 +89,8 @@ def test_a_running_graph_follows_ros_conventions(graph):
         refusal = set_parameter(name, value)
         assert not refusal.successful
         assert name in refusal.reason
+    assert set_parameter("max_current_a", 2).successful  # a whole number
+    commanded(lambda current_a: current_a == 2.0, "a ceiling")
     assert set_parameter("max_current_a", 1.5).successful
     commanded(lambda current_a: current_a == 1.5, "the new ceiling")
 

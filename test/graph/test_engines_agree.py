@@ -85,3 +85,17 @@ def test_a_node_that_dies_ends_a_lockstep_run_with_a_message(graph):
     assert graph.processes["simulator"].wait(30) == 1
     assert "nothing came on charger/command" in graph.output("simulator")
     assert 'File "' not in graph.output("simulator")
+
+
+def test_a_served_run_logs_what_happens_and_writes_what_a_direct_run_does(graph):
+    changes = ["--set=simulator.dock.work_s=10", "--set=simulator.max_time_s=60"]
+    served, direct = graph.folder / "served", graph.folder / "direct"
+    process = graph.serve(
+        "robot_pack_sim", "--lockstep", "--namespace=r1", f"--out={served}", *changes
+    )
+    assert main(["run", "robot_pack_sim", "--engine=direct", f"--out={direct}", *changes]) == 0
+    assert process.wait(100) == 0
+    assert (served / "trace.csv").read_text() == (direct / "trace.csv").read_text()
+    assert {path.name for path in served.iterdir()} >= {"bag", "report.html", "summary.json"}
+    assert re.search(r"\[1\d(\.\d+)? s\] stage constant_current", graph.output("serve"))
+    assert "limits of pack1: 40 to 67.2 V" in graph.output("serve")  # 16 cells of 2.5 to 4.2 V

@@ -145,10 +145,12 @@ def test_the_manual_s_parent_gives_nav2_its_battery_status(graph):
     prefixes = [str(graph.folder), graph.environment["AMENT_PREFIX_PATH"]]
     graph.environment["AMENT_PREFIX_PATH"] = os.pathsep.join(prefixes)
     states = graph.observer.watch("/battery_status", Battery)
+    docks = graph.observer.watch("/battery_state", Battery)
     driver = graph.observer.node.create_publisher(BatteryState, "/bms/state", 10)
     graph.observer.node.create_timer(0.1, lambda: driver.publish(BatteryState(voltage=7 * 3.68)))
     graph.start("launch", ["ros2", "launch", graph.folder / "robot.launch.py"])
     wait_until(lambda: any(0.3 < state.soc < 0.7 for state in states), "a half-full pack")
+    wait_until(lambda: docks, "the dock's topic")
     assert_ctrl_c_ends_it_cleanly(graph, 1)
 
 
@@ -198,6 +200,7 @@ def test_a_limit_outlasts_a_respawn_and_a_dump_loads(graph):
     for deaths in (1, 2):
         os.kill(process_ids(graph)[-1], signal.SIGKILL)
         wait_until(lambda n=deaths: graph.output("launch").count("stays so") == n, "a respawn")
+    assert len(re.findall(r"charger_control-\d+\]: process started", graph.output("launch"))) == 3
     (dump := graph.folder / "dump.yaml").write_text(param("dump", "/charger_control"))
     assert "max_current_a: 1.5" in dump.read_text()
     dump.write_text(dump.read_text().replace("max_current_a: 1.5", "max_current_a: 2.5"))

@@ -7,7 +7,7 @@ import math
 import signal
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from tqdm import tqdm
@@ -57,16 +57,24 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run_to_folder(
-    rig: Rig, nodes: Sequence[NodeSpec], arguments: argparse.Namespace, log: Log | None = None
+    rig: Rig,
+    nodes: Sequence[NodeSpec],
+    arguments: argparse.Namespace,
+    log: Log | None = None,
+    *,
+    start: Callable[[], Engine] | None = None,
 ) -> int:
-    """Run, write the results however the run ends, and give the exit status."""
+    """Run, write the results however the run ends, and give the exit status.
+
+    An engine that comes from `start` logs its own progress.
+    """
     speed = nodes[0].runtime.speed if arguments.speed is None else arguments.speed
     if not 0.0 <= speed < math.inf:
         raise InputError(f"--speed {speed:g}: use a positive number, or 0 for as fast as possible")
     out, force = arguments.out or Path("out") / rig.name, getattr(arguments, "force", False)
     folder = ResultFolder(out, files_read(rig), force)
     with caught_signals() as caught, folder:
-        engine = _engine(arguments.engine, nodes)
+        engine = start() if start else _engine(arguments.engine, nodes)
         if log is not None and isinstance(engine.source, LogPlayer):
             engine.source.log = log
         with contextlib.ExitStack() as stack:
@@ -76,7 +84,7 @@ def run_to_folder(
                 bag = stack.enter_context(writer)
             trace = (folder.draft / "trace.csv").open("w", encoding="utf-8", newline="")
             stream = TraceStream(stack.enter_context(trace), Thinner())
-            bar = stack.enter_context(tqdm(total=1.0, bar_format=BAR))
+            bar = stack.enter_context(tqdm(total=1.0, bar_format=BAR, disable=bool(start)))
             run = record(rig, engine, _Watcher(engine, bag, bar, speed, caught), stream)
             if bag:
                 for topic, value in run.last_words.items():
@@ -135,7 +143,7 @@ class _Watcher:
         if self._bag:
             self._record(self._bag, time_s)
         now = time.monotonic()
-        if now >= self._bar_due or engine.source.finished:
+        if not self._bar.disable and (now >= self._bar_due or engine.source.finished):
             self._bar_due = now + (0.1 if sys.stderr.isatty() else 2.0)
             self._show(time_s)
         started, first_s = self._first = self._first or (now, time_s)

@@ -5,14 +5,17 @@ import json
 import os
 import shlex
 from functools import partial
+from typing import Any
 
 from ampgraph.catalog import component_class
+from ampgraph.cli import TOOL_LIBRARIES
 from ampgraph.commands.common import add_set_argument
-from ampgraph.launch_plan import plan_graph, ros_words
+from ampgraph.launch_plan import Graph, assignments, plan_graph, ros_words
 from ampgraph.parameter_files import Entry
 from power_common.entry import NO_ROS
 from power_common.errors import InputError
-from power_common.files import shipped
+from power_common.files import shipped, user_path
+from power_common.libraries import needing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--lockstep", action="store_true", help="run a simulator in lockstep, not on the wall clock"
     )
+    parser.add_argument(
+        "--out", default="", metavar="DIR", help="with --lockstep: for the trace, bag and report"
+    )
     # From launch: ROS's own parameters for each node. Its -p cannot name a node in a namespace.
     parser.add_argument("--for-ros", type=json.loads, default={}, help=argparse.SUPPRESS)
     parser.add_argument(
@@ -38,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    """Run until Ctrl-C or SIGTERM."""
+    """Run until Ctrl-C, SIGTERM or SIGHUP."""
     graph = plan_graph(
         {
             "rig": arguments.rig,
@@ -48,6 +54,7 @@ def execute(arguments: argparse.Namespace) -> int:
             "only": arguments.only,
             "simulator": str(not arguments.no_simulator),
             "lockstep": str(arguments.lockstep),
+            "out": arguments.out,
         },
         [Entry("--for-ros", node, values) for node, values in arguments.for_ros.items()],
     )
@@ -73,7 +80,25 @@ def execute(arguments: argparse.Namespace) -> int:
         )
         for node in graph.nodes
     ]
+    ros_arguments = ["--ros-args", *arguments.ros_args]
+    if arguments.out:
+        return _run_to_folder(graph, starters, ros_arguments, arguments)
     names = ", ".join(node.name for node in graph.nodes)
     domain = os.environ.get("ROS_DOMAIN_ID") or 0
     greeting = f"serving {arguments.rig} in ROS domain {domain}: {names}"
-    return run_nodes("ampgraph", starters, ["--ros-args", *arguments.ros_args], greeting)
+    return run_nodes("ampgraph", starters, ros_arguments, greeting)
+
+
+def _run_to_folder(
+    graph: Graph, starters: list[Any], ros_arguments: list[str], arguments: argparse.Namespace
+) -> int:
+    """The results need libraries that a robot may lack, so they are imported only here."""
+    with needing(TOOL_LIBRARIES, "--out"):
+        from ampgraph.commands.running import run_to_folder  # noqa: PLC0415
+    from ampgraph.engines.composed import ComposedEngine  # noqa: PLC0415
+
+    assert graph.rig is not None
+    out, changes = user_path(arguments.out), assignments(graph.changes)
+    options = argparse.Namespace(out=out, set=changes, speed=None)
+    start = partial(ComposedEngine, graph.nodes, starters, ros_arguments)
+    return run_to_folder(graph.rig, graph.nodes, options, start=start)

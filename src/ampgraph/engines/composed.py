@@ -2,42 +2,52 @@
 
 import dataclasses
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, cast
 
 import rclpy
 from rclpy.parameter import Parameter
-from rclpy.signals import SignalHandlerOptions
 
 from ampgraph.catalog import component_class
 from ampgraph.engines.isolation import NAMESPACE, private_domain
 from ampgraph.rig import NodeSpec
 from power_common.component import Output, Source
+from power_common.ros.host import Host
 from power_common.ros.lockstep import LockstepHost
 from power_common.ros.node import new_executor, start_node
+from power_common.ros.process import join_ros
 
 # The run reports faults itself, and leaves nothing in ~/.ros.
 QUIET = ["--ros-args", "--disable-stdout-logs", "--disable-external-lib-logs"]
 
 
 class ComposedEngine:
-    """Starts each tick, and spins until every node has taken it."""
+    """Starts each tick, and spins until every node has taken it.
+
+    It runs in a private domain, unless it is given `starters` that make the nodes. They then run
+    in the user's domain, where external nodes can take part.
+    """
 
     name = "ros"
 
-    def __init__(self, nodes: Sequence[NodeSpec]) -> None:
+    def __init__(
+        self,
+        nodes: Sequence[NodeSpec],
+        starters: Sequence[Callable[..., Host]] = (),
+        ros_arguments: list[str] = QUIET,
+    ) -> None:
+        self._is_private = not starters
         with ExitStack() as stack:
-            self.domain_id = stack.enter_context(private_domain())
+            self.domain_id = stack.enter_context(private_domain()) if self._is_private else None
             context = rclpy.Context()
-            rclpy.init(
-                args=QUIET,
-                context=context,
-                domain_id=self.domain_id,
-                signal_handler_options=SignalHandlerOptions.NO,
-            )
+            join_ros(ros_arguments, context=context, domain_id=self.domain_id)
             stack.callback(context.try_shutdown)
-            self._hosts = [self._start(node, context, stack) for node in nodes]
+            self._hosts: list[LockstepHost] = []
+            for start in starters or map(_private_starter, nodes):
+                self._hosts.append(cast("LockstepHost", start(self_paced=False, context=context)))
+                stack.callback(self._hosts[-1].node.destroy_node)
             self._executor = new_executor(context)
             stack.callback(self._executor.shutdown)
             for host in self._hosts:
@@ -49,18 +59,27 @@ class ComposedEngine:
         self.topics: dict[str, Output[Any]] = {
             port.topic: port for runtime in self.runtimes for port in runtime.component.outputs
         }
+        self._external = {
+            port.topic: (port, Output(port.topic, port.kind))
+            for runtime in self.runtimes
+            for port in runtime.component.inputs
+            if port.topic not in (*self.topics, *runtime.settings.absent)
+        }
+        self.topics |= {topic: copy for topic, (_, copy) in self._external.items()}
 
     def ticks(self) -> Iterator[float]:
         """Yield the time after each tick, when `topics` holds what was published in it."""
         first, *others = self._hosts
         while not self.source.finished:
             time_s = first.tick()
-            deadline = time.monotonic() + first.runtime.settings.stall_s
+            started = time.monotonic()
             for host in others:
                 while host.steps < first.steps:
-                    self._spin(host, deadline)
+                    self._spin(host, started)
             while not first.inputs.complete:
-                self._spin(first, deadline)
+                self._spin(first, started)
+            for port, copy in self._external.values():
+                copy.value = port.value
             yield time_s
 
     def idle(self, wall_s: float) -> None:
@@ -69,26 +88,27 @@ class ComposedEngine:
 
     def close(self) -> None:
         """Send the safe commands, store state and leave the domain."""
+        for _, copy in self._external.values():
+            copy.value = None
         self._stack.close()
 
-    def _spin(self, waiting: LockstepHost, deadline: float) -> None:
+    def _spin(self, waiting: LockstepHost, started: float) -> None:
         self._executor.spin_once(0.1)
         for host in self._hosts:
             host.check()
-        if time.monotonic() > deadline and waiting.inputs.missing():
-            raise waiting.stalled(waiting.runtime.settings.stall_s)
+        has_stepped = waiting is not self._hosts[0] and waiting.steps == self._hosts[0].steps
+        if not (has_stepped or waiting.inputs.complete):
+            starting = not self._is_private and self._hosts[0].steps == 1
+            waiting.check_stall(time.monotonic() - started, starting=starting)
 
-    @staticmethod
-    def _start(node: NodeSpec, context: Any, stack: ExitStack) -> LockstepHost:
-        unacknowledged = dataclasses.replace(node.runtime, followers=(), acknowledge=False)
-        values = dataclasses.replace(node, runtime=unacknowledged).parameters()
-        host = start_node(
-            node.name,
-            component_class(node.kind),
-            self_paced=False,
-            context=context,
-            namespace=NAMESPACE,
-            parameter_overrides=[Parameter(key, value=value) for key, value in values.items()],
-        )
-        stack.callback(host.node.destroy_node)
-        return cast("LockstepHost", host)
+
+def _private_starter(node: NodeSpec) -> Callable[..., Host]:
+    unacknowledged = dataclasses.replace(node.runtime, followers=(), acknowledge=False)
+    values = dataclasses.replace(node, runtime=unacknowledged).parameters()
+    return partial(
+        start_node,
+        node.name,
+        component_class(node.kind),
+        namespace=NAMESPACE,
+        parameter_overrides=[Parameter(key, value=value) for key, value in values.items()],
+    )

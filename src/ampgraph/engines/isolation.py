@@ -13,7 +13,6 @@ _LOCK_PORT = 22119  # plus the domain: the convention of ROS's own domain_coordi
 _WAYS_OUT = (
     "ROS_STATIC_PEERS",
     "ROS_DISCOVERY_SERVER",
-    "ROS_LOCALHOST_ONLY",
     "FASTRTPS_DEFAULT_PROFILES_FILE",
     "FASTDDS_DEFAULT_PROFILES_FILE",
     "FASTDDS_ENVIRONMENT_FILE",
@@ -26,6 +25,8 @@ def private_domain() -> Iterator[int]:
     """Confine discovery to this host, and reserve a domain that is not the user's."""
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ["SKIP_DEFAULT_XML"] = "1"  # Fast DDS would read a profile in the working folder
+    if os.environ.get("ROS_DISTRO", "iron") < "iron":  # these read no other; later ones warn of it
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
     for name in _WAYS_OUT:
         os.environ.pop(name, None)
     for domain in DOMAINS:

@@ -5,6 +5,7 @@ from typing import Any
 
 from battery_nodes.protection.protector import ProtectionSettings, Protector
 from battery_nodes.protection.trips import Trips
+from power_common.cell import TYPICAL_CELLS, Pack
 from power_common.component import Component, Health, Reply, Timing
 from power_common.entry import run_node
 from power_common.signals.battery import Battery, Link, Permit
@@ -17,6 +18,7 @@ class Protection(Component[ProtectionSettings]):
 
     commands_power = True
     per_pack = True
+    reset_service = "clear"
 
     def __init__(self, settings: ProtectionSettings) -> None:
         super().__init__(settings)
@@ -31,6 +33,7 @@ class Protection(Component[ProtectionSettings]):
         self._mains: bool | None = None
         self._permit = self.publish(topic("permit"), Permit)
         self.serve("clear", self.clear)
+        self.log_event(_limits_in_force(settings.pack))
 
     def step(self, time_s: float) -> None:
         """Check one sample, and have a new trip or suspected fault stored at once."""
@@ -81,6 +84,20 @@ class Protection(Component[ProtectionSettings]):
     def summary(self) -> dict[str, Any]:
         """Give the trips that are still latched, in words and by ID."""
         return {"trips": self._protector.trips, "latched": list(self._protector.latched)}
+
+
+def _limits_in_force(pack: Pack) -> str:
+    rated, cell = pack.ratings, pack.model.limits
+    assumed = " (assumed for a typical cell, unless the rig gives them)"
+    return (
+        f"limits of {pack.name}{assumed if pack.cell.lower() in TYPICAL_CELLS else ''}: "
+        f"{cell.empty_v * pack.series:.4g} to {rated.voltage_v:.4g} V; "
+        f"charge {rated.charge_a:.4g} A, trips at {rated.peak_charge_a:.4g} A, "
+        f"from {cell.charge_cold_c.trip:g} to {cell.charge_hot_c.trip:g} °C; "
+        f"discharge {rated.discharge_a:.4g} A, trips at {rated.peak_discharge_a:.4g} A, "
+        f"from {cell.discharge_cold_c.trip:g} to {cell.discharge_hot_c.trip:g} °C; "
+        f"a cell trips at {cell.low_voltage_v.trip:.4g} and {cell.high_voltage_v.trip:.4g} V"
+    )
 
 
 def main() -> int:

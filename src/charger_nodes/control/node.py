@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from charger_nodes.control.nav2 import Nav2Topics
+from charger_nodes.reports import reason_of
 from power_common.cell import Pack
 from power_common.component import Component
 from power_common.entry import run_node
-from power_common.faults import common
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Permit
 from power_common.signals.charging import ChargerCommand, ChargeRequest
@@ -17,6 +18,7 @@ class ChargerControlSettings(Settings):
 
     pack: Pack = setting(Pack(), "The pack")
     max_current_a: float = setting(1e6, "The most that the charger may be asked", 0.0, live=True)
+    nav2: bool = setting(False, "Publish battery_state and battery_status, as Nav2 needs them")
 
 
 class ChargerControl(Component[ChargerControlSettings]):
@@ -31,14 +33,19 @@ class ChargerControl(Component[ChargerControlSettings]):
         self._request = self.subscribe("charge/request", ChargeRequest)
         self._permit = self.subscribe(settings.pack.topic("permit"), Permit)
         self._command = self.publish("charger/command", ChargerCommand)
+        self._nav2 = (
+            Nav2Topics(self, settings.pack.topic("battery_state")) if settings.nav2 else None
+        )
 
     def step(self, time_s: float) -> None:
         """Gate one request."""
         request, permit = self._request.value, self._permit.value
+        if self._nav2:
+            self._nav2.step(request)
         if request is None or permit is None:
-            lost = self._request if request is None else self._permit
-            self.set_faults(time_s, common.NO_DATA(topic=lost.topic))
-            self.make_safe(time_s, f"no data on {lost.topic}")
+            fault = (self._request if request is None else self._permit).absence()
+            self.set_faults(time_s, fault)
+            self.make_safe(time_s, reason_of(fault))
             return
         self.set_faults(time_s)
         permitted_a = permit.clamp(request.current_a)

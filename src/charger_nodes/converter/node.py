@@ -7,7 +7,7 @@ from charger_nodes.manager import PackInputs
 from charger_nodes.reports import reason_of
 from power_common.component import Component
 from power_common.entry import run_node
-from power_common.faults import charging, common
+from power_common.faults import charging
 from power_common.faults.row import Report
 from power_common.settings import setting
 from power_common.signals.charging import ChargeRequest
@@ -45,7 +45,7 @@ class ConverterControl(Component[ConverterControlSettings]):
         request = self._request.value if self._request else ChargeRequest(time_s, "drive")
         if bus is None or request is None:
             lost = self._request if self._request and bus else self._bus
-            self._stop(time_s, common.NO_DATA(topic=lost.topic))
+            self._stop(time_s, lost.absence())
             return
         if problem := self._controller.input_error(bus, request):
             self._stop(time_s, charging.INVALID_INPUT(problem=problem))

@@ -12,7 +12,7 @@ from charger_nodes.reports import reason_of
 from power_common.cell import Pack
 from power_common.component import Component
 from power_common.entry import run_node
-from power_common.faults import charging, common
+from power_common.faults import charging
 from power_common.settings import setting
 from power_common.signals.bank import CLOSED, OPEN, BankCommand, BankRequest
 
@@ -65,7 +65,7 @@ class BankControl(Component[BankControlSettings]):
         self._learn(dt_s)
         request, fault = self._request.value, None
         if request is None:
-            fault = common.NO_DATA(topic=self._request.topic)
+            fault = self._request.absence()
         elif problem := self._problem(request):
             fault = charging.INVALID_INPUT(problem=problem)
         else:

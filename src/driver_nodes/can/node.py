@@ -13,7 +13,6 @@ from power_common.component import Input, Source, Timing
 from power_common.entry import run_node
 from power_common.errors import InputError
 from power_common.faults import drivers
-from power_common.faults.common import NO_DATA
 from power_common.faults.row import Report
 from power_common.signals.battery import Battery, Link, Permit
 from power_common.signals.bms import BmsLimits, BmsRequest
@@ -101,7 +100,7 @@ class CanBridge(Source[CanSettings]):
         if name := next(filter(None, stale), ""):
             return drivers.CAN_SIGNAL_TIMEOUT(signal=name)
         if silent := next((each for each in self.inputs if each.value is None), None):
-            return NO_DATA(topic=silent.topic)
+            return silent.absence()
         return drivers.CAN_CHARGER_UNPLUGGED() if unplugged else None
 
     def make_safe(self, time_s: float, reason: str) -> None:

@@ -23,8 +23,8 @@ MESSAGE_REFUSED = Fault(
     "message_refused",
     Level.ERROR,
     Reaction.DISCARD,
-    "A message on {topic} is {problem}",
-    "Correct its publisher; docs/reference.md lists the keys",
+    "A message on {topic} is refused: {problem}",
+    "Correct its publisher; docs/reference.md describes each key",
     clears="a valid message comes",
 )
 WRONG_TOPIC_TYPE = Fault(
@@ -33,6 +33,14 @@ WRONG_TOPIC_TYPE = Fault(
     Reaction.NONE,
     "{topic} is a {found}",
     "Give {wanted}",
+)
+TWO_PUBLISHERS = Fault(
+    "two_publishers",
+    Level.ERROR,
+    Reaction.DISCARD,
+    "There are several publishers of {topic}: {nodes}",
+    "Stop all but one. To replace a node of the rig, mark it `external: true`",
+    clears="one is left; DDS lists a killed one for up to 20 s",
 )
 DRIVER_TOO_SLOW = Fault(
     "driver_too_slow",
@@ -56,14 +64,24 @@ STATE_NOT_SAVED = Fault(
     Reaction.NONE,
     "The node cannot save {path}: {error}",
     "Free the disk, or correct runtime.state_dir",
-    done="The save is retried",
+    done="The save is retried each second",
     clears="a save works",
 )
 STATE_NOT_RESTORED = Fault(
     "state_not_restored",
     Level.WARN,
     Reaction.NONE,
-    "{problem}",
-    "Check the disk if this happens again",
-    clears="the next save",
+    "{path} {problem}",
+    "Check the disk if a file is damaged again",
+    done="It is kept as *.damaged, and the node starts with {used}",
+    clears="the next periodic save",
+)
+TRIP_MAY_BE_LOST = Fault(
+    "trip_may_be_lost",
+    Level.WARN,
+    Reaction.NONE,
+    "A latched trip may have been lost with the damaged {path}",
+    "Inspect the pack, then call `{service}`",
+    done="The pack stays in use",
+    clears="`clear` is called; a restart does not clear it",
 )

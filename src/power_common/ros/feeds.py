@@ -15,11 +15,11 @@ from power_common.faults.common import DRIVER_TOO_SLOW, NO_READING, WRONG_TOPIC_
 from power_common.faults.row import Report
 from power_common.plain import MAINS_TOPIC, SampleAssembler, SampleInput
 from power_common.ros.host import Host
+from power_common.ros.messages import type_name
 from power_common.ros.plain import NumberSubscription, StateSubscription, offered_types
 from power_common.signals.battery import Battery
 from power_common.signals.charging import ChargerState
 
-_BATTERY_STATE = "sensor_msgs/msg/BatteryState"
 _NEW_RATE = 1.3  # a timeout that has moved by this factor is logged again
 _DISCOVERY_S = 6.0  # DDS announces every 3 s, and the first announcement may be lost
 _LATCH_S = 1.5  # for a latched state to come, counted from when the driver has been found
@@ -84,7 +84,7 @@ class SampleFeed:
 
     def _check_type(self) -> None:
         offered = offered_types(self._host.node, self._topic)
-        if offered and _BATTERY_STATE not in offered:
+        if offered and type_name(Battery) not in offered:
             wanted = "a BatteryState topic, or a plain voltage as sensing.voltage_topic"
             self._wrong_type = WRONG_TOPIC_TYPE(
                 topic=self._topic, found=min(offered), wanted=wanted

@@ -19,6 +19,7 @@ from power_common.ros.listeners import subscribe_listener
 from power_common.ros.loop import Loop
 from power_common.ros.messages import message_type
 from power_common.runtime import Runtime
+from power_common.signals.charging import ChargeRequest
 from power_common.wire import split_stamp
 
 INACTIVE = Health.of(NODE_INACTIVE())
@@ -41,6 +42,9 @@ class Host(ABC):
         self.steps = 0
         self.done = False
         self._loop = loop
+        self._request = next((x for x in component.outputs if x.kind is ChargeRequest), None)
+        self._stage = ""
+        self._is_shut_off = False
         self._failure: InputError | RunError | None = None
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._publishers = {
@@ -114,16 +118,28 @@ class Host(ABC):
                 send(port.value)
 
     def step(self, time_s: float) -> None:
-        """Step the component and publish."""
-        self.runtime.step(time_s)
+        """Step the component and publish, and only then log and save."""
+        self.runtime.step(time_s, save=False)
         self.send()
         self.steps += 1
         if self._clock:
             stamp = self._clock_message.clock
             stamp.sec, stamp.nanosec = split_stamp(time_s)
             self._clock.publish(self._clock_message)
+        self.announce()
+
+    def announce(self) -> None:
+        """Save if that is due, and publish what has happened: a stage, notes, and faults."""
+        if self.runtime.storage:
+            self.runtime.storage.save_if_due()
+        if self._request and (request := self._request.value) and request.stage != self._stage:
+            self._stage = request.stage
+            text = f"stage {request.stage}: {request.reason}".removesuffix(": ")
+            self._diagnostics.note(text, {"stage": request.stage}, self._run_time_s)
+        while notes := self.runtime.component.notes:
+            self._diagnostics.note(notes.popleft(), {}, self._run_time_s)
         if self.health != self._diagnostics.reported:
-            self.report()
+            self._publish_health()
 
     def call(self, service: str) -> Reply:
         """Call one of the component's services."""
@@ -131,8 +147,9 @@ class Host(ABC):
 
     def report(self) -> None:
         """Publish the node's diagnostics."""
-        time_s = self.runtime.time_s if self.runtime.settings.lockstep else None
-        self._diagnostics.publish(self.health, self.counters(), time_s)
+        if self.runtime.storage:  # a node that does not step still finishes and retries saves
+            self.runtime.storage.save_if_due()
+        self._publish_health()
 
     def counters(self) -> dict[str, object]:
         """Give the values that go with the node's diagnostics."""
@@ -144,12 +161,25 @@ class Host(ABC):
         self.send()
         self.active = False
 
+    def shut_off(self) -> None:
+        """Send the safe command, once, as the node ends."""
+        if not self._is_shut_off:
+            self._is_shut_off = True
+            Host.deactivate(self, f"{self.runtime.name} has shut down")
+
     def close(self) -> None:
         """Send the safe command, store state and release devices."""
         try:
-            Host.deactivate(self, f"{self.runtime.name} has shut down")
+            self.shut_off()
         finally:
             self.runtime.close()
+
+    @property
+    def _run_time_s(self) -> float | None:
+        return self.runtime.time_s if self.runtime.settings.lockstep else None
+
+    def _publish_health(self) -> None:
+        self._diagnostics.publish(self.health, self.counters(), self._run_time_s)
 
     def _sender(self, publisher: Any, write: Callable[[Any], bytes]) -> Callable[[Any], None]:
         return lambda signal: publisher.publish(write(signal))

@@ -18,6 +18,12 @@ def hide_from_executor(node: Any, subscription: Any) -> None:
     node._subscriptions.remove(subscription)
 
 
+def destroy_hidden(node: Any, subscription: Any) -> None:
+    """Destroy such a subscription. From rclpy 10.0.9 on, that raises unless the node lists it."""
+    node._subscriptions.append(subscription)
+    node.destroy_subscription(subscription)
+
+
 def poll(subscription: Any) -> Any:
     """Give the oldest message that waits, or None."""
     with subscription.handle:

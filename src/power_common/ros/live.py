@@ -15,15 +15,17 @@ from power_common.faults.common import MESSAGE_REFUSED, NO_DATA
 from power_common.faults.row import Report
 from power_common.pacing import LiveInputs
 from power_common.plain import SampleInput
+from power_common.ros.diagnostics import PERIOD_S
 from power_common.ros.feeds import SampleFeed, StateFeed
 from power_common.ros.host import Host
 from power_common.ros.loop import Loop
-from power_common.ros.messages import read_signal
+from power_common.ros.messages import read_input
 from power_common.ros.plain import PlainPublishers
+from power_common.ros.publishers import SOLE_PUBLISHER, PublisherCheck
 from power_common.ros.sim_time import SimTime
 from power_common.runtime import Runtime
 from power_common.signals.battery import Battery, Estimate
-from power_common.signals.charging import ChargeRequest, ChargerState
+from power_common.signals.charging import ChargerState
 
 OUTPUT_QOS = QoSProfile(depth=10)
 # Best effort matches any publisher, and brings no backlog of old commands after a partition.
@@ -58,11 +60,11 @@ class LiveHost(Host):
             learned=settings.watchdog_s is None,
         )
         self._unstamped: set[Input[Any]] = set()
-        self._refused: dict[Input[Any], Report] = {}
+        self._blocked: set[Input[Any]] = set()
         self._repeat_at = inf
-        self._resumes_charge = bool(settings.state_dir) and any(
-            port.kind is ChargeRequest for port in component.outputs
-        )
+        self._resumes_charge = bool(settings.state_dir and self._request)
+        if runtime.storage:
+            runtime.storage.in_background = True
         self._plain = PlainPublishers(
             node, component.outputs if settings.plain_topics else [], OUTPUT_QOS
         )
@@ -80,10 +82,14 @@ class LiveHost(Host):
     @property
     def health(self) -> Health:
         """Add the inputs' faults. An error there explains the lack of data, and replaces it."""
-        inputs, own = Health.of(*self._input_faults()), super().health
-        if inputs.level is Level.ERROR and own.level is Level.STALE:
-            own = Health.of(*(x for x in own.reports if x.fault.severity is not Level.STALE))
-        return own.joined(inputs)
+        own = super().health
+        if not (found := list(self._input_faults())):
+            return own
+        if not own.reports:
+            return own.joined(Health.of(*found))
+        explained = any(report.fault.severity is Level.ERROR for report in found)
+        kept = [x for x in own.reports if not (explained and x.fault is NO_DATA)]
+        return Health.of(*{report.key: report for report in (*found, *kept)}.values())
 
     def start_listening(self) -> None:
         """Subscribe. What waits for the first spin comes all at once, and passes for a rate."""
@@ -98,12 +104,14 @@ class LiveHost(Host):
 
     def receive(self, port: Input[Any], message: Any) -> None:
         """Decode a message, and stamp it if its driver has not."""
-        try:
-            time_s, value = read_signal(port.kind, message)
-        except ValueError as error:
-            self._refused.setdefault(port, MESSAGE_REFUSED(topic=port.topic, problem=str(error)))
+        if port in self._blocked:
             return
-        self._refused.pop(port, None)
+        try:
+            time_s, value = read_input(port.kind, message)
+        except ValueError as error:
+            port.refusal = port.refusal or MESSAGE_REFUSED(topic=port.topic, problem=str(error))
+            return
+        port.refusal = None
         if value is None:
             return
         if self._state and port.kind is ChargerState:
@@ -172,7 +180,7 @@ class LiveHost(Host):
         return counters
 
     def _input_faults(self) -> Iterator[Report]:
-        yield from self._refused.values()
+        yield from (port.refusal for port in self.runtime.component.inputs if port.refusal)
         for feed in self._samples.values():
             if problem := feed.problem:
                 yield from problem.reports
@@ -191,7 +199,18 @@ class LiveHost(Host):
             self.every(MATCH_S, self._samples[port].match)
             if "voltage_v" in port.plain:
                 return
+        if port.kind in SOLE_PUBLISHER:
+            self.every(PERIOD_S, partial(self._check_publishers, PublisherCheck(self.node, port)))
         self._offer(self.listen(port, SAMPLE_QOS if port.kind is Battery else COMMAND_QOS))
+
+    def _check_publishers(self, check: PublisherCheck) -> None:
+        port = check.port
+        if fault := check.fault():
+            self._blocked.add(port)
+            port.refusal = fault
+        elif port in self._blocked:
+            self._blocked.remove(port)
+            port.refusal = None
 
     def _offer(self, subscription: Any) -> None:
         if self._loop:

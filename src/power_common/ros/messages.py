@@ -7,13 +7,28 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import BatteryState
 
 from power_common import cdr
-from power_common.signals.battery import Battery
-from power_common.wire import decode
+from power_common.signals.battery import Battery, Estimate
+from power_common.wire import check_ranges, decode
 
 
 def message_type(kind: type) -> Any:
     """Give the message class that carries a kind of signal."""
     return BatteryState if kind is Battery else DiagnosticArray
+
+
+def type_name(kind: type) -> str:
+    """Name that class as the ROS graph does."""
+    return (
+        "sensor_msgs/msg/BatteryState" if kind is Battery else "diagnostic_msgs/msg/DiagnosticArray"
+    )
+
+
+def read_input(kind: type, message: Any) -> tuple[float, Any]:
+    """Do as `read_signal` does, and refuse an estimate with a value out of its range."""
+    time_s, signal = read_signal(kind, message)
+    if isinstance(signal, Estimate):
+        check_ranges(signal)
+    return time_s, signal
 
 
 def read_signal(kind: type, message: Any) -> tuple[float, Any]:

@@ -8,12 +8,15 @@ from contextlib import ExitStack
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.msg import ParameterType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from power_common.component import Component, Source
 from power_common.errors import InputError
+from power_common.kept_changes import KeptDeactivation
 from power_common.ros import parameters
 from power_common.ros.host import Host
 from power_common.ros.internals import release_state_machine
@@ -25,10 +28,35 @@ from power_common.runtime import Runtime
 _SETTLE_S = 0.3
 
 
-class PowerNode(LifecycleNode):  # type: ignore[misc]
+class ComponentNode(Node):  # type: ignore[misc]
+    """A node that takes a whole number for a float parameter, where rclpy would refuse it."""
+
+    def set_parameters_atomically(self, parameter_list: list[Any]) -> Any:
+        """Both of the services that set parameters call this."""
+        return super().set_parameters_atomically(list(map(self._as_declared, parameter_list)))
+
+    def _as_declared(self, parameter: Any) -> Any:
+        if type(parameter.value) is int and self.has_parameter(parameter.name):
+            declared = self.describe_parameter(parameter.name)
+            if declared.type == ParameterType.PARAMETER_DOUBLE:
+                return Parameter(parameter.name, value=float(parameter.value))
+        return parameter
+
+
+class PowerNode(ComponentNode, LifecycleNode):  # type: ignore[misc]
     """A lifecycle node that sends the safe command on every way out of the active state."""
 
     host: Host
+    kept: KeptDeactivation | None = None
+
+    def autostart(self, kept: KeptDeactivation) -> None:
+        """Configure, and activate unless the node had been deactivated when it last ended."""
+        self.kept = kept
+        self.trigger_configure()
+        if kept.deactivated:
+            self.get_logger().warning("was deactivated, and stays so until it is activated")
+        else:
+            self.trigger_activate()
 
     def refuse_invalid_transitions(self) -> None:
         """Answer a transition that the state lacks with a failure, where rclpy would raise."""
@@ -49,14 +77,12 @@ class PowerNode(LifecycleNode):  # type: ignore[misc]
     def on_activate(self, _state: Any) -> Any:
         """Start stepping."""
         self.host.active = True
-        self.host.report()
-        return TransitionCallbackReturn.SUCCESS
+        return self._finish_transition()
 
     def on_deactivate(self, _state: Any) -> Any:
         """Send the safe command, and stop stepping."""
         self.host.deactivate(f"{self.get_name()} was deactivated")
-        self.host.report()
-        return TransitionCallbackReturn.SUCCESS
+        return self._finish_transition()
 
     on_shutdown = on_error = on_deactivate
 
@@ -64,6 +90,12 @@ class PowerNode(LifecycleNode):  # type: ignore[misc]
         """Release the state machine too."""
         super().destroy_node()
         release_state_machine(self)
+
+    def _finish_transition(self) -> Any:
+        self.host.report()
+        if self.kept and (loss := self.kept.save(not self.host.active, self.get_logger().warning)):
+            self.get_logger().warning(loss)
+        return TransitionCallbackReturn.SUCCESS
 
 
 def start_node(
@@ -82,7 +114,7 @@ def start_node(
     `self_paced` leaves it to the caller to start each tick, and a live node that is not
     `listening` to call `start_listening`. A node that is given a `loop` must be spun by it.
     """
-    node = (PowerNode if kind.commands_power else Node)(name, **node_options)
+    node = (PowerNode if kind.commands_power else ComponentNode)(name, **node_options)
     try:
         settings, how = parameters.read_settings(node, kind.settings_class(), beneath)
         if node.get_parameter("use_sim_time").value:
@@ -104,8 +136,10 @@ def start_node(
         node.host = host
         node.refuse_invalid_transitions()
         if how.autostart:
-            node.trigger_configure()
-            node.trigger_activate()
+            # Protection may switch this computer's own supply, so it is active after every boot.
+            folder = how.changes_dir or ("" if kind.per_pack else how.state_dir)
+            node.autostart(KeptDeactivation(folder, parameters.stored_name(node)))
+    host.announce()
     return host
 
 

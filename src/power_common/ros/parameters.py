@@ -67,7 +67,7 @@ def declare(node: Any, component: Component[Any], runtime: RuntimeSettings) -> N
             component.reconfigure(settings)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        if loss := kept.save(settings):
+        if loss := kept.save(settings, node.get_logger().warning):
             node.get_logger().warning(loss)
         return SetParametersResult(successful=True, reason=loss)
 

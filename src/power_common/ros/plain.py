@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import std_msgs.msg
@@ -41,6 +42,8 @@ class NumberSubscription:
         self._take = take
         self._subscription: Any = None
         self._type = ""
+        self._types: dict[bytes, str] = {}  # of the publishers, the oldest first
+        self._received = False
 
     @property
     def problem(self) -> str:
@@ -48,20 +51,35 @@ class NumberSubscription:
         return self.fault.message if self.fault else ""
 
     def match(self) -> None:
-        """Subscribe in the type that is on offer now."""
-        offered = offered_types(self._node, self._topic)
-        usable = sorted(offered & _NUMBERS.keys())
-        self.fault = None
+        """Subscribe in the type of the newest publisher, unless values come in the present one.
+
+        DDS goes on listing a publisher that was killed, for 20 s.
+        """
+        found = self._node.get_publishers_info_by_topic(self._topic)
+        offered = {bytes(publisher.endpoint_gid): publisher.topic_type for publisher in found}
+        self._types = {gid: kind for gid, kind in self._types.items() if gid in offered} | offered
+        usable = [kind for kind in self._types.values() if kind in _NUMBERS]
+        received, self._received, self.fault = self._received, False, None
         if offered and not usable:
-            wanted = "a Float32 or Float64 topic"
-            self.fault = WRONG_TOPIC_TYPE(topic=self._topic, found=min(offered), wanted=wanted)
-        elif usable and self._type not in usable:
-            if self._subscription:
-                self._node.destroy_subscription(self._subscription)
-            self._type = usable[0]
+            wanted, other = "a Float32 or Float64 topic", min(offered.values())
+            self.fault = WRONG_TOPIC_TYPE(topic=self._topic, found=other, wanted=wanted)
+        elif usable and usable[-1] != self._type and not received:
+            self._subscribe(usable[-1])
+
+    def _subscribe(self, kind: str) -> None:
+        if self._subscription:
+            self._node.destroy_subscription(self._subscription)
+        self._subscription, self._type = None, ""
+        # That fails until the executor, and every node here, has let go of the topic's old type.
+        with suppress(RuntimeError):
             self._subscription = self._node.create_subscription(
-                _NUMBERS[self._type], self._topic, lambda got: self._take(got.data), _READING_QOS
+                _NUMBERS[kind], self._topic, self._receive, _READING_QOS
             )
+            self._type = kind
+
+    def _receive(self, message: Any) -> None:
+        self._received = True
+        self._take(message.data)
 
 
 class StateSubscription:

@@ -1,6 +1,7 @@
 """A process that runs one node, or a whole graph, until it is told to stop."""
 
 import json
+import re
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -41,13 +42,15 @@ def run_nodes(
     executor, status = None, 1
     with caught_signals(for_good=True) as caught:
         try:
-            _join_ros(ros_arguments)
+            join_ros(ros_arguments)
             executor = new_executor()
             loop = Loop(executor)
             with ExitStack() as closing:
                 for start in starters:
                     hosts.append(start(listening=False, loop=loop))
                     closing.callback(hosts[-1].close)
+                for host in hosts:  # every safe command goes out before any node waits for a disk
+                    closing.callback(host.shut_off)
                 for host in reversed(hosts):  # a rig lists the nodes that read its drivers first
                     host.start_listening()
                 for host in hosts:
@@ -64,12 +67,16 @@ def run_nodes(
     return status
 
 
-def _join_ros(arguments: list[str] | None) -> None:
+def join_ros(arguments: list[str] | None, **options: Any) -> None:
+    """Initialise rclpy. Only wrong arguments are an InputError: a restart may cure the rest."""
     try:
         # rclpy's own handlers would shut the context down before the safe command is sent.
-        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO, **options)
     except RuntimeError as error:
-        raise InputError(f"{str(error).partition(', at /')[0]}; correct the --ros-args") from None
+        cause = str(error).partition(", at /")[0]
+        if type(error).__name__.endswith("ROSArgsError") or re.search("parse|Enclave", cause):
+            raise InputError(f"{cause}; correct the --ros-args") from None
+        raise RunError(f"ROS could not start: {cause}") from None
 
 
 def _spin(loop: Loop, hosts: list[Host], caught: list[Any]) -> None:

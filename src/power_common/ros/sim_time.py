@@ -7,7 +7,7 @@ from rclpy.time_source import CLOCK_TOPIC
 from rosgraph_msgs.msg import Clock
 
 from power_common.cadence import Cadence
-from power_common.ros.internals import hide_from_executor, poll
+from power_common.ros.internals import destroy_hidden, hide_from_executor, poll
 from power_common.ros.plain import quiet
 from power_common.wire import join_stamp, split_stamp
 
@@ -69,7 +69,7 @@ class SimTime:
     def close(self) -> None:
         """Unsubscribe."""
         if self._subscription:
-            self._subscription.destroy()
+            destroy_hidden(self._node, self._subscription)
             self._subscription = None
 
     def _subscribe(self) -> None:

@@ -16,11 +16,11 @@ class BankState(NamedTuple):
     """
 
     time_s: float
-    voltage_v: float = nan
-    surplus_w: float = nan
-    heater_w: float = 0.0
-    outside_w: float = 0.0
-    current_a: float = nan
+    voltage_v: float = nan  #: The bus's voltage
+    surplus_w: float = nan  #: Generation less the load
+    heater_w: float = 0.0  #: What the heater would draw
+    outside_w: float = 0.0  #: What the outside battery would draw
+    current_a: float = nan  #: The bus's current into the bank
 
 
 class BankRequest(NamedTuple):
@@ -31,13 +31,13 @@ class BankRequest(NamedTuple):
     """
 
     time_s: float
-    connect: tuple[bool, ...] = ()
-    min_current_a: float = 0.0
-    max_current_a: float = 0.0
-    expected_a: float = 0.0
-    heater: bool = False
-    outside_battery: bool = False
-    steady_for_s: float = inf
+    connect: tuple[bool, ...] = ()  #: Whether each pack is wanted on the bus
+    min_current_a: float = 0.0  #: The least current into the bank
+    max_current_a: float = 0.0  #: The most current into the bank
+    expected_a: float = 0.0  #: The current that should result
+    heater: bool = False  #: Switch the heater on
+    outside_battery: bool = False  #: Charge the outside battery
+    steady_for_s: float = inf  #: Time to the next planned change
 
 
 class BankCommand(NamedTuple):
@@ -48,12 +48,12 @@ class BankCommand(NamedTuple):
     """
 
     time_s: float
-    switches: tuple[str, ...] = ()
-    min_current_a: float = 0.0
-    max_current_a: float = 0.0
-    min_voltage_v: float = 0.0
-    max_voltage_v: float = 0.0
-    heater: bool = False
-    outside_battery: bool = False
-    steady_for_s: float = inf
-    reason: str = ""
+    switches: tuple[str, ...] = ()  #: For each pack: `open`, `precharge` or `closed`
+    min_current_a: float = 0.0  #: The least current into the bank
+    max_current_a: float = 0.0  #: The most current into the bank
+    min_voltage_v: float = 0.0  #: The bus's floor
+    max_voltage_v: float = 0.0  #: The bus's ceiling
+    heater: bool = False  #: Switch the heater on
+    outside_battery: bool = False  #: Charge the outside battery
+    steady_for_s: float = inf  #: Time to the next planned change
+    reason: str = ""  #: Why the request was changed

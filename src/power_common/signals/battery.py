@@ -6,6 +6,8 @@ from functools import partial
 from math import inf, nan
 from typing import Any, NamedTuple, cast
 
+from power_common.signals.ranges import Fraction, Magnitude
+
 
 class SupplyStatus(IntEnum):
     """`power_supply_status` of sensor_msgs/BatteryState."""
@@ -60,25 +62,25 @@ class Estimate(NamedTuple):
     """The state of a pack, with the sample that it rests on."""
 
     time_s: float
-    soc: float
-    soc_std: float
-    voltage_v: float = nan
-    current_a: float = nan
-    temperature_c: float = nan
-    lowest_cell_v: float = nan
-    highest_cell_v: float = nan
-    soh: float = 1.0
-    resistance_ratio: float = 1.0
-    current_offset_a: float = 0.0
-    energy_wh: float = nan
-    time_to_empty_s: float = nan
-    time_to_full_s: float = nan
-    max_charge_a: float = nan
-    max_discharge_a: float = nan
-    present: bool = True
-    serial: str = ""
-    usable_energy_wh: float = nan
-    usable_soc: float = nan
+    soc: Fraction  #: State of charge; a share, not a percentage
+    soc_std: Magnitude  #: Its standard deviation
+    voltage_v: float = nan  #: The pack's voltage; no manager charges without it
+    current_a: float = nan  #: The pack's current; charge is positive
+    temperature_c: float = nan  #: The pack's temperature
+    lowest_cell_v: float = nan  #: The lowest cell's voltage
+    highest_cell_v: float = nan  #: The highest cell's voltage
+    soh: Magnitude = 1.0  #: Capacity over the rated capacity
+    resistance_ratio: float = 1.0  #: Resistance over a new pack's
+    current_offset_a: float = 0.0  #: What the current sensor reads too high
+    energy_wh: float = nan  #: Energy left, at no load
+    time_to_empty_s: float = nan  #: At the recent load
+    time_to_full_s: float = nan  #: At the recent charge current
+    max_charge_a: float = nan  #: Would reach the highest voltage in 10 s
+    max_discharge_a: float = nan  #: Would reach the lowest voltage in 10 s
+    present: bool = True  #: Whether a pack is connected
+    serial: str = ""  #: The pack's serial number
+    usable_energy_wh: float = nan  #: Energy left down to the cut-off, at the recent load
+    usable_soc: Fraction = nan  #: Like `soc`, but 0 at the cut-off
 
 
 battery_of = cast("Callable[[tuple[Any, ...]], Battery]", partial(tuple.__new__, Battery))
@@ -90,16 +92,16 @@ class Permit(NamedTuple):
     """What protection allows. Currents are magnitudes; the default allows nothing."""
 
     time_s: float
-    charge_a: float = 0.0
-    discharge_a: float = 0.0
-    voltage_v: float = 0.0
-    state: str = "open"
-    reason: str = ""
-    negative_closed: bool = False
-    precharge_closed: bool = False
-    positive_closed: bool = False
-    bleed_cells: tuple[int, ...] = ()
-    faults: tuple[str, ...] = ()
+    charge_a: Magnitude = 0.0  #: The most that may go in
+    discharge_a: Magnitude = 0.0  #: The most that may be drawn
+    voltage_v: Magnitude = 0.0  #: A charger's ceiling; 0 switches it off
+    state: str = "open"  #: Of the contactors, such as `open`, `closed` or `tripped`
+    reason: str = ""  #: Why a limit is lowered
+    negative_closed: bool = False  #: Close the negative contactor
+    precharge_closed: bool = False  #: Close the precharge relay
+    positive_closed: bool = False  #: Close the positive contactor
+    bleed_cells: tuple[int, ...] = ()  #: The cells to bleed, counted from 0
+    faults: tuple[str, ...] = ()  #: The IDs of the active faults
 
     def clamp(self, current_a: float) -> float:
         """Bring a current inside the permit. What is not finite becomes zero."""
@@ -114,24 +116,24 @@ class Link(NamedTuple):
     """The voltage on the far side of a pack's contactors."""
 
     time_s: float
-    voltage_v: float = nan
+    voltage_v: float = nan  #: On the load's side
 
 
 class Plate(NamedTuple):
     """The positive plate's potential against a reference electrode."""
 
     time_s: float
-    potential_v: float = nan
+    potential_v: float = nan  #: Against the reference electrode
 
 
 class Truth(NamedTuple):
     """A simulated pack as it really is. No estimator or controller reads this."""
 
     time_s: float
-    soc: float
-    voltage_v: float
-    current_a: float
-    temperature_c: float
-    lowest_cell_v: float
-    highest_cell_v: float
-    capacity_ah: float
+    soc: float  #: State of charge, with 1 for full
+    voltage_v: float  #: The pack's voltage
+    current_a: float  #: Its current; charge is positive
+    temperature_c: float  #: Its temperature
+    lowest_cell_v: float  #: The lowest cell's voltage
+    highest_cell_v: float  #: The highest cell's voltage
+    capacity_ah: float  #: The pack's present capacity

@@ -3,6 +3,8 @@
 from math import nan
 from typing import NamedTuple
 
+from power_common.signals.ranges import Magnitude
+
 ENDED_STAGES = ("done", "float", "fault", "alarm")
 """The stages, of any manager, in which a charge has ended."""
 
@@ -15,27 +17,27 @@ class ChargeRequest(NamedTuple):
     """
 
     time_s: float
-    stage: str
-    reason: str = ""
-    current_a: float = 0.0
-    voltage_v: float = nan
-    power_w: tuple[float, ...] = ()
+    stage: str  #: The manager's stage; `idle` when no charge is wanted
+    reason: str = ""  #: Why it is in that stage
+    current_a: float = 0.0  #: Wanted in the battery
+    voltage_v: float = nan  #: The ceiling; NaN leaves it to the permit
+    power_w: tuple[float, ...] = ()  #: For each store, in name order; charge is positive
 
 
 class ChargerCommand(NamedTuple):
     """A request cut down to what protection permits. The current is the battery's own."""
 
     time_s: float
-    current_a: float = 0.0
-    voltage_v: float = 0.0
-    reason: str = ""
+    current_a: float = 0.0  #: To put into the battery; under 0 runs the discharger
+    voltage_v: Magnitude = 0.0  #: The ceiling; 0 switches the output off
+    reason: str = ""  #: The request's reason, or what cut it down
 
 
 class ChargerState(NamedTuple):
     """What a charger knows of its supply and surroundings."""
 
     time_s: float
-    mains: bool = False
-    ambient_c: float = nan
-    available_a: float = nan
-    load_a: float = nan
+    mains: bool = False  #: Whether the charger has power
+    ambient_c: float = nan  #: The air's temperature
+    available_a: float = nan  #: The most that the charger can give now
+    load_a: float = nan  #: What the load takes of that

@@ -11,10 +11,10 @@ class Motor(NamedTuple):
     """
 
     time_s: float
-    speed_mps: float = 0.0
-    speed_rad_s: float = 0.0
-    torque_nm: float = 0.0
-    shaft_w: float = 0.0
-    electrical_w: float = 0.0
-    brake_w: float = 0.0
-    limited_by: str = ""
+    speed_mps: float = 0.0  #: The vehicle's speed
+    speed_rad_s: float = 0.0  #: The shaft's speed
+    torque_nm: float = 0.0  #: At the shaft
+    shaft_w: float = 0.0  #: Mechanical power
+    electrical_w: float = 0.0  #: Power drawn from the pack
+    brake_w: float = 0.0  #: Power into the friction brakes
+    limited_by: str = ""  #: What held the machine back

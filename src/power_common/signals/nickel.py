@@ -14,14 +14,14 @@ class ChargerDisplay(NamedTuple):
     """
 
     time_s: float
-    message: str = ""
-    mark: str = ""
-    serial: str = ""
-    cutoff_v: float = nan
-    beta: float = 0.0
-    charges: int = 0
-    charges_since_refresh: int = 0
-    refreshes_since_discharge: int = 0
+    message: str = ""  #: The text on the display
+    mark: str = ""  #: `empty`, `full` or nothing
+    serial: str = ""  #: The pack's serial number
+    cutoff_v: float = nan  #: The voltage that ends this charge
+    beta: float = 0.0  #: The pack's ageing coefficient
+    charges: int = 0  #: Charges of this pack
+    charges_since_refresh: int = 0  #: Charges since its last refresh
+    refreshes_since_discharge: int = 0  #: Refreshes since one had a discharge
 
 
 class GaugeReading(NamedTuple):
@@ -32,14 +32,14 @@ class GaugeReading(NamedTuple):
     """
 
     time_s: float
-    level: float
-    remaining_ah: float
-    capacity_ratio: float
-    needle_at: float
-    warning_at: float
-    empty_at: float
-    half_at: float
-    full_at: float
-    warning_segments: int
-    scale_segments: int
-    lit_segments: int
+    level: float  #: 0 at "E" and 1 at "F"
+    remaining_ah: float  #: The charge that is left
+    capacity_ratio: float  #: Learned capacity over the rated capacity
+    needle_at: float  #: The needle's place on the dial
+    warning_at: float  #: Where the warning sector starts
+    empty_at: float  #: The place of "E"
+    half_at: float  #: The place of the half mark
+    full_at: float  #: The place of "F"
+    warning_segments: int  #: Segments of the bar's warning part
+    scale_segments: int  #: Segments of the rest of it
+    lit_segments: int  #: Segments that are lit

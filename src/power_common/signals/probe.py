@@ -17,18 +17,18 @@ class Probe(NamedTuple):
     """
 
     time_s: float
-    problem: str = ""
-    ocv_v: float = nan
-    ocv_std_v: float = nan
-    start_ocv_v: float = nan
-    soc: float = nan
-    soc_std: float = nan
-    resistance_ohm: float = nan
-    resistance_ratio: float = nan
-    resistance_ratio_std: float = nan
-    temperature_c: float = nan
-    currents_a: tuple[float, ...] = ()
-    voltages_v: tuple[float, ...] = ()
+    problem: str = ""  #: Why there is no result
+    ocv_v: float = nan  #: Open-circuit voltage at the probe's end
+    ocv_std_v: float = nan  #: Its standard deviation
+    start_ocv_v: float = nan  #: Open-circuit voltage before the probe
+    soc: float = nan  #: The SOC at `ocv_v`, with 1 for full
+    soc_std: float = nan  #: Its standard deviation
+    resistance_ohm: float = nan  #: The slope of voltage on current
+    resistance_ratio: float = nan  #: That over a new store's
+    resistance_ratio_std: float = nan  #: Its standard deviation
+    temperature_c: float = nan  #: The store's temperature
+    currents_a: tuple[float, ...] = ()  #: The points' currents
+    voltages_v: tuple[float, ...] = ()  #: The points' voltages
 
     def figures(self) -> dict[str, str | float]:
         """Give the fields that hold a result, without the points."""

@@ -12,13 +12,13 @@ class Bus(NamedTuple):
     """
 
     time_s: float
-    voltage_v: float = nan
-    load_w: float = 0.0
-    generator_max_w: float = 0.0
-    mains_max_w: float = 0.0
-    mains_rms_v: float = nan
-    mains_v: float = nan
-    mains_a: float = nan
+    voltage_v: float = nan  #: The bus's voltage
+    load_w: float = 0.0  #: About to be drawn
+    generator_max_w: float = 0.0  #: The most that the generator can give
+    mains_max_w: float = 0.0  #: The most that the mains can give; 0 when unplugged
+    mains_rms_v: float = nan  #: The mains' RMS voltage
+    mains_v: float = nan  #: The mains' voltage at this instant
+    mains_a: float = nan  #: The mains' current at this instant
 
 
 class ConverterCommand(NamedTuple):
@@ -31,30 +31,30 @@ class ConverterCommand(NamedTuple):
     """
 
     time_s: float
-    stage: str = ""
-    reason: str = ""
-    bus_v: float = 0.0
-    enabled: tuple[bool, ...] = ()
-    current_a: tuple[float, ...] = ()
-    low_a: tuple[float, ...] = ()
-    high_a: tuple[float, ...] = ()
-    floor_v: tuple[float, ...] = ()
-    ceiling_v: tuple[float, ...] = ()
-    share: tuple[float, ...] = ()
-    duty: tuple[float, ...] = ()
-    generator_w: float = 0.0
-    neutral_duty: tuple[float, ...] = ()
+    stage: str = ""  #: The request's stage
+    reason: str = ""  #: Why the converters are stopped or limited
+    bus_v: float = 0.0  #: The bus's set point
+    enabled: tuple[bool, ...] = ()  #: Whether each converter switches
+    current_a: tuple[float, ...] = ()  #: Each store's target; charge is positive
+    low_a: tuple[float, ...] = ()  #: Its lowest current
+    high_a: tuple[float, ...] = ()  #: Its highest current
+    floor_v: tuple[float, ...] = ()  #: Its lowest voltage
+    ceiling_v: tuple[float, ...] = ()  #: Its highest voltage
+    share: tuple[float, ...] = ()  #: Its part in holding the bus
+    duty: tuple[float, ...] = ()  #: Of its upper switch, from 0 to 1
+    generator_w: float = 0.0  #: Asked of the generator
+    neutral_duty: tuple[float, ...] = ()  #: Of each inverter's upper zero vector
 
 
 class Motion(NamedTuple):
     """A simulated car over the last step. Machine powers are at the shaft, motoring positive."""
 
     time_s: float
-    speed_mps: float
-    trace_mps: float
-    wheel_w: float
-    brake_w: float
-    mg1_w: float
-    mg2_w: float
-    generator_w: float
-    mains_w: float
+    speed_mps: float  #: The car's speed
+    trace_mps: float  #: The speed that was asked for
+    wheel_w: float  #: Power at the wheels
+    brake_w: float  #: Power into the friction brakes
+    mg1_w: float  #: MG1's power
+    mg2_w: float  #: MG2's power
+    generator_w: float  #: Power from the engine or the fuel cell
+    mains_w: float  #: Power from the mains
