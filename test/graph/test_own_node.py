@@ -67,6 +67,16 @@ def test_the_page_s_estimator_runs_a_charge(graph, files, lockstep):
     wait_until(lambda: truths[-1].time_s >= last.time_s, "the truth")
     truth = next(each for each in truths if each.time_s >= last.time_s)
     assert next(x for x in requests if x.time_s >= 600).stage == "constant_current"
-    assert last.soc == pytest.approx(0.7 + 0.5 * 600 / 3600, abs=0.015)  # the rig charges at 0.5 C
+    assert truth.current_a == pytest.approx(0.5 * 11.6, rel=0.02)  # the rig charges at 0.5 C
     assert last.soc == pytest.approx(truth.soc, abs=0.01)
+    assert last.soc > 0.7 + 0.02
     assert graph.stop()["own"] == 0
+
+
+@pytest.mark.timed
+def test_a_run_whose_external_node_never_answers_names_its_topic(graph, files):
+    from ampgraph.testing import wait_until  # noqa: PLC0415 - it imports rclpy
+
+    graph.serve(files[0], "--lockstep", "--set=runtime.stall_s=1")
+    wait_until(lambda: "pack1/estimate" in graph.output("serve"), "the missing topic", 30)
+    assert "charge/request" not in graph.output("serve")

@@ -63,7 +63,7 @@ def test_a_live_vehicle_s_bag_replays_to_its_stages_and_soc(graph, tmp_path, veh
     requests = observer.watch("/car/charge/request", ChargeRequest)
     estimates = {x: observer.watch(f"/car/{x}/estimate", Estimate) for x in load_rig(rig).packs}
     graph.serve(rig, "--namespace=car", *(f"--set={change}" for change in changes.split()))
-    wait_until(lambda: sum(x.stage == "done" for x in requests) > 5, "the end of the charge", 200)
+    wait_until(lambda: sum(x.stage == "done" for x in requests) > 40, "the end of the charge", 200)
     recorded, stages = list(messages), stages_of(request.stage for request in list(requests))
     socs = {pack: found[-1].soc for pack, found in estimates.items()}
     graph.stop()
@@ -83,5 +83,7 @@ def test_a_live_vehicle_s_bag_replays_to_its_stages_and_soc(graph, tmp_path, veh
     assert replayed[-len(expected) :] == expected
     for pack, soc in socs.items():
         assert summary["packs"][pack]["soc"] == pytest.approx(soc, abs=0.01)
+    # Discovery costs a recording the estimator's first samples, which the drive has to make up for.
     compared = summary["results"]["player"]["comparisons"]
-    assert [x["episodes"] for x in compared if x["decision"] == "SOC"] == [[]] * len(socs)
+    differing = [each for x in compared if x["decision"] == "SOC" for each in x["episodes"]]
+    assert all(each["end_s"] < summary["stages"][0]["end_s"] for each in differing)

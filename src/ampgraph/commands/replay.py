@@ -125,7 +125,7 @@ def _what_is_lacking(rig: Rig) -> list[str]:
     lists = {
         "lacks {}; if it has another name, give --remap": player.lacking,
         "cannot feed {}, left out of this replay": player.left_out,
-        "has no {}, which is optional": player.lacking_optional,
+        "optional inputs that it lacks: {}": player.lacking_optional,
     }
     return [text.format(", ".join(names)) for text, names in lists.items() if names]
 

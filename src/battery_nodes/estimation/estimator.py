@@ -47,7 +47,7 @@ class EstimatorSettings(Settings):
 
     initial_soc: float | None = setting(None, "A guess, which may be badly wrong", 0.0, 1.0)
     initial_soc_std: float | None = setting(
-        None, "Makes that no guess but the SOC at the start, with this deviation", 0.0, 1.0
+        None, "Its deviation, if known; it is then used where the first voltage says less", 0.0, 1.0
     )
     current_offset_std_rate: float = setting(
         0.015, "Likely offset of the current sensor, as a part of 1C", 0.0, 0.2
@@ -256,14 +256,14 @@ class Estimator:
         self._summarise()
 
     def _use_given_soc(self) -> None:
-        """Start from a known SOC, unless the first voltage alone has given the same."""
+        """Update with the measurement that leaves the SOC at the given value and deviation.
+
+        If the first voltage has left it about as certain, the given SOC adds nothing.
+        """
         soc, std, self._given_soc = self._given_soc, self._settings.initial_soc_std, None
-        if soc is None or std is None:
-            return
-        if abs(soc - self.mean_soc) > 0.01 * std or std < 0.5 * self.mean_soc_std:
-            self.observe_soc(soc, 0.0, refuted=True)
-            self._bank.best.inflate(std**2)
-            self._summarise()
+        if soc is not None and std is not None and std < 0.95 * self.mean_soc_std:
+            gain = 1.0 - (std / self.mean_soc_std) ** 2
+            self.observe_soc(self.mean_soc + (soc - self.mean_soc) / gain, std / sqrt(gain))
 
     def _close_window(self, sample: Battery, step_s: float) -> None:
         """Predict with the window's count, and update with its averages."""
