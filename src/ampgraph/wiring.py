@@ -8,6 +8,7 @@ from ampgraph.rig import NodeSpec, Rig
 from power_common.component import Component, Source, Timing
 from power_common.errors import InputError
 from power_common.plain import SampleInput
+from power_common.signals.battery import Battery
 
 
 def lockstep(rig: Rig, *, partial: bool = False) -> list[NodeSpec]:
@@ -104,10 +105,8 @@ def _watched(rig: Rig, components: dict[str, Component[Any]]) -> dict[str, list[
     for component in nodes:
         for request in (port.topic for port in component.inputs if port.topic.endswith("/request")):
             if request in publishers and component.commands_power:
-                commands = [
-                    port.topic for port in component.outputs if port.topic not in subscribed
-                ]
-                watched[publishers[request]] += commands
+                commands = [port.topic for port in component.outputs if port.kind is not Battery]
+                watched[publishers[request]] += [x for x in commands if x not in subscribed]
     return watched
 
 

@@ -1,5 +1,6 @@
 """What every engine does around a component's step: steady time, scripted events, stored state."""
 
+from contextlib import ExitStack
 from typing import Any
 
 from power_common.clock import SteadyTime
@@ -7,7 +8,7 @@ from power_common.component import Component, Health, Reply, Source
 from power_common.errors import InputError, unknown
 from power_common.own_rates import OwnRates
 from power_common.runtime_settings import Event, RuntimeSettings
-from power_common.storage import Storage
+from power_common.storage import Storage, lock_state
 from power_common.stored_state import StateFile
 
 __all__ = ["Event", "Runtime", "RuntimeSettings", "check_events"]
@@ -40,9 +41,13 @@ class Runtime:
         self._events = sorted(settings.events.values(), key=lambda event: -event.at_s)
         self._silent_until_s = -float("inf")
         self.storage: Storage | None = None
-        if settings.state_dir and component.snapshot() is not None:
-            file = StateFile.in_folder(settings.state_dir, f"{stored_as or name}.json")
-            self.storage = Storage(component, file, settings.save_every_s)
+        stores = bool(settings.state_dir) and component.snapshot() is not None
+        with ExitStack() as held:
+            if stores or (settings.state_dir and component.commands_power):
+                file = StateFile.in_folder(settings.state_dir, f"{stored_as or name}.json")
+                lock_state(file.path, held)
+                self.storage = Storage(component, file, settings.save_every_s) if stores else None
+            self._lock = held.pop_all()
 
     @property
     def health(self) -> Health:
@@ -121,8 +126,9 @@ class Runtime:
 
     def close(self) -> None:
         """Store the state and release devices."""
-        if self.storage:
-            self.storage.close()
+        with self._lock:
+            if self.storage:
+                self.storage.close()
         self.component.close()
 
     def _step_shifted(self, time_s: float) -> None:

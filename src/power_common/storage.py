@@ -5,6 +5,7 @@ import os
 import time
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
 from power_common.component import HEALTHY, Component, Health
@@ -14,6 +15,20 @@ from power_common.faults.row import Report
 from power_common.stored_state import StateFile
 
 RETRY_S = 1.0
+
+
+def lock_state(path: Path, held: ExitStack) -> None:
+    """Refuse a state file that another process owns. The lock ends with `held`, or the process."""
+    with suppress(OSError):  # a folder that cannot be written is reported by the first save
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = held.enter_context(path.with_name(f".{path.stem}.lock").open("a"))
+        try:
+            fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise InputError(
+                f"{path}: another running copy of this node keeps its state there; "
+                "stop it, or give this one another runtime.state_dir or namespace"
+            ) from None
 
 
 class Storage:
@@ -35,10 +50,7 @@ class Storage:
         self._lost: Report | None = None
         self._lost_mark = file.path.with_name(f"{file.path.name}.lost")
         self._is_marked = False
-        with ExitStack() as held:
-            self._lock(held)
-            self._restore()
-            self._held = held.pop_all()
+        self._restore()
 
     def save_if_due(self) -> None:
         """Note how the last save ended, and start the next if it is time."""
@@ -67,26 +79,11 @@ class Storage:
         return was_lost
 
     def close(self) -> None:
-        """Save, wait for the disk, and give up the lock."""
-        with self._held:
-            if self._writing:
-                self._finish()
-            self.in_background = False
-            self.save()
-
-    def _lock(self, held: ExitStack) -> None:
-        """The system frees the lock when the process ends, however it ends."""
-        path = self._file.path
-        with suppress(OSError):  # a folder that cannot be written is reported by the first save
-            path.parent.mkdir(parents=True, exist_ok=True)
-            lock = held.enter_context(path.with_name(f".{path.stem}.lock").open("a"))
-            try:
-                fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                raise InputError(
-                    f"{path}: another running copy of this node keeps its state there; "
-                    "stop it, or give this one another runtime.state_dir or namespace"
-                ) from None
+        """Save, and wait for the disk."""
+        if self._writing:
+            self._finish()
+        self.in_background = False
+        self.save()
 
     def _restore(self) -> None:
         state, unusable = self._file.examine()

@@ -57,3 +57,8 @@ def test_a_driver_on_the_docks_topic_is_refused():
     rig = load_rig("robot_pack", {"charger_control.nav2": True, "sensing.topic": "/battery_state"})
     with pytest.raises(InputError, match="remap the driver"):
         graph_nodes(rig)
+
+
+def test_only_the_command_is_watched_for_loss():
+    nodes = graph_nodes(load_rig("robot_pack", {"charger_control.nav2": True}))
+    assert [topic for node in nodes for topic in node.runtime.watched] == ["charger/command"]

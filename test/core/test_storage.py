@@ -10,6 +10,7 @@ import pytest
 
 from ampgraph.rig import load_rig
 from battery_nodes.protection.node import Protection, ProtectionSettings
+from charger_nodes.control.node import ChargerControl, ChargerControlSettings
 from power_common import storage
 from power_common.errors import InputError
 from power_common.kept_changes import KeptDeactivation
@@ -131,6 +132,9 @@ def test_a_second_process_is_refused_until_the_first_has_ended(pack, tmp_path):
         first.stdout.readline()
         with pytest.raises(InputError, match="another running copy"):
             protection(pack, tmp_path)
+        control = ChargerControl(ChargerControlSettings())  # it has no snapshot
+        with pytest.raises(InputError, match="another running copy"):
+            Runtime("node", control, RuntimeSettings(state_dir=str(tmp_path)))
         first.kill()
     assert protection(pack, tmp_path).health.faults == ()
 

@@ -1,6 +1,7 @@
 """A node of someone's own that is missing or wrong is told what is wrong."""
 
 import re
+import signal
 import time
 
 import pytest
@@ -66,3 +67,11 @@ def test_a_refused_message_ends_a_lockstep_run(graph):
     publisher.publish(to_message(Estimate(0.0, 50.0, 2.0)))
     assert graph.serve("robot_pack_sim", "--lockstep", "--only=charge_manager").wait(30) == 1
     assert "pack1/estimate is refused: soc is 50" in graph.output("serve")
+
+
+def test_a_recorded_run_that_waits_for_an_external_node_can_be_stopped(graph):
+    changes = ["--set=estimation.external=true", "--set=runtime.stall_s=0.5"]
+    process = graph.serve("robot_pack_sim", "--lockstep", f"--out={graph.folder / 'out'}", *changes)
+    wait_until(lambda: "nothing came on pack1/estimate" in graph.output("serve"), "the warning")
+    process.terminate()
+    assert process.wait(30) == 128 + signal.SIGTERM

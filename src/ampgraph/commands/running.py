@@ -62,7 +62,7 @@ def run_to_folder(
     arguments: argparse.Namespace,
     log: Log | None = None,
     *,
-    start: Callable[[], Engine] | None = None,
+    start: Callable[[list[signal.Signals]], Engine] | None = None,
 ) -> int:
     """Run, write the results however the run ends, and give the exit status.
 
@@ -74,7 +74,7 @@ def run_to_folder(
     out, force = arguments.out or Path("out") / rig.name, getattr(arguments, "force", False)
     folder = ResultFolder(out, files_read(rig), force)
     with caught_signals() as caught, folder:
-        engine = start() if start else _engine(arguments.engine, nodes)
+        engine = start(caught) if start else _engine(arguments.engine, nodes)
         if log is not None and isinstance(engine.source, LogPlayer):
             engine.source.log = log
         with contextlib.ExitStack() as stack:

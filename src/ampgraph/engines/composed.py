@@ -1,6 +1,7 @@
 """The ROS engine: a rig's rclpy nodes in one process, talking over DDS."""
 
 import dataclasses
+import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -14,6 +15,7 @@ from ampgraph.catalog import component_class
 from ampgraph.engines.isolation import NAMESPACE, private_domain
 from ampgraph.rig import NodeSpec
 from power_common.component import Output, Source
+from power_common.errors import RunError
 from power_common.ros.host import Host
 from power_common.ros.lockstep import LockstepHost
 from power_common.ros.node import new_executor, start_node
@@ -27,7 +29,8 @@ class ComposedEngine:
     """Starts each tick, and spins until every node has taken it.
 
     It runs in a private domain, unless it is given `starters` that make the nodes. They then run
-    in the user's domain, where external nodes can take part.
+    in the user's domain, where external nodes can take part. A signal that is `caught` ends
+    the wait for one.
     """
 
     name = "ros"
@@ -37,7 +40,9 @@ class ComposedEngine:
         nodes: Sequence[NodeSpec],
         starters: Sequence[Callable[..., Host]] = (),
         ros_arguments: list[str] = QUIET,
+        caught: Sequence[signal.Signals] = (),
     ) -> None:
+        self._caught = caught
         self._is_private = not starters
         with ExitStack() as stack:
             self.domain_id = stack.enter_context(private_domain()) if self._is_private else None
@@ -99,7 +104,11 @@ class ComposedEngine:
         has_stepped = waiting is not self._hosts[0] and waiting.steps == self._hosts[0].steps
         if not (has_stepped or waiting.inputs.complete):
             starting = not self._is_private and self._hosts[0].steps == 1
-            waiting.check_stall(time.monotonic() - started, starting=starting)
+            waiting.check_stall(waited_s := time.monotonic() - started, starting=starting)
+            if self._caught and waited_s > 1.0:
+                raise RunError(
+                    f"{self._caught[0].name} while waiting for {waiting.first_missing()}"
+                )
 
 
 def _private_starter(node: NodeSpec) -> Callable[..., Host]:

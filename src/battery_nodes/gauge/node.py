@@ -8,7 +8,6 @@ from battery_nodes.gauge.method import LEAST_RATIO, CapacityCount, CountSettings
 from power_common.cell import Pack
 from power_common.component import Component, Timing
 from power_common.entry import run_node
-from power_common.faults.common import NO_DATA
 from power_common.settings import setting
 from power_common.signals.battery import Estimate
 from power_common.signals.nickel import ChargerDisplay, GaugeReading
@@ -39,7 +38,7 @@ class Gauge(Component[GaugeSettings]):
         """Count one sample, and show the result."""
         estimate, display, settings = self._estimate.value, self._display.value, self.settings
         if estimate is None:
-            self.set_faults(time_s, NO_DATA(topic=self._estimate.topic))
+            self.set_faults(time_s, self._estimate.absence())
             return
         self.set_faults(time_s)
         if not estimate.present:

@@ -40,6 +40,7 @@ class Probing:
 
     def __init__(self, node: Component[Any], settings: ProbeSettings, pack: Pack) -> None:
         self._settings, self._pack = settings, pack
+        self._log_event = node.log_event
         self._request = node.subscribe("charge/request", ChargeRequest, Timing.FEEDBACK)
         self._probe = node.publish(pack.topic("probe"), Probe)
         self.rewind()
@@ -60,4 +61,14 @@ class Probing:
         is_new = self._found is None
         self._found = self._found or self._regression.result(sample.time_s)
         self._probe.value = self._found._replace(time_s=sample.time_s)
-        return self._found if is_new else None
+        if not is_new:
+            return None
+        self._log_event(f"probe of {self._pack.name}: {_described(self._found)}")
+        return self._found
+
+
+def _described(found: Probe) -> str:
+    return found.problem or (
+        f"OCV {found.ocv_v:.4g} V, SOC {100.0 * found.soc:.1f} ± {100.0 * found.soc_std:.1f} %, "
+        f"resistance {1000.0 * found.resistance_ohm:.4g} mΩ, {found.resistance_ratio:.2f} of new"
+    )
