@@ -44,12 +44,12 @@ def _in_lockstep(rig: Rig, *, partial: bool = False) -> list[NodeSpec]:
         for port in component.inputs:
             if (publisher := publishers.get(port.topic)) is None:
                 spared = partial and (fed or port.timing is not Timing.PACING)
-                if not (spared or port.timing is Timing.OPTIONAL):
+                if not (spared or port.timing.is_optional):
                     raise InputError(
                         f"rig {rig.name}: {name} needs {port.topic}; add the node that publishes it"
                     )
                 absent[name].append(port.topic)
-            elif port.timing is Timing.FEEDBACK:
+            elif port.timing.is_feedback:
                 order.add(publisher, *([] if publisher in sources else [name]))
                 awaited.update([publisher] if name in sources else [])
             else:

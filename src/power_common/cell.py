@@ -190,6 +190,7 @@ class Pack(Settings):
     empty_voltage_v: float | None = setting(None, "The whole pack's discharge cut-off", 0.1)
     max_charge_a: float | None = setting(None, "The whole pack's continuous charge current", 1e-4)
     max_discharge_a: float | None = setting(None, "Its continuous discharge current", 1e-4)
+    pulse_charge_a: float | None = setting(None, "What braking may put in for 10 s", 1e-4)
     min_charge_c: float | None = setting(None, "The coldest that it may be charged", -60.0, 40.0)
     max_charge_c: float | None = setting(None, "The hottest that it may be charged", 10.0, 100.0)
     min_discharge_c: float | None = setting(None, "The coldest that it may be loaded", -60.0, 40.0)

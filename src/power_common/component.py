@@ -42,6 +42,17 @@ class Timing(Enum):
     SIDE = auto()  # this tick's; a live node takes the latest, and does not wait
     OPTIONAL = auto()  # as SIDE, but nobody has to publish it
     FEEDBACK = auto()  # the previous tick's, which is what lets a graph have loops
+    OPTIONAL_FEEDBACK = auto()  # as FEEDBACK, but nobody has to publish it
+
+    @property
+    def is_feedback(self) -> bool:
+        """Whether a lockstep step sees the previous tick's message."""
+        return self in (Timing.FEEDBACK, Timing.OPTIONAL_FEEDBACK)
+
+    @property
+    def is_optional(self) -> bool:
+        """Whether a rig may lack its publisher."""
+        return self in (Timing.OPTIONAL, Timing.OPTIONAL_FEEDBACK)
 
 
 class Output(Generic[M]):

@@ -3,6 +3,9 @@
 from math import inf
 from typing import NamedTuple
 
+PULSE_S = 10.0
+"""For how long a pulse limit may be used."""
+
 
 class OperatingLimits(NamedTuple):
     """Limits on a whole pack. Currents are magnitudes, and the default limits nothing.
@@ -15,6 +18,15 @@ class OperatingLimits(NamedTuple):
     voltage_v: float = inf
     peak_charge_a: float = inf
     peak_discharge_a: float = inf
+
+    def with_peaks(self) -> "OperatingLimits":
+        """Where a cause names no peak, take its continuous current as that."""
+        return self._replace(
+            peak_charge_a=self.peak_charge_a if self.peak_charge_a < inf else self.charge_a,
+            peak_discharge_a=(
+                self.peak_discharge_a if self.peak_discharge_a < inf else self.discharge_a
+            ),
+        )
 
 
 UNLIMITED = OperatingLimits()

@@ -24,7 +24,7 @@ class LockstepInputs:
 
     def __init__(self, ports: Iterable[Input[Any]]) -> None:
         self._queues: dict[Input[Any], deque[tuple[float, Any]]] = {
-            port: deque([(-inf, None)] if port.timing is Timing.FEEDBACK else []) for port in ports
+            port: deque([(-inf, None)] if port.timing.is_feedback else []) for port in ports
         }
 
     def receive(self, port: Input[Any], time_s: float, value: Any) -> None:
@@ -45,7 +45,7 @@ class LockstepInputs:
         tick_s = -inf
         for port, queue in self._queues.items():
             time_s, port.value = queue.popleft()
-            if port.timing is not Timing.FEEDBACK:
+            if not port.timing.is_feedback:
                 tick_s = max(tick_s, time_s)
         return tick_s
 

@@ -24,11 +24,30 @@ class PlainOutput(NamedTuple):
 
 
 OUTPUTS = {
-    "PACK/estimate": (PlainOutput("PACK/soc", "Float32", "SOC, from 0 to 1", lambda e: e.soc),),
+    "PACK/estimate": (
+        PlainOutput("PACK/soc", "Float32", "SOC, from 0 to 1", lambda e: e.soc),
+        PlainOutput("PACK/energy", "Float32", "Usable watt-hours", lambda e: e.usable_energy_wh),
+        PlainOutput(
+            "PACK/time_left", "Float32", "Seconds; NaN with no load", lambda e: e.time_to_empty_s
+        ),
+        PlainOutput("PACK/at_reserve", "Bool", "Whether to turn back", lambda e: e.at_reserve),
+    ),
     "PACK/permit": (
         PlainOutput("PACK/charge_limit", "Float32", "Amperes that may go in", lambda p: p.charge_a),
         PlainOutput(
             "PACK/discharge_limit", "Float32", "Amperes that may be drawn", lambda p: p.discharge_a
+        ),
+        PlainOutput(
+            "PACK/pulse_charge_limit",
+            "Float32",
+            "Amperes that braking may put in, for up to 10 s",
+            lambda p: p.limits.peak_charge_a,
+        ),
+        PlainOutput(
+            "PACK/pulse_discharge_limit",
+            "Float32",
+            "Amperes that may be drawn for up to 10 s",
+            lambda p: p.limits.peak_discharge_a,
         ),
     ),
     "charge/request": (

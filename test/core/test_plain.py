@@ -94,7 +94,7 @@ def test_a_charger_that_may_only_feed_the_load_is_not_enabled():
         "charger/enable": True,
     }
     assert not sent(0.0, 16.8)["charger/enable"]
-    assert [output.topic for output in outputs_beside("rear/estimate")] == ["rear/soc"]
+    assert outputs_beside("rear/estimate")[0].topic == "rear/soc"
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ class Bench:
     """A protection node that is fed samples by hand."""
 
     def __init__(self, pack, mains=None, **settings):
-        self.mains, self.bms = mains, None
+        self.mains, self.bms, self.estimate = mains, None, None
         self.node = Protection(parse(ProtectionSettings, {"pack": pack, **settings}))
         self.time_s = 0.0
 
@@ -20,7 +20,8 @@ class Bench:
         for _ in range(count):
             self.time_s += dt_s
             sample = Battery(self.time_s, cell_voltages_v=cells_v, **fields)
-            measured, charger, bms = self.node.inputs
+            measured, charger, bms, estimate = self.node.inputs
+            estimate.value = self.estimate
             measured.value, bms.value = None if silent else sample, self.bms
             charger.value = None if self.mains is None else ChargerState(self.time_s, self.mains)
             self.node.step(self.time_s)

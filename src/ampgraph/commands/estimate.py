@@ -31,6 +31,7 @@ _FORMATS = {
     "usable_energy_wh": "%.5g",
     "usable_soc": "%.5f",
     "time_to_empty_s": "%.0f",
+    "soh_std": "%.4f",
 }
 _TABLE = Kind("an earlier estimate", rb"\Atime_s,soc,soc_std,")
 _ROW = ",".join(_FORMATS.values()).encode() + b"\n"

@@ -95,7 +95,7 @@ def play_vehicle(
     packs = {x: p for x, p in rig.packs.items() if p.topic("measured") in _all_topics(kept)}
     history = History.read(settings, next(iter(packs.values())), has_mains=STATE_TOPIC in topics)
     nodes = [history.applied_to(_as_recorded(node, bag, kept[node.name])) for node in nodes]
-    needed = [port for port in outside if port.timing is not Timing.OPTIONAL]
+    needed = [port for port in outside if not port.timing.is_optional]
     optional = [port for port in outside if port not in needed and port.topic not in topics]
     lacking = [main_topic(port) for port in needed if not bag.has(port)]
     lacking += [topic for topic in _plain_topics(every) if not bag.has_number(topic)]

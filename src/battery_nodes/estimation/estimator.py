@@ -16,8 +16,9 @@ from battery_nodes.estimation.capacity.learned import learned_by, learned_cell
 from battery_nodes.estimation.filter.bank import FilterBank
 from battery_nodes.estimation.filter.cell_spread import CellSpread
 from battery_nodes.estimation.filter.ekf import SocEkf
-from battery_nodes.estimation.filter.layout import RESISTANCE, SOC
+from battery_nodes.estimation.filter.layout import GAIN, RESISTANCE, SOC, WEAR
 from battery_nodes.estimation.filter.tuning import LEAST_STD
+from battery_nodes.estimation.forecast.power import CellState, StateOfPower
 from battery_nodes.estimation.forecast.readout import Readout
 from battery_nodes.estimation.forecast.usable_energy import UsableEnergy, WeakestCell
 from battery_nodes.estimation.model.cell_model import CellModel, dot
@@ -81,6 +82,7 @@ class Estimator:
         self._settings, self._pack = settings, pack
         self._model = CellModel(pack.model)
         self._window = SampleWindow(self._model, pack, settings.assumed_temperature_c)
+        self._power = StateOfPower(self._model, pack)
         self._serial = ""
         self._offset = self._misfit_v = 0.0
         self._gain = 1.0
@@ -318,7 +320,7 @@ class Estimator:
     def _update_cells(self, sample: Battery, load: Load | None = None) -> bool:
         """Update the cells' differences and current limits. Tell whether those are the ratings."""
         model, window, pack = self._model, self._window, self._pack
-        low_v, slope_v, drops_v = self._bank.best.point
+        low_v, drops_v = self._bank.best.point.source_v, self._bank.best.point.drops_v
         high_v, lagged = low_v, self._true_lagged()
         if 1 < len(sample.cell_voltages_v) == pack.series and window.has_voltage:
             self._spread = self._spread or CellSpread(model, pack.series)
@@ -328,9 +330,10 @@ class Estimator:
             high_v += max(window.extremes_v[1] - window.voltage_v, 0.0)
         if load:
             self._energy.add(load, drops_v, is_working=self._is_working)
-        charge_a, discharge_a = model.pulse_limits_a(drops_v, lagged, slope_v, low_v, high_v)
-        self._readout.limits_a = (charge_a * pack.parallel, discharge_a * pack.parallel)
-        return self._readout.limits_a == (pack.ratings.charge_a, pack.ratings.discharge_a)
+        ocv_v = model.table(window.temperature_c).ocv_v
+        cell = CellState(self.mean_soc, self._gain, ocv_v, drops_v, lagged, low_v, high_v)
+        self._readout.limits = self._power.predict(cell)
+        return self._power.is_rated(self._readout.limits)
 
     def _summarise(self) -> None:
         """Work out what is published until the next update."""
@@ -344,6 +347,7 @@ class Estimator:
         usable, room = self._spread.margins(soc) if self._spread else (soc, 1.0 - soc)
         span = max(usable + room, 0.05)
         out.soc, out.soh = usable / span, span / self._gain
+        out.soh_std = out.soh * sqrt(best.estimate.variance(GAIN) + best.estimate.variance(WEAR))
         empty_std = self._model.profile.model_error.empty_soc * (1.0 - soc)
         out.std = min(hypot(sqrt(variance), margin, LEAST_STD, empty_std) / span, 0.35)
         if energy.is_stale(usable, celsius := self._window.temperature_c):

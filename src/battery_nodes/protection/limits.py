@@ -15,7 +15,7 @@ CHARGE, DISCHARGE = 1.0, -1.0
 _LEAST_SHARE = 0.1  # under this nothing is permitted, which leaves room for a sensor's error
 _HYSTERESIS = 0.2  # of the distance from warn to trip
 _JUMP = 2.0  # of that distance too
-_REBOUND = 0.25  # of a cell's range: an empty one recovers this far when its load is cut
+REBOUND = 0.25  # of a cell's range: an empty one recovers this far when its load is cut
 _RECOVERY_S = 5.0
 _MOST_RECOVERY_A_STEP = 0.25
 _SLOWEST_COUNT_DOWN = 8.0  # times the delay, after an overcurrent
@@ -164,6 +164,7 @@ class LimitMonitor:
         self._freezing_c = 0.0 if cell.profile.is_lithium else -inf
         self._steep_v = float(cell.circuit.ocv(STEEP_SOC))
         self._sag = Sag(pack.ratings.discharge_a)
+        self._rated_charge_a = pack.ratings.charge_a
         self._idle = False
         self.limits: list[TieredLimit] = []
 
@@ -195,7 +196,7 @@ class LimitMonitor:
         self.discharge_imbalance = add(
             faults.DISCHARGE_IMBALANCE, limits.discharge_imbalance_v, DISCHARGE
         )
-        rebound_v = _REBOUND * (limits.full_v - limits.empty_v)
+        rebound_v = REBOUND * (limits.full_v - limits.empty_v)
         self.low_voltage.hold_until(limits.low_voltage_v.warn + rebound_v)
         self._warnings = (
             limits.low_voltage_v.warn,
@@ -220,13 +221,13 @@ class LimitMonitor:
             and now.highest_v - now.lowest_v <= apart_v
         )
 
-    def check(self, now: Extremes, dt_s: float) -> list[TieredLimit]:
-        """Take a sample, and give the limits whose trip is confirmed."""
+    def check(self, now: Extremes, dt_s: float, pulse_a: float = 0.0) -> list[TieredLimit]:
+        """Take a sample and the charge pulse that was permitted, and give the confirmed trips."""
         apart_v = now.highest_v - now.lowest_v
         values = {
             self.high_voltage: now.highest_v,
             self.low_voltage: now.lowest_v,
-            self.charge_current: now.current_a,
+            self.charge_current: now.current_a - max(pulse_a - self._rated_charge_a, 0.0),
             self.discharge_current: -now.current_a,
             self.charge_hot: now.hottest_c,
             self.charge_cold: now.coldest_c,

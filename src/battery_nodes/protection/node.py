@@ -8,13 +8,13 @@ from battery_nodes.protection.trips import Trips
 from power_common.cell import TYPICAL_CELLS, Pack
 from power_common.component import Component, Health, Reply, Timing
 from power_common.entry import run_node
-from power_common.signals.battery import Battery, Link, Permit
+from power_common.signals.battery import Battery, Estimate, Link, Permit
 from power_common.signals.bms import BmsLimits
 from power_common.signals.charging import ChargerState
 
 
 class Protection(Component[ProtectionSettings]):
-    """Limits a pack's currents and works its contactors, without the estimator's help."""
+    """Limits a pack's currents and works its contactors. It needs no estimator."""
 
     commands_power = True
     per_pack = True
@@ -30,6 +30,7 @@ class Protection(Component[ProtectionSettings]):
             self._link = self.subscribe(topic("link"), Link, Timing.SIDE)
         self._charger = self.subscribe("charger/state", ChargerState, Timing.OPTIONAL)
         self._bms = self.subscribe(topic("bms"), BmsLimits, Timing.OPTIONAL)
+        self._estimate = self.subscribe(topic("estimate"), Estimate, Timing.OPTIONAL_FEEDBACK)
         self._mains: bool | None = None
         self._permit = self.publish(topic("permit"), Permit)
         self.serve("clear", self.clear)
@@ -47,6 +48,7 @@ class Protection(Component[ProtectionSettings]):
             link.voltage_v if link else nan,
             self._mains,
             self._bms.value,
+            self._estimate.value,
         )
         self.health = protector.health
         self.save_now |= (len(protector.latched), protector.checks.suspected) != before

@@ -1,7 +1,8 @@
 """Protection: from a pack's samples to the currents and contactor states that it permits.
 
 Checks report faults, the fault table gives each its delay and reaction, and the permit is the
-tightest of the limits that the ratings, the faults and the pack's own BMS leave.
+tightest of the limits that the ratings, the faults and the pack's own BMS leave. That permit is
+enforced. The one that is published is lowered further by the estimate, if there is one.
 """
 
 from math import inf, isfinite, isnan, nan
@@ -13,17 +14,19 @@ from battery_nodes.protection.checks.pack_checks import PackChecks
 from battery_nodes.protection.checks.sources import SourceCheck
 from battery_nodes.protection.contactors import CLOSED, OPEN, ContactorSequence, Phase
 from battery_nodes.protection.limits import CHARGE, DISCHARGE, Extremes, LimitMonitor, Tier
+from battery_nodes.protection.predicted import PredictedLimits
 from battery_nodes.protection.readings import UNKNOWN, WorstReadings
 from battery_nodes.protection.reclose import Recloser, State
 from battery_nodes.protection.settings import ProtectionSettings
 from battery_nodes.protection.trips import TRIP_NAMES, Trips
 from battery_nodes.protection.wake_up import WakeUp
+from power_common.debounce import Debounce
 from power_common.faults import protection as faults
 from power_common.faults.common import NO_DATA
 from power_common.faults.monitor import HEALTHY, FaultMonitor
 from power_common.faults.row import Fault, Reaction, Report
-from power_common.operating_limits import NO_CHARGE, NO_CURRENT, OperatingLimits, tightest
-from power_common.signals.battery import Battery, Permit
+from power_common.operating_limits import NO_CHARGE, NO_CURRENT, PULSE_S, OperatingLimits, tightest
+from power_common.signals.battery import Battery, Estimate, Permit
 from power_common.signals.bms import BmsLimits
 
 __all__ = ["ProtectionSettings", "Protector"]
@@ -31,6 +34,7 @@ __all__ = ["ProtectionSettings", "Protector"]
 _TRIPPED = Phase("tripped")
 _RIDE_THROUGH_S = 2.0  # with no sample
 _OVER_CEILING = 1.008
+_PULSE_RECOVERS_S = 60.0
 # Stamps stand still when samples stop, or when a driver's clock does. The timers must not.
 _MISSING_STEP_S = 0.5
 _REPEATED_STEP_S = 0.01
@@ -52,6 +56,8 @@ class Protector:
         self._recloser = Recloser(settings, self._limits)
         self._balancer = Balancer(settings.balancing, pack, settings.rest_a)
         self._sequence = ContactorSequence(settings.sequence) if settings.contactors else None
+        self._predicted = PredictedLimits(settings)
+        self._pulse_spent = Debounce(PULSE_S, _PULSE_RECOVERS_S)
         self._monitor = FaultMonitor()
         self._time_s = nan
         self._missing_s = inf
@@ -86,6 +92,7 @@ class Protector:
         link_v: float = nan,
         mains: bool | None = None,
         bms: BmsLimits | None = None,
+        estimate: Estimate | None = None,
     ) -> Permit:
         """Take a sample or None, the voltage behind the contactors, and what others say."""
         dt_s, self._time_s = time_s - self._time_s, time_s
@@ -97,15 +104,16 @@ class Protector:
         if sample and inputs == self._steady_with and self._is_within_limits(now):
             bleed = self._bleed(sample, now, dt_s)
             self._permit = self._permit._replace(time_s=time_s, bleed_cells=bleed)
-            return self._permit
+            return self._predicted.apply(self._permit, estimate, now, mains, dt_s)
         found = [*self._check_limits(now, mains, dt_s), *found]
         phase, waits = self._move_contactors(sample, found, link_v, dt_s)
         others = (report for report in (*waits, *found) if report.fault.id not in self.latched)
         self.health = self._monitor.advance(dt_s, [*self.latched.reports(), *others])
-        permit = self._permit = self._permit_in(phase, sample, now, dt_s)
+        permit = self._permit = self._permit_in(phase, sample, now, mains, dt_s)
         is_steady = phase is CLOSED and self._recloser.idle and self._monitor.steady
+        is_steady &= not self._pulse_spent.count
         self._steady_with = inputs if is_steady and sample and not self._over_ceiling else None
-        return permit
+        return self._predicted.apply(permit, estimate, now, mains, dt_s)
 
     def clear(self) -> str:
         """Release the trips and the suspected faults, or else say what stands in the way."""
@@ -206,7 +214,8 @@ class Protector:
         recloser = self._recloser
         if recloser.state in (State.OPEN_ON_CHARGE, State.OPEN_ON_DISCHARGE):
             self._offset.measure_zero(now.current_a + self._offset.zero_a, recloser.since_s + dt_s)
-        found = recloser.check(now, self._permit, self._limits.check(now, dt_s), mains, dt_s)
+        passed = self._limits.check(now, dt_s, self._permit.pulse_charge_a)
+        found = recloser.check(now, self._permit, passed, mains, dt_s)
         if self._over_ceiling and now.current_a > 0.0:
             found.append(faults.OVER_CEILING(ceiling_v=self._permit.voltage_v))
         return [*found, *(x.report() for x in self._limits.reached()), *self._offset.reports()]
@@ -229,12 +238,14 @@ class Protector:
         return _TRIPPED if self.latched else phase, waits
 
     def _permit_in(
-        self, phase: Phase, sample: Battery | None, now: Extremes, dt_s: float
+        self, phase: Phase, sample: Battery | None, now: Extremes, mains: bool | None, dt_s: float
     ) -> Permit:
         limits, note, bleed = NO_CURRENT, "The contactors are closing", tuple[int, ...]()
         if sample and phase is CLOSED:
             limits, note = self._operating_limits(now)
             bleed = self._bleed(sample, now, dt_s)
+        is_pulse = limits.peak_charge_a > limits.charge_a < now.current_a - self._settings.rest_a
+        is_spent = self._pulse_spent.update(is_pulse, dt_s)
         return Permit(
             self._time_s,
             limits.charge_a,
@@ -247,24 +258,30 @@ class Protector:
             phase.positive,
             bleed,
             self.health.faults,
+            limits.charge_a if is_spent or mains else limits.peak_charge_a,
+            limits.peak_discharge_a,
         )
 
     def _operating_limits(self, now: Extremes) -> tuple[OperatingLimits, str]:
         """Join the limits of every cause, and say what lowers them where no fault does."""
-        rated = self._ratings
-        derated = rated._replace(
-            charge_a=rated.charge_a * self._limits.share(CHARGE),
+        rated, share = self._ratings, self._limits.share(CHARGE)
+        derated = OperatingLimits(
+            charge_a=rated.charge_a * share,
             discharge_a=rated.discharge_a * self._limits.share(DISCHARGE),
+            voltage_v=rated.voltage_v,
+            peak_charge_a=(self._settings.pack.pulse_charge_a or rated.charge_a) * share,
         )
         label = OperatingLimits(voltage_v=self.checks.count.ceiling_v)
         reactions = (report.limits for report in self._monitor.active)
-        limits = tightest(derated, label, self._bms.limits, *reactions)
+        causes = (derated, label, self._bms.limits, *reactions)
+        limits = tightest(*(cause.with_peaks() for cause in causes))
         self._over_ceiling = self._is_over_ceiling(now, limits.voltage_v)
         if self._over_ceiling:
             return tightest(limits, NO_CHARGE), "The voltage is over the ceiling"
         if (limits.charge_a, limits.discharge_a) != (derated.charge_a, derated.discharge_a):
             return limits, "Held to the BMS's limits"
-        return limits, "" if derated == rated else "Recovering from a limit"
+        is_rated = (derated.charge_a, derated.discharge_a) == (rated.charge_a, rated.discharge_a)
+        return limits, "" if is_rated else "Recovering from a limit"
 
     def _bleed(self, sample: Battery, now: Extremes, dt_s: float) -> tuple[int, ...]:
         if self._is_active(faults.CELL_VOLTAGE_MISSING):

@@ -42,7 +42,15 @@ class ProtectionSettings(Settings):
     )
 
     def problems(self) -> Iterator[str]:
-        """The precharge and the weld check need the pack's voltage."""
+        """The precharge and the weld check need the pack's voltage, and a pulse is in range."""
+        pack = self.pack
+        if pulse_a := pack.pulse_charge_a:
+            least_a, most_a = pack.ratings.charge_a, pack.ratings.discharge_a
+            if not least_a <= pulse_a <= max(least_a, most_a):
+                yield (
+                    f"{pack.name}.pulse_charge_a is {pulse_a:g}; give it between the continuous "
+                    f"charge current, {least_a:g}, and the discharge current, {most_a:g}"
+                )
         if self.wake_up.for_s and self.contactors:
             yield "contactors cannot close on a pack that reads 0 V; set wake_up.for_s to 0"
 

@@ -6,6 +6,7 @@ from functools import partial
 from math import inf, nan
 from typing import Any, NamedTuple, cast
 
+from power_common.operating_limits import OperatingLimits
 from power_common.signals.ranges import Fraction, Magnitude
 
 
@@ -81,6 +82,11 @@ class Estimate(NamedTuple):
     serial: str = ""  #: The pack's serial number
     usable_energy_wh: float = nan  #: Energy left down to the cut-off, at the recent load
     usable_soc: Fraction = nan  #: Like `soc`, but 0 at the cut-off
+    soh_std: Magnitude = nan  #: The standard deviation of `soh`
+    usable_energy_std_wh: Magnitude = nan  #: The standard deviation of `usable_energy_wh`
+    at_reserve: bool = False  #: Whether no more than the reserve is surely left
+    continuous_charge_a: Magnitude = nan  #: Would reach the highest voltage in a minute
+    continuous_discharge_a: Magnitude = nan  #: Would reach the lowest voltage in a minute
 
 
 battery_of = cast("Callable[[tuple[Any, ...]], Battery]", partial(tuple.__new__, Battery))
@@ -102,11 +108,35 @@ class Permit(NamedTuple):
     positive_closed: bool = False  #: Close the positive contactor
     bleed_cells: tuple[int, ...] = ()  #: The cells to bleed, counted from 0
     faults: tuple[str, ...] = ()  #: The IDs of the active faults
+    pulse_charge_a: Magnitude = 0.0  #: The most that braking may put in, for up to 10 s
+    pulse_discharge_a: Magnitude = 0.0  #: The most that may be drawn for up to 10 s
 
-    def clamp(self, current_a: float) -> float:
+    @property
+    def limits(self) -> OperatingLimits:
+        """The currents and the ceiling, with the pulses as the peaks."""
+        return OperatingLimits(
+            self.charge_a,
+            self.discharge_a,
+            self.voltage_v,
+            max(self.charge_a, self.pulse_charge_a),
+            max(self.discharge_a, self.pulse_discharge_a),
+        )
+
+    def with_limits(self, limits: OperatingLimits) -> "Permit":
+        """Invert `limits`."""
+        return self._replace(
+            charge_a=min(limits.charge_a, limits.peak_charge_a),
+            discharge_a=min(limits.discharge_a, limits.peak_discharge_a),
+            voltage_v=limits.voltage_v,
+            pulse_charge_a=limits.peak_charge_a,
+            pulse_discharge_a=limits.peak_discharge_a,
+        )
+
+    def clamp(self, current_a: float, *, braking: bool = False) -> float:
         """Bring a current inside the permit. What is not finite becomes zero."""
         if 0.0 < current_a < inf:
-            return min(current_a, self.charge_a) if self.charge_a > 0.0 else 0.0
+            most_a = max(self.charge_a, self.pulse_charge_a) if braking else self.charge_a
+            return min(current_a, most_a) if self.charge_a > 0.0 else 0.0
         if -inf < current_a < 0.0:
             return max(current_a, -self.discharge_a) if self.discharge_a > 0.0 else 0.0
         return 0.0

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from ampgraph.output.wording import listed
 from ampgraph.report.parts import COLOURS, Section, Table, new_figure
 from ampgraph.run import Run
-from power_common.component import Timing
 from power_common.signals.battery import Battery
 from power_common.signals.probe import PROBE_STAGES, Probe
 
@@ -114,7 +113,7 @@ def _estimated_anew(run: Run, pack: str, last: int, voltage: bool, probe: bool) 
     socs = []
     for tick, time_s in enumerate(run.times_s[: last + 1]):
         for port in estimator.inputs:
-            heard, at = run.topics.get(port.topic), tick - (port.timing is Timing.FEEDBACK)
+            heard, at = run.topics.get(port.topic), tick - port.timing.is_feedback
             port.value = heard[at] if heard and at >= 0 else None
         estimator.step(time_s)
         socs.append(output.value.soc if output.value else nan)

@@ -2,17 +2,19 @@
 
 from math import exp, hypot, nan
 
+from battery_nodes.estimation.forecast.power import PowerLimits
 from power_common.current import REST_RATE
 from power_common.signals.battery import Battery, Estimate, estimate_of
 
 _EASING_S = 20.0
+_ABSENT = PowerLimits(0.0, 0.0, 0.0, 0.0)
 
 
 class Readout:
     """The pack as of the last correction. An SOC is a part of what the pack really holds."""
 
     def __init__(self) -> None:
-        self.soc = self.std = self.offset_a = 0.0
+        self.soc = self.std = self.soh_std = self.offset_a = 0.0
         self.soh = self.resistance_ratio = 1.0
         self.easing = 0.0
         """The part of the corrections that is not yet shown, so that the SOC does not jump."""
@@ -23,8 +25,7 @@ class Readout:
         self.s_per_wh = nan
         self.mean_current = 0.0
         """Over the last minute, in units of 1C."""
-        self.limits_a = (0.0, 0.0)
-        """The largest charge and discharge."""
+        self.limits = PowerLimits()
 
     def shown(self, counted: float) -> float:
         """Give the SOC after a further count, not yet held between 0 and 1."""
@@ -43,7 +44,7 @@ class Readout:
         usable, usable_wh, energy_wh = left / room, left * self.loaded_wh, soc * self.full_wh
         present = sample.present
         lowest_v, highest_v = extremes_v
-        charge_a, discharge_a = self.limits_a if present else (0.0, 0.0)
+        limits = self.limits if present else _ABSENT
         fields = (
             sample.time_s,
             soc,
@@ -59,11 +60,16 @@ class Readout:
             energy_wh if energy_wh > usable_wh else usable_wh,
             usable_wh * self.s_per_wh,
             (1.0 - soc) * 3600.0 * soh / current if current > REST_RATE else nan,
-            charge_a,
-            discharge_a,
+            limits.pulse_charge_a,
+            limits.pulse_discharge_a,
             present,
             sample.serial,
             usable_wh,
             usable if usable < soc else soc,
+            self.soh_std,
+            nan,
+            False,
+            limits.charge_a,
+            limits.discharge_a,
         )
         return estimate_of(fields)

@@ -18,14 +18,10 @@ from power_common.circuit import Array, PerCell, bracket
 UNSEEN_LOAD = 0.5
 """The likely size of a current that was not measured."""
 
-_HORIZON_S = 10.0
 _REACH = 0.25  # of SOC, by which the OCV is carried on past the file's ends
 _STEPS_PER_C = 4.0
-_LEVELS = np.linspace(1.0, 0.0, 9) ** 2  # of the rated current
 _UNSEEN_PAST_V = 0.02
 _QUICK_S, _CREEPING_S = 30.0, 1000.0
-
-_Pulses = list[tuple[float, list[float]]]
 
 
 def dot(first: Iterable[float], second: Iterable[float]) -> float:
@@ -47,7 +43,7 @@ class Table(NamedTuple):
 
 
 class CellModel:
-    """One cell's voltage, energy and current limits."""
+    """One cell's voltage and energy."""
 
     def __init__(self, cell: Cell) -> None:
         circuit = self.circuit = cell.circuit
@@ -81,9 +77,6 @@ class CellModel:
         discharging_v = np.subtract(room.ocv_v, room.hysteresis_v)
         areas_v = np.diff(self.soc) * (discharging_v[1:] + discharging_v[:-1]) / 2.0
         self._area_v = np.append(0.0, areas_v.cumsum()).tolist()
-        self._fading = np.exp(-_HORIZON_S / np.array(circuit.time_constants_s)).tolist()
-        self._charge = self._pulses(cell.limits.max_charge_a)
-        self._discharge = self._pulses(cell.limits.max_discharge_a)
 
     @property
     def gasses(self) -> bool:
@@ -132,20 +125,6 @@ class CellModel:
         area_v = self.read(self._area_v, high_soc) - self.read(self._area_v, low_soc)
         return area_v / (high_soc - low_soc)
 
-    def pulse_limits_a(
-        self, drops_v: list[float], lagged: list[float], slope_v: float, low_v: float, high_v: float
-    ) -> tuple[float, float]:
-        """Give the charge and discharge currents that reach the voltage limits in ten seconds.
-
-        `low_v` and `high_v` are the lowest and highest cell's voltages, less all the drops.
-        """
-        left_v = dot(drops_v[1:], map(mul, self._fading, lagged))
-        terms_v = [drops_v[0] + slope_v * _HORIZON_S / 3600.0, *drops_v[1:]]
-        return (
-            _largest_a(self._charge, terms_v, self.limits.full_v - high_v - left_v),
-            _largest_a(self._discharge, terms_v, low_v + left_v - self.limits.empty_v),
-        )
-
     def _blend(self, step: int) -> tuple[Table, Array]:
         cold, warm, weight = bracket(self.circuit.temperatures_c, step / _STEPS_PER_C)
         rows, depletion = (
@@ -154,23 +133,3 @@ class CellModel:
         )
         ocv_v, hysteresis_v, error_v = rows[:3].tolist()
         return Table(ocv_v, hysteresis_v, error_v, rows[3:].T.tolist(), depletion.tolist()), rows
-
-    def _pulses(self, rated_a: float) -> _Pulses:
-        """List, from the rated current down to zero, what each term carries after ten seconds."""
-        rested, pulses = [0.0] * len(self._fading), []
-        for i in (_LEVELS * rated_a).tolist():
-            carried_a = (i, *self.circuit.lagged_after(rested, i, _HORIZON_S))
-            pulses.append((i, [x / self.capacity_ah for x in carried_a]))
-        return pulses
-
-
-def _largest_a(pulses: _Pulses, terms_v: list[float], room_v: float) -> float:
-    above: tuple[float, float] | None = None
-    for current_a, carried in pulses:
-        needed_v = dot(carried, terms_v)
-        if needed_v <= room_v:
-            if not above:
-                return current_a
-            return current_a + (above[0] - current_a) * (room_v - needed_v) / (above[1] - needed_v)
-        above = current_a, needed_v
-    return 0.0

@@ -39,7 +39,7 @@ class Overrun:
 
     def update(self, current_a: float, permit: Permit, past_trip: bool, dt_s: float) -> None:
         """Take a current. With `overrun_s: 0`, a charge counts only past a trip limit."""
-        allowed_a = permit.charge_a if current_a > 0.0 else permit.discharge_a
+        allowed_a = permit.limits.peak_charge_a if current_a > 0.0 else permit.discharge_a
         excess_a = abs(current_a) - _RATIO * allowed_a - self._rest_a
         self.present = self._limit_s != 0.0 and excess_a > 0.0
         self._lasted.update(self.present, dt_s)
