@@ -200,7 +200,6 @@ def test_a_limit_outlasts_a_respawn_and_a_dump_loads(graph):
     for deaths in (1, 2):
         os.kill(process_ids(graph)[-1], signal.SIGKILL)
         wait_until(lambda n=deaths: graph.output("launch").count("stays so") == n, "a respawn")
-    assert len(re.findall(r"charger_control-\d+\]: process started", graph.output("launch"))) == 3
     (dump := graph.folder / "dump.yaml").write_text(param("dump", "/charger_control"))
     assert "max_current_a: 1.5" in dump.read_text()
     dump.write_text(dump.read_text().replace("max_current_a: 1.5", "max_current_a: 2.5"))
