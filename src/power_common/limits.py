@@ -8,8 +8,6 @@ from power_common.chemistry import PROFILES
 from power_common.chemistry import Chemistry as Chemistry
 from power_common.settings import REQUIRED, Settings, as_data, as_number, parse, setting
 
-LITHIUM: tuple[Chemistry, ...] = ("li_ion", "lfp", "lmo")
-NICKEL: tuple[Chemistry, ...] = ("nimh", "nicd")
 STEEP_SOC = 0.25
 """Under this, a little charge moves any cell's voltage, and level cells can read far apart."""
 _TIERS_OF = {

@@ -17,7 +17,8 @@ def caught_signals(*, for_good: bool = False) -> Iterator[list[signal.Signals]]:
     """
     caught: list[signal.Signals] = []
     numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as nohup leaves it
+    # Windows has no SIGHUP, and nohup leaves it ignored.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
         numbers.append(signal.SIGHUP)
     previous = {
         number: signal.signal(number, lambda got, _: caught.append(signal.Signals(got)))

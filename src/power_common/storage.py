@@ -1,6 +1,5 @@
 """A component's stored state: who owns it, when it is saved, and the faults of both."""
 
-import fcntl
 import os
 import time
 from concurrent.futures import Future
@@ -19,7 +18,10 @@ RETRY_S = 1.0
 
 def lock_state(path: Path, held: ExitStack) -> None:
     """Refuse a state file that another process owns. The lock ends with `held`, or the process."""
-    with suppress(OSError):  # a folder that cannot be written is reported by the first save
+    # Windows has no such lock. A folder that cannot be written is reported by the first save.
+    with suppress(ImportError, OSError):
+        import fcntl  # noqa: PLC0415
+
         path.parent.mkdir(parents=True, exist_ok=True)
         lock = held.enter_context(path.with_name(f".{path.stem}.lock").open("a"))
         try:

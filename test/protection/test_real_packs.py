@@ -36,6 +36,13 @@ def test_a_charge_of_a_heaters_size_is_cut_off_but_does_not_latch(bench, ohm):
     assert cold_dock(bench(mains=True), 1.5, ohm, 600) == {"closed", "open"}
 
 
+def test_a_heater_also_runs_while_another_fault_stops_the_charge(bench):
+    rig, alarm = bench(mains=True), {"temperature_c": 8.0, "health": SupplyHealth.COLD}
+    rig.feed(cells_v=(3.7005,) * 4, **alarm)
+    rig.feed(**alarm)
+    assert rig.feed(600, dt_s=1.0, current_a=1.5, **alarm).state == "closed"
+
+
 def test_a_coarse_voltage_cannot_show_a_heater(bench):
     assert cold_dock(bench(mains=True), 1.5, OHM, 600, resolution_v=0.1) == {"closed", "open"}
 

@@ -13,7 +13,6 @@ from charger_nodes.termination.nickel import full_at_s
 from driver_nodes.logs import Log
 from driver_nodes.logs.checks.plausibility import possible_series, sound_steps_ah
 from power_common.circuit import Array
-from power_common.limits import NICKEL
 from power_common.tables.spool import let_go
 
 _PART_VALUES = 1_000_000
@@ -91,7 +90,7 @@ def _cell_facts(log: Log, arguments: argparse.Namespace) -> dict[str, Any]:
         log.notes.append(f"took {counts[0]} in series from the voltage{others}; --series sets it")
         arguments = argparse.Namespace(**vars(arguments) | {"series": counts[0]})
     facts: dict[str, Any] = {"series": pack_from(arguments, log).series}
-    if cell.chemistry in NICKEL:
+    if cell.profile.is_nickel:
         at_s = full_at_s(
             log.time_s, log.voltage_v, log.current_a, log.temperature_c, facts["series"]
         )

@@ -13,7 +13,7 @@ from battery_nodes.protection.checks.offset import CurrentOffset
 from battery_nodes.protection.checks.pack_checks import PackChecks
 from battery_nodes.protection.checks.sources import SourceCheck
 from battery_nodes.protection.contactors import CLOSED, OPEN, ContactorSequence, Phase
-from battery_nodes.protection.limits import CHARGE, DISCHARGE, Extremes, LimitMonitor, Tier
+from battery_nodes.protection.limits import CHARGE, DISCHARGE, Extremes, LimitMonitor
 from battery_nodes.protection.predicted import PredictedLimits
 from battery_nodes.protection.readings import UNKNOWN, WorstReadings
 from battery_nodes.protection.reclose import Recloser, State
@@ -170,11 +170,9 @@ class Protector:
             self.checks, self._monitor = PackChecks(self._settings), FaultMonitor()
         checks = self.checks
         now = self._readings.update(sample, dt_s, self._offset.zero_a, checks.count.by_voltage)
-        resolution_v, is_cold = (
-            self._readings.resolution_v,
-            self._limits.charge_cold.tier == Tier.STOP and self._permit.positive_closed,
-        )
-        now = self._offset.without_heater(now, sample.voltage_v, resolution_v, is_cold, dt_s)
+        resolution_v = self._readings.resolution_v
+        stopped = self._permit.positive_closed and not self._permit.charge_a
+        now = self._offset.without_heater(now, sample.voltage_v, resolution_v, stopped, dt_s)
         found = self._readings.reports + self._bms.check(bms, sample.voltage_v)
         self._unmeasured = found[0].measured if isnan(now.lowest_v) else ""
         if is_shared:

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from math import inf
 from typing import NamedTuple
 
-from battery_nodes.protection.checks.offset import LARGEST_HEATER_RATE
+from battery_nodes.protection.checks.offset import LARGEST_HEATER_RATE, heater_ends_c
 from battery_nodes.protection.checks.overrun import Overrun
 from battery_nodes.protection.limits import CHARGE, Extremes, LimitMonitor, Tier, TieredLimit
 from battery_nodes.protection.settings import ProtectionSettings
@@ -62,7 +62,7 @@ class Recloser:
         self._rest_a = settings.rest_a
         self._harm_v = 2.0 * cell.high_voltage_v.trip - cell.full_v
         self._sag_v = cell.empty_v - cell.low_voltage_v.trip
-        self._heater_a = LARGEST_HEATER_RATE * pack.capacity_ah
+        self._heater_a, self._warm_c = LARGEST_HEATER_RATE * pack.capacity_ah, heater_ends_c(pack)
         self._mains: bool | None = None
         self.excess = Overrun(settings.overrun_s, pack.capacity_ah, self._rest_a)
         self.latched = Trips()
@@ -157,10 +157,11 @@ class Recloser:
 
     def _is_runaway_charger(self, now: Extremes, permit: Permit) -> bool:
         """It is not known to be one if it kept to the permit, or a heater may take the rest."""
-        is_cold = self.last.limit is self._limits.charge_cold
+        is_overvoltage = self.last.limit is self._limits.high_voltage
+        is_cold = now.coldest_c < self._warm_c and not is_overvoltage
         return (
             self.last.number >= _MOST_OPENINGS
-            and (self._mains is not False or self.last.limit is self._limits.high_voltage)
+            and (self._mains is not False or is_overvoltage)
             and not self.excess.is_permitted_charge(now.current_a, permit)
             and not (is_cold and now.current_a - permit.charge_a < self._heater_a)
         )

@@ -19,6 +19,7 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     f"{_NEW}.witnesses": (_OLD,),
     "battery_nodes.protection_node": "battery_nodes.protection.node",
     "battery_nodes.protection": ("battery_nodes.protection.protector",),
+    "power_common.limits": ("power_common._compat.limits",),
     "power_common.moved": ("power_common._compat.moved",),
 }
 RENAMED: dict[str, str] = {

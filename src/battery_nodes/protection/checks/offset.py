@@ -4,6 +4,7 @@ from math import nan
 
 from battery_nodes.protection.limits import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
+from power_common.cell import Pack
 from power_common.faults import protection as faults
 from power_common.faults.row import Report
 
@@ -11,9 +12,13 @@ LARGEST_HEATER_RATE = 0.3
 _NOISE = 2.0  # times the current of rest
 _LARGEST_OFFSET_RATE = 0.2
 _SETTLE_S = 1.0
-_HEATER_ENDS_C = 10.0  # over the warning for a cold charge
 _COMPARED_S = 10.0
 _LEAST_RISE = 0.3  # of the cell file's, since a real cell's resistance may be far lower
+
+
+def heater_ends_c(pack: Pack) -> float:
+    """Give the temperature over which no pack heats itself."""
+    return pack.model.limits.charge_cold_c.warn + 10.0
 
 
 class CurrentOffset:
@@ -25,7 +30,7 @@ class CurrentOffset:
 
     def __init__(self, settings: ProtectionSettings) -> None:
         self._pack, self._rest_a = settings.pack, settings.rest_a
-        self._warm_c = settings.pack.model.limits.charge_cold_c.warn + _HEATER_ENDS_C
+        self._warm_c = heater_ends_c(settings.pack)
         self._before_v = self._before_a = nan
         self._flowed_s = 0.0
         self.zero_a = self.heater_a = 0.0
@@ -39,7 +44,7 @@ class CurrentOffset:
     def without_heater(
         self, now: Extremes, voltage_v: float, resolution_v: float, stopped: bool, dt_s: float
     ) -> Extremes:
-        """Take the pack's voltage, its smallest step, and whether cold has stopped the charge."""
+        """Take the pack's voltage, its smallest step, and whether charging is stopped."""
         current_a = now.current_a
         if not (now.coldest_c < self._warm_c and current_a > max(self._rest_a, self.heater_a / 2)):
             self._before_v, self._before_a = voltage_v, current_a
