@@ -233,12 +233,14 @@ def departures(settings: Settings, prefix: str = "", base: Any = None) -> dict[s
             found[name] = UNSET
         else:
             found |= {k: v for k, v in everything.items() if f"{k}.".startswith(f"{name}.")}
+            if isinstance(value, Settings):  # what is null in it is not among everything
+                found |= departures(value, f"{name}.")
     return found
 
 
 def changed(settings: S, changes: Mapping[str, Any]) -> S:
     """Give checked settings, with changes made under dotted names."""
-    return parse(type(settings), merge(as_data(settings), nest(changes)))
+    return parse(type(settings), merge(as_data(settings), nest(changes)), base=settings)
 
 
 def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
