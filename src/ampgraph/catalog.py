@@ -15,6 +15,7 @@ NODES = {
     "soc_estimation": "battery_nodes.estimation.node:SocEstimation",
     "protection": "battery_nodes.protection.node:Protection",
     "gauge": "battery_nodes.gauge.node:Gauge",
+    "range_gauge": "battery_nodes.range_gauge.node:RangeGauge",
     "toyota_manager": "charger_nodes.toyota.node:ToyotaManager",
     "honda_manager": "charger_nodes.honda.node:HondaManager",
     "zte_manager": "charger_nodes.zte.node:ZteManager",
@@ -22,6 +23,7 @@ NODES = {
     "cccv_manager": "charger_nodes.cccv.node:CccvManager",
     "charger_control": "charger_nodes.control.node:ChargerControl",
     "converter_control": "charger_nodes.converter.node:ConverterControl",
+    "drive_control": "charger_nodes.drive.node:DriveControl",
     "bank_control": "charger_nodes.nec.control_node:BankControl",
 }
 

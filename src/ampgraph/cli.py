@@ -15,6 +15,7 @@ COMMANDS = {
     "setup": "write a rig from a driver's topic or its log",
     "serve": "run a live rig in one process",
     "run": "run a rig against the simulator, and write a report",
+    "compare": "run variants of a rig on all cores, and set them side by side",
     "replay": "pass a log or bag through the nodes, and write a report",
     "estimate": "estimate SOC over a log, without ROS",
     "fit": "make a cell file from logs",

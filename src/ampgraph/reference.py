@@ -110,7 +110,7 @@ def _topics(built: dict[str, list[Component[Any]]]) -> Iterator[str]:
         (f"`{_generic(topic)}`", f"`{message}`", f"In, to {kind}", _first_line(take))
         for kind, components in built.items()
         for component in components
-        for topic, message, take, _ in component.listeners.values()
+        for topic, message, take, *_ in component.listeners.values()
     )
     mains = (f"`{MAINS_TOPIC}`", "`Bool`", "In, as `charger/state`", "The charger has power")
     yield markdown_table(("Topic", "Type", "Direction", "Meaning"), [*plain, mains, *listened])

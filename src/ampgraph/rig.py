@@ -60,7 +60,8 @@ class NodeSpec:
 
     def parameters(self) -> dict[str, Any]:
         """Give the ROS parameters that make the node's executable into this node."""
-        return as_parameters(self.settings) | as_parameters(self.runtime, "runtime.")
+        values = as_parameters(self.settings) | as_parameters(self.runtime, "runtime.")
+        return values | self.departures()  # which has what was set to null
 
     def departures(self) -> dict[str, Any]:
         """Give only those parameters that are not the executable's defaults."""
@@ -143,10 +144,12 @@ def build_rig(name: str, data: Mapping[str, Any]) -> Rig:
         for key, entry in sorted(_entries(data.get("packs"), "packs").items())
     }
     runtime = parse(RuntimeSettings, data.get("runtime", {}), "runtime")
+    entries = _entries(data.get("nodes"), "nodes")
+    kinds = sorted({str(entry.get("type", key)).lower() for key, entry in entries.items()})
     nodes = tuple(
         node
-        for key, entry in _entries(data.get("nodes"), "nodes").items()
-        for node in _expand(key, entry, packs, runtime)
+        for key, entry in entries.items()
+        for node in _expand(key, entry, packs, runtime, kinds)
     )
     own, external = (tuple(x for x in nodes if x.external is wanted) for wanted in (False, True))
     return Rig(name, str(data.get("description", "")), packs, own, external)
@@ -220,13 +223,19 @@ def _entries(section: Any, place: str) -> dict[str, dict[str, Any]]:
 
 
 def _expand(
-    name: str, entry: Mapping[str, Any], packs: dict[str, Pack], runtime: RuntimeSettings
+    name: str,
+    entry: Mapping[str, Any],
+    packs: dict[str, Pack],
+    runtime: RuntimeSettings,
+    kinds: list[str],
 ) -> Iterator[NodeSpec]:
     """Give one node, or one for each pack where the node looks after a single pack."""
     place, entry = f"nodes.{name}", dict(entry)
     kind = str(entry.pop("type", name)).lower()
     with located(f"{place}.type"):
         fields = field_types(component_class(kind).settings_class())
+    if "peers" in fields:
+        entry.setdefault("peers", kinds)
     if "pack" not in fields:
         shared = {"packs": packs} if "packs" in fields else {}
         yield _node(name, kind, {**entry, **shared}, runtime, place)

@@ -82,11 +82,16 @@ def _in_lockstep(rig: Rig, *, partial: bool = False) -> list[NodeSpec]:
     ]
 
 
+def is_driven_live(rig: Rig) -> bool:
+    """Tell whether a simulator takes its motion from a topic, and so must run in real time."""
+    return any(getattr(node.settings, "real_time", False) for node in rig.nodes)
+
+
 def graph_nodes(rig: Rig, *, simulator: bool = True, in_lockstep: bool = True) -> list[NodeSpec]:
     """Give the nodes to start as processes. Without a simulator they are always live."""
     nodes = [node for node in rig.nodes if simulator or not node.simulated]
     if any(node.simulated for node in nodes):
-        if in_lockstep:
+        if in_lockstep and not is_driven_live(rig):
             return _in_lockstep(rig)
         nodes = list(map(_apart, nodes))
     watched = _watched(rig, {node.name: node.build() for node in (*nodes, *rig.external)})

@@ -249,6 +249,11 @@ class Pack(Settings):
         """The capacity of the whole pack."""
         return self.model.capacity_ah * self.parallel
 
+    @property
+    def energy_wh(self) -> float:
+        """The energy of a new pack, at its rest voltage when half full."""
+        return self.capacity_ah * self.series * float(self.model.circuit.ocv(0.5))
+
     @functools.cached_property
     def ratings(self) -> OperatingLimits:
         """What the whole pack is rated for. Its peak currents are those at which it trips."""

@@ -94,6 +94,8 @@ class Listener(NamedTuple):
     """Called with each value, between two steps. Its docstring documents the topic."""
     reply: str = ""
     """A topic on which what `take` returns goes out, as a String."""
+    is_stream: bool = False
+    """Whether only the latest value matters. Then a best-effort publisher is matched too."""
 
 
 class Component(ABC, Generic[S]):
@@ -142,10 +144,16 @@ class Component(ABC, Generic[S]):
         self.services[name] = handler
 
     def listen(
-        self, topic: str, message: str, take: Callable[[Any], str | None], reply: str = ""
+        self,
+        topic: str,
+        message: str,
+        take: Callable[[Any], str | None],
+        reply: str = "",
+        *,
+        is_stream: bool = False,
     ) -> None:
         """Declare a topic of single values; see `Listener`."""
-        self.listeners[topic] = Listener(topic, message, take, reply)
+        self.listeners[topic] = Listener(topic, message, take, reply, is_stream)
 
     def set_faults(self, time_s: float, *reports: Report | None) -> None:
         """Take all that this step's checks found, and set `health`. Call it once in each step."""

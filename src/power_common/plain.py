@@ -58,6 +58,15 @@ OUTPUTS = {
         PlainOutput("charger/current", "Float32", "Amperes to put in", lambda c: c.current_a),
         PlainOutput("charger/enable", "Bool", "Whether to charge", lambda c: c.current_a > 0.0),
     ),
+    "vehicle/odometer": (
+        PlainOutput("vehicle/speed", "Float32", "The speed in m/s", lambda o: o.speed_mps),
+    ),
+    "vehicle/range": (
+        PlainOutput("vehicle/range_left", "Float32", "Kilometres to go", lambda r: r.range_km),
+    ),
+    "vehicle/pose": (
+        PlainOutput("odom", "Odometry", "Of nav_msgs, with the source cmd_vel", lambda p: p),
+    ),
 }
 """What goes out beside each topic of a live graph."""
 

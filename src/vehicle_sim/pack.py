@@ -105,6 +105,11 @@ class SimulatedPack:
         return float(sum(self.cells.soc.tolist())) / self.pack.series
 
     @property
+    def heat_j_per_k(self) -> float:
+        """The heat capacity of all the cells."""
+        return self.cells.heat_j_per_k * self.pack.series * self.pack.parallel
+
+    @property
     def permit(self) -> Permit:
         """What protection allows; nothing while it sends no permit."""
         return self._permit.value or _NO_PERMIT

@@ -12,7 +12,7 @@ from power_common.component import Source
 from power_common.entry import run_node
 from power_common.errors import InputError, unknown
 from power_common.faults.row import Report
-from power_common.faults.vehicle import INJECTION_REFUSED
+from power_common.faults.vehicle import INJECTION_REFUSED, SETTING_UNUSED
 from power_common.files import parse_yaml
 from power_common.settings import Settings, parse, setting
 from vehicle_sim.faults import Fault
@@ -49,13 +49,21 @@ class SimulatorSettings(Settings):
     max_time_s: float = setting(1e9, "End the run here even if the scenario has not", 0.0, 2e9)
     clock_set_at_s: float = setting(0.0, "Lockstep: when the stamps jump forward", 0.0)
     clock_set_by_s: float = setting(0.0, "... by so much; needs runtime.settable_clock", 0.0, 1.9e9)
-    car: CarSettings | None = setting(None, "A car with a converter for each store")
+    peers: tuple[str, ...] = setting(
+        (), "Set by the rig: its kinds of node, which a car is wired to"
+    )
+    car: CarSettings | None = setting(None, "Any vehicle: a car, a shuttle or a wheeled robot")
     bench: BenchSettings | None = setting(None, "Converters with inductor and bus dynamics")
     light_vehicle: LightVehicleSettings | None = setting(None, "A light vehicle and its charger")
     solar: SolarSettings | None = setting(None, "A battery on solar duty")
     site: SiteSettings | None = setting(None, "A site with mains, rectifiers and a load")
     house: HouseSettings | None = setting(None, "A house with a bank of switched batteries")
     dock: DockSettings | None = setting(None, "A robot that works, then docks on a charger")
+
+    @property
+    def real_time(self) -> bool:
+        """Whether a topic drives the vehicle, so that the run must go by the wall clock."""
+        return self.car is not None and self.car.is_live
 
     def problems(self) -> Iterator[str]:
         """There is one world, and each condition belongs to a pack."""
@@ -90,6 +98,14 @@ class Simulator(Source[SimulatorSettings]):
         self._ahead_s = 0.0  # of the stamps, over the world's time
         self._refusal: Report | None = None
         self.world.plug = settings.plug
+        ignored = [
+            f"truth.{pack.pack.name}.{name}"
+            for pack in self.packs
+            for name in pack.cells.ignored
+            if getattr(pack.condition, name)
+        ]
+        if unused := ", ".join(self.world.unused + ignored):
+            self.world.report(SETTING_UNUSED(names=unused))
         self.listen("simulator/inject", "String", self.inject, "simulator/inject_result")
 
     def inject(self, text: str) -> str:

@@ -15,7 +15,9 @@ def trace(folder):
     with (folder / "trace.csv").open() as file:
         columns = zip(*csv.reader(file), strict=True)
     return {
-        name: values if name.endswith(("stage", "state", "reason")) else np.array(values, float)
+        name: values
+        if name.endswith(("stage", "state", "reason", "_by"))
+        else np.array(values, float)
         for name, *values in columns
     }
 

@@ -1,7 +1,8 @@
+import numpy as np
 import pytest
 
 from power_common.errors import InputError
-from vehicle_sim.vehicle.speed_trace import read_speed_trace
+from vehicle_sim.vehicle.speed_trace import read_road, read_speed_trace
 
 
 @pytest.mark.parametrize(
@@ -58,3 +59,39 @@ def test_a_grade_becomes_rise_over_run(save, heading, value):
 def test_a_flawed_trace_is_refused_with_the_place(save, text, message):
     with pytest.raises(InputError, match=message):
         read_speed_trace(save(text))
+
+
+def test_the_epas_headings_may_have_only_spaces_between_them(save):
+    trace = read_speed_trace(save("A.TXT\tTitle\nTest Time, secs Target Speed, mph\n0\t0\n9\t10"))
+    assert trace.speed_mps == pytest.approx([0, 4.4704])
+
+
+@pytest.mark.parametrize(("heading", "metres"), [("Altitude (ft)", 0.3048), ("ele", 1.0)])
+def test_a_logged_elevation_gives_the_grade_without_its_jitter(save, heading, metres):
+    jitter_m = np.random.default_rng(1).normal(0.0, 0.3, 200)
+    heights = (400.0 + 0.05 * 5.0 * np.arange(200) + jitter_m) / metres
+    rows = [f"{k},5,{height if k % 7 else ''},x" for k, height in enumerate(heights)]
+    trace = read_speed_trace(save("\n".join([f"time,mps,{heading},note", *rows])))
+    assert trace.grade[10:-10] == pytest.approx(0.05, abs=0.03)  # unsmoothed, it would be ±0.25
+    assert trace.road.grade(0.0, 995.0) == pytest.approx(0.05, abs=0.002)
+    assert trace.unused == ("note",)
+
+
+def test_a_fast_log_is_averaged_to_ten_rows_a_second_over_the_same_distance(save):
+    rows = [f"{k / 100},{k / 100 + k % 2}" for k in range(1001)]
+    trace = read_speed_trace(save("\n".join(["time,mps", *rows])))
+    assert trace.speed_mps[1:-1] == pytest.approx(np.arange(1, 100) / 10 + 0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("distance,elevation\n0,0\n9,1", "not a road"),
+        ("distance (m),elevation\n0,0\n9,1\n8,1", "line 4: the distance falls"),
+        ("distance (m),elevation\n0,0\n9,100", "steeper than 45"),
+        ("distance (m),grade\n0,0", "fewer than two"),
+    ],
+)
+def test_a_flawed_road_is_refused(save, text, message):
+    with pytest.raises(InputError, match=message):
+        read_road(save(text))

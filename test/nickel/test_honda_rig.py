@@ -45,7 +45,7 @@ def ride(**changes):
 
 
 def test_the_drive_loses_what_its_gear_machine_and_inverter_do():
-    cruise = ride().topics["vehicle/motor"][6]
+    cruise = next(motor for motor in ride().topics["vehicle/motor"] if motor.time_s > 45)
     # At 6 m/s, 10.8 N of drag and 6.86 N of rolling are 111.6 W at the shaft, 28 % of 400 W.
     assert (cruise.speed_mps, cruise.speed_rad_s) == pytest.approx((6.0, 6.0 * 5 / 0.33))
     assert cruise.shaft_w == pytest.approx(111.6, abs=0.1)

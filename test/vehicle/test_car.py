@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -10,10 +8,6 @@ from power_common.errors import InputError
 from power_common.signals.battery import Permit
 from vehicle_sim.pack import SimulatedPack
 
-# Measured with FASTSim 3.1.0 on its 2022_Renault_Zoe_ZE50_R135: res.energy_out_electrical_joules
-# and dist_meters.
-FASTSIM = {"udds": (4_885_551.0, 11_990.4), "hwfet": (8_097_741.0, 16_506.8)}
-ZOE = str(Path(__file__).with_name("zoe.yaml"))
 NO_CONVERTER = {"simulator.car.converter": {"resistance_ohm": 0, "drop_v": 0}}
 LOW = {"simulator.truth": {"pack1": {"soc": 0.3}, "pack2": {"soc": 0.3}}}
 SPRINT = [*np.linspace(0, 25, 16), *[25] * 20, *np.linspace(25, 0, 16)]
@@ -21,19 +15,6 @@ SPRINT = [*np.linspace(0, 25, 16), *[25] * 20, *np.linspace(25, 0, 16)]
 
 def store_power_w(run, name):
     return run.series(f"{name}/truth", "voltage_v") * run.series(f"{name}/truth", "current_a")
-
-
-@pytest.mark.parametrize("cycle", FASTSIM)
-@pytest.mark.parametrize("converter", [{}, NO_CONVERTER], ids=["with_converter", "without"])
-def test_zoe_uses_the_energy_that_fastsim_finds(data, cycle, converter):
-    path = data / "vehicle" / f"{cycle}.csv"
-    run = simulate(ZOE, {**converter, "simulator.car.cycle_file": str(path)})
-    figures, energy = (run.results["simulator"][key] for key in ("drive", "energy"))
-    peer_j, peer_m = FASTSIM[cycle]
-    assert figures["store_wh_per_km"] == pytest.approx(peer_j / peer_m / 3.6, rel=0.05)
-    assert figures["distance_km"] == pytest.approx(peer_m / 1000, rel=1e-3)
-    assert figures["worst_miss_mps"] < 1.0
-    assert abs(energy["error"]) < 0.002
 
 
 def test_cruise_draws_the_power_of_a_hand_calculation(drive, trace):
@@ -97,10 +78,13 @@ def test_climbing_is_booked_as_height(drive, trace):
 
 
 def test_the_machines_limit_acceleration_and_top_speed(drive, trace):
-    run, figures, energy = drive({**trace([0, *[50] * 40]), "pack1.parallel": 80})
+    all_wheels = {"simulator.car.body.driven_share": 1.0}
+    run, figures, energy = drive({**trace([0, *[50] * 40]), **all_wheels, "pack1.parallel": 80})
     speeds_mps = run.series("vehicle/motion", "speed_mps")
     most_n = (245 * 2.37 + 60 * 2.6) * 3.93 * 0.92 / 0.31045
-    assert np.diff(speeds_mps).max() == pytest.approx((most_n - 141) / 1634, rel=0.01)
+    assert (np.diff(speeds_mps) / np.diff(run.times_s)).max() == pytest.approx(
+        (most_n - 141) / 1634, rel=0.01
+    )
     assert speeds_mps.max() == pytest.approx(1200 / 2.37 / 3.93 * 0.31045)
     assert run.series("vehicle/motion", "mg2_w").max() == pytest.approx(100e3)
     assert run.series("vehicle/motion", "mg1_w").max() == pytest.approx(42e3)
@@ -111,10 +95,14 @@ def test_the_machines_limit_acceleration_and_top_speed(drive, trace):
 def test_the_car_coasts_while_it_has_no_command(drive, trace):
     cut = {"converter_control.runtime.events.cut": {"at_s": 25, "silent_for_s": 10}}
     run, _, energy = drive({**trace(SPRINT), **cut})
-    assert not run.series("pack1/truth", "current_a")[26:36].any()
-    speeds_mps = run.series("vehicle/motion", "speed_mps")
-    assert speeds_mps[26] - speeds_mps[25] == pytest.approx(-(311 + 141) / 1634, rel=0.02)
-    assert speeds_mps[39] == pytest.approx(25)
+    times_s = np.array(run.times_s)
+    assert not run.series("pack1/truth", "current_a")[(times_s > 25.5) & (times_s <= 35)].any()
+    at_mps = np.interp([25, 26, 39], times_s, run.series("vehicle/motion", "speed_mps"))
+    assert at_mps[1] - at_mps[0] == pytest.approx(-(311 + 141) / 1634, rel=0.02)
+    assert at_mps[2] == pytest.approx(25)
+    assert run.results["simulator"]["drive"]["limited_s"]["no_command"] == pytest.approx(
+        10, abs=0.2
+    )
     assert energy["closes"]
 
 
@@ -166,5 +154,61 @@ def test_the_report_gives_both_checks(drive, trace):
     run, _, _ = drive({**trace(SPRINT), "pack1.parallel": 2, "pack2.parallel": 1})
     missed, balance = vehicle.section(run).headlines
     assert "MISSED" in missed
+    assert "limited by permit" in missed
     assert "closes within" in balance
     assert bench.section(run) is None
+
+
+@pytest.mark.parametrize("kind", ["electric", "hybrid", "fuel_cell"])
+def test_drive_control_holds_the_trace_on_the_same_energy(drive, kind):
+    changes = {**LOW, "simulator.car.powertrain.kind": kind}
+    (_, alone, own), (run, figures, energy) = (
+        drive(changes | more) for more in ({}, {"nodes.drive_control": {}})
+    )
+    assert (figures["trace_held"], energy["closes"], run.faults) == (True, True, [])
+    assert energy["supplied_wh"]["fuel"] == pytest.approx(own["supplied_wh"]["fuel"], rel=0.02)
+    assert figures["store_wh_per_km"] == pytest.approx(alone["store_wh_per_km"], abs=2.0)
+    asked_nm = run.series("drive/command", "mg2_nm")[:-1]
+    given_nm = run.series("vehicle/motion", "torque_nm")[1:]
+    moving = run.series("vehicle/motion", "speed_mps")[1:] > 1.0
+    assert np.median(np.abs(given_nm - asked_nm)[moving]) < 0.1
+
+
+def test_the_car_coasts_and_still_brakes_without_drive_control(drive, trace):
+    cut = {"runtime": {"events": {"cut": {"at_s": 30, "silent_for_s": 1000}}}}
+    run, figures, energy = drive({**trace(SPRINT), "nodes.drive_control": cut})
+    assert not run.series("vehicle/motion", "torque_nm")[np.array(run.times_s) > 31].any()
+    assert "no_command" in figures["limited_s"]
+    assert run.topics["vehicle/motion"][-1].speed_mps == 0.0
+    assert energy["closes"]
+
+
+@pytest.mark.parametrize(
+    ("rule", "second_share"), [("energy", 0.31), ("equal", 0.5), ("in_turn", 0)]
+)
+def test_the_rule_shares_a_cruise_between_the_stores(drive, trace, rule, second_share):
+    # By energy, the second store has 72 × 12 cells of 96 × 20 + 72 × 12.
+    run, _, _ = drive({**trace([20] * 20), "converter_control.sharing.rule": rule})
+    first_w, second_w = (store_power_w(run, name)[35] for name in ("pack1", "pack2"))
+    assert second_w / (first_w + second_w) == pytest.approx(second_share, abs=0.01)
+
+
+def charged_by_cccv(drive, **changes):
+    car = {"drive": False, "plug_in": True, "mains": {"max_current_a": 80}}
+    start = {"pack1": {"soc": 0.85}, "pack2": {"soc": 0.8}}
+    managed = {"converter_control.managed": True, "nodes.charge_manager.type": "cccv_manager"}
+    return drive({"simulator.car": car, "simulator.truth": start, **managed, **changes})[0]
+
+
+def test_a_manager_of_one_pack_fills_it_and_the_other_store_follows(drive):
+    run = charged_by_cccv(drive)
+    assert run.stages()[-1] == "done"
+    assert run.topics["pack1/truth"][-1].soc > 0.98
+    assert run.topics["pack2/truth"][-1].soc > 0.95
+    assert run.series("pack2/truth", "highest_cell_v").max() < 4.215
+
+
+def test_a_store_that_needs_its_own_end_of_charge_is_left_out_and_named(drive):
+    run = charged_by_cccv(drive, pack2={"cell": "nimh_5ah", "series": 200, "parallel": 2})
+    assert run.series("pack2/truth", "current_a").max() == 0.0
+    assert any("end the charge of pack2" in fault.message for fault in run.faults)

@@ -50,3 +50,13 @@ def test_a_visit_to_the_charger_is_over_a_while_after_any_end_of_charge(last_sta
     stages = {0.0: "wait", 100.0: "bulk", 200.0: last_stage, 259.0: "idle", 260.0: "idle"}
     assert [visit.is_over(*step) for step in stages.items()] == [False] * 4 + [True]
     assert ChargerVisit(stay_s=60.0, latest_s=1000.0).is_over(1000.0, "bulk")
+
+
+def test_laps_join_by_a_ramp_and_the_hills_stay_where_they_are():
+    # A lap is 50 m up a 3-4-5 slope, then 2 s and 10 m of level ramp. The lead-in takes 8 m.
+    trace = SpeedTrace(np.array([0.0, 10.0]), np.array([4.0, 6.0]), np.full(2, 0.75))
+    route = Route(trace, wait_s=0.0, laps=2)
+    assert [route.speed_mps(time_s) for time_s in (14, 15, 16, 26, 32)] == [6, 5, 4, 6, 0]
+    grades = [route.grade(at_m, 1.0) for at_m in (6, 9, 60, 69, 119)]
+    assert grades == pytest.approx([0, 0.75, 0, 0.75, 0])
+    assert route.at(9.0) == pytest.approx((5.0, 0.75))

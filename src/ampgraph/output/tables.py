@@ -5,6 +5,7 @@ import json
 import math
 from typing import IO, Any
 
+from ampgraph.output.vehicle import vehicle_columns, vehicle_figures
 from ampgraph.run import Run
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -44,7 +45,7 @@ def trace_columns(run: Run) -> dict[str, list[Any]]:
         if (permits := run.topics.get(f"{pack}/permit")) is not None:
             for name, blank in _PERMIT.items():
                 columns[f"{pack}.permit_{name}"] = [getattr(p, name, blank) for p in permits]
-    return columns
+    return columns | vehicle_columns(run)
 
 
 def write_rows(run: Run, file: IO[str], *, header: bool = True) -> None:
@@ -85,6 +86,7 @@ def summarise(run: Run) -> dict[str, Any]:
             pack: {name: values[-1] for name, values in pack_columns(run, pack).items() if values}
             for pack in run.rig.packs
         },
+        **({"vehicle": vehicle} if (vehicle := vehicle_figures(run)) else {}),
         "results": run.results,
     }
 

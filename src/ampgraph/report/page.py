@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from ampgraph.output.thinning import extremes
 from ampgraph.report import overview, sections
 from ampgraph.report.parts import STYLE, Section, Table
+from ampgraph.rig import Rig
 from ampgraph.run import Run
 
 _CSS = """
@@ -21,7 +22,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2126; background: #fff;
 h1 { margin-bottom: 0 } h1 + p { margin-top: 0; color: #59636e }
 h2 { border-bottom: 1px solid #d8dee4; margin-top: 2.2rem }
 ul { background: #f3f7fa; border-left: 4px solid #0072b2; padding: .7rem 1rem .7rem 2rem }
-img { width: 100% } .table { overflow-x: auto; overflow-wrap: normal }
+ul:empty { display: none } img { width: 100% } .table { overflow-x: auto; overflow-wrap: normal }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
 td:not(:last-child) { white-space: nowrap }
 th, td { padding: .25rem 1.2rem .25rem 0; text-align: left; vertical-align: top;
@@ -44,19 +45,24 @@ def render(run: Run) -> tuple[str, list[str]]:
             found += [section for module in _METHODS if (section := module.section(run))]
         found.insert(1 if run.fault_totals else len(found), overview.faults(run))
         found.append(overview.graph(run))
-        body = "\n".join(map(_section, found))
+        return page_of(run.rig, found)
+
+
+def page_of(rig: Rig, found: list[Section]) -> tuple[str, list[str]]:
+    """Give a page of sections, and its headlines. Call it under `STYLE`."""
+    body = "\n".join(map(_section, found))
     headlines = [
         line
         for section in found
         for line in ([section.brief] if section.brief else section.headlines)
     ]
-    title = escape(run.rig.name)
+    title = escape(rig.name)
     page = (
         '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{title} - ampgraph</title><style>{_CSS}</style>\n"
-        f"<h1>{title}</h1><p>{escape(run.rig.description)}</p>\n"
+        f"<h1>{title}</h1><p>{escape(rig.description)}</p>\n"
         f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in headlines)}</ul>\n{body}</html>\n"
     )
     return page, headlines

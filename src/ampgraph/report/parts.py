@@ -66,9 +66,15 @@ def new_figure(
 def time_axis(run: Run) -> tuple[Array, str]:
     """Give the time of each tick since the first, in a unit that suits the run, and its label."""
     times_s = np.array(run.times_s) - run.times_s[0]
+    unit_s, label = time_unit(times_s[-1])
+    return times_s / unit_s, label
+
+
+def time_unit(span_s: float) -> tuple[float, str]:
+    """Give the seconds in a unit that suits a span of time, and the label of such an axis."""
     units = ((4 * _DAY_S, _DAY_S, "days"), (3 * 3600.0, 3600.0, "h"), (300.0, 60.0, "min"))
-    unit_s, name = next(((s, n) for least, s, n in units if times_s[-1] >= least), (1.0, "s"))
-    return times_s / unit_s, f"Time ({name})"
+    unit_s, name = next(((s, n) for least, s, n in units if span_s >= least), (1.0, "s"))
+    return unit_s, f"Time ({name})"
 
 
 def _origin_s(run: Run) -> float:

@@ -72,7 +72,9 @@ class Controller:
             return "the bus readings are implausible"
         if len(request.power_w) not in (0, len(self._packs)):
             return f"the request does not give a power for each of {len(self._packs)} stores"
-        if not all(abs(power_w) < _MAX_POWER_W for power_w in request.power_w):
+        if not all(
+            abs(power_w) < _MAX_POWER_W for power_w in (*request.power_w, request.current_a)
+        ):
             return "the requested power is implausible"
         return ""
 

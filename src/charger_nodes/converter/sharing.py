@@ -3,17 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import expm1
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from power_common.settings import Settings, setting
 
 _LAST_RESORT = 1e-3  # the weight of a store that is to help only when the others cannot
+_RESERVE_SOC = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
 class SharingSettings(Settings):
     """How the stores and a generator share the driving."""
 
+    rule: Literal["energy", "equal", "in_turn"] = setting(
+        "energy", "Batteries give by the energy they hold, equal powers, or one after another"
+    )
     transient_s: float = setting(8.0, "Capacitors take changes of load faster than this", 0.01)
     capacitor_soc: float = setting(0.7, "The SOC that capacitors return to", 0.0, 1.0)
     restore_s: float = setting(30.0, "The time constant of that return", 0.01)
@@ -97,8 +101,8 @@ class Sharing:
     ) -> Split:
         """Share a load on top of any powers asked for, as in a probe.
 
-        Batteries give by the energy that they hold and take by the room that they have, so that
-        they run empty, or fill up, together.
+        By the rule `energy`, batteries give by the energy that they hold and take by the room that
+        they have, so that they run empty, or fill up, together.
         """
         s = self._settings
         self._slow_w += (load_w - self._slow_w) * -expm1(-dt_s / s.transient_s)
@@ -112,6 +116,8 @@ class Sharing:
                 powers_w[k] = store.limit(transient_w + restore_w)
         rest_w = generator_w - load_w - sum(powers_w)
         weights = [_weight(store, charging=rest_w > 0.0) for store in stores]
+        if s.rule != "energy":
+            weights = _by_turns(stores, weights, _LAST_RESORT if s.rule == "in_turn" else 1.0)
         return Split(spread(rest_w, weights, stores, powers_w), weights, generator_w)
 
     def _generator_w(self, stores: Sequence[Store], load_w: float, max_w: float) -> float:
@@ -131,6 +137,16 @@ class Sharing:
         room_w = load_w + sum(store.high_w for store in stores)
         # Twice the shortfall, since the path through the machines loses some of it.
         return max(min(max(sustain_w, 2.0 * short_w, least_w), max_w, room_w), 0.0)
+
+
+def _by_turns(stores: Sequence[Store], weights: list[float], ratio: float) -> list[float]:
+    """Weigh each battery by a ratio to the one before it. One that is nearly empty comes last."""
+    batteries = [k for k, store in enumerate(stores) if store.full_j and not store.capacitor]
+    batteries.sort(key=lambda k: stores[k].soc < _RESERVE_SOC)
+    first, weights = sum(store.full_j for store in stores), list(weights)
+    for turn, k in enumerate(batteries):
+        weights[k] = first * ratio**turn
+    return weights
 
 
 def _weight(store: Store, *, charging: bool) -> float:

@@ -251,3 +251,11 @@ REST_IN_BAND = _warning(
     "At rest past grace_s in the band, or too near to tell: {packs}",
     "Charge or discharge the bank",
 )
+STORE_NOT_CHARGED = Fault(
+    "store_not_charged",
+    Level.WARN,
+    Reaction.NONE,
+    "The charge manager has one pack, and nothing would end the charge of {stores}",
+    "Use toyota_manager, which charges every store",
+    done="It is not charged",
+)

@@ -7,7 +7,7 @@ SPEED_TRACE_MISSED = Fault(
     Level.WARN,
     Reaction.NONE,
     "The vehicle is {miss_mps:.1f} m/s off the speed trace",
-    "Check the ratings of its packs and motors",
+    "See `limited_by` in the trace for the cause",
     clears="the run ends",
 )
 RAN_FLAT = Fault(
@@ -16,6 +16,32 @@ RAN_FLAT = Fault(
     Reaction.NONE,
     "The pack ran flat, and the rider pedalled home",
     "Shorten the ride, or enlarge the pack",
+    clears="the run ends",
+)
+NEVER_EMPTY = Fault(
+    "never_empty",
+    Level.WARN,
+    Reaction.NONE,
+    "At this rate the packs would last over a month",
+    "Give `repeat` a count, or a cycle that takes energy",
+    done="The drive is ended",
+    clears="the run ends",
+)
+COMMAND_STALE = Fault(
+    "command_stale",
+    Level.WARN,
+    Reaction.NONE,
+    "No command has come on {topic} for command_timeout_s",
+    "Keep publishing while it should drive",
+    done="The vehicle brakes",
+    clears="a command comes, or the vehicle stands",
+)
+SETTING_UNUSED = Fault(
+    "setting_unused",
+    Level.WARN,
+    Reaction.NONE,
+    "These settings of the simulator have no effect in this rig: {names}",
+    "Remove them",
     clears="the run ends",
 )
 ENERGY_BALANCE = Fault(

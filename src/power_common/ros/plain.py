@@ -12,6 +12,8 @@ from power_common.component import Output
 from power_common.faults.common import WRONG_TOPIC_TYPE
 from power_common.faults.row import Report
 from power_common.plain import outputs_beside
+from power_common.ros.motion import odometry_type, write_odometry
+from power_common.signals.drive import Pose
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -128,7 +130,7 @@ class PlainPublishers:
             (port, output.read, node.create_publisher(kind, output.topic, qos), kind())
             for port in ports
             for output in outputs_beside(port.topic)
-            for kind in [getattr(std_msgs.msg, output.message)]
+            for kind in [getattr(std_msgs.msg, output.message, None) or odometry_type()]
         ]
 
     def send(self) -> None:
@@ -138,5 +140,8 @@ class PlainPublishers:
                 value = read(port.value)
                 if isinstance(message, std_msgs.msg.Float32):
                     value = array("f", [value])[0]  # so that overflow is infinity
-                message.data = type(message.data)(value)
+                if isinstance(value, Pose):
+                    write_odometry(message, value)
+                else:
+                    message.data = type(message.data)(value)
                 publisher.publish(message)

@@ -47,10 +47,14 @@ class ConverterCommand(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """A simulated car over the last step. Machine powers are at the shaft, motoring positive."""
+    """A simulated vehicle over the last step. Machine powers are at the shaft, motoring positive.
+
+    `limited_by` is torque, power, speed, motor_heat, traction, permit, voltage, no_command or
+    stale.
+    """
 
     time_s: float
-    speed_mps: float  #: The car's speed
+    speed_mps: float  #: Negative in reverse
     trace_mps: float  #: The speed that was asked for
     wheel_w: float  #: Power at the wheels
     brake_w: float  #: Power into the friction brakes
@@ -58,3 +62,7 @@ class Motion(NamedTuple):
     mg2_w: float  #: MG2's power
     generator_w: float  #: Power from the engine or the fuel cell
     mains_w: float  #: Power from the mains
+    distance_m: float = nan  #: Covered by the wheels so far
+    torque_nm: float = nan  #: MG2's torque
+    motor_c: float = nan  #: MG2's temperature
+    limited_by: str = ""  #: What held the vehicle back, if anything

@@ -38,6 +38,14 @@ def _is_units_row(row: Row, header_width: int) -> bool:
     return not codes or (few and all(len(code) == 2 for code in codes))
 
 
+def _parted(row: Row) -> Row:
+    """Split a header with only spaces after each unit, as the EPA's 'Time, secs Speed, mph'."""
+    headings = re.findall(r"\s*([^,]+, *(\S+))", row[0][:200]) if _width(row) == 1 else []
+    if len(headings) > 1 and all(units.spelling(unit) in units.KNOWN for _, unit in headings):
+        return [heading for heading, _ in headings]
+    return row
+
+
 def _width(row: Row) -> int:
     return next((n for n in range(len(row), 0, -1) if row[n - 1].strip()), 0)
 
@@ -89,6 +97,7 @@ def find_layout(rows: Sequence[Row], glossary: Glossary) -> Layout | None:
     """Lay out a table from its first rows; None if they hold no data."""
     data: list[int] = []
     texts: dict[int, tuple[int, int]] = {}
+    rows = [_parted(row) for row in rows]
     for index, row in enumerate(rows):
         check_width(_width(row))
         values = count_values(row)

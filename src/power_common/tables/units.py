@@ -79,10 +79,16 @@ SPEED = _units(
 )
 FRACTION = _units((Unit("%", 0.01), "percent"))
 SLOPE = _units(
-    (Unit("m/m"), "fraction ratio"),
+    (Unit("m/m"), "fraction ratio rise/run"),
     (Unit("%", 0.01), "percent pct"),
     (Unit("deg"), "° degree degrees"),
     (Unit("rad"), "radians"),
+)
+LENGTH = _units(
+    (Unit("m"), "meter meters metre metres"),
+    (Unit("km", 1e3), "kilometer kilometers kilometre kilometres"),
+    (Unit("ft", 0.3048), "feet"),
+    (Unit("mi", 1609.344), "mile miles"),
 )
 KNOWN = frozenset(
     {*TIME, *VOLTAGE, *CURRENT, *TEMPERATURE, *CHARGE, *SPEED, *SLOPE}

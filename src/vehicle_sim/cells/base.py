@@ -10,6 +10,10 @@ from power_common.cell import Cell
 from power_common.circuit import Array
 from power_common.settings import Settings, setting
 
+WORN_CAPACITY = 0.2
+"""The share of its capacity that a lithium or nickel cell has lost at a wear of 1."""
+MOST_WEAR = 3.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class CellCondition(Settings):
@@ -24,7 +28,10 @@ class CellCondition(Settings):
     soc_spread: float = setting(0.002, "Deviation of the starting SOC between cells", 0.0, 0.2)
     heat_capacity_j_per_k_ah: float | None = setting(None, "Unset is the chemistry's", 0.1)
     cooling_time_s: float | None = setting(None, "Thermal lag; unset is the chemistry's", 1.0)
-    wear: float = setting(0.0, "Nickel: age at the start; 1 has lost a fifth of capacity", 0.0, 3.0)
+    wear: float = setting(0.0, "Age at the start; 1 is the end of life", 0.0, MOST_WEAR)
+    cycle_life: float | None = setting(
+        None, "Full cycles to a wear of 1; unset, lithium does not age, and nickel takes 1200", 1.0
+    )
     memory_cycles: float = setting(0.0, "Nickel: cycles since it was last full or empty", 0.0, 1e4)
 
 
@@ -32,6 +39,8 @@ class Cells(ABC):
     """A series string. Currents are those of one cell, and arrays have an entry a cell."""
 
     voltage_v: Array
+    ignored: tuple[str, ...] = ()
+    """The settings of the condition that this model has no use for."""
 
     def __init__(
         self,
@@ -79,6 +88,15 @@ class Cells(ABC):
         """Take charge out of some cells, as balancing resistors do."""
         for index in cells:
             self.soc[index] -= charge_ah / self.capacity_ah[index]
+
+    @property
+    def heat_j_per_k(self) -> float:
+        """The heat capacity of one cell."""
+        raise NotImplementedError(f"{type(self).__name__} cannot be heated or cooled")
+
+    def warm(self, kelvin: float) -> None:
+        """Warm every cell from outside."""
+        self.temperature_c = self.temperature_c + kelvin
 
     def plate_potential_v(self) -> float:
         """Give the first cell's positive-plate potential, where the model has one."""

@@ -7,17 +7,21 @@ temperature, rounded hysteresis, slower lags, easier charging, and a warm middle
 
 from math import exp, pi, sin
 from operator import mul
+from typing import Any
 
 import numpy as np
 
 from power_common.cell import Cell
 from power_common.circuit import Array, PerCell, bracket
-from vehicle_sim.cells.base import Cells
+from vehicle_sim.cells.base import MOST_WEAR, WORN_CAPACITY, Cells
 
 # J/K for each Ah, and seconds to cool. Lithium has about 1 J/(g K), and 16 g for each Ah.
 _THERMAL, _CAPACITOR_THERMAL = (16.0, 600.0), (400.0, 1800.0)
 _MIDDLE_COOLING = 0.3  # how much longer the middle of a string takes to cool than its ends
 _RESISTANCE_PER_K = 0.98  # factor for each degree that a cell is above the mean
+
+_WORN_RESISTANCE = 0.5  # assumed: the rise at a wear of 1
+_WEAR_DOUBLING_K = 15.0  # assumed, above the reference temperature
 
 _STRAY_V = 0.0015  # deviation of each of two waves laid over the table
 _ENTROPY_V_PER_K = 1e-4
@@ -36,9 +40,13 @@ class CircuitCells(Cells):
     A single cell is worked in floats, on which the same arithmetic is much quicker.
     """
 
+    ignored = ("memory_cycles",)
+
     def _set_up(self, random: np.random.Generator) -> None:
         cell, count = self.cell, self._count
         self._single = count == 1
+        self._new = self.capacity_ah, self.resistance_scale
+        self.wear = self.condition.wear
         self._circuit = cell.circuit
         self._curve = _rest_curve(cell, random)
         self._knots, self._knots_v = (axis.tolist() for axis in self._curve)
@@ -65,6 +73,10 @@ class CircuitCells(Cells):
         """Carry a constant current for a time."""
         soc, voltage_v, drop_v, self._lagged_a, self._hysteresis = self._after(current_a, dt_s)
         self._cached_for = None
+        if life := self.condition.cycle_life:
+            cycles = abs(current_a) * dt_s / 3600.0 / (2.0 * self.cell.capacity_ah)
+            pace = 2.0 ** (max(self._read_at_c - _REFERENCE_C, 0.0) / _WEAR_DOUBLING_K)
+            self.wear = min(self.wear + pace * cycles / life, MOST_WEAR)
         if dt_s != self._cooled_for_s:
             self._cooled_for_s = dt_s
             self._cooled = self._each(-np.expm1(-dt_s / self._cooling_s))
@@ -83,6 +95,16 @@ class CircuitCells(Cells):
         super().bleed(cells, charge_ah)
         self._cached_for = None
 
+    @property
+    def heat_j_per_k(self) -> float:
+        """The heat capacity of one cell."""
+        return self._heat_j_per_k
+
+    def summary(self) -> dict[str, Any]:
+        """Give the state of wear, if there is any."""
+        capacity_ah = float(self.capacity_ah.mean())
+        return {"wear": self.wear, "cell_capacity_ah": capacity_ah} if self.wear else {}
+
     def _each(self, values: Array) -> PerCell:
         return values.item() if self._single else values
 
@@ -95,6 +117,10 @@ class CircuitCells(Cells):
 
     def _read_tables(self) -> None:
         """Work out all that changes only slowly."""
+        if self.wear:
+            new_ah, new_scale = self._new
+            self.capacity_ah = new_ah * (1.0 - WORN_CAPACITY * self.wear)
+            self.resistance_scale = new_scale * (1.0 + _WORN_RESISTANCE * self.wear)
         circuit, temperature_c = self._circuit, self._each(self.temperature_c)
         soc, mean_c = self._mean(self._each(self.soc)), self._mean(temperature_c)
         self._read_at_soc, self._read_at_c = self.soc.item(0), self.temperature_c.item(0)

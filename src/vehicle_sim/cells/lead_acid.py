@@ -67,6 +67,7 @@ class LeadAcidCells(Cells):
     """A string whose open-circuit voltage, R0 and 20-hour capacity are its cell file's."""
 
     constants = Constants()
+    ignored = ("memory_cycles", "cycle_life")
 
     def _set_up(self, random: np.random.Generator) -> None:
         self.gassed_ah = 0.0
@@ -103,6 +104,11 @@ class LeadAcidCells(Cells):
             + self._ocv_slope_v * (self.soc - self._soc)
             + current_a * self._ohmic_ohm
         )
+
+    @property
+    def heat_j_per_k(self) -> float:
+        """The heat capacity of one cell."""
+        return self._thermal(HEAT_CAPACITY_J_PER_K_AH, 0.0)[0]
 
     def summary(self) -> dict[str, Any]:
         """Give the charge that went into gas in each cell, and the highest temperature."""

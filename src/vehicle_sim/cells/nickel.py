@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vehicle_sim.cells.base import Cells
+from vehicle_sim.cells.base import MOST_WEAR, WORN_CAPACITY, Cells
 from vehicle_sim.cells.nickel_plate import (
     CHEMISTRIES,
     REFERENCE_C,
@@ -22,11 +22,9 @@ _SPREAD_V_PER_SOC = 0.3
 _SELF_DISCHARGE_PER_H = 0.005 / 24.0
 _DOUBLING_K = 12.0  # of self-discharge and wear
 
-_WEAR_PER_CYCLE = 1.0 / 1200.0
+_CYCLE_LIFE = 1200.0
 _WEAR_PER_OVERCHARGE = 1.0 / 250.0  # for each capacity's worth of oxygen
 _WEAR_PER_H = 1.0 / (8.0 * 8760.0)
-_MOST_WEAR = 3.0
-_WORN_CAPACITY = 0.2
 _WORN_RESISTANCE = 1.5
 _WORN_OXYGEN_V = -0.02
 
@@ -50,7 +48,8 @@ class NickelCells(Cells):
 
     def _set_up(self, random: np.random.Generator) -> None:
         condition = self.condition
-        self.chemistry = CHEMISTRIES[self.cell.chemistry]
+        has_plateau = self.cell.profile.termination == "plateau"
+        self.chemistry = CHEMISTRIES["nicd" if has_plateau else "nimh"]
         self.wear = condition.wear
         self.overcharge_ah = self.heat_j = self._recombining_a = 0.0
         self._new_ah = float(self.capacity_ah.mean())
@@ -92,6 +91,16 @@ class NickelCells(Cells):
         self._soc_lead -= lost - lost.mean()
         self._plate = self._plate._replace(soc=max(0.0, self._plate.soc - float(lost.mean())))
 
+    @property
+    def heat_j_per_k(self) -> float:
+        """The heat capacity of one cell."""
+        return self._thermal(self.chemistry.heat_capacity_j_per_k_ah, 0.0)[0]
+
+    def warm(self, kelvin: float) -> None:
+        """Warm every cell from outside."""
+        self._mean_c += kelvin
+        self.temperature_c.fill(self._mean_c)
+
     def plate_potential_v(self) -> float:
         """Give the positive plate's potential against Ag/Ag2O."""
         return self._plate_v
@@ -122,7 +131,7 @@ class NickelCells(Cells):
 
     def _usable_ah(self) -> float:
         locked = _MEMORY_CAPACITY * _memory(self._cycles_since_full)
-        return self._new_ah * (1.0 - _WORN_CAPACITY * self.wear) * (1.0 - locked)
+        return self._new_ah * (1.0 - WORN_CAPACITY * self.wear) * (1.0 - locked)
 
     def _warm(
         self, current_a: float, oxygen_a: float, voltage_v: float, dt_s: float, ambient_c: float
@@ -142,8 +151,9 @@ class NickelCells(Cells):
         """Apply wear, memory and self-discharge, and give the plate with its SOC rescaled."""
         oxygen = plate.oxygen_rate * hours
         pace = 2.0 ** ((self._mean_c - REFERENCE_C) / _DOUBLING_K)
-        worn = _WEAR_PER_CYCLE * drawn + _WEAR_PER_OVERCHARGE * oxygen + _WEAR_PER_H * hours
-        self.wear = min(self.wear + pace * worn, _MOST_WEAR)
+        per_cycle = 1.0 / (self.condition.cycle_life or _CYCLE_LIFE)
+        worn = per_cycle * drawn + _WEAR_PER_OVERCHARGE * oxygen + _WEAR_PER_H * hours
+        self.wear = min(self.wear + pace * worn, MOST_WEAR)
         self._cycles_since_full += drawn / _MEMORY_CYCLE_DEPTH
         self._cycles_since_empty += drawn / _MEMORY_CYCLE_DEPTH
         if plate.soc > _FULL_SOC:

@@ -51,14 +51,14 @@ class _Leg:
         self.current_a = self.bus_w = self.share = self.low_a = self.high_a = 0.0
         self._floor_v = self._ceiling_v = self._dt_s = self._store_ohm = 0.0
         self._voltage_v = pack.voltage_v
-        self._probed = False
+        self._probed = self.at_voltage = False
 
     def begin(self, command: ConverterCommand, k: int, dt_s: float) -> None:
         """Start a step at the commanded target."""
         self._dt_s, self._floor_v, self._ceiling_v = dt_s, command.floor_v[k], command.ceiling_v[k]
         self.low_a, self.high_a = min(command.low_a[k], 0.0), max(command.high_a[k], 0.0)
         self.share = command.share[k]
-        self._probed = False
+        self._probed = self.at_voltage = False
         if command.current_a[k]:
             self._move_to(command.current_a[k])
 
@@ -76,10 +76,10 @@ class _Leg:
         voltage_v = pack.voltage_after(current_a, dt_s)
         if current_a > 0.0 and voltage_v > self._ceiling_v:
             current_a = self.high_a = pack.current_at_voltage(self._ceiling_v, dt_s, 0.0, current_a)
-            voltage_v = pack.voltage_after(current_a, dt_s)
+            voltage_v, self.at_voltage = pack.voltage_after(current_a, dt_s), True
         elif current_a < 0.0 and voltage_v < self._floor_v:
             current_a = self.low_a = pack.current_at_voltage(self._floor_v, dt_s, current_a, 0.0)
-            voltage_v = pack.voltage_after(current_a, dt_s)
+            voltage_v, self.at_voltage = pack.voltage_after(current_a, dt_s), True
         if self._probed and abs(current_a - self.current_a) > 1e-9:
             self._store_ohm = (voltage_v - self._voltage_v) / (current_a - self.current_a)
         self.current_a, self._voltage_v, self._probed = current_a, voltage_v, True
@@ -91,6 +91,8 @@ class Converters:
 
     def __init__(self, packs: list[SimulatedPack], losses: ConverterLosses) -> None:
         self._legs = [_Leg(pack, losses) for pack in packs]
+        self.limited_by = ""
+        """What kept the last balance from serving its load."""
 
     def settle(
         self, command: ConverterCommand | None, load_w: float, mains_max_w: float, dt_s: float
@@ -99,6 +101,7 @@ class Converters:
 
         Give each store's current, the power from the mains, and the load that is then served.
         """
+        self.limited_by = "" if command else "no_command"
         if command is None:
             return [0.0] * len(self._legs), 0.0, 0.0
         holding, stored_w = [], 0.0
@@ -124,4 +127,5 @@ class Converters:
                 stored_w -= leg.bus_w
                 leg.take(each_w * leg.share)
                 stored_w += leg.bus_w
+        self.limited_by = "voltage" if any(leg.at_voltage for leg in holding) else "permit"
         return [leg.current_a for leg in self._legs], mains_w, mains_w - stored_w

@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
+from power_common.circuit import bracket
 from power_common.settings import REQUIRED, Settings, setting
+
+_LEAST_TORQUE = 0.005
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,8 +23,7 @@ class Rating(Settings):
         """The table covers every load."""
         if len(self.loads) != len(self.efficiencies):
             yield "give one of 'efficiencies' for each of 'loads'"
-        rising = all(low < high for low, high in pairwise(self.loads))
-        if not (rising and self.loads[:1] == (0.0,) and self.loads[-1] == 1.0):
+        if not _rises_from_0_to_1(self.loads):
             yield "let 'loads' rise from 0 to 1"
 
     def efficiency(self, power_w: float) -> float:
@@ -37,11 +39,57 @@ class Rating(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class LossMap(Settings):
+    """Losses by speed and torque, all as fractions of the machine's ratings, so that it resizes."""
+
+    speeds: tuple[float, ...] = setting(REQUIRED, "Rising fractions of the highest speed", 0.0, 1.0)
+    torques: tuple[float, ...] = setting(REQUIRED, "Rising fractions of rated torque", 0.0, 1.0)
+    losses: tuple[float, ...] = setting(
+        REQUIRED, "Over rated power: at each torque for the first speed, then the next", 0.0, 10.0
+    )
+
+    def problems(self) -> Iterator[str]:
+        """The grid is whole."""
+        for name, axis in (("speeds", self.speeds), ("torques", self.torques)):
+            if not _rises_from_0_to_1(axis):
+                yield f"let '{name}' rise from 0 to 1"
+        if len(self.losses) != (count := len(self.speeds) * len(self.torques)):
+            yield f"give {count} 'losses', one for each speed and torque"
+
+    def at(self, speed: float, torque: float) -> float:
+        """Interpolate. The loss fades out at the least torque, where the inverter is off."""
+        (slow, fast, faster), width = bracket(self.speeds, speed), len(self.torques)
+        low, high, higher = bracket(self.torques, torque)
+        at_slow, at_fast = (
+            (1.0 - higher) * self.losses[row * width + low]
+            + higher * self.losses[row * width + high]
+            for row in (slow, fast)
+        )
+        return ((1.0 - faster) * at_slow + faster * at_fast) * min(torque / _LEAST_TORQUE, 1.0)
+
+
+def _rises_from_0_to_1(axis: tuple[float, ...]) -> bool:
+    return all(low < high for low, high in pairwise(axis)) and axis[:1] + axis[-1:] == (0.0, 1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Machine(Rating):
-    """Something with a shaft."""
+    """Something with a shaft. The map and the temperatures are for a motor-generator."""
 
     max_torque_nm: float = setting(REQUIRED, "Rated torque", 0.1, 1e5)
     max_speed_rad_s: float = setting(REQUIRED, "Highest speed of the shaft", 1.0, 1e4)
+    loss_map: LossMap | None = setting(None, "In place of the efficiencies by load")
+    braking_efficiency: float | None = setting(None, "In place of either, in braking", 0.01, 1.0)
+    continuous_share: float = setting(0.55, "Of its ratings, that it can give for ever", 0.01, 1.0)
+    thermal_s: float = setting(300.0, "Time constant of its temperature", 1.0, 1e6)
+    derate_c: float = setting(150.0, "Its torque falls from this temperature", 30.0, 300.0)
+    max_c: float = setting(180.0, "... to none at this one", 30.0, 400.0)
+
+    def problems(self) -> Iterator[str]:
+        """Derating takes a range of temperature."""
+        yield from super().problems()
+        if self.derate_c >= self.max_c:
+            yield "set derate_c under max_c"
 
     def torque_limit_nm(self, speed_rad_s: float) -> float:
         """Give the rated torque, or less where the rated power is reached first."""

@@ -29,6 +29,13 @@ class RoadLoad(Settings):
     wheel_radius_m: float = setting(0.31045, "Rolling radius", 0.01, 2.0)
     wheel_inertia_kg_m2: float = setting(3.26, "Inertia of all wheels together", 0.0, 1e3)
     air_density_kg_m3: float = setting(1.2, "Density of the air", 0.0, 2.0)
+    friction_coefficient: float = setting(0.8, "Between the tyres and the road", 0.01, 3.0)
+    driven_share: float = setting(0.61, "Of the weight, that is on the driven wheels", 0.01, 1.0)
+    track_m: float = setting(1.5, "From the left wheels to the right, for turning", 0.01, 10.0)
+
+    def grip_n(self, grade: float) -> float:
+        """Give the most force that all the tyres together can pass."""
+        return self.friction_coefficient * self.mass_kg * GRAVITY_MPS2 / sqrt(1.0 + grade * grade)
 
     def forces(self, start_mps: float, end_mps: float, grade: float, dt_s: float) -> Forces:
         """Give the mean forces over a step of even acceleration. Grade is rise over run."""

@@ -1,130 +1,174 @@
-"""A car on the road: body, powertrain, converters and mains, balanced on one bus."""
+"""Any vehicle: a body, a powertrain, its stores and the mains, balanced on one bus."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
 from power_common.settings import Settings, setting
-from power_common.signals.vehicle import ConverterCommand
-from vehicle_sim.pack import SimulatedPack, solve_rising
+from power_common.signals.drive import DriveCommand
+from vehicle_sim.pack import SimulatedPack
 from vehicle_sim.power_stage.converters import ConverterLosses, Converters
+from vehicle_sim.power_stage.direct import DirectBus
 from vehicle_sim.power_stage.mains import Mains
 from vehicle_sim.vehicle.audit import Audit
-from vehicle_sim.vehicle.powertrain import Flow, Powertrain, PowertrainSettings
-from vehicle_sim.vehicle.road_load import Forces, RoadLoad
+from vehicle_sim.vehicle.climate import Climate
+from vehicle_sim.vehicle.dynamics import Dynamics, Move, Rider
+from vehicle_sim.vehicle.powertrain import Powertrain, PowertrainSettings
+from vehicle_sim.vehicle.road_load import RoadLoad
+
+_UNUSED_W = 0.01  # a limited step that leaves more than this of its power is balanced again
 
 
 @dataclass(frozen=True, kw_only=True)
 class VehicleSettings(Settings):
-    """What the car is made of, besides its stores."""
+    """What the vehicle is made of, besides its stores."""
 
     body: RoadLoad = setting(RoadLoad(), "Mass, drag and wheels")
+    pack_wh_per_kg: float | None = setting(
+        None, "Adds the packs' mass to body.mass_kg; unset, that includes them", 1.0, 2000.0
+    )
     powertrain: PowertrainSettings = setting(PowertrainSettings(), "Machines and gears")
+    regeneration: float = setting(1.0, "Share of the braking that is asked of the motors", 0, 1)
+    rider: Rider | None = setting(None, "Someone who pedals")
     converter: ConverterLosses = setting(ConverterLosses(), "Each store's converter")
+    cutoff_ratio: float = setting(
+        1.0, "With no converters: the lowest voltage, over the pack's empty voltage", 0.5, 2.0
+    )
     mains: Mains = setting(Mains(), "The outlet, and its path to the bus")
     auxiliary_w: float = setting(250.0, "Steady load on the bus", 0.0, 1e5)
+    climate: Climate = setting(Climate(), "Heating and cooling")
 
 
 class Vehicle:
-    """Goes as near to a speed as the machines and the stores allow."""
+    """Goes as near to a speed as the tyres, the machines and the stores allow.
 
-    def __init__(self, settings: VehicleSettings, packs: list[SimulatedPack]) -> None:
-        self._settings = settings
-        self._packs = packs
-        self._converters = Converters(packs, settings.converter)
-        self._audit = Audit()
-        self.powertrain = Powertrain(settings.powertrain, settings.body.wheel_radius_m)
-        self.speed_mps = self.distance_m = self.outlet_w = 0.0
-        self.flow = self.powertrain.operate(0.0, 0.0, 0.0)
-        self._planned_for: tuple[float, ...] = ()
-        self._planned: tuple[float, Forces, Flow]
+    Each store is behind a converter, and a step takes a `ConverterCommand`. If it is `direct`, its
+    one pack is on the bus itself, and a step takes a `ChargerCommand`.
+    """
+
+    def __init__(
+        self,
+        settings: VehicleSettings,
+        packs: list[SimulatedPack],
+        *,
+        direct: bool = False,
+        ambient_c: float = 25.0,
+    ) -> None:
+        body = settings.body
+        if settings.pack_wh_per_kg:
+            packs_kg = sum(pack.pack.energy_wh for pack in packs) / settings.pack_wh_per_kg
+            body = dataclasses.replace(body, mass_kg=body.mass_kg + packs_kg)
+        self._settings, self._packs, self._ambient_c = settings, packs, ambient_c
+        self._supply: DirectBus | Converters = Converters(packs, settings.converter)
+        self._converter = settings.converter
+        if direct:
+            self._supply = DirectBus(packs[0], settings.cutoff_ratio)
+            self._converter = ConverterLosses(resistance_ohm=0.0, drop_v=0.0)
+        self._on_mains = False
+        self.audit = Audit()
+        self.powertrain = Powertrain(settings.powertrain, body.wheel_radius_m, ambient_c)
+        self.dynamics = Dynamics(body, self.powertrain, settings.rider, settings.regeneration)
+        self.distance_m = self.outlet_w = self.served_w = self.shortfall_w = 0.0
+        self.move = self.dynamics.plan(0.0, 0.0, 1.0, 0.0)
+        """The last step."""
+        self.flow = self.move.flow
+        self.supply_limit = ""
+        """What kept the stores from giving, or from taking, what the last step asked."""
+        self._plans: dict[tuple[object, ...], Move] = {}
+
+    @property
+    def speed_mps(self) -> float:
+        """The speed at the end of the last step."""
+        return self.dynamics.speed_mps
+
+    @speed_mps.setter
+    def speed_mps(self, speed_mps: float) -> None:
+        self.dynamics.speed_mps = speed_mps
+        self._plans = {}
 
     @property
     def stored_j(self) -> float:
         """The net energy that has gone into the stores' terminals."""
         return sum([pack.energy_in_j for pack in self._packs])
 
+    def plan(
+        self,
+        goal_mps: float,
+        grade: float,
+        dt_s: float,
+        generator_w: float = 0.0,
+        targets: DriveCommand | None = None,
+    ) -> Move:
+        """Give the coming step, were the stores no limit. It is often asked for more than once."""
+        case = goal_mps, grade, dt_s, generator_w, targets
+        if case not in self._plans:
+            self._plans[case] = self.dynamics.plan(*case)
+        return self._plans[case]
+
     def load_w(self, goal_mps: float, grade: float, dt_s: float) -> float:
         """Give the bus load of a coming step, were the generator off."""
-        return self._plan(goal_mps, grade, dt_s, 0.0)[2].bus_w + self._settings.auxiliary_w
+        climate_w = self._climate_w(self._heats_w(dt_s))
+        return self.plan(goal_mps, grade, dt_s).flow.bus_w + self._settings.auxiliary_w + climate_w
 
     def step(
         self,
         goal_mps: float,
         grade: float,
         dt_s: float,
-        command: ConverterCommand | None,
+        command: Any,
         mains_max_w: float,
         ambient_c: float,
+        targets: DriveCommand | None = None,
     ) -> None:
-        """Move on by one step, and step the stores."""
-        s, auxiliary_w = self._settings, self._settings.auxiliary_w
-        generator_w = command.generator_w if command else 0.0
-        end_mps, forces, flow = self._plan(goal_mps, grade, dt_s, generator_w)
-        load_w = flow.bus_w + auxiliary_w
-        currents_a, mains_w, served_w = self._converters.settle(command, load_w, mains_max_w, dt_s)
+        """Move on by one step, and step the stores. The auxiliaries are served first."""
+        s, self._ambient_c, self._on_mains = self._settings, ambient_c, mains_max_w > 0.0
+        move = self.plan(goal_mps, grade, dt_s, getattr(command, "generator_w", 0.0), targets)
+        heats_w = self._heats_w(dt_s)
+        climate_w = self._climate_w(heats_w)
+        others_w = wanted_w = s.auxiliary_w + climate_w
+        load_w = move.flow.bus_w + wanted_w
+        currents_a, mains_w, served_w = self._supply.settle(command, load_w, mains_max_w, dt_s)
+        self.supply_limit = self._supply.limited_by
         if served_w < load_w:
-            auxiliary_w = min(auxiliary_w, max(served_w - min(flow.bus_w, 0.0), 0.0))
-            end_mps = self._derate(end_mps, grade, dt_s, generator_w, served_w - auxiliary_w)
-            forces, flow = self._operate(end_mps, grade, dt_s, generator_w)
+            others_w = min(wanted_w, max(served_w - min(move.flow.bus_w, 0.0), 0.0))
+            if move.flow.bus_w > 0.0:
+                move = self.dynamics.within(move, served_w - others_w)
+                move = move._replace(limited_by=self.supply_limit)
+            if (used_w := move.flow.bus_w + others_w) < served_w - _UNUSED_W:  # it has stalled
+                currents_a, mains_w, _ = self._supply.settle(command, used_w, mains_max_w, dt_s)
         elif served_w > load_w:
-            mean_mps = 0.5 * (self.speed_mps + end_mps)
-            flow = self._shed(mean_mps, sum(forces), generator_w, served_w - auxiliary_w)
-        loss_w = 0.0
-        for pack, current_a in zip(self._packs, currents_a, strict=True):
-            pack.step(current_a, dt_s, ambient_c)
-            loss_w += s.converter.loss_w(pack.current_a)
-        distance_m = 0.5 * (self.speed_mps + end_mps) * dt_s
-        self._audit.book_drive(forces, distance_m, flow, dt_s)
-        self._audit.book_bus(loss_w, auxiliary_w, dt_s)
-        self.outlet_w = 0.0
-        if mains_w:
-            self.outlet_w, path_loss_w = s.mains.draw(mains_w)
-            self._audit.book_mains(self.outlet_w, path_loss_w, dt_s)
-        self.speed_mps, self.flow = end_mps, flow
-        self.distance_m += distance_m
+            move = self.dynamics.shed(move, served_w - others_w)
+        share = others_w / wanted_w if wanted_w else 1.0
+        loss_w = self._step_stores(currents_a, [share * heat_w for heat_w in heats_w], dt_s)
+        self.audit.book_drive(move.forces, move.distance_m, move.flow, dt_s, move.rider_w)
+        self.audit.book_bus(loss_w, share * s.auxiliary_w, dt_s, share * climate_w)
+        self.outlet_w, path_loss_w = s.mains.draw(mains_w) if mains_w > 0.0 else (0.0, -mains_w)
+        self.audit.book_mains(self.outlet_w, path_loss_w, dt_s)
+        self.powertrain.warm(move.flow, dt_s, ambient_c)
+        self.move, self.flow = move, move.flow
+        self.served_w, self.shortfall_w = served_w, load_w - served_w
+        self.speed_mps = move.aim.end_mps
+        self.distance_m += move.distance_m
 
     def energy(self) -> dict[str, Any]:
         """Give the energy audit so far."""
-        kinetic_j = self._settings.body.kinetic_energy_j(self.speed_mps)
-        return self._audit.summary(self.stored_j, kinetic_j)
+        kinetic_j = self.dynamics.body.kinetic_energy_j(self.speed_mps)
+        return self.audit.summary(self.stored_j, kinetic_j)
 
-    def _operate(
-        self, end_mps: float, grade: float, dt_s: float, generator_w: float
-    ) -> tuple[Forces, Flow]:
-        forces = self._settings.body.forces(self.speed_mps, end_mps, grade, dt_s)
-        mean_mps = 0.5 * (self.speed_mps + end_mps)
-        return forces, self.powertrain.operate(mean_mps, sum(forces), generator_w)
+    def _climate_w(self, heats_w: list[float]) -> float:
+        return self._settings.climate.load_w(heats_w, self._ambient_c, is_parked=self._on_mains)
 
-    def _plan(
-        self, goal_mps: float, grade: float, dt_s: float, generator_w: float
-    ) -> tuple[float, Forces, Flow]:
-        """Find the step that the machines allow. It is usually the one that `load_w` foresaw."""
-        if (case := (self.speed_mps, goal_mps, grade, dt_s, generator_w)) != self._planned_for:
-            end_mps = min(goal_mps, self.powertrain.top_speed_mps)
-            forces, flow = self._operate(end_mps, grade, dt_s, generator_w)
-            if flow.excess_n > 0.0:
-                end_mps = solve_rising(
-                    lambda v: self._operate(v, grade, dt_s, generator_w)[1].excess_n, 0.0, end_mps
-                )
-                forces, flow = self._operate(end_mps, grade, dt_s, generator_w)
-            self._planned_for, self._planned = case, (end_mps, forces, flow)
-        return self._planned
+    def _heats_w(self, dt_s: float) -> list[float]:
+        return [self._settings.climate.heat_w(pack, dt_s) for pack in self._packs]
 
-    def _derate(
-        self, goal_mps: float, grade: float, dt_s: float, generator_w: float, bus_w: float
-    ) -> float:
-        """Find the speed that a power from the bus reaches."""
-        return solve_rising(
-            lambda v: self._operate(v, grade, dt_s, generator_w)[1].bus_w - bus_w,
-            0.0,
-            goal_mps,
-        )
-
-    def _shed(self, speed_mps: float, force_n: float, generator_w: float, bus_w: float) -> Flow:
-        """Feed the bus no more than it takes: turn the generator down, then the regeneration."""
-
-        def flow(cut: float) -> Flow:
-            left_w, regeneration = generator_w * max(1.0 - cut, 0.0), min(2.0 - cut, 1.0)
-            return self.powertrain.operate(speed_mps, force_n, left_w, regeneration)
-
-        return flow(solve_rising(lambda cut: flow(cut).bus_w - bus_w, 0.0, 2.0))
+    def _step_stores(self, currents_a: list[float], heats_w: list[float], dt_s: float) -> float:
+        """Give the loss in the converters."""
+        for pack, current_a, heat_w in zip(self._packs, currents_a, heats_w, strict=True):
+            # An injected fault, such as a short, may make another current flow.
+            due_w = current_a * pack.voltage_after(current_a, dt_s) if pack.faults else None
+            pack.step(current_a, dt_s, self._ambient_c)
+            if heat_w:
+                pack.cells.warm(heat_w * dt_s / pack.heat_j_per_k)
+            if due_w is not None:
+                self.audit.book_fault((pack.current_a * pack.voltage_v - due_w) * dt_s)
+        return sum([self._converter.loss_w(current_a) for current_a in currents_a])

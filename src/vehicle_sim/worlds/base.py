@@ -35,6 +35,10 @@ class World(ABC, Generic[S]):
         self.node = node
         self.reports: dict[Fault, Report] = {}
         """What has gone wrong with the scenario. It stands until the run ends."""
+        self.peers: tuple[str, ...] = getattr(node.settings, "peers", ())
+        """The kinds of node in the rig."""
+        self.unused: list[str] = []
+        """The settings that were given, and have no effect here."""
         self.set_up()
 
     def set_up(self) -> None:

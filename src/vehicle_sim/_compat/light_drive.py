@@ -1,37 +1,9 @@
-"""From a light vehicle's pack to its wheel: an inverter, a motor-generator and a reduction."""
+"""A light vehicle's drive on its own. `vehicle_sim.vehicle.vehicle.Vehicle` supersedes it."""
 
-import dataclasses
-from dataclasses import dataclass
-
-from power_common.settings import Settings, setting
 from power_common.signals.motor import Motor
 from vehicle_sim.pack import SimulatedPack, solve_rising
-from vehicle_sim.vehicle.machines import MG2, Machine, stage_loss_w
-
-# Assumed: the car's efficiency curve, five points lower, as suits a machine this small.
-HUB_MOTOR = dataclasses.replace(
-    MG2,
-    max_power_w=400.0,
-    max_torque_nm=8.0,
-    max_speed_rad_s=200.0,
-    efficiencies=tuple(round(value - 0.05, 3) for value in MG2.efficiencies),
-)
-_EMPTY_RATIO = 1.1  # the motor cuts out this far over the cell file's empty voltage
-
-
-@dataclass(frozen=True, kw_only=True)
-class DriveSettings(Settings):
-    """The drive."""
-
-    motor_w: float = setting(350.0, "Most power at the wheel; the rider adds the rest", 1.0, 1e4)
-    motor: Machine = setting(HUB_MOTOR, "The motor-generator")
-    reduction: float = setting(5.0, "Speed of the motor over that of the wheel", 0.1, 100.0)
-    gear_efficiency: float = setting(0.95, "Between the motor and the wheel", 0.1, 1.0)
-    inverter_efficiency: float = setting(0.96, "Of the inverter", 0.1, 1.0)
-    regeneration: float = setting(1.0, "Share of the braking that is asked of the motor", 0.0, 1.0)
-    efficiency: float | None = setting(
-        None, "In place of that machine, one figure from pack to wheel, with no braking", 0.1, 1.0
-    )
+from vehicle_sim.vehicle.machines import stage_loss_w
+from vehicle_sim.worlds.light_vehicle import _EMPTY_RATIO, DriveSettings
 
 
 class LightDrive:

@@ -1,0 +1,1 @@
+"""The range left, from the usable energy and the recent consumption."""

@@ -1,0 +1,1 @@
+"""Drive control: from the pedal to torque and speed targets."""
