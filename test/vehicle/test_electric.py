@@ -1,11 +1,14 @@
 """One pack straight on the bus: limits, heat, ageing, range, and the peer's energy."""
 
+import io
+
 import numpy as np
 import pytest
 
 import fastsim_peer
 import range_gauge
 from ampgraph.engines.record import simulate
+from ampgraph.output.tables import write_rows
 from ampgraph.output.vehicle import vehicle_columns, vehicle_figures
 from ampgraph.report.sections import vehicle
 from ampgraph.rig import load_rig
@@ -169,6 +172,14 @@ def test_the_current_of_an_injected_short_is_booked(trace):
     short = {"nodes.simulator.truth.pack1.faults.a": {"kind": "shorted", "at_s": 10, "for_s": 2}}
     run, _ = run_ev(trace(range(20)) | short)
     assert run.results["simulator"]["energy"]["supplied_wh"]["injected_faults"] < -50
+
+
+def test_numpy_reads_a_trace_whose_reasons_have_commas(trace):
+    run, _ = run_ev(trace([0, 1, 0]))
+    run.topics["pack1/permit"][2] = run.topics["pack1/permit"][2]._replace(reason="one, two")
+    write_rows(run, text := io.StringIO())
+    read = np.genfromtxt(text.getvalue().splitlines(), delimiter=",", names=True, deletechars="")
+    assert read["vehicle.distance_m"][-1] == pytest.approx(1.0)
 
 
 def test_a_setting_that_does_nothing_is_named(trace):

@@ -53,7 +53,8 @@ def write_rows(run: Run, file: IO[str], *, header: bool = True) -> None:
     columns = trace_columns(run)
     for name, values in list(columns.items())[1:]:
         if values and isinstance(values[0], str):
-            safe = {text: as_text(text) for text in set(values)}
+            # With no comma in a cell, readers that ignore quotes, as NumPy's does, can split a row.
+            safe = {text: as_text(text).replace(",", ";") for text in set(values)}
             columns[name] = [safe[text] for text in values]
         else:
             columns[name] = [f"{value:.7g}" for value in values]

@@ -15,7 +15,7 @@ from vehicle_sim.worlds.base import ChargerVisit, ChargerWorld
 _ERRAND = (1.8, 1.1, 1.1, 0.9, 0.15, 0.15, 2.0, 1.4, 1.25, 0.15)
 _STOPS = (4, 9)  # the parts that begin with braking
 _SWITCHING_STEP_S = 0.1
-_TRICKLE_RATE = 0.01
+_TRICKLE_RATE = 0.01  # under FLOW_RATE, so that a maintenance charge is not taken for idling
 _NEARLY_EMPTY = 0.04  # where a long step would jump past the cut-off
 
 
