@@ -196,6 +196,23 @@ def test_two_channels_that_share_their_noise_are_one_cell(pack, wired, hidden_v,
     assert faults[-1] == ["taps_duplicated"] * len(lost)
 
 
+@pytest.mark.parametrize(("apart_v", "faults"), [(0.0, ["taps_duplicated"]), (2e-4, [])])
+def test_on_a_quiet_monitor_two_channels_that_climb_as_one_are_one_cell(pack, apart_v, faults):
+    """Two real cells 0.2 mV apart read differently in one sample of five."""
+    cells_v = 3.8 + 0.00037 * np.arange(400)[:, None] + [0.0, 0.004, 0.004 + apart_v, 0.009]
+    raws = [
+        Battery(5.0 * n, sum(taps_v) + 0.1, 5.0, 25.0, tuple(taps_v))
+        for n, taps_v in enumerate(cells_v.round(3).tolist())
+    ]
+    assert checked(pack, raws)[1][-1] == faults
+
+
+def test_a_sound_sample_passes_whole(pack):
+    names = {"serial": "A", "frame_id": "base", "location": "left", "health": SupplyHealth.COLD}
+    raw = Battery(1.0, 15.6, -2.0, 25.0, (3.9,) * 4, (24.0,), soc=0.5, **names)
+    assert checked(pack, [raw])[0] == (raw,)
+
+
 def test_a_lone_cell_voltage_that_is_the_packs_is_no_tap(pack):
     measured, faults = checked(pack, [Battery(0.0, 15.6, -2.0, 25.0, (15.6,))])
     assert (measured[0].cell_voltages_v, faults) == ((), [[]])

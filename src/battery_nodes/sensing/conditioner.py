@@ -16,7 +16,7 @@ from power_common.current import FLOW_RATE
 from power_common.faults import sensing as faults
 from power_common.faults.row import Report
 from power_common.settings import Settings, setting
-from power_common.signals.battery import Battery, battery_of
+from power_common.signals.battery import Battery, SupplyStatus, battery_of
 
 Field = Literal["current", "temperature", "cells", "cell_temperatures", "percentage"]
 _LEAST_CODE = 100.0  # a smaller current may well equal one by chance
@@ -224,8 +224,8 @@ class Conditioner:
 
 def _measured(raw: Battery, readings: tuple[object, ...], soc: float) -> Battery:
     """Give the voltage, current, temperature and cell readings with the driver's other fields."""
-    names = raw.health, 0, raw.frame_id, raw.location
-    return battery_of((raw.time_s, *readings, True, raw.serial, soc, nan, nan, nan, 0, *names))
+    rest = nan, nan, nan, SupplyStatus.UNKNOWN, raw.health, 0, raw.frame_id, raw.location
+    return battery_of((raw.time_s, *readings, True, raw.serial, soc, *rest))
 
 
 def _discard(value: float, report: Report, found: list[Report]) -> float:

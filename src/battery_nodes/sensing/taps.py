@@ -18,6 +18,7 @@ _STILL_V = 0.006  # a tap that stays this close has not moved
 _SETTLING_S = 3.0 * _QUICK_S
 _OTHERS_MOVED_V, _HIDDEN_V, _SURELY_HIDDEN_V = 0.04, 0.025, 0.12
 _SHARED_FLICKERS = 16  # too many for two channels with a noise each
+_SHARED_CLIMBS = 100  # and for two cells, which would cross each step at different times
 
 
 class _LastMove(NamedTuple):
@@ -159,22 +160,28 @@ class _DuplicateCheck:
     def __init__(self, series: int) -> None:
         self._last_v: tuple[float, ...] = (nan,) * (series + 1)
         self._changes_v = [0.0] * series
-        self._flickers = [0] * series if series > 1 else []
+        self._flickers = [0.0] * series if series > 1 else []
         self.found: dict[int, Report] = {}
         """By the later cell of each pair."""
 
     def update(self, taps_v: tuple[float, ...], pack_v: float, missing_v: float) -> None:
-        """Count as noise a change that reverses the one before, against some other reading."""
+        """Count as noise a change that reverses the one before, against some other reading.
+
+        A quiet monitor has none. There a steady climb counts, unless other pairs keep pace too.
+        """
         last_v, now_v = self._last_v, (*taps_v, pack_v)
         self._last_v = now_v
+        is_sole_pair = sum(count > _SHARED_FLICKERS / 4 for count in self._flickers) <= 1
         for n in range(len(self._flickers)):
             if taps_v[n] != taps_v[n - 1]:
-                self._flickers[n] = 0
+                self._flickers[n] = 0.0
                 self.found.pop(n, None)
             elif change_v := taps_v[n] - last_v[n]:
-                self._flickers[n] += change_v * self._changes_v[n] < 0.0 and any(
-                    change_v * (a - b) < 0.0 for a, b in zip(now_v, last_v, strict=True)
-                )
+                if change_v * self._changes_v[n] < 0.0:
+                    moves_v = (a - b for a, b in zip(now_v, last_v, strict=True))
+                    self._flickers[n] += any(change_v * move_v < 0.0 for move_v in moves_v)
+                elif change_v > 0.0 and is_sole_pair:
+                    self._flickers[n] += _SHARED_FLICKERS / _SHARED_CLIMBS
                 self._changes_v[n] = change_v
             if self._flickers[n] >= _SHARED_FLICKERS and abs(missing_v) > _HIDDEN_V:
                 cell = n or len(taps_v)
