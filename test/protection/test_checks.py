@@ -55,7 +55,7 @@ def test_a_pack_a_sixth_of_its_set_size_is_charged_slowly(docked):
         simulator__dock__charger_rate=5.0,
         **{f"{TRUTH}__real__parallel": 1},
     )
-    assert said(run, "times the cell file's")
+    assert said(run, "times what is expected")
     assert 0.0 < run.series("pack1/truth", "current_a")[6:].max() < 2.9
 
 

@@ -69,6 +69,18 @@ def test_strings_that_drop_out_slow_the_charge(bench, after_s):
     assert charge(rig, 4 * OHM, 9).charge_a == pytest.approx(1.875, rel=0.1)
 
 
+def test_a_pack_that_was_better_than_its_file_is_compared_with_itself(bench):
+    rig = bench(mains=True)
+    charge(rig, 0.5 * OHM, 60)
+    assert charge(rig, 1.5 * OHM, 9).charge_a == pytest.approx(7.5 / 3, rel=0.15)
+
+
+def test_the_rebound_from_a_heavy_load_is_not_the_knee_of_lfp(bench):
+    rig = bench(mains=False)
+    rig.feed(40, dt_s=1.0, cells_v=(3.05,) * 4, current_a=-5.0)
+    assert rig.feed(8, dt_s=1.0, cells_v=(3.44,) * 4, current_a=5.0).voltage_v == 16.8
+
+
 @pytest.mark.parametrize(("cell_v", "ratio"), [(4.11, 2.9), (3.05, 4.0), (3.7, 1.8)])
 def test_a_jump_near_full_or_empty_or_a_small_one_is_no_new_resistance(bench, cell_v, ratio):
     rig = bench(mains=True, max_resistance_ratio=1.5)

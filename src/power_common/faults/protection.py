@@ -195,7 +195,7 @@ HIGH_RESISTANCE = Fault(
     "high_resistance",
     WARN,
     Reaction.LIMIT,
-    "The resistance is {ratio:.1f} times the cell file's",
+    "The resistance is {ratio:.1f} times what is expected",
     "Check `parallel`, the capacity and the connections",
     "Charge is limited to {charge_a:.1f} A",
     clears="it is under `max_resistance_ratio`",

@@ -58,7 +58,8 @@ class CellTypeCheck:
     def _is_lfp(self, now: Window) -> bool:
         """Sum the rise that neither resistance nor charge explains, and forget any shortfall."""
         charge = now.rate * now.span_s / 3600.0
-        rise_v, self._highest_v = now.highest_v - self._highest_v, now.highest_v
+        # A rise to the knee from under it may be the rebound from a heavy load.
+        rise_v, self._highest_v = now.highest_v - max(self._highest_v, _KNEE_V[0]), now.highest_v
         is_low = abs(now.rate) < _LIGHT_RATE and now.highest_v < _LOW_V
         self._room = _ROOM_SOC if is_low else self._room - max(0.0, charge)
         may_be_full = (

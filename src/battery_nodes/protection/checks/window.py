@@ -15,6 +15,7 @@ _LEAST_STEP_V = 0.004  # by the cell file, for a change of current to show the r
 _STEPS = 7
 _STEEP_SOC = 0.15  # under which a discharge's resistance differs widely between cells
 _ASSUMED_C = 25.0
+_LEAST_RATIO = 0.4
 _STEADY = 0.1  # of the current
 _LEAST_JUMP_V = 0.02
 _SLOPE_SLACK = 3.0  # times the open-circuit voltage's rise
@@ -34,7 +35,10 @@ class Window(NamedTuple):
     rise_v: float
     """How much of that the current has added since the window before."""
     ratio: float
-    """The measured resistance over the file's, or NaN before the current has changed."""
+    """The measured resistance over the file's, or NaN before the current has changed.
+
+    After a jump it is over the pack's own earlier resistance, if that was lower.
+    """
     last: Battery
 
 
@@ -45,6 +49,7 @@ class Windows:
         self._pack, self._circuit = pack, pack.model.circuit
         self._lagged_a = [0.0] * len(self._circuit.time_constants_s)
         self._before: Window | None = None
+        self._usual = 1.0  # the ratio before a jump, where the pack was better than its file
         self._recent: deque[Window] = deque(maxlen=2)
         self._ratios: deque[float] = deque(maxlen=_STEPS)
         self._clear()
@@ -69,13 +74,18 @@ class Windows:
         window = self._close(sample, now.hottest_c)
         self._clear()
         if added := self._added_resistance(window, resolution_v / self._pack.series):
-            window = window._replace(
-                ratio=max(max(1.0, self._recent[0].ratio) + added, window.ratio)
-            )
-            self._ratios = deque([window.ratio], maxlen=_STEPS)
+            before = self._ratio_before()
+            self._usual = min(self._usual, before)
+            self._ratios = deque([max(before + added, window.ratio * self._usual)], maxlen=_STEPS)
+            window = window._replace(ratio=self._ratios[0] / self._usual)
         self._before = window
         self._recent.append(window)
         return window
+
+    def _ratio_before(self) -> float:
+        """Give the resistance over the file's, as it was before the last two windows."""
+        ratio = self._recent[0].ratio * self._usual
+        return 1.0 if isnan(ratio) else max(ratio, _LEAST_RATIO)
 
     def _added_resistance(self, now: Window, resolution_v: float) -> float:
         """Give a jump of the voltage under a steady charge in units of the file's ohmic drop.
@@ -96,7 +106,8 @@ class Windows:
         ohmic_v = self._ohms(soc, now.temperature_c)[0] * now.rate * self._pack.model.capacity_ah
         # Limiting the current must give a step that measures the resistance again.
         can_tell = _STEEP_SOC < soc < _KNEE_SOC and ohmic_v > 2.0 * _LEAST_STEP_V
-        return jump_v / ohmic_v if can_tell and jump_v > max(least_v, ohmic_v) else 0.0
+        is_doubled = jump_v > max(least_v, ohmic_v * min(self._ratio_before(), 1.0))
+        return jump_v / ohmic_v if can_tell and is_doubled else 0.0
 
     def _ohms(self, soc: float, celsius: float) -> tuple[float, ...]:
         return self._circuit.resistances(soc, _ASSUMED_C if isnan(celsius) else celsius)
@@ -121,6 +132,6 @@ class Windows:
                 and (soc > _STEEP_SOC or min(rate, before.rate) > -0.1)
             ):
                 self._ratios.append((mean_v - before.mean_v) / rise_v)
-        ratio = median_low(self._ratios) if self._ratios else nan
+        ratio = median_low(self._ratios) / self._usual if self._ratios else nan
         highest_v = self._highest_v / self._count
         return Window(self._span_s, mean_v, highest_v, rate, celsius, drop_v, rise_v, ratio, sample)
