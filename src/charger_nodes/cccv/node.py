@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from math import inf, isfinite, nan
 from typing import Any
 
+from charger_nodes.cccv.full_charge import FullChargeSchedule
 from charger_nodes.cccv.method import Cccv
 from charger_nodes.cccv.settings import CccvSettings
 from charger_nodes.manager import ChargeManager, ManagerSettings, PackInputs
@@ -30,6 +31,7 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         self._bms = BmsTermination(self, settings.pack)
         self._charge: Cccv | None = None
         self._completed = 0
+        self._full = FullChargeSchedule()
         topic = settings.pack.topic("bms_request")
         self._bms_request = self.subscribe(topic, BmsRequest, Timing.OPTIONAL)
         self._requested = BmsRequest(0.0)
@@ -44,6 +46,7 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         """Run the charge while it is wanted, and hold it while it cannot go on."""
         if not self.wanted:
             self._charge = None
+            self._full.count(nan)
             return self.idle(time_s)
         if not (cell := self.settings.pack.model).profile.is_lithium:
             self.faults.append(fault := charging.WRONG_CHARGE_METHOD(chemistry=cell.chemistry))
@@ -61,17 +64,25 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
             return self._wait(charge, time_s, self._inputs.reject("cell voltages"))
         allowed_a = min(permit.charge_a, self.spare_a)
         request = charge.update(time_s, estimate, allowed_a, permit.voltage_v or inf)
-        self._completed += request.stage == "done" and before != "done"
+        self._full.count(nan if before in ("done", "fault") else estimate.soc)
+        if request.stage == "done" and before != "done":
+            self._completed += 1
+            if charge.settings.target_soc >= 1.0:
+                self._full.cycles = 0.0
         self.save_now |= request.stage != before
         self.faults.append(charge.fault)
         return request
 
     def _with_bms_request(self, charge: Cccv) -> Cccv:
-        """Lift `target_soc` while a BMS asks for charge. A new request restarts a done charge."""
+        """Lift `target_soc` while a BMS asks for charge, or a full charge is due.
+
+        A new request of a BMS restarts a charge that is done.
+        """
         before, now = self._requested, self._bms_request.value or self._requested
         if charge.stage == "done" and (now.charge > before.charge or now.full > before.full):
             charge = Cccv(self.settings)
-        lifted = (now.charge or now.full) and self.settings.target_soc < 1.0
+        is_due = self._full.is_due(self.settings)
+        lifted = (now.charge or now.full or is_due) and self.settings.target_soc < 1.0
         charge.settings = replace(self.settings, target_soc=1.0) if lifted else self.settings
         self._requested = now
         return charge
@@ -99,9 +110,10 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
             self._charge.settings = settings
 
     def snapshot(self) -> dict[str, Any]:
-        """Give the timers of a charge under way, or its fault."""
+        """Give the timers of a charge under way or its fault, and the cycles since full."""
         charge = self._charge if self._charge and self._charge.stage != "done" else None
-        return super().snapshot() | {"charge": charge.snapshot() if charge else None}
+        own = {"charge": charge.snapshot() if charge else None, "cycles": self._full.cycles}
+        return super().snapshot() | own
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take them back."""
@@ -109,6 +121,7 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
             charge = Cccv(self.settings)
             charge.restore(state["charge"])
             self._charge = charge
+        self._full.cycles = float(state.get("cycles", 0.0))
         super().restore(state)
 
     def summary(self) -> dict[str, Any]:

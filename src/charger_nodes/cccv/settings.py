@@ -17,6 +17,12 @@ class CccvSettings(Settings):
     target_soc: float = setting(
         1.0, "End the charge at this level and hold it there; 1 is full", 0.1, 1.0, live=True
     )
+    full_every_cycles: float | None = setting(
+        None,
+        "Under a target_soc, charge to full after this many cycles; 0: never; unset: 5 for LFP",
+        0.0,
+        live=True,
+    )
     termination_rate: float = setting(0.05, "The charge ends under this current", 0.001, 1.0)
     termination_band_v: float = setting(0.03, "... if this close to the target", 0.001, 0.2)
     confirm_s: float = setting(30.0, "How long an end or a restart must be seen", 0.0, 3600.0)
