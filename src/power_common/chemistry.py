@@ -70,6 +70,12 @@ class ChemistryProfile:
     """Whether the open-circuit voltage says little of the SOC over most of its range."""
     duty: float = 1.0
     """How hard such cells are commonly worked, beside lithium ones."""
+    peukert: float = 0.0
+    """Peukert's exponent less 1, where a circuit does not show what a heavy load leaves unused."""
+    end_rate: float = 0.05
+    """The current, in C, at which a taper is taken to end."""
+    taper_h: float | None = None
+    """The time constant of that taper, where it does not follow from the circuit."""
     recharge_drop_v: float = 0.1
     """A full cell is charged again when its voltage has fallen this far."""
     max_warming_c_per_min: float = 1.5
@@ -101,6 +107,7 @@ _NIMH = ChemistryProfile(
     ratings=Ratings(1.65, 0.9, 0.15, 1.0, 5.0, -5.0, 62.0),
     prior=Prior(0.03, 0.2, 2500.0, 0.95),
     model_error=ModelError(voltage_v=0.02, empty_soc=0.05, worn_resistance=0.2),
+    taper_h=0.0,
     max_warming_c_per_min=3.5,  # a full cell warms quickly, which its manager has to see
     lowest_label=0.84,
     common_series=(6, 10, 12, 20),
@@ -142,6 +149,9 @@ PROFILES: dict[Chemistry, ChemistryProfile] = {
         prior=Prior(0.005, 0.1, 2000.0, 0.97),
         model_error=ModelError(voltage_v=0.015),
         duty=0.25,
+        peukert=0.15,
+        end_rate=0.02,
+        taper_h=1.0,  # the ampere-hour rule: it takes as many amperes as it lacks ampere-hours
         lowest_label=0.91,
         common_series=(3, 6, 12, 18, 24),
         largest_ah=4000.0,

@@ -88,6 +88,11 @@ class Limits(Settings):
             if low > high:
                 yield f"{lower} ({low:g}) is over {upper} ({high:g}); change them together"
 
+    @property
+    def healthy_v(self) -> float:
+        """A cell over this is not near its cut-off. An empty one recovers this far at rest."""
+        return self.empty_v + 0.25 * (self.full_v - self.empty_v)
+
     def rated(self, changes: Mapping[str, Any]) -> "Limits":
         """Give these limits with changes. The tiers of a rating move with it, unless given."""
         wanted = dict(changes)

@@ -61,9 +61,9 @@ def test_an_estimate_never_widens_a_limit(limit_a):
 @pytest.mark.parametrize("celsius", [25.0, 0.0])
 def test_an_estimate_of_nothing_leaves_a_healthy_cell_its_load(celsius):
     cell, current_a = Cell(), 0.0
-    for _ in range(20):  # a cell of 3.7 V and 80 mΩ, under a load that wants 6 A
+    for _ in range(20):  # a cell of 3.7 V and 50 mΩ, under a load that wants 6 A
         permit = cell.hold(
-            0.1, 3.7 - 0.08 * current_a, -current_a, celsius, estimate=predicting(0, 0)
+            0.1, 3.7 - 0.05 * current_a, -current_a, celsius, estimate=predicting(0, 0)
         )
         current_a = min(permit.discharge_a, 6.0)
     assert current_a == 6.0

@@ -32,6 +32,8 @@ _FORMATS = {
     "usable_soc": "%.5f",
     "time_to_empty_s": "%.0f",
     "soh_std": "%.4f",
+    "usable_energy_std_wh": "%.4g",
+    "at_reserve": "%d",
 }
 _TABLE = Kind("an earlier estimate", rb"\Atime_s,soc,soc_std,")
 _ROW = ",".join(_FORMATS.values()).encode() + b"\n"

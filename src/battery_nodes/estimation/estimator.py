@@ -5,7 +5,7 @@ which costs little and gives the same answer at any sample rate.
 
 In `Estimator.update`, `SampleWindow` counts and averages a sample, `StartSequence` says how a
 voltage is used, the monitors check it, `FilterBank` and `CellSpread` predict and update,
-`UsableEnergy` predicts the cut-off, and `Readout` gives the result.
+`Forecaster` predicts energy, time and power, and `Readout` gives the result.
 """
 
 from dataclasses import dataclass
@@ -18,9 +18,10 @@ from battery_nodes.estimation.filter.cell_spread import CellSpread
 from battery_nodes.estimation.filter.ekf import SocEkf
 from battery_nodes.estimation.filter.layout import GAIN, RESISTANCE, SOC, WEAR
 from battery_nodes.estimation.filter.tuning import LEAST_STD
-from battery_nodes.estimation.forecast.power import CellState, StateOfPower
+from battery_nodes.estimation.forecast.forecaster import Forecaster
+from battery_nodes.estimation.forecast.power import CellState
 from battery_nodes.estimation.forecast.readout import Readout
-from battery_nodes.estimation.forecast.usable_energy import UsableEnergy, WeakestCell
+from battery_nodes.estimation.forecast.usable_energy import WeakestCell
 from battery_nodes.estimation.model.cell_model import CellModel, dot
 from battery_nodes.estimation.monitors.current_offset import OffsetMonitor
 from battery_nodes.estimation.monitors.full_charge import DETECTORS, FullDetector
@@ -66,12 +67,17 @@ class EstimatorSettings(Settings):
     use_voltage: bool = setting(
         True, "False only counts charge, from initial_soc or else from the first voltage"
     )
+    reserve_wh: float | None = setting(
+        None, "The energy that the way home takes; unset leaves at_reserve false", 0.0
+    )
 
 
 def without_soc(estimate: Estimate) -> Estimate:
     """Give what is published until `Estimator.has_soc`: all that follows from the SOC is NaN."""
     energies = ("energy_wh", "usable_energy_wh", "time_to_empty_s", "time_to_full_s")
-    unknown = ("soc", "soc_std", "usable_soc", "max_charge_a", "max_discharge_a", *energies)
+    stds = ("usable_energy_std_wh", "time_to_full_std_s")
+    limits = ("max_charge_a", "max_discharge_a")
+    unknown = ("soc", "soc_std", "usable_soc", *stds, *limits, *energies)
     return estimate._replace(**dict.fromkeys(unknown, nan))  # type: ignore[arg-type]
 
 
@@ -82,7 +88,7 @@ class Estimator:
         self._settings, self._pack = settings, pack
         self._model = CellModel(pack.model)
         self._window = SampleWindow(self._model, pack, settings.assumed_temperature_c)
-        self._power = StateOfPower(self._model, pack)
+        self.forecaster = Forecaster(self._model, pack, settings.reserve_wh)
         self._serial = ""
         self._offset = self._misfit_v = 0.0
         self._gain = 1.0
@@ -99,7 +105,8 @@ class Estimator:
         prior = guess if settings.initial_soc_std is None else None
         self._start = StartSequence(Stage.GIVEN if is_given else Stage.NO_VOLTAGE, prior)
         self._full = DETECTORS.get(model.profile.termination, FullDetector)(self._pack.model)
-        self._knee, self._energy, self._readout = KneeMonitor(model), UsableEnergy(model), Readout()
+        self._knee, self._readout = KneeMonitor(model), Readout(self.forecaster.reserve)
+        self.forecaster.reset()
         self._period_s = settings.correction_period_s or _SHORT_PERIOD_S
         self._restart_monitors()
         if guess is not None:
@@ -179,7 +186,7 @@ class Estimator:
         is_paused = self._start.stage is Stage.PAUSED
         return store_filters(self._pack, ekf, self._spread) | {
             "serial": self._serial,
-            "loads": list(self._energy.stretches),
+            "loads": list(self.forecaster.energy.stretches),
             "lagged": self._start.lagged if is_paused else self._true_lagged(),
             "easing": self._readout.easing,
         }
@@ -199,8 +206,8 @@ class Estimator:
         self._begin(None)
         self._window.rewind()
         self._bank.set(ekf)
-        self._energy = UsableEnergy(self._model)
-        self._energy.stretches.extend(loads)
+        self.forecaster.reset()
+        self.forecaster.energy.stretches.extend(loads)
         self._serial, self._spread, self._readout.easing = serial, spread, easing
         self._start = StartSequence(Stage.TRACKING)
         self._start.on_pause(lagged)
@@ -255,6 +262,7 @@ class Estimator:
                 member.inflate_capacity()
         self._period_s = self._settings.correction_period_s or _SHORT_PERIOD_S
         self._update_cells(sample)
+        self.forecaster.reserve.reset()
         self._summarise()
 
     def _use_given_soc(self) -> None:
@@ -320,24 +328,23 @@ class Estimator:
     def _update_cells(self, sample: Battery, load: Load | None = None) -> bool:
         """Update the cells' differences and current limits. Tell whether those are the ratings."""
         model, window, pack = self._model, self._window, self._pack
-        low_v, drops_v = self._bank.best.point.source_v, self._bank.best.point.drops_v
-        high_v, lagged = low_v, self._true_lagged()
+        point, lagged = self._bank.best.point, self._true_lagged()
+        low_v = high_v = 0.0
         if 1 < len(sample.cell_voltages_v) == pack.series and window.has_voltage:
             self._spread = self._spread or CellSpread(model, pack.series)
-            drop_v = dot(drops_v, [window.current - self._offset, *lagged])
+            drop_v = dot(point.drops_v, [window.current - self._offset, *lagged])
             self._spread.update(window.plausible(sample.cell_voltages_v), self.mean_soc, drop_v)
-            low_v += min(window.extremes_v[0] - window.voltage_v, 0.0)
-            high_v += max(window.extremes_v[1] - window.voltage_v, 0.0)
-        if load:
-            self._energy.add(load, drops_v, is_working=self._is_working)
-        ocv_v = model.table(window.temperature_c).ocv_v
-        cell = CellState(self.mean_soc, self._gain, ocv_v, drops_v, lagged, low_v, high_v)
-        self._readout.limits = self._power.predict(cell)
-        return self._power.is_rated(self._readout.limits)
+            low_v = min(window.extremes_v[0] - window.voltage_v, 0.0)
+            high_v = max(window.extremes_v[1] - window.voltage_v, 0.0)
+        table = model.table(window.temperature_c)
+        state = self._bank.best.estimate
+        std = sqrt(state.variance(RESISTANCE)) / state.x.item(RESISTANCE)
+        cell = CellState(self.mean_soc, self._gain, std, table, point, lagged, low_v, high_v)
+        return self.forecaster.add(self._readout, cell, load)
 
     def _summarise(self) -> None:
         """Work out what is published until the next update."""
-        best, energy, out = self._bank.best, self._energy, self._readout
+        best, out = self._bank.best, self._readout
         soc, variance = self._bank.moments()
         self._offset, self._gain = best.offset, best.estimate.gain
         out.offset_a = self._offset * self._pack.capacity_ah
@@ -350,14 +357,7 @@ class Estimator:
         out.soh_std = out.soh * sqrt(best.estimate.variance(GAIN) + best.estimate.variance(WEAR))
         empty_std = self._model.profile.model_error.empty_soc * (1.0 - soc)
         out.std = min(hypot(sqrt(variance), margin, LEAST_STD, empty_std) / span, 0.35)
-        if energy.is_stale(usable, celsius := self._window.temperature_c):
-            resistance = self._spread.weakest_resistance() if self._spread else 1.0
-            energy.predict(
-                WeakestCell(usable, celsius, learned_by(best), resistance, self._misfit_v)
-            )
-        out.floor = min(energy.floor / span, 0.99)
-        wh_per_v = self._pack.series * self._pack.capacity_ah
-        mean_v = self._model.mean_voltage_v(soc - max(usable, 0.01), soc)
-        out.full_wh = mean_v * wh_per_v * out.soh
-        out.loaded_wh = max(energy.mean_v, 0.0) * wh_per_v * out.soh
-        out.s_per_wh = 3600.0 / (energy.power * wh_per_v) if self._is_working else nan
+        resistance = self._spread.weakest_resistance() if self._spread else 1.0
+        celsius = self._window.temperature_c
+        weakest = WeakestCell(usable, celsius, learned_by(best), resistance, self._misfit_v)
+        self.forecaster.summarise(out, weakest, soc, span)

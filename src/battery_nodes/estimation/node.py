@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import isnan, nan
+from math import inf, isnan, nan
 from typing import Any, Literal
 
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings, without_soc
+from battery_nodes.estimation.forecast.charge_time import ChargeGoal
 from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings, with_plate
 from battery_nodes.estimation.probe.exchange import Probing, apply_probe
 from battery_nodes.estimation.probe.regression import ProbeSettings
@@ -14,9 +15,14 @@ from power_common.cell import Pack
 from power_common.component import Component, Timing
 from power_common.entry import run_node
 from power_common.faults.common import NO_DATA
-from power_common.faults.estimation import PLATE_UNUSABLE
+from power_common.faults.estimation import PLATE_UNUSABLE, RESERVE_INVALID
+from power_common.faults.row import Report
 from power_common.settings import setting
 from power_common.signals.battery import Battery, Estimate, Permit, Plate
+from power_common.signals.charging import ChargeRequest
+
+_NO_MANAGER = ChargeGoal()
+_CHARGED = ("done", "float")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +38,13 @@ class EstimationSettings(EstimatorSettings):
     plate: PlateSettings = setting(PlateSettings(), "For a cell file with positive-plate tables")
 
     def problems(self) -> Iterator[str]:
-        """A plate cannot be read without tables."""
+        """A plate cannot be read without tables, and a reserve has to fit in the pack."""
         yield from super().problems()
+        if self.reserve_wh and self.reserve_wh >= self.pack.energy_wh:
+            yield (
+                f"reserve_wh is {self.reserve_wh:g}, and {self.pack.name} holds only "
+                f"{self.pack.energy_wh:.4g} Wh; give the energy of the way home in watt-hours"
+            )
         if self.plate.expected and self.pack.model.plate is None:
             yield (
                 f"plate.expected is set, but the {self.pack.model.chemistry} cell {self.pack.cell} "
@@ -51,6 +62,9 @@ class SocEstimation(Component[EstimationSettings]):
         pack = settings.pack
         self._measured = self.subscribe(pack.topic("measured"), Battery)
         self._permit = self.subscribe(pack.topic("permit"), Permit, Timing.OPTIONAL)
+        self._request = self.subscribe("charge/request", ChargeRequest, Timing.OPTIONAL_FEEDBACK)
+        self.listen(pack.topic("reserve"), "Float32", self.set_reserve)
+        self._bad_reserve: Report | None = None
         self._estimate = self.publish(pack.topic("estimate"), Estimate)
         self._state = self.publish(pack.topic("battery_state"), Battery)
         self._probing = Probing(self, settings.probe, pack) if settings.probe else None
@@ -68,6 +82,7 @@ class SocEstimation(Component[EstimationSettings]):
             self.set_faults(time_s, NO_DATA(topic=self._measured.topic))
             self._state.value = self._supply.silence(time_s)
             return
+        self._estimator.forecaster.charge_time.goal = self._goal()
         found = self._probing.follow(sample) if self._probing else None
         if found and self.settings.use_probe:
             apply_probe(found, self._estimator, uses_voltage=self.settings.use_voltage)
@@ -81,9 +96,22 @@ class SocEstimation(Component[EstimationSettings]):
         self._estimate.value = estimate
         self._state.value = self._supply.update(sample, estimate, self._permit.value)
         problem = self._plate.problem if self._plate and self._plate_expected else ""
-        self.set_faults(
-            time_s, self._estimator.fault, PLATE_UNUSABLE(problem=problem) if problem else None
-        )
+        unusable = PLATE_UNUSABLE(problem=problem) if problem else None
+        self.set_faults(time_s, self._estimator.fault, unusable, self._bad_reserve)
+
+    def set_reserve(self, reserve_wh: float) -> None:
+        """The watt-hours that the way home takes from here. Replaces `reserve_wh`."""
+        is_usable = 0.0 <= reserve_wh < inf
+        self._bad_reserve = None if is_usable else RESERVE_INVALID(reserve_wh=float(reserve_wh))
+        if is_usable:
+            self._estimator.forecaster.reserve.reserve_wh = reserve_wh
+
+    def _goal(self) -> ChargeGoal:
+        request = self._request.value
+        if request is None or request.stage == "idle":
+            return _NO_MANAGER
+        cell_v = request.voltage_v / self.settings.pack.series
+        return ChargeGoal(request.target_soc, cell_v, request.end_rate, request.stage in _CHARGED)
 
     def rewind(self) -> None:
         """Start over, so that each pass of a bag gives the same result."""

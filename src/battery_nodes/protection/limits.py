@@ -15,7 +15,6 @@ CHARGE, DISCHARGE = 1.0, -1.0
 _LEAST_SHARE = 0.1  # under this nothing is permitted, which leaves room for a sensor's error
 _HYSTERESIS = 0.2  # of the distance from warn to trip
 _JUMP = 2.0  # of that distance too
-REBOUND = 0.25  # of a cell's range: an empty one recovers this far when its load is cut
 _RECOVERY_S = 5.0
 _MOST_RECOVERY_A_STEP = 0.25
 _SLOWEST_COUNT_DOWN = 8.0  # times the delay, after an overcurrent
@@ -196,7 +195,7 @@ class LimitMonitor:
         self.discharge_imbalance = add(
             faults.DISCHARGE_IMBALANCE, limits.discharge_imbalance_v, DISCHARGE
         )
-        rebound_v = REBOUND * (limits.full_v - limits.empty_v)
+        rebound_v = limits.healthy_v - limits.empty_v
         self.low_voltage.hold_until(limits.low_voltage_v.warn + rebound_v)
         self._warnings = (
             limits.low_voltage_v.warn,

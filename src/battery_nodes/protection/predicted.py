@@ -6,7 +6,7 @@ them opens nothing, and each has a floor that rests on the measurements alone.
 
 from math import inf, isfinite
 
-from battery_nodes.protection.limits import REBOUND, Extremes
+from battery_nodes.protection.limits import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
 from power_common.debounce import Debounce
 from power_common.operating_limits import OperatingLimits, tightest
@@ -14,6 +14,7 @@ from power_common.signals.battery import Estimate, Permit
 
 _LEAST_CHARGE_RATE = 0.2  # lets a charger start; the overvoltage tiers take it from there
 _BRAKING_S = 90.0  # a charge that lasts longer is a charger's
+_LASTS_S = 180.0
 _REASON = "Held to what keeps the cells inside their voltage limits"
 
 
@@ -22,8 +23,7 @@ class PredictedLimits:
 
     def __init__(self, settings: ProtectionSettings) -> None:
         self._pack, self._rest_a = settings.pack, settings.rest_a
-        limits = settings.pack.model.limits
-        self._healthy_v = limits.empty_v + REBOUND * (limits.full_v - limits.empty_v)
+        self._healthy_v = settings.pack.model.limits.healthy_v
         self._charging = Debounce(_BRAKING_S)
 
     def apply(
@@ -59,14 +59,16 @@ class PredictedLimits:
     def _least_discharge_a(self, now: Extremes) -> float:
         """Give the current that would settle the lowest cell at a healthy voltage.
 
-        It starts from the measured current, so it grows for as long as the voltage holds up.
+        It starts from the measured current, so it grows for as long as the voltage holds up. On a
+        knee that does not last, so it also leaves the charge that the voltage shows some minutes.
         """
-        circuit = self._pack.model.circuit
+        pack, circuit = self._pack, self._pack.model.circuit
         celsius = now.coldest_c if isfinite(now.coldest_c) else 25.0
-        ohm = sum(circuit.resistances(float(circuit.soc_at(now.lowest_v)), celsius))
+        ohms = circuit.resistances(float(circuit.soc_at(now.lowest_v)), celsius)
         drawn_a = -now.current_a if isfinite(now.current_a) else 0.0
-        spare_a = (now.lowest_v - self._healthy_v) * self._pack.parallel / max(ohm, 1e-9)
-        return max(drawn_a + spare_a, 0.0)
+        spare_a = (now.lowest_v - self._healthy_v) * pack.parallel / max(sum(ohms), 1e-9)
+        soc = float(circuit.soc_at(now.lowest_v + drawn_a * ohms[0] / pack.parallel))
+        return max(min(drawn_a + spare_a, soc * pack.capacity_ah * 3600.0 / _LASTS_S), 0.0)
 
 
 def _known(limit_a: float) -> float:

@@ -118,7 +118,8 @@ class Cccv:
         asking = self.stage != "done" or (self._retry is not None and self._retry.asking)
         current_a = self._current_a(cells, allowed_a, dt_s) if asking else 0.0
         self._asked_a = min(current_a, allowed_a)
-        return ChargeRequest(time_s, self.stage, self.reason, current_a, aim_v * series)
+        end = self.settings.target_soc, self.settings.termination_rate
+        return ChargeRequest(time_s, self.stage, self.reason, current_a, aim_v * series, (), *end)
 
     def end_by_bms(self, cells: Estimate) -> None:
         """End the charge, until the BMS allows more to a pack that has room for it."""

@@ -36,7 +36,6 @@ class ChargeEnd:
     This kind ends on the taper at `target_v`, the voltage that the highest cell is held to.
     """
 
-    _TAIL_RATE: ClassVar[float] = 0.05
     _LEAST_WINDOW_S: ClassVar[float] = 0.0
 
     def __init__(
@@ -63,7 +62,7 @@ class ChargeEnd:
 
     def retarget(self, target_v: float, tail_rate: float | None) -> None:
         """Set the voltage and the current at which the taper ends."""
-        self.tail_a = (tail_rate or self._TAIL_RATE) * self._pack.capacity_ah
+        self.tail_a = (tail_rate or self._pack.model.profile.end_rate) * self._pack.capacity_ah
         self._taper = Taper(target_v, self.tail_a, self._window_s, pack=self._pack.name)
 
     def update(self, time_s: float, cells: Estimate, asked_a: float) -> Termination | None:
@@ -100,7 +99,6 @@ class _GassingEnd(ChargeEnd):
 class _LeadEnd(_GassingEnd):
     """Lead-acid takes its last tenth slowly."""
 
-    _TAIL_RATE = 0.02
     _LEAST_WINDOW_S = 300.0
 
 

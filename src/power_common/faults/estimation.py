@@ -56,6 +56,15 @@ PACK_SWAP = Fault(
     done="The SOC is taken from the voltage",
     clears="the next sample comes",
 )
+RESERVE_INVALID = Fault(
+    "reserve_invalid",
+    Level.WARN,
+    Reaction.NONE,
+    "The reserve that came by topic is {reserve_wh:g} Wh",
+    "Publish the energy of the way home, 0 or more",
+    done="The reserve before it stands",
+    clears="a valid reserve comes",
+)
 PLATE_UNUSABLE = Fault(
     "plate_unusable",
     Level.WARN,

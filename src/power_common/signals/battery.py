@@ -75,7 +75,7 @@ class Estimate(NamedTuple):
     current_offset_a: float = 0.0  #: What the current sensor reads too high
     energy_wh: float = nan  #: Energy left, at no load
     time_to_empty_s: float = nan  #: At the recent load
-    time_to_full_s: float = nan  #: At the recent charge current
+    time_to_full_s: float = nan  #: To the end of the charge, taper included; 0 after it
     max_charge_a: float = nan  #: Would reach the highest voltage in 10 s
     max_discharge_a: float = nan  #: Would reach the lowest voltage in 10 s
     present: bool = True  #: Whether a pack is connected
@@ -87,6 +87,7 @@ class Estimate(NamedTuple):
     at_reserve: bool = False  #: Whether no more than the reserve is surely left
     continuous_charge_a: Magnitude = nan  #: Would reach the highest voltage in a minute
     continuous_discharge_a: Magnitude = nan  #: Would reach the lowest voltage in a minute
+    time_to_full_std_s: Magnitude = nan  #: The standard deviation of `time_to_full_s`
 
 
 battery_of = cast("Callable[[tuple[Any, ...]], Battery]", partial(tuple.__new__, Battery))

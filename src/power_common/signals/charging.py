@@ -3,7 +3,7 @@
 from math import nan
 from typing import NamedTuple
 
-from power_common.signals.ranges import Magnitude
+from power_common.signals.ranges import Fraction, Magnitude
 
 ENDED_STAGES = ("done", "float", "fault", "alarm")
 """The stages, of any manager, in which a charge has ended."""
@@ -22,6 +22,8 @@ class ChargeRequest(NamedTuple):
     current_a: float = 0.0  #: Wanted in the battery
     voltage_v: float = nan  #: The ceiling; NaN leaves it to the permit
     power_w: tuple[float, ...] = ()  #: For each store, in name order; charge is positive
+    target_soc: Fraction = 1.0  #: At which the charge will stop
+    end_rate: Magnitude = nan  #: The current, in C, at which its taper will end
 
 
 class ChargerCommand(NamedTuple):

@@ -31,7 +31,8 @@ class DirectBus:
         if not load_w:
             return [0.0], 0.0, 0.0
         # No current beyond this one could be needed, since the voltage stays over the floor.
-        most_a = permit.clamp(-load_w / max(min(self._floor_v, pack.voltage_v), 1e-3) * 1.01)
+        needed_a = -load_w / max(min(self._floor_v, pack.voltage_v), 1e-3) * 1.01
+        most_a = permit.clamp(needed_a, braking=True)
         most_a *= pack.connected
         end_v = self._floor_v if load_w > 0.0 else permit.voltage_v
         allowed_a = pack.current_at_voltage(end_v, dt_s, *sorted((0.0, most_a)))

@@ -1,5 +1,6 @@
 """From the measurement model to the H, y and R of one update. Nothing here changes any state."""
 
+from collections.abc import Sequence
 from math import hypot, sqrt
 from typing import NamedTuple
 
@@ -25,6 +26,12 @@ class OperatingPoint(NamedTuple):
     slope_v: float
     drops_v: list[float]
     """Across R0 and each branch, at 1C."""
+    currents: Sequence[float] = ()
+
+    @property
+    def voltage_v(self) -> float:
+        """As measured."""
+        return self.source_v + dot(self.drops_v, self.currents)
 
 
 class Innovation(NamedTuple):
@@ -61,7 +68,7 @@ def linearise(model: CellModel, state: State, past: PastLoad, reading: Reading) 
     unlearned = (1.0 - weight) * P.item(low, low) + weight * P.item(high, high)
     unlearned += P.item(at.RESISTANCE, at.RESISTANCE) * drop_v**2
     misfit_std_v = hypot(error_v, tuning.KNEE_DROP_ERROR * drop_v, sqrt(max(unlearned, 0.0)))
-    point = OperatingPoint(reading.voltage_v - cell.drop_v, slope_v, cell.drops_v)
+    point = OperatingPoint(reading.voltage_v - cell.drop_v, slope_v, cell.drops_v, cell.currents)
     return Innovation(
         H, y, R, drop_v, reading.voltage_v - drop_v - cell.rest_v, misfit_std_v, point
     )

@@ -3,7 +3,7 @@
 from math import exp, hypot, nan
 
 from battery_nodes.estimation.forecast.power import PowerLimits
-from power_common.current import REST_RATE
+from battery_nodes.estimation.forecast.reserve import Reserve
 from power_common.signals.battery import Battery, Estimate, estimate_of
 
 _EASING_S = 20.0
@@ -13,7 +13,8 @@ _ABSENT = PowerLimits(0.0, 0.0, 0.0, 0.0)
 class Readout:
     """The pack as of the last correction. An SOC is a part of what the pack really holds."""
 
-    def __init__(self) -> None:
+    def __init__(self, reserve: Reserve) -> None:
+        self._reserve = reserve
         self.soc = self.std = self.soh_std = self.offset_a = 0.0
         self.soh = self.resistance_ratio = 1.0
         self.easing = 0.0
@@ -22,7 +23,8 @@ class Readout:
         """The SOC at which the recent load will meet the cut-off."""
         self.full_wh = self.loaded_wh = 0.0
         """The energy in a whole SOC, at a light load and at the recent one."""
-        self.s_per_wh = nan
+        self.usable_std_wh = 0.0
+        self.s_per_wh = self.to_full_s = self.to_full_std_s = nan
         self.mean_current = 0.0
         """Over the last minute, in units of 1C."""
         self.limits = PowerLimits()
@@ -35,7 +37,7 @@ class Readout:
         self, sample: Battery, step_s: float, counted: float, extremes_v: tuple[float, float]
     ) -> Estimate:
         """Move on by a sample, with which `counted` has been counted since the correction."""
-        soh, current = self.soh, self.mean_current
+        soh = self.soh
         easing = self.easing = self.easing * exp(-step_s / _EASING_S)
         soc = self.soc + easing + counted / soh
         left, room = soc - self.floor, 1.0 - self.floor
@@ -43,6 +45,8 @@ class Readout:
         left = 0.0 if left < 0.0 else room if left > room else left
         usable, usable_wh, energy_wh = left / room, left * self.loaded_wh, soc * self.full_wh
         present = sample.present
+        std_wh = hypot(self.usable_std_wh, easing * self.loaded_wh)
+        added_wh = sample.voltage_v * (sample.current_a - self.offset_a) * step_s / 3600.0
         lowest_v, highest_v = extremes_v
         limits = self.limits if present else _ABSENT
         fields = (
@@ -59,7 +63,7 @@ class Readout:
             self.offset_a,
             energy_wh if energy_wh > usable_wh else usable_wh,
             usable_wh * self.s_per_wh,
-            (1.0 - soc) * 3600.0 * soh / current if current > REST_RATE else nan,
+            self.to_full_s,
             limits.pulse_charge_a,
             limits.pulse_discharge_a,
             present,
@@ -67,9 +71,10 @@ class Readout:
             usable_wh,
             usable if usable < soc else soc,
             self.soh_std,
-            nan,
-            False,
+            std_wh,
+            self._reserve.update(usable_wh, std_wh, added_wh),
             limits.charge_a,
             limits.discharge_a,
+            self.to_full_std_s,
         )
         return estimate_of(fields)

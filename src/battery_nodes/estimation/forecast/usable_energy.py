@@ -6,13 +6,14 @@ the next stretch is the last. Stretches are measured in charge, so they outlast 
 """
 
 from collections import deque
-from math import exp, expm1, inf, nan
+from math import exp, hypot, inf, nan, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from battery_nodes.estimation.capacity.learned import Learned
 from battery_nodes.estimation.filter.layout import SHAPE_SOC
+from battery_nodes.estimation.forecast.demand import Demand, VoltageTrend
 from battery_nodes.estimation.model.cell_model import CellModel, dot
 from battery_nodes.estimation.samples.averages import Load
 from power_common.circuit import Array
@@ -22,13 +23,12 @@ _ASSUMED_RATE = -0.2  # until a load has been seen
 _HARDER = 1.2  # a moment this much harder than any other is allowed for at once
 _WARMER_C = 1.0
 _FIRST_C = 5.0  # a larger change is the first measurement, and is not eased in
-_DEMAND_S, _STARTING_S = 600.0, 60.0
-_REGULATED = 0.01  # a current that holds this well, while the voltage falls by twice as much
 _EASING_S = 30.0
 _STEPS = np.linspace(0.0, 1.0, 41) ** 2  # from the lowest SOC to the present one
 _LOWEST_SOC = -0.08
 _MISFIT_LASTS_SOC = 0.08
-_NOISE_RATE = 0.003
+_LABEL_RATE = 0.05  # at which Peukert's law gives the whole capacity
+_FLOOR_ERROR = 0.25  # of the charge that the load leaves unused
 _COLLAPSE, _COLLAPSE_SOC = 0.6, 0.05
 """As the electrodes' surface empties, a peak pulls measured cells further than their fit says."""
 
@@ -52,35 +52,6 @@ def _interp_rows(at: Array, knots: Array, curves: Array) -> Array:
     return np.asarray(np.interp(places, np.arange(curves.size, dtype=float), curves.ravel()))
 
 
-class _Demand:
-    """The mean load of one spell of work. It is taken as a power, unless its current holds."""
-
-    def __init__(self) -> None:
-        self._charge = self._energy = self._span_s = 0.0
-        self._held = self._held_v = 0.0
-        self._is_regulated = True
-
-    def add(self, load: Load) -> None:
-        keep, rate = exp(-load.span_s / _DEMAND_S), -3600.0 * load.charge / load.span_s
-        if abs(rate - self._held) > _REGULATED * rate + _NOISE_RATE:
-            self._held, self._held_v = rate, load.mean_v
-            self._is_regulated &= self._span_s < _STARTING_S
-        elif load.mean_v < (1.0 - 2.0 * _REGULATED) * self._held_v:
-            self._is_regulated = True
-        self._charge = keep * self._charge + rate * load.span_s
-        self._energy = keep * self._energy + rate * load.span_s * load.mean_v
-        self._span_s = keep * self._span_s + load.span_s
-
-    def built_up(self, lagged: float, tau_s: float) -> float:
-        """Give the current that a slow branch will carry by the end of a whole discharge."""
-        rate = max(self._charge / self._span_s, _NOISE_RATE)
-        return min(lagged, rate * expm1(-3600.0 / (rate * tau_s)))
-
-    def power(self, mean_v: float) -> float:
-        energy = self._charge * mean_v if self._is_regulated else self._energy
-        return energy / self._span_s if energy > 0.0 else nan
-
-
 class UsableEnergy:
     """`floor` is the SOC at the cut-off, and `mean_v` the mean loaded voltage until then."""
 
@@ -88,10 +59,11 @@ class UsableEnergy:
         self._model = model
         self.stretches: deque[list[float]] = deque(maxlen=STRETCHES)
         """The currents in R0 and each branch: at the hardest moment, and then on average."""
-        self.floor = self.mean_v = 0.0
+        self.floor = self.floor_std = self.mean_v = 0.0
+        self.trend = VoltageTrend(model.limits.empty_v, model.limits.healthy_v)
         self._lowest = 0.0 if model.gasses else min(max(model.circuit.soc[0], _LOWEST_SOC), 0.0)
         self._drawn = self._heat = self._strain_v = 0.0
-        self._demand: _Demand | None = None
+        self._demand: Demand | None = None
         self._hardest: list[float] = []
         self._lagged: list[float] = []
         self._allowed_v = self._found = 0.0
@@ -105,11 +77,14 @@ class UsableEnergy:
     def add(self, load: Load, drops_v: list[float], *, is_working: bool) -> None:
         """Take a window's load. `is_working` is false at rest and on charge."""
         self.floor = self._found + (self.floor - self._found) * exp(-load.span_s / _EASING_S)
+        self.trend.add(load)
         if not is_working:
             self._demand = None
             return
-        self._demand = self._demand or _Demand()
-        self._demand.add(load)
+        self._demand = self._demand or Demand()
+        if self._demand.add(load):  # a lighter past says nothing of the hardest moments to come
+            kept = [row for row in self.stretches if -row[0] >= self._demand.rate]
+            self.stretches, self._soc = deque(kept, maxlen=STRETCHES), inf
         self._drawn = max(self._drawn - load.charge, 0.0)
         self._heat += load.heat
         hardest = load.hardest.copy()
@@ -146,6 +121,7 @@ class UsableEnergy:
         rest_v += np.interp(socs, SHAPE_SOC, cell.learned.shape_v)
         rest_v += cell.misfit_v * np.exp((socs - socs[-1]) / _MISFIT_LASTS_SOC)
         flows = self._flows()
+        held_back = 1.0 - (_LABEL_RATE / max(-flows[-1, 0], _LABEL_RATE)) ** model.profile.peukert
         surface = socs + (flows[:, 1:] @ model.table(cell.temperature_c).depletion)[:, None]
         flows *= cell.learned.scales
         flows[:-1] *= cell.resistance
@@ -160,8 +136,12 @@ class UsableEnergy:
         # A steady load ends at once where it is too hard, and a rare peak only when it next comes.
         hazard = -np.log1p(-chance) * widths / _STRETCH
         reached = np.exp(-(hazard[::-1].cumsum()[::-1] - hazard / 2.0)) * widths + 1e-12
-        self._found = float(socs[-1] - reached.sum())
-        self.mean_v = float(reached @ (loaded_v[-1, 1:] + loaded_v[-1, :-1]) / 2.0 / reached.sum())
+        left = float(reached.sum())
+        square = float(reached @ (2.0 * socs[-1] - socs[1:] - socs[:-1]))
+        self._found = float(socs[-1]) - left
+        self._found = max(self._found, held_back) if held_back else self._found
+        self.floor_std = hypot(sqrt(max(square - left * left, 0.0)), _FLOOR_ERROR * self._found)
+        self.mean_v = float(reached @ (loaded_v[-1, 1:] + loaded_v[-1, :-1]) / 2.0 / left)
         if is_first:
             self.floor = self._found
 

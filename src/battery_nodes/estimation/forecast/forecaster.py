@@ -1,0 +1,63 @@
+"""From the filter's state to energy, time and power. docs/forecast.md has the methods."""
+
+from math import hypot, nan
+
+from battery_nodes.estimation.forecast.charge_time import ChargeTime, Charging
+from battery_nodes.estimation.forecast.power import CellState, StateOfPower
+from battery_nodes.estimation.forecast.readout import Readout
+from battery_nodes.estimation.forecast.reserve import Reserve
+from battery_nodes.estimation.forecast.usable_energy import UsableEnergy, WeakestCell
+from battery_nodes.estimation.model.cell_model import CellModel
+from battery_nodes.estimation.samples.averages import Load
+from power_common.cell import Pack
+from power_common.current import REST_RATE
+
+_VOLTAGE_ERROR = 0.015  # of the mean voltage until the cut-off
+
+
+class Forecaster:
+    """Fills in a `Readout` whose SOC and health are set."""
+
+    def __init__(self, model: CellModel, pack: Pack, reserve_wh: float | None) -> None:
+        self._model, self._wh_per_v = model, pack.series * pack.capacity_ah
+        self._power = StateOfPower(model, pack)
+        self.energy = UsableEnergy(model)
+        self.charge_time = ChargeTime(model)
+        self.reserve = Reserve(reserve_wh, pack.energy_wh)
+
+    def reset(self) -> None:
+        """Forget the loads of another pack. What was set from outside stays."""
+        self.energy = UsableEnergy(self._model)
+        self.reserve.reset()
+
+    def add(self, out: Readout, cell: CellState, load: Load | None) -> bool:
+        """Take a window, and set the limits on current. Tell whether those are the ratings."""
+        if load:
+            self.energy.add(load, cell.point.drops_v, is_working=out.mean_current < -REST_RATE)
+            self.charge_time.add(load)
+        out.limits = self._power.predict(cell, load)
+        return self._power.is_rated(out.limits)
+
+    def summarise(self, out: Readout, cell: WeakestCell, mean_soc: float, span: float) -> None:
+        """Set energy and time. `span` is what the string holds, over its mean cell's capacity."""
+        energy, wh_per_v = self.energy, self._wh_per_v * out.soh
+        if energy.is_stale(cell.soc, cell.temperature_c):
+            energy.predict(cell)
+        floor = max(energy.floor / span, out.soc - energy.trend.most_left / out.soh)
+        out.floor = min(floor, 0.99)
+        rested_v = self._model.mean_voltage_v(mean_soc - max(cell.soc, 0.01), mean_soc)
+        out.full_wh = rested_v * wh_per_v
+        out.loaded_wh = max(energy.mean_v, 0.0) * wh_per_v
+        is_working = out.mean_current < -REST_RATE
+        out.s_per_wh = 3600.0 / (energy.power * self._wh_per_v) if is_working else nan
+        scale_std = hypot(out.soh_std / out.soh, _VOLTAGE_ERROR)
+        left_std = hypot(out.std, energy.floor_std / span, max(out.soc - floor, 0.0) * scale_std)
+        out.usable_std_wh = left_std * out.loaded_wh
+
+        out.to_full_s = out.to_full_std_s = nan
+        if self.charge_time.is_over(out.soc, out.mean_current):
+            out.to_full_s = out.to_full_std_s = 0.0
+        elif out.mean_current > REST_RATE:
+            figures = out.soc, out.std, out.soh, out.soh_std
+            pack = Charging(*figures, cell.temperature_c, cell.learned.scales)
+            out.to_full_s, out.to_full_std_s = self.charge_time.predict(pack)
