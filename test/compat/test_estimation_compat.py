@@ -9,6 +9,7 @@ from battery_nodes.estimation.filter.layout import OFFSET, SOC
 from battery_nodes.estimation.model.cell_model import CellModel
 from battery_nodes.estimation.samples.averages import Reading
 from power_common.cell import Pack
+from power_common.signals.battery import Battery
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is deprecated:DeprecationWarning")
 PACK = Pack()
@@ -86,3 +87,14 @@ def test_the_parts_and_the_models_attributes_follow_the_profile():
     assert parts["nimh"].finish is old("parts.finish").Peak
     assert parts["lead_acid"].floating().shows_full(0.1, 0.002)
     assert model.floating.shows_full(0.1, 0.002)
+
+
+def test_the_cell_model_and_the_readout_give_pulse_limits_and_a_time_to_full():
+    model = old("cell_model").CellModel(PACK.model)
+    drops_v = [0.29, 0.0, 0.0, 0.0, 0.0]  # 0.1 ohm, with 0.2 V to full and 0.5 V to empty
+    readout = old("readout").Readout()
+    readout.limits_a = model.pulse_limits_a(drops_v, [0.0] * 4, 0.0, 3.0, 4.0)
+    readout.soc = readout.mean_current = 0.5
+    said = readout.estimate(Battery(0.0), 1.0, 0.0, (3.0, 4.0))
+    assert (said.max_charge_a, said.max_discharge_a) == pytest.approx((2.0, 5.0))
+    assert said.time_to_full_s == 3600.0

@@ -3,7 +3,7 @@
 _E, _OLD = "battery_nodes.estimation", "battery_nodes._compat.estimation"
 
 MOVED: dict[str, str | tuple[str, ...]] = {
-    "battery_nodes.cell_model": f"{_E}.model.cell_model",
+    "battery_nodes.cell_model": (f"{_OLD}.forecast", f"{_E}.model.cell_model"),
     "battery_nodes.cell_spread": f"{_E}.filter.cell_spread",
     "battery_nodes.estimation_node": f"{_E}.node",
     "battery_nodes.estimator": f"{_E}.estimator",
@@ -18,7 +18,7 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "battery_nodes.gauge": ("battery_nodes.gauge.method",),
     f"{_E}.averages": f"{_E}.samples.averages",
     f"{_E}.ceiling": f"{_E}.filter.ceiling",
-    f"{_E}.cell_model": f"{_E}.model.cell_model",
+    f"{_E}.cell_model": (f"{_OLD}.forecast", f"{_E}.model.cell_model"),
     f"{_E}.cell_spread": f"{_E}.filter.cell_spread",
     f"{_E}.learned": f"{_E}.capacity.learned",
     f"{_E}.parts.finish": f"{_E}.monitors.full_charge",
@@ -29,7 +29,7 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     f"{_E}.plate_window": f"{_E}.plate.window",
     f"{_E}.probe": (f"{_E}.probe.regression",),
     f"{_E}.probing": f"{_E}.probe.exchange",
-    f"{_E}.readout": f"{_E}.forecast.readout",
+    f"{_E}.readout": (f"{_OLD}.forecast", f"{_E}.forecast.readout"),
     f"{_E}.runway": f"{_E}.forecast.usable_energy",
     f"{_E}.sample_window": f"{_E}.samples.window",
     f"{_E}.soc_tuning": f"{_E}.filter.tuning",
