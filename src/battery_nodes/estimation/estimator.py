@@ -8,15 +8,16 @@ voltage is used, the monitors check it, `FilterBank` and `CellSpread` predict an
 `Forecaster` predicts energy, time and power, and `Readout` gives the result.
 """
 
-from dataclasses import dataclass
-from math import exp, hypot, isfinite, nan, sqrt
+from math import exp, hypot, isfinite, isnan, nan, sqrt
 from typing import Any
 
+from battery_nodes.estimation.capacity import health
+from battery_nodes.estimation.capacity.estimator import CapacityEstimator
 from battery_nodes.estimation.capacity.learned import learned_by, learned_cell
 from battery_nodes.estimation.filter.bank import FilterBank
 from battery_nodes.estimation.filter.cell_spread import CellSpread
 from battery_nodes.estimation.filter.ekf import SocEkf
-from battery_nodes.estimation.filter.layout import GAIN, RESISTANCE, SOC, WEAR
+from battery_nodes.estimation.filter.layout import GAIN, HYSTERESIS, RESISTANCE, SOC, WEAR
 from battery_nodes.estimation.filter.tuning import LEAST_STD
 from battery_nodes.estimation.forecast.forecaster import Forecaster
 from battery_nodes.estimation.forecast.power import CellState
@@ -27,8 +28,10 @@ from battery_nodes.estimation.monitors.current_offset import OffsetMonitor
 from battery_nodes.estimation.monitors.full_charge import DETECTORS, FullDetector
 from battery_nodes.estimation.monitors.knee import KneeMonitor, recalibrate_on_misfit
 from battery_nodes.estimation.monitors.pack_swap import Checkpoint, SwapDetector
+from battery_nodes.estimation.monitors.percentage import PercentageMonitor
 from battery_nodes.estimation.samples.averages import Load, Reading
 from battery_nodes.estimation.samples.window import SampleWindow
+from battery_nodes.estimation.settings import EstimatorSettings as EstimatorSettings
 from battery_nodes.estimation.start.initialise import resume
 from battery_nodes.estimation.start.sequence import Stage, StartSequence
 from battery_nodes.estimation.stored import checked, load_filters, store_filters
@@ -36,40 +39,10 @@ from power_common.cell import Cell, Pack
 from power_common.current import REST_RATE
 from power_common.faults.estimation import PACK_SWAP
 from power_common.faults.row import Report
-from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Estimate
 
 _PERIOD_S, _SHORT_PERIOD_S = 20.0, 5.0
 _AVERAGING_S = 60.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class EstimatorSettings(Settings):
-    """The estimator's priors. The cell file gives the error of the voltage."""
-
-    initial_soc: float | None = setting(None, "A guess, which may be badly wrong", 0.0, 1.0)
-    initial_soc_std: float | None = setting(
-        None, "Its deviation, if known; it is then used where the first voltage says less", 0.0, 1.0
-    )
-    current_offset_std_rate: float = setting(
-        0.015, "Likely offset of the current sensor, as a part of 1C", 0.0, 0.2
-    )
-    capacity_std: float | None = setting(
-        None,
-        "Likely error of the capacity, as a part of it; unset allows for a worn pack",
-        0.0,
-        0.3,
-    )
-    assumed_temperature_c: float = setting(25.0, "Used until one is measured", -40.0, 80.0)
-    correction_period_s: float | None = setting(
-        None, "Time between corrections; unset is 20 s, and 5 s near a voltage limit", 0.5, 60.0
-    )
-    use_voltage: bool = setting(
-        True, "False only counts charge, from initial_soc or else from the first voltage"
-    )
-    reserve_wh: float | None = setting(
-        None, "The energy that the way home takes; unset leaves at_reserve false", 0.0
-    )
 
 
 def without_soc(estimate: Estimate) -> Estimate:
@@ -98,6 +71,7 @@ class Estimator:
         """Start from the prior."""
         settings, model = self._settings, self._model
         self._bank = FilterBank(self._fresh_filter())
+        self._capacity, self._percentage = self._fresh_capacity(), PercentageMonitor()
         self._spread: CellSpread | None = None
         self._checkpoint: Checkpoint | None = None
         self._given_soc = guess
@@ -117,7 +91,18 @@ class Estimator:
         settings = self._settings
         return SocEkf(self._model, settings.current_offset_std_rate, settings.capacity_std)
 
+    def _fresh_capacity(self) -> CapacityEstimator | None:
+        """A cell that gasses has no true count, so the EKF's capacity stands for its health."""
+        s, model = self._settings, self._model
+        is_apart = s.use_voltage and model.profile.is_lithium
+        return (
+            CapacityEstimator(model, s.current_offset_std_rate, s.capacity_std)
+            if is_apart
+            else None
+        )
+
     def _restart_monitors(self) -> None:
+        self._percentage.reset()
         self._window.relax()
         self._swaps = SwapDetector()
         self._offsets = OffsetMonitor(self._model, use_voltage=self._settings.use_voltage)
@@ -125,12 +110,12 @@ class Estimator:
     @property
     def fault(self) -> Report | None:
         """What was wrong with the latest sample."""
-        return self._window.fault
+        return self._window.fault or self._percentage.fault
 
     @property
     def problem(self) -> str:
         """The message of `fault`, if any."""
-        return self._window.problem
+        return self.fault.message if self.fault else ""
 
     @property
     def has_soc(self) -> bool:
@@ -184,7 +169,9 @@ class Estimator:
         ekf = self._bank.as_one()
         ekf.estimate.x[SOC] = self.mean_soc
         is_paused = self._start.stage is Stage.PAUSED
+        capacity = health.store_capacity(self._capacity) if self._capacity else {}
         return store_filters(self._pack, ekf, self._spread) | {
+            **capacity,
             "serial": self._serial,
             "loads": list(self.forecaster.energy.stretches),
             "lagged": self._start.lagged if is_paused else self._true_lagged(),
@@ -203,7 +190,10 @@ class Estimator:
         )
         if loads := state.get("loads", []):
             loads = checked(state, "loads", len(loads), 2 * terms).tolist()
+        if capacity := self._fresh_capacity():
+            health.load_capacity(state, capacity, ekf)
         self._begin(None)
+        self._capacity = capacity
         self._window.rewind()
         self._bank.set(ekf)
         self.forecaster.reset()
@@ -231,6 +221,9 @@ class Estimator:
         if not span_s:
             return
         self._bank.predict(span_s, counted, counted_s, variance)
+        self._percentage.count(self._gain * charge)
+        if self._capacity:
+            self._capacity.count(counted, counted_s, variance)
         if checkpoint := self._checkpoint:
             checkpoint.ekf.predict(span_s, counted, counted_s)
             checkpoint.age_s += span_s
@@ -252,7 +245,10 @@ class Estimator:
         """Initialise or resume, after a start or a pause."""
         self._predict()
         before, reading = self._bank.as_one(), self._window.latest()
-        if self._start.on_voltage(self._bank, reading):
+        swapped = self._start.on_voltage(self._bank, reading)
+        if self._capacity:
+            self._capacity.pause(swapped=swapped)
+        if swapped:
             resume(before, reading, self._start.lagged)
             step_v = before.innovation(reading).misfit_v
             self._window.fault = PACK_SWAP(step_v=step_v, soc=before.soc)
@@ -306,13 +302,15 @@ class Estimator:
 
     def _update(self, reading: Reading) -> bool:
         """Pass a voltage through the monitors to the EKF. Tell whether it was accepted."""
-        bank, swaps = self._bank, self._swaps
+        bank, swaps, capacity = self._bank, self._swaps, self._capacity
         if self._offsets.update(bank, reading):
             swaps.reset()
         ekf = bank.best
         innovation = ekf.innovation(reading)
         if not self._settings.use_voltage:
             return True
+        if capacity:
+            capacity.read_voltage(reading, ekf.estimate.x.item(HYSTERESIS))
         if not swaps.accepts(ekf, reading, innovation):
             if swaps.confirmed.active:
                 self._pause()
@@ -320,7 +318,11 @@ class Estimator:
         bank.update(reading, innovation, recalibrate_on_misfit)
         self._misfit_v = innovation.misfit_v if self._is_working else 0.0
         lead_v = self._window.extremes_v[1] - self._window.voltage_v
-        self._full.recalibrate(bank, reading, lead_v, self._spread)
+        if (full := self._full.recalibrate(bank, reading, lead_v, self._spread)) and capacity:
+            capacity.read_full(*full)
+        if capacity and capacity.charge_ended:
+            capacity.charge_ended = False
+            health.correct_ekf(capacity, bank.join())
         if self._knee.recalibrate(bank, reading, innovation) or bank.best is not ekf:
             swaps.reset()
         return True
@@ -330,6 +332,8 @@ class Estimator:
         model, window, pack = self._model, self._window, self._pack
         point, lagged = self._bank.best.point, self._true_lagged()
         low_v = high_v = 0.0
+        if self._settings.use_percentage and self._settings.use_voltage:
+            self._percentage.update(nan if isnan(sample.current_a) else sample.soc, self.mean_soc)
         if 1 < len(sample.cell_voltages_v) == pack.series and window.has_voltage:
             self._spread = self._spread or CellSpread(model, pack.series)
             drop_v = dot(point.drops_v, [window.current - self._offset, *lagged])
@@ -345,7 +349,7 @@ class Estimator:
     def _summarise(self) -> None:
         """Work out what is published until the next update."""
         best, out = self._bank.best, self._readout
-        soc, variance = self._bank.moments()
+        soc, variance = self._percentage.join(*self._bank.moments())
         self._offset, self._gain = best.offset, best.estimate.gain
         out.offset_a = self._offset * self._pack.capacity_ah
         out.resistance_ratio = best.estimate.x.item(RESISTANCE)
@@ -355,6 +359,8 @@ class Estimator:
         span = max(usable + room, 0.05)
         out.soc, out.soh = usable / span, span / self._gain
         out.soh_std = out.soh * sqrt(best.estimate.variance(GAIN) + best.estimate.variance(WEAR))
+        soh, soh_std = health.state_of_health(self._capacity, best)
+        out.health, out.health_std = span * soh, span * soh_std
         empty_std = self._model.profile.model_error.empty_soc * (1.0 - soc)
         out.std = min(hypot(sqrt(variance), margin, LEAST_STD, empty_std) / span, 0.35)
         resistance = self._spread.weakest_resistance() if self._spread else 1.0

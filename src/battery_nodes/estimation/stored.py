@@ -64,7 +64,7 @@ def load_filters(data: dict[str, Any], pack: Pack, ekf: SocEkf) -> CellSpread | 
         P[_FIRST:] = checked(data, "learned_covariance", STATES - _FIRST, STATES)
         P[:_FIRST, _FIRST:] = P[_FIRST:, :_FIRST].T
         state.wear = WearTest(*checked(data, "wear", 3).tolist())
-    _check_covariance(P, "covariance")
+    check_covariance(P, "covariance")
     if min(state.gain, x[RESISTANCE]) <= 0.0:
         raise ValueError("the stored capacity or resistance is not positive")
     state.wear.select(P)
@@ -74,7 +74,7 @@ def load_filters(data: dict[str, Any], pack: Pack, ekf: SocEkf) -> CellSpread | 
     spread = CellSpread(ekf.model, pack.series)
     spread.state = checked(data, "cells", *spread.state.shape)
     spread.covariance = checked(data, "cells_covariance", *spread.covariance.shape)
-    _check_covariance(spread.covariance, "cells_covariance")
+    check_covariance(spread.covariance, "cells_covariance")
     return spread
 
 
@@ -86,6 +86,7 @@ def checked(data: dict[str, Any], key: str, *shape: int) -> Any:
     return values
 
 
-def _check_covariance(P: Any, key: str) -> None:
+def check_covariance(P: Any, key: str) -> None:
+    """Raise ValueError unless this is one."""
     if np.linalg.eigvalsh((P + P.T) / 2.0).min() < -1e-9 or P[SOC, SOC] <= 0.0:
         raise ValueError(f"the stored {key} is not a covariance")

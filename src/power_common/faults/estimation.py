@@ -73,3 +73,11 @@ PLATE_UNUSABLE = Fault(
     "Check the reference electrode",
     done="The SOC is estimated from the terminal voltage",
 )
+PERCENTAGE_IMPLAUSIBLE = Fault(
+    "percentage_implausible",
+    Level.WARN,
+    Reaction.DISCARD,
+    "The pack's own percentage moved by {moved:+.0f} points while {counted:+.0f} were counted",
+    "If it is a constant or only follows the voltage, set `use_percentage: false`",
+    clears="it follows the count over 10 points",
+)

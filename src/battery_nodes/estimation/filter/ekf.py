@@ -5,7 +5,7 @@ docs/estimator.md has the equations.
 """
 
 import copy
-from math import exp, sqrt
+from math import exp, inf, sqrt
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from battery_nodes.estimation.samples.averages import Reading
 from power_common.debounce import Debounce
 
 _FLOAT_PROOF_S = 900.0
+_FOUND_FLOATING = 2.0  # such proofs, since it has probably floated for long
 _FULL_STD = 0.01
 
 
@@ -44,7 +45,7 @@ class SocEkf:
         """Of the voltages so far, to compare with another filter's."""
         self.misfit = Debounce(tuning.KNEE_PROOF_S, 0.0)
         """Of a voltage that is far from the model's."""
-        self._had_current = True
+        self._floating, self._had_current = Debounce(_FLOAT_PROOF_S, 0.0), True
 
     @property
     def soc(self) -> float:
@@ -60,7 +61,7 @@ class SocEkf:
         """Give an independent copy."""
         other = copy.copy(self)
         other.estimate, other.past = self.estimate.copy(), copy.copy(self.past)
-        other.misfit = copy.copy(self.misfit)
+        other.misfit, other._floating = copy.copy(self.misfit), copy.copy(self._floating)
         return other
 
     def predict(self, span_s: float, counted: float, counted_s: float) -> None:
@@ -93,8 +94,9 @@ class SocEkf:
     def update(self, reading: Reading, innovation: Innovation) -> None:
         """Correct the state with a voltage, where the circuit describes the cell."""
         if not self.model.gassing.circuit_holds(reading.voltage_v, reading.currents, self.soc):
-            self.check_float(reading, reading.span_s / _FLOAT_PROOF_S)
+            self.check_float(reading)
             return
+        self._floating.reset()
         H, y, R = innovation.H, innovation.y, innovation.R
         self.log_likelihood += tuning.EVIDENCE * kalman.update(self.estimate, H, y, R, tuning.GATE)
         self._apply_ceiling()
@@ -125,11 +127,15 @@ class SocEkf:
         past_load = self.estimate.x.item(at.PAST_LOAD)
         return true_currents(lagged, self.offset, past_load, self.past.memory)
 
-    def check_float(self, reading: Reading, proof: float) -> None:
-        """Leave the count alone, unless a float current shows that the cell is full."""
+    def check_float(self, reading: Reading, *, is_start: bool = False) -> None:
+        """Leave the count alone, unless a float current shows that the cell is full.
+
+        It must last, since surface charge holds the voltage up for minutes after any charge.
+        """
         gassing = self.model.gassing
-        if gassing.shows_full(reading.voltage_v - gassing.onset_v, reading.known_current):
-            self._approach_full(proof)
+        shows = gassing.shows_full(reading.voltage_v - gassing.onset_v, reading.known_current)
+        if self._floating.update(shows, inf if is_start else reading.span_s):
+            self._approach_full(_FOUND_FLOATING if is_start else reading.span_s / _FLOAT_PROOF_S)
         self.estimate.reset_model_error()
 
     def _adapt_noise(self, minutes: float) -> None:

@@ -17,6 +17,8 @@ class Readout:
         self._reserve = reserve
         self.soc = self.std = self.soh_std = self.offset_a = 0.0
         self.soh = self.resistance_ratio = 1.0
+        self.health, self.health_std = 1.0, 0.0
+        """The published state of health. `soh` is the EKF's, which goes with its SOC."""
         self.easing = 0.0
         """The part of the corrections that is not yet shown, so that the SOC does not jump."""
         self.floor = 0.0
@@ -58,7 +60,7 @@ class Readout:
             sample.temperature_c,
             lowest_v,
             highest_v,
-            soh,
+            self.health,
             self.resistance_ratio,
             self.offset_a,
             energy_wh if energy_wh > usable_wh else usable_wh,
@@ -70,7 +72,7 @@ class Readout:
             sample.serial,
             usable_wh,
             usable if usable < soc else soc,
-            self.soh_std,
+            self.health_std,
             std_wh,
             self._reserve.update(usable_wh, std_wh, added_wh),
             limits.charge_a,

@@ -35,14 +35,19 @@ class FullDetector:
 
     def recalibrate(
         self, bank: FilterBank, reading: Reading, lead_v: float, spread: CellSpread | None
-    ) -> None:
-        """Update the SOC if the charge of the fullest cell, `lead_v` over the mean, has ended."""
+    ) -> tuple[float, float] | None:
+        """Update the SOC if the charge of the fullest cell, `lead_v` over the mean, has ended.
+
+        Give the mean SOC that this shows, and its deviation.
+        """
         highest_v = reading.voltage_v + (lead_v if 0.0 < lead_v < _LARGEST_LEAD_V else 0.0)
         current = reading.currents[0] - bank.best.offset if reading.has_current else 0.0
-        if found := self.follow(reading.span_s, highest_v, current, reading.temperature_c):
-            ekf = bank.join()
-            room = spread.margins(ekf.soc)[1] if spread else 1.0 - ekf.soc
-            ekf.update_soc(ekf.soc + room - found.mean, found.std)
+        if not (found := self.follow(reading.span_s, highest_v, current, reading.temperature_c)):
+            return None
+        ekf = bank.join()
+        room = spread.margins(ekf.soc)[1] if spread else 1.0 - ekf.soc
+        ekf.update_soc(soc := ekf.soc + room - found.mean, found.std)
+        return soc, found.std
 
 
 class TaperDetector(FullDetector):

@@ -121,6 +121,11 @@ class PlateEstimator:
         return self._tables.capacity_ratio * math.exp(-self._filter.x.item(FADE))
 
     @property
+    def soh_std(self) -> float:
+        """Its standard deviation, widened as the SOC's is."""
+        return math.hypot(_BAND_TIMES * self.soh * self._filter.std(FADE), _BAND_FLOOR)
+
+    @property
     def offset_v(self) -> float:
         """What the electrode is found to add to the potential."""
         return float(self._filter.x.item(OFFSET))
@@ -326,4 +331,6 @@ def with_plate(
         return estimate
     if plate.soc_std < GUESS_STD and abs(plate.soc - estimate.soc) > _AGREEMENT:
         circuit.observe_soc(plate.soc, plate.soc_std)
-    return estimate._replace(soc=plate.soc, soc_std=plate.band_std, soh=plate.soh)
+    return estimate._replace(
+        soc=plate.soc, soc_std=plate.band_std, soh=plate.soh, soh_std=plate.soh_std
+    )

@@ -15,7 +15,6 @@ from battery_nodes.estimation.start.search import InitialState, initial_states, 
 
 _PAUSE_STD = 0.002  # of SOC, for self-discharge and what was drawn since the last save
 _UNSETTLED_DROP = 0.2
-_FOUND_FLOATING_PROOF = 2.0  # it has probably floated for long
 
 
 def initialise(
@@ -39,7 +38,7 @@ def start_at(ekf: SocEkf, found: InitialState, reading: Reading, *, is_revised: 
     ekf.estimate.reset(SOC, *found.soc)
     ekf.estimate.reset(PAST_LOAD, *found.past_load)
     ekf.estimate.reset(HYSTERESIS, *found.side)
-    ekf.check_float(reading, _FOUND_FLOATING_PROOF)
+    ekf.check_float(reading, is_start=True)
     ekf.innovation(reading)
 
 
@@ -65,5 +64,8 @@ def resume(ekf: SocEkf, reading: Reading, lagged: list[float]) -> bool:
     ekf.estimate.reset_model_error()
     ekf.inflate(_PAUSE_STD**2)
     found = ekf.innovation(reading)
-    unsettled_v = _UNSETTLED_DROP * sum(ekf.point.drops_v) * reading.rms_current
-    return abs(found.y) < tuning.GATE * sqrt(found.H @ ekf.estimate.P @ found.H + unsettled_v**2)
+    drops_v, variance = ekf.point.drops_v, found.H @ ekf.estimate.P @ found.H
+    variance += (_UNSETTLED_DROP * sum(drops_v) * reading.rms_current) ** 2
+    if is_loaded(reading):  # a load that is unlike the one before the pause may have begun long ago
+        variance += (0.5 * dot(drops_v[1:], (reading.currents[0] - kept * i for i in lagged))) ** 2
+    return bool(abs(found.y) < tuning.GATE * sqrt(variance))

@@ -96,6 +96,7 @@ def _search(
     may_be_full = load.mean <= 0.0
     if may_be_full:  # fresh from its charger, it may stand anywhere up to the charger's voltage
         error_v[-1] -= np.clip(error_v[-1], 0.0, max(model.limits.full_v - ocv_v[-1], 0.0))
+    _explain_top(model, reading, ocv_v, error_v)
     variance = model_variance + (drop_error * drop_v) ** 2 + (past_v * load.std) ** 2
     variance += (gap_v * reach * side.std) ** 2
     cost = error_v**2 / variance + np.log(variance)
@@ -136,10 +137,22 @@ def locate(
     ocv_v, gap_v, variance, drops_v = _curves(model, reading, lagged, learned)
     drop_v = drops_v @ reading.currents
     variance += (hypot(tuning.KNEE_DROP_ERROR, learned.scale_std) * drop_v) ** 2
-    cost = (reading.voltage_v - ocv_v - gap_v * side - drop_v) ** 2 / variance + np.log(variance)
+    error_v = reading.voltage_v - ocv_v - gap_v * side - drop_v
+    _explain_top(model, reading, ocv_v, error_v)
+    cost = error_v**2 / variance + np.log(variance)
     found = _moments(np.exp(-0.5 * (cost - cost.min())))
     near = np.abs(_GRID - found.mean) <= min(2.0 * found.std, _KNEE_WIDTH)
     return found, float(np.gradient(ocv_v)[near].max() / _GRID[1])
+
+
+def _explain_top(model: CellModel, reading: Reading, ocv_v: Array, error_v: Array) -> None:
+    """A lithium cell that stands over its whole curve, and is not being charged, is full.
+
+    Otherwise the best fit would be wherever the curve is least certain, which is near empty.
+    """
+    is_over = reading.voltage_v > ocv_v[-1] and error_v[-1] >= 0.0
+    if is_over and model.profile.is_lithium and reading.currents[0] < tuning.LOADED:
+        error_v[-1], error_v[: len(_GRID) // 2] = 0.0, np.inf
 
 
 def _curves(
