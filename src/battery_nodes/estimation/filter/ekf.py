@@ -20,7 +20,7 @@ from battery_nodes.estimation.model.cell_model import CellModel
 from battery_nodes.estimation.samples.averages import Reading
 from power_common.debounce import Debounce
 
-_FLOAT_PROOF_S = 900.0
+_FLOAT_PROOF_S, _HELD_S, _HELD_V = 900.0, 150.0, 0.008
 _FOUND_FLOATING = 2.0  # such proofs, since it has probably floated for long
 _FULL_STD = 0.01
 
@@ -45,7 +45,8 @@ class SocEkf:
         """Of the voltages so far, to compare with another filter's."""
         self.misfit = Debounce(tuning.KNEE_PROOF_S, 0.0)
         """Of a voltage that is far from the model's."""
-        self._floating, self._had_current = Debounce(_FLOAT_PROOF_S, 0.0), True
+        self._floating, self._had_current = Debounce(_HELD_S, 0.0), True
+        self._held_v = inf
 
     @property
     def soc(self) -> float:
@@ -130,11 +131,14 @@ class SocEkf:
     def check_float(self, reading: Reading, *, is_start: bool = False) -> None:
         """Leave the count alone, unless a float current shows that the cell is full.
 
-        It must last, since surface charge holds the voltage up for minutes after any charge.
+        The voltage must hold, since surface charge keeps it up for minutes after any charge.
         """
         gassing = self.model.gassing
         shows = gassing.shows_full(reading.voltage_v - gassing.onset_v, reading.known_current)
-        if self._floating.update(shows, inf if is_start else reading.span_s):
+        if not self._floating.count:
+            self._held_v = reading.voltage_v - _HELD_V
+        shows &= reading.voltage_v > self._held_v
+        if self._floating.update(shows, inf if is_start else min(reading.span_s, _HELD_S / 2.0)):
             self._approach_full(_FOUND_FLOATING if is_start else reading.span_s / _FLOAT_PROOF_S)
         self.estimate.reset_model_error()
 
