@@ -2,6 +2,7 @@
 
 import os
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -74,6 +75,26 @@ def test_a_set_holds_the_results_of_one_run(tmp_path):
                 (results.draft / name).write_text(f"soc {names}")
             results.commit_to(tmp_path)
     assert texts(tmp_path) == {"a": "soc a"}
+
+
+@pytest.mark.parametrize("failing", range(4))
+@pytest.mark.parametrize("error", [KeyboardInterrupt, PermissionError])
+def test_a_set_whose_replacement_fails_part_way_is_put_back(tmp_path, monkeypatch, error, failing):
+    earlier, moves = {"a": "soc 1", "b": "soc 2"}, iter(range(9))
+
+    def move(source, target):
+        if next(moves) == failing:
+            raise error
+        os.replace(source, target)  # noqa: PTH105
+
+    with Draft(tmp_path, {"a": TABLE, "b": TABLE}) as results:
+        for name, text in earlier.items():
+            (tmp_path / name).write_text(text)
+            (results.draft / name).write_text("soc new")
+        monkeypatch.setattr(Path, "replace", move)
+        with pytest.raises(error):
+            results.commit_to(tmp_path)
+    assert texts(tmp_path) == earlier
 
 
 def test_only_an_edited_cell_is_kept(tmp_path):

@@ -105,14 +105,27 @@ class Draft:
         folder.mkdir(exist_ok=True)
         with _locked(folder, _LOCK_WAIT_S):
             self._check(folder)  # again, since the work may have taken hours
-            for name, kind in self._kinds.items():
-                if (old := folder / name).is_file() and name in written:
-                    self._take_over(old, self.draft / name, kind)
-                # All of a set leave before any comes, and its mark leaves first and comes last.
-                if old.exists() and len(self._kinds) > 1:
-                    old.rename(self.draft / f"replaced-{name}")
-            for name in reversed(written):
-                (self.draft / name).replace(folder / name)
+            for name in written:
+                if (old := folder / name).is_file():
+                    self._take_over(old, self.draft / name, self._kinds[name])
+            if len(self._kinds) > 1:
+                self._replace_set(folder, written)
+            elif written:
+                (self.draft / written[0]).replace(folder / written[0])
+
+    def _replace_set(self, folder: Path, written: list[str]) -> None:
+        """Move the old set out, its first name first, and the new one in, its first name last.
+
+        An error or Ctrl-C moves all of it back, since the draft is then deleted.
+        """
+        earlier = [name for name in self._kinds if (folder / name).exists()]
+        moves = [(folder / name, self.draft / f"replaced-{name}") for name in earlier]
+        moves += [(self.draft / name, folder / name) for name in reversed(written)]
+        with ExitStack() as undo:
+            for source, target in moves:
+                undo.callback(_move_back, source, target)
+                source.replace(target)
+            undo.pop_all()
 
     def _check(self, folder: Path) -> None:
         for name, kind in self._kinds.items():
@@ -182,6 +195,11 @@ def _is_of_kind(path: Path, kind: Kind) -> bool:
             return not head or bool(re.search(kind.pattern, head + file.read()))
     except OSError:
         return False
+
+
+def _move_back(source: Path, target: Path) -> None:
+    if not os.path.lexists(source):
+        target.replace(source)
 
 
 def _remove_if_empty(folder: Path) -> None:
