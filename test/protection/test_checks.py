@@ -1,5 +1,7 @@
 """Mistaken settings and failing packs on the simulated robot, and a BMS's limits on the bench."""
 
+from math import nan
+
 import pytest
 
 from power_common.signals.bms import BmsLimits
@@ -96,6 +98,15 @@ def test_a_bms_bounds_the_permit_until_it_lifts_its_limits(bench, limits, permit
     assert rig.feed().reason
     rig.bms = BmsLimits(0.0)
     assert rig.feed()[1:4] == pytest.approx((10.0, 30.0, 16.8))
+
+
+def test_a_lost_voltage_does_not_lift_the_bms_s_cut_off(bench):
+    rig = bench()
+    rig.bms = BmsLimits(0.0, discharge_v=15.0)
+    assert rig.feed(cells_v=(3.7,) * 4).discharge_a == 0.0
+    assert rig.feed(voltage_v=nan).discharge_a == 0.0
+    assert rig.feed(cells_v=(3.8,) * 4).discharge_a == 0.0  # 15.2 V is under the rebound's 15.75
+    assert rig.feed(cells_v=(4.0,) * 4).discharge_a == 30.0
 
 
 def test_a_silent_bms_takes_the_charge_and_its_last_limits_stand(bench):

@@ -239,6 +239,12 @@ def test_no_temperature_means_no_charge_unless_there_is_no_sensor(bench):
     assert bench(temperature_sensor=False).feed(temperature_c=-5.0).charge_a == 0.0
 
 
+def test_a_frozen_probe_stops_the_charge_although_another_is_lost_and_none_is_required(bench):
+    rig, unmeasured = bench(temperature_sensor=False), {"temperature_c": nan}
+    assert rig.feed(cell_temperatures_c=(20.0, nan), **unmeasured).charge_a == 10.0
+    assert rig.feed(cell_temperatures_c=(-5.0, nan), **unmeasured).charge_a == 0.0
+
+
 def test_a_pack_that_was_run_flat_closes_for_its_charger(bench):
     rig, empty_v = bench(mains=False), (2.3,) * 4
     assert rig.feed(100, cells_v=empty_v)[1:3] == (10.0, 0.0)
@@ -310,6 +316,22 @@ def test_with_no_voltage_a_part_of_the_charge_is_spent_and_no_more(bench):
     assert rig.feed(50, **blind).discharge_a == 30.0
     assert rig.feed(40, **blind).state == "open"
     assert bench(ride_through_s=2.0).feed(22, voltage_v=nan).state == "open"
+
+
+def test_dropouts_of_a_steady_voltage_do_not_add_up_to_a_timeout(bench):
+    rig = bench(ride_through_s=2.0)
+    for _ in range(30):
+        rig.feed(9)
+        assert rig.feed(voltage_v=nan).state == "closed"
+
+
+def test_a_current_sensor_that_fails_in_an_overload_does_not_strand_the_robot(bench):
+    rig = bench()
+    assert rig.feed(5, current_a=-44.5).discharge_a == 0.0  # just short of the trip at 45 A
+    assert rig.feed(40, current_a=nan).discharge_a == 0.0
+    permit = rig.feed(20, current_a=nan)
+    assert (permit.charge_a, permit.discharge_a) == (0.0, 30.0)
+    assert status(permit) == ("closed", "current_missing")
 
 
 def test_an_absent_pack_opens_at_once(bench):

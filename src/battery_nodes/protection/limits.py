@@ -82,6 +82,7 @@ class TieredLimit:
         delay_s = debounce_s + (1e-4 if direction == DISCHARGE else 0.0)
         self._warned, self._derated = Debounce(delay_s), Debounce(delay_s)
         self._tripped = Debounce(debounce_s, from_first_sample=True)
+        self._unmeasured = Debounce(_RECOVERY_S, 0.0)
         self._beyond_from = nan
         self._near = -inf  # up to which the next value is no jump
         self.value = nan
@@ -111,6 +112,9 @@ class TieredLimit:
 
     def update(self, value: float, current_a: float, dt_s: float) -> bool:
         """Take a value, and the current beyond the noise of rest. Tell if the trip is confirmed."""
+        # An old voltage or temperature still describes the cell, and an old current does not.
+        if self._is_current and self._unmeasured.update(isnan(value), dt_s):
+            self.tier, self.share = Tier.NONE, 1.0
         if isnan(value):
             return False
         self.value, value = value, self._sign * value

@@ -37,31 +37,32 @@ class WorstReadings:
 
     def update(self, sample: Battery, dt_s: float, zero_a: float, count: ByVoltage) -> Extremes:
         """Take a sample, the current sensor's offset, and what the voltage says of `series`."""
-        self.reports = missing = []
+        self.reports = found = []
         lowest_v = highest_v = sample.voltage_v / self._series
         current_a = sample.current_a - zero_a if isfinite(sample.current_a) else nan
         if not 0.0 <= lowest_v < inf:
             lowest_v = highest_v = nan
-            missing.append(self._without_voltage(current_a, dt_s))
+            found.append(self._without_voltage(current_a, dt_s))
         else:
             if cells_v := sample.cell_voltages_v:
                 if not (len(cells_v) == self._series and isfinite(sum(cells_v))):
                     highest_v = sample.voltage_v / max(self._series, len(cells_v))
                     cells_v = self._completed(cells_v, sample.voltage_v)
-                    missing.append(faults.CELL_VOLTAGE_MISSING())
+                    found.append(faults.CELL_VOLTAGE_MISSING())
                 lowest_v, highest_v = min(cells_v), max(highest_v, *cells_v)
             elif count.at_least > self._series and sample.voltage_v < count.harmless_v:
                 lowest_v = highest_v = sample.voltage_v / count.at_least
             if lowest_v != self._lowest_v:  # one that may still be stuck gets no new reserve
                 self._reserve_as = nan
             self._lowest_v, self._current_a = lowest_v, current_a
+            self._gap_s, self._gap_samples = 0.0, 0
             if isnan(current_a) and self._settings.current_sensor:
-                missing.append(faults.CURRENT_MISSING())
+                found.append(faults.CURRENT_MISSING())
         coldest_c, hottest_c = self._temperatures(sample)
         if isnan(coldest_c) and not isnan(lowest_v):
-            missing.append(faults.TEMPERATURE_MISSING())
-        if sample.health in _ALARMS and self._heeds(sample.health, lowest_v):
-            missing.append(faults.DRIVER_ALARM(health=_ALARMS[sample.health]))
+            found.append(faults.TEMPERATURE_MISSING())
+        if sample.health in _ALARMS and self._is_alarm(sample.health, lowest_v):
+            found.append(faults.DRIVER_ALARM(health=_ALARMS[sample.health]))
         step_v, self._voltage_v = abs(sample.voltage_v - self._voltage_v), sample.voltage_v
         if 0.0 < step_v < self.resolution_v:
             self.resolution_v = step_v
@@ -71,7 +72,7 @@ class WorstReadings:
         """Note that the pack may be another."""
         self._lowest_v = self._reserve_as = nan
 
-    def _heeds(self, health: int, lowest_v: float) -> bool:
+    def _is_alarm(self, health: int, lowest_v: float) -> bool:
         """Many drivers call a flat pack DEAD, and that one has to be charged."""
         is_flat = health == SupplyHealth.DEAD and lowest_v < self._nearly_empty_v
         return self._settings.driver_health and not is_flat
@@ -88,12 +89,13 @@ class WorstReadings:
 
     def _temperatures(self, sample: Battery) -> tuple[float, float]:
         coldest_c = hottest_c = sample.temperature_c if isfinite(sample.temperature_c) else nan
+        known_c = []
         if cells_c := sample.cell_temperatures_c:
             known_c = [t for t in (hottest_c, *cells_c) if isfinite(t)]
             hottest_c = max(known_c, default=nan)
             coldest_c = min(known_c) if isfinite(sum(cells_c)) else nan
         if isnan(coldest_c) and not self._settings.temperature_sensor:
-            return self._mild_c, self._mild_c if isnan(hottest_c) else hottest_c
+            return min([self._mild_c, *known_c]), self._mild_c if isnan(hottest_c) else hottest_c
         return coldest_c, hottest_c
 
     def _without_voltage(self, current_a: float, dt_s: float) -> Report:
@@ -104,7 +106,6 @@ class WorstReadings:
         if isnan(self._reserve_as):
             soc = float(pack.model.circuit.soc_at(self._lowest_v - _MARGIN_V))
             self._reserve_as = _RESERVE * soc * pack.capacity_ah * 3600.0
-            self._gap_s, self._gap_samples = 0.0, 0
         assumed_a = max(_ASSUMED_RATE * pack.capacity_ah, -self._current_a)
         self._reserve_as -= dt_s * (assumed_a if isnan(current_a) else max(-current_a, 0.0))
         self._gap_s += dt_s

@@ -1,6 +1,6 @@
 """A pack's own BMS, whose limits bound the permit."""
 
-from math import inf
+from math import inf, isnan
 
 from power_common.faults import protection as faults
 from power_common.faults.row import Report
@@ -23,7 +23,8 @@ class BmsCheck:
         if (bms := limits or self._last) is None:
             return []
         self._last = bms
-        self._empty = voltage_v < bms.discharge_v * (1.0 + _REBOUND * self._empty)
+        if not isnan(voltage_v):
+            self._empty = voltage_v < bms.discharge_v * (1.0 + _REBOUND * self._empty)
         self.limits = OperatingLimits(
             _bound(bms.charge_a), _bound(bms.discharge_a), _bound(bms.charge_v) or inf
         )
