@@ -76,8 +76,8 @@ BUS_CURRENT_MISMATCH = _supply(
 # Backstops, which end a charge until a person acts
 WRONG_CHARGE_METHOD = _backstop(
     "wrong_charge_method",
-    "The pack is {chemistry}, and CC-CV is not for that",
-    "Use another manager",
+    "The pack is {chemistry}, which CC-CV does not suit",
+    "Use the charge manager for that chemistry",
     clears="the rig is corrected",
 )
 CELL_TOO_DEEP = _backstop(
@@ -233,7 +233,11 @@ PACK_LEFT_OUT = _warning(
     "pack_left_out", "{pack} is left out: {cause}", "See that pack's own faults"
 )
 NO_USABLE_PACK = Fault(
-    "no_usable_pack", Level.STALE, Reaction.STOP, "No battery can be used", "Restore one"
+    "no_usable_pack",
+    Level.STALE,
+    Reaction.STOP,
+    "No battery can be used",
+    "See each pack's own faults",
 )
 BANK_OVERLOAD = _warning(
     "bank_overload",

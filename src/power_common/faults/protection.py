@@ -49,7 +49,10 @@ CHARGE_IMBALANCE = _limit(
     "charge_imbalance", "The cells are imbalanced for charging, by", "V", "Check cells and taps"
 )
 DISCHARGE_IMBALANCE = _limit(
-    "discharge_imbalance", "The cells are imbalanced for discharging, by", "V", "Check the lowest"
+    "discharge_imbalance",
+    "The cells are imbalanced for discharging, by",
+    "V",
+    "Check the lowest cell",
 )
 
 # Readings that are missing, or that sensing has discarded.
@@ -120,13 +123,15 @@ MEASUREMENT_TIMEOUT = Fault(
     "Check the driver and the sensing node",
     clears=_READS,
 )
-PACK_ABSENT = Fault("pack_absent", ERROR, Reaction.OPEN, "The pack is absent", clears="it is back")
+PACK_ABSENT = Fault(
+    "pack_absent", ERROR, Reaction.OPEN, "The pack is absent", "Fit it", clears="it is back"
+)
 TWO_BATTERIES = Fault(
     "two_batteries",
     WARN,
     Reaction.STOP_CHARGE,
     "Two batteries{names} share one topic",
-    "Give each its own",
+    "Give each its own topic",
     recovery_s=60.0,
     clears="one is alone",
 )
@@ -162,7 +167,7 @@ FEWER_CELLS = Fault(
     Reaction.LIMIT,
     "The driver's percentage suggests series: {series}",
     "Check `series`",
-    "The charge voltage is limited to that of so many cells",
+    "The charge voltage is limited to that of {series} cells",
     clears="the two agree, or the percentage proves to be a constant",
 )
 STAYS_EMPTY = Fault(
@@ -239,13 +244,19 @@ DRIVER_ALARM = Fault(
     clears="it is GOOD or UNKNOWN",
 )
 BMS_NO_CHARGE = Fault(
-    "bms_no_charge", WARN, Reaction.STOP_CHARGE, "The BMS allows no charge", clears="it does"
+    "bms_no_charge",
+    WARN,
+    Reaction.STOP_CHARGE,
+    "The BMS allows no charge",
+    "If the pack is not full, see the BMS's alarms",
+    clears="it does",
 )
 BMS_NO_DISCHARGE = Fault(
     "bms_no_discharge",
     WARN,
     Reaction.STOP_DISCHARGE,
     "The BMS allows no discharge",
+    "Charge the pack, or see the BMS's alarms",
     clears="it does",
 )
 BMS_TIMEOUT = Fault(
@@ -280,7 +291,7 @@ CURRENT_WHILE_OPEN = Fault(
     WARN,
     Reaction.NONE,
     "A current of {current_a:+.2f} A was read while the contactors were open",
-    "Check them and `current_offset_a`",
+    "Check the contactors and `current_offset_a`",
     clears="the next opening reads none",
 )
 HEATER_CURRENT = Fault(

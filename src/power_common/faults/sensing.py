@@ -96,7 +96,7 @@ TAP_OUTLIER = _discard(
     "Check its tap",
 )
 TAP_STUCK = _discard(
-    "tap_stuck", "The tap of cell {cell} is stuck at {tap_v:.3f} V", "Check it", "it changes"
+    "tap_stuck", "The tap of cell {cell} is stuck at {tap_v:.3f} V", "Check its wire", "it changes"
 )
 TAP_WIRE_LOOSE = _discard(
     "tap_wire_loose",
