@@ -37,7 +37,9 @@ class Driver:
         self._samples = itertools.count()
         self._sent: dict[float, float] = {}
         self._publisher = node.create_publisher(BatteryState, f"{namespace}/pack1/raw", 200)
-        node.create_subscription(DiagnosticArray, f"{namespace}/charger/command", self._hear, 1000)
+        node.create_subscription(
+            DiagnosticArray, f"{namespace}/charger/command", self._receive, 1000
+        )
 
     def send(self) -> None:
         """Publish one sample, stamped now."""
@@ -51,7 +53,7 @@ class Driver:
         self._sent.clear()
         self.delays_s.clear()
 
-    def _hear(self, message: Any) -> None:
+    def _receive(self, message: Any) -> None:
         now, stamp = time.perf_counter(), message.header.stamp
         if sent := self._sent.pop(join_stamp(stamp.sec, stamp.nanosec), None):  # not a repeat
             self.delays_s.append(now - sent)

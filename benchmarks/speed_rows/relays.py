@@ -30,7 +30,7 @@ class Relay:
         self, node: Any, inputs: list[Any], outputs: list[Any], in_qos: Any, out_qos: Any
     ) -> None:
         self.steps = 0
-        self._heard = Counter({topic: 0 for topic, _, paced in inputs if paced})
+        self._received = Counter({topic: 0 for topic, _, paced in inputs if paced})
         self._outputs = [
             (node.create_publisher(type(m), topic, out_qos), m) for topic, m in outputs
         ]
@@ -45,10 +45,10 @@ class Relay:
             publisher.publish(message)
 
     def _receive(self, topic: str, message: Any) -> None:
-        if topic in self._heard:
-            self._heard[topic] += 1
-            if all(self._heard.values()):
-                self._heard = Counter(dict.fromkeys(self._heard, 0))
+        if topic in self._received:
+            self._received[topic] += 1
+            if all(self._received.values()):
+                self._received = Counter(dict.fromkeys(self._received, 0))
                 self.send(message.header.stamp)
 
 

@@ -12,7 +12,7 @@ nodes:
   sensing: {type: cell_sensing}  # reads each driver's BatteryState on packN/raw
   estimation: {type: soc_estimation, probe: {}}
   protection: {}
-  charge_manager:  # hears of the mains on charger/state
+  charge_manager:  # reads the mains from charger/state
     type: toyota_manager
     charge: {target_soc: 0.95, max_power_w: 6600}
   converter_control: {}  # reads vehicle/bus, and writes converter/command

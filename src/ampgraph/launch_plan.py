@@ -72,7 +72,7 @@ def plan_graph(
 ) -> Graph:
     """Plan under a parent, which may have set parameters and `pushed` a namespace.
 
-    Over the rig lie the inherited parameters, then `params_file`, then the other arguments.
+    The inherited parameters override the rig; then come `params_file` and the other arguments.
     A launch's own `changes_dir` wins over a file's, as a dump names that of an earlier launch.
     """
     values = {name: given.get(name, default) for name, (default, _) in ARGUMENTS.items()}

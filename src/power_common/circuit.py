@@ -98,7 +98,7 @@ class Circuit(Settings):
         return np.interp(soc, self._knots, self.hysteresis_v) if self.hysteresis_v else 0.0 * soc
 
     def hysteresis_after(self, state: float, soc_change: float) -> float:
-        """Move h, which is 1 after a charge and -1 after a discharge. Brief reversals undo."""
+        """Move h, which is 1 after a charge and -1 after a discharge. Brief reversals cancel."""
         moved = state + 2.0 * soc_change / self.hysteresis_span
         return -1.0 if moved < -1.0 else moved if moved < 1.0 else 1.0
 

@@ -42,7 +42,7 @@ class SteadyTime:
     def follow(self, stamp_s: float, *, watchful: bool) -> float:
         """Take a step's stamp, and give it back, held if it is only a little late.
 
-        Unless `watchful`, only a jump that `set_back` announced is one.
+        Unless `watchful`, jumps are not detected, and only `set_back` causes one.
         """
         step_s = stamp_s - self._stamp_s
         now_s = _uptime_s() if watchful else 0.0

@@ -29,7 +29,7 @@ HOT_FAULT_C = 80.0
 COLD_FAULT_C = -20.0
 _HEATER_C_PER_S, _HEATER_UNDER_C = 0.5 / 60.0, 10.0  # net of losses; its thermostat
 LEAK_RATE = Fault(kind="leaking_cell").amount
-_PARKED_RATE = 0.05
+_PARKED_RATE = 0.05  # over `FLOW_RATE`, since a parked robot's computer stays on
 _NO_PERMIT = Permit(0.0)
 
 

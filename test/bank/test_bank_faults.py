@@ -181,7 +181,7 @@ def test_the_gate_opens_a_battery_without_a_permit():
         BankRequest(0.0, (True, True), 0.0, 9.0, inf),
     ],
 )
-def test_the_gate_answers_nonsense_with_no_current_and_a_reason(request_):
+def test_an_invalid_input_gives_no_current_and_a_reason(request_):
     command = feed(BankControl(BankControlSettings(packs=PACKS)), 0.0, request_)
     assert (command.min_current_a, command.max_current_a) == (0.0, 0.0)
     assert command.switches == ("open", "open")

@@ -50,7 +50,7 @@ def test_a_file_reaches_the_nodes_that_it_names(planned, text, obeyed):
     assert (planned(text, namespace="r1")["charger_control"].max_current_a == 1.0) == obeyed
 
 
-def test_a_parent_lies_over_the_rig_a_file_over_the_parent_and_an_argument_over_all(planned):
+def test_a_parent_overrides_the_rig_a_file_the_parent_and_an_argument_all(planned):
     parent = [Entry("SetParameter", "/**", {"pack.series": 5})]
     file = "pack1_sensing: {ros__parameters: {pack: {series: 6}}}"
     for series, nodes in [
@@ -129,7 +129,7 @@ def test_a_pushed_namespace_is_not_doubled(pushed, given, namespace):
     assert full_namespace(pushed, given) == namespace
 
 
-def test_one_process_is_told_all_that_separate_ones_are():
+def test_one_process_gets_the_same_parameters_as_separate_ones():
     given = arguments_in(
         {"rig": "robot_pack", "series": "4", "set": "'sensing.unmeasured=[cells]'"}
     )

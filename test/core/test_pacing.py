@@ -93,7 +93,7 @@ def test_a_restarted_node_that_has_no_time_yet_rewinds_nobody():
     assert Live(Battery).samples(5, 6, 0, 0, 0, 0, 7) == [5, 6, 7]
 
 
-def heard_at(times_s, **options):
+def received_at(times_s, **options):
     cadence = Cadence(**options)
     for time_s in times_s:
         cadence.record(time_s)
@@ -102,34 +102,37 @@ def heard_at(times_s, **options):
 
 @pytest.mark.parametrize(("hz", "timeout_s"), [(100, 0.5), (10, 0.5), (2, 1.25), (0.2, 12.5)])
 def test_the_timeout_is_two_and_a_half_periods_and_at_least_half_a_second(hz, timeout_s):
-    cadence = heard_at(n / hz for n in range(50))
+    cadence = received_at(n / hz for n in range(50))
     assert (cadence.period_s, cadence.timeout_s) == pytest.approx((1 / hz, timeout_s))
     assert not cadence.too_slow
 
 
-def test_outages_teach_a_quick_driver_no_patience():
+def test_a_dropout_does_not_lengthen_the_timeout():
     for times_s in ([0, 0.1, 0.2, 30], [0, 0.1, 0.2, 0.3, 30, 30.1, 60], [0, 9, 9.1]):
-        assert heard_at(times_s).timeout_s == 0.5
+        assert received_at(times_s).timeout_s == 0.5
 
 
 def test_a_driver_that_sends_in_bursts_is_judged_by_the_pauses():
-    assert heard_at(s + n / 1000 for s in range(4) for n in range(10)).timeout_s == 2.5
+    assert received_at(s + n / 1000 for s in range(4) for n in range(10)).timeout_s == 2.5
 
 
-def test_a_backlog_at_the_start_is_not_told_as_the_driver_s_rate():
+def test_a_backlog_at_the_start_is_not_reported_as_the_driver_s_rate():
     backlog = [n * 0.02 for n in range(10)]
-    assert not heard_at(backlog).settled
-    cadence = heard_at(backlog + [n * 0.4 for n in range(1, 9)])
+    assert not received_at(backlog).settled
+    cadence = received_at(backlog + [n * 0.4 for n in range(1, 9)])
     assert (cadence.settled, cadence.period_s) == (True, pytest.approx(0.4))
 
 
 def test_a_new_rate_is_followed_after_three_messages():
-    assert heard_at([n / 10 for n in range(11)] + [3, 5, 7]).timeout_s == 5.0
-    assert heard_at([0, 5, 10, 15, 20, 25, 25.1, 25.2, 25.3]).timeout_s == 0.5
+    assert received_at([n / 10 for n in range(11)] + [3, 5, 7]).timeout_s == 5.0
+    assert received_at([0, 5, 10, 15, 20, 25, 25.1, 25.2, 25.3]).timeout_s == 0.5
 
 
-def test_patience_has_an_end_and_a_given_watchdog_is_kept():
-    slow, fixed = heard_at([0, 20, 40, 60]), heard_at([0, 1, 2, 3], least_s=0.5, learned=False)
+def test_the_timeout_is_capped_and_a_given_watchdog_is_kept():
+    slow, fixed = (
+        received_at([0, 20, 40, 60]),
+        received_at([0, 1, 2, 3], least_s=0.5, learned=False),
+    )
     assert (slow.timeout_s, slow.too_slow, fixed.timeout_s, fixed.too_slow) == (15, True, 0.5, True)
 
 
@@ -174,8 +177,8 @@ def test_a_bms_expires_by_its_own_period_whatever_the_watchdog():
             live.inputs.receive(live.ports[1], BmsLimits(tick / 10), tick / 10)
         live.samples(tick / 10, now=tick / 10)
         live.inputs.expire(tick / 10)
-    heard_s = [time_s for time_s, _, bms in live.log if bms == 2.0]
-    assert max(heard_s) == pytest.approx(2.0 + 2.5, abs=0.11)
+    received_s = [time_s for time_s, _, bms in live.log if bms == 2.0]
+    assert max(received_s) == pytest.approx(2.0 + 2.5, abs=0.11)
 
 
 def test_what_a_bms_forbids_and_its_loss_do_not_wait_for_a_slow_driver():

@@ -116,7 +116,7 @@ def test_a_counter_that_contradicts_the_units_is_a_warning(read):
         ("time,voltage,current\n0,4,0\n100,4,0", "steps by 100; give --time-unit"),
         ("time,voltage,current\n0,4,0\n0.0003,4,0", "steps by 0.0003; give --time-unit"),
         ("time,voltage,current\n0,4,-1500\n1,4,-1500", "about 1500 A; give --current-unit mA"),
-        ("time,voltage,current\n8,4,0\n9,4,0\n10,4,0\n1700000000,4,0", "leaps by years after 10 s"),
+        ("time,voltage,current\n8,4,0\n9,4,0\n10,4,0\n1700000000,4,0", "jumps by years after 10 s"),
         ("time,voltage,PV current,load current\n0,4,3,1\n1,4,3,1", "'load current' as the battery"),
         ("time,voltage,motor_current\n0,4,30\n1,4,30", "no current column"),
         ("t,V,A,mode\n0,4,1,discharge\n1,4,1,pulse\n2,4,1,pulse", "line 3: column 4 'mode' says"),

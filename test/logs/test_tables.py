@@ -224,7 +224,7 @@ def test_what_cannot_be_read_for_sure_is_refused_with_the_cure(read, text, messa
         read(text)
 
 
-def test_the_order_of_a_date_is_guessed_aloud_or_given(read):
+def test_the_order_of_a_date_is_given_or_guessed_with_a_warning(read):
     text = "time,voltage,current\n01/02/2024 23:00,4,0\n02/02/2024 01:00,4,0"
     log = read(text)
     assert log.time_s[1] == 7200

@@ -104,7 +104,7 @@ def test_a_person_who_does_not_know_the_capacity_gets_no_rig(set_up):
     assert set_up([11.7] * 5, answers=["12,6 V", "", ""]).status == 2
 
 
-def test_what_the_driver_claims_against_the_flags_is_told(set_up):
+def test_what_the_driver_claims_against_the_flags_is_reported(set_up):
     messages = steady(14.0, technology=4, design_capacity_ah=2.0)
     done = set_up(messages, "--cell li_ion --series 4 --capacity 20")
     assert "the cells are lfp, which this rig would overcharge" in done.out

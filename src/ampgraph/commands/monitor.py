@@ -15,7 +15,7 @@ _HOME_AND_CLEAR = "\x1b[H\x1b[J"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
-    parser.add_argument("--namespace", default="", help="show only what lies under this namespace")
+    parser.add_argument("--namespace", default="", help="show only what is under this namespace")
     parser.add_argument("--once", action="store_true", help="print one view and end")
 
 

@@ -53,7 +53,7 @@ def as_log(source: LogLike) -> Log:
     if isinstance(source, str | os.PathLike):
         return logs.read_log(Path(source))
     name = source.name if isinstance(source, Samples) else "the columns"
-    for needed in _MEASURED[:2]:
+    for needed in ("time_s", "voltage_v"):
         if needed not in source:
             raise InputError(f"{name}: {needed} is missing; found {', '.join(map(str, source))}")
     count = np.size(source["time_s"])

@@ -148,7 +148,7 @@ class Driver:
         if not len(raw):
             self.found.unmeasured["current"] = "the driver has none"
             return
-        # A BMS reads exactly 0 at rest; a base that does so has no sensor.
+        # A BMS reads exactly 0 at rest; a robot base that does so has no sensor.
         is_bms = self._log.bms is not None or self._has_taps
         if not (raw.any() or is_bms or "current_topic" in self._recording.topics):
             self.found.unmeasured["current"] = "it is always exactly 0"

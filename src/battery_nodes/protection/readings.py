@@ -1,4 +1,4 @@
-"""What the limits are applied to, what is missing from it, and how long one can do without."""
+"""A sample's extreme readings, the faults of missing ones, and the ride-through of a voltage."""
 
 from math import inf, isfinite, isnan, nan
 

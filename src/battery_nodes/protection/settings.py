@@ -1,4 +1,4 @@
-"""What protection can be told. The limits themselves are in the cell file."""
+"""Protection's settings. The limits themselves are in the cell file."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

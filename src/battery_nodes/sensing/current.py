@@ -64,8 +64,8 @@ class CurrentSensorCheck:
         return faults.CURRENT_SIGN_REVERSED() if is_reversed else self._report
 
     def _check_window(self, now: _Window, step_v: float) -> Report | None:
-        louder = abs(now.voltage_v - self._last_v) > self._noise_v
-        self._noise_v = max(self._noise_v * (1.1 if louder else 1.0 / 1.1), 1e-5)
+        is_noisier = abs(now.voltage_v - self._last_v) > self._noise_v
+        self._noise_v = max(self._noise_v * (1.1 if is_noisier else 1.0 / 1.1), 1e-5)
         self._steps.wait(now.span_s)
         noise_v = 6.0 * self._noise_v + 1.5 * min(step_v, 0.1)
         is_dead = self._dead.is_stuck(now.span_s, now.voltage_v, now.rate, noise_v)

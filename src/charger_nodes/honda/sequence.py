@@ -37,7 +37,7 @@ class ChargeSequence:
     """The state machine. After each `update`, `current_a` is what the charger should give."""
 
     def __init__(self, settings: HondaSettings, memory: PackMemory, top_up: bool = False) -> None:
-        """A `top_up` makes good what a load drew on the charger, and moves no counter."""
+        """A `top_up` replaces what a load drew on the charger, and moves no counter."""
         self._top_up = top_up
         self.settings = settings
         self.memory = memory
@@ -162,7 +162,7 @@ class ChargeSequence:
             self._check_backstops()
 
     def pause(self) -> None:
-        """Note that the current is off, for want of a sample or mains. The clocks stand still."""
+        """Note that the current is off, as there is no sample or no mains. The timers pause."""
         self._time_s = nan
         self._passed.reset()
         self._monitor.interrupt()

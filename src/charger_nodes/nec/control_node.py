@@ -108,7 +108,7 @@ class BankControl(Component[BankControlSettings]):
         gear, readings, packs = self._gear, self._inputs.readings, self.settings.packs
         asked = [name for name, on in zip(gear.switches, request.connect, strict=False) if on]
         wanted = [name for name in asked if name in readings]
-        # With none of those asked for to be had, whatever is on the bus stays there.
+        # If no requested battery is available, those on the bus stay connected.
         wanted = wanted or [name for name in gear.at(CLOSED) if asked and name in readings]
         branches = self._branches(wanted)
         now_a = self._now_a()

@@ -20,7 +20,7 @@ from power_common.signals.bank import CLOSED, OPEN
 _PRIOR, _PRIOR_STD = (0.5, 0.1, 1.0, 1.0), (0.2, 0.3, 0.3, 0.3)
 _LEAST_STATE, _MOST_STATE = (-0.1, 0.0, 0.5, 0.5), (1.1, 10.0, 5.0, 3.0)
 _ERROR_V, _ERROR_OF_DROP = 0.004, 0.1  # of the circuit, for one cell
-_ERROR_LASTS_S = 120.0  # so quicker samples tell no more
+_ERROR_LASTS_S = 120.0  # so quicker samples add no information
 _SPAN_SOC = 0.02
 _VARIANCE_ALONE, _VARIANCE_SHARED = 2e-4, 4e-3  # added to the SOC's for each capacity moved
 _PRECHARGE_RATE = SwitchgearSettings().precharge_rate

@@ -1,4 +1,4 @@
-"""The method's settings, and the banks that it cannot look after."""
+"""The method's settings, and the checks of a bank against them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""ProbeRecord the end of a nickel charge from the shape of its voltage.
+"""Finding the end of a nickel charge from the shape of its voltage.
 
 A full cell turns the current into oxygen and heat, so its voltage climbs steeply, stops, and sags.
 All tests here are on the *level*: the voltage of one cell, filtered over the samples at the

@@ -199,7 +199,7 @@ class StoreCharge:
         return store.permitted_charge_a < min(self._end.tail_a, self._settings.rated_a(store))
 
     def _estimate_decides(self, store: Store) -> bool:
-        """A target near full is missed by less if the store is filled than by a vague estimate."""
+        """With an uncertain estimate, filling the store comes closer to a target near full."""
         return store.soc_std <= max(_SURE_STD, 1.0 - self._settings.target_soc)
 
     def _may_be_full(self, store: Store) -> bool:

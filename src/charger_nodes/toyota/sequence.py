@@ -129,7 +129,7 @@ class ChargeSequence:
             charge.ended_by_bms = ended
 
     def interrupt(self) -> None:
-        """Note that a tick passed without power. A probe with a hole in it starts again."""
+        """Note that a tick passed without power. An interrupted probe starts again."""
         if self.stage in PROBE_STAGES:
             self._enter(self.stage)
         for charge in self._charges.values():

@@ -1,4 +1,4 @@
-"""A battery's past under staged charging. All of it survives a restart."""
+"""The counters and timers of staged charging. All of it survives a restart."""
 
 import dataclasses
 from dataclasses import dataclass

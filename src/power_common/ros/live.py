@@ -92,7 +92,7 @@ class LiveHost(Host):
         return Health.of(*{report.key: report for report in (*found, *kept)}.values())
 
     def start_listening(self) -> None:
-        """Subscribe. What waits for the first spin comes all at once, and passes for a rate."""
+        """Subscribe. Messages queued before the first spin would give a false rate."""
         for port in self.runtime.component.inputs:
             self._subscribe(port)
         for topic in self.runtime.settings.watched:

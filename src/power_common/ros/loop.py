@@ -16,7 +16,7 @@ Listener = Callable[[bytes], None]
 class Loop:
     """Spins an executor, runs the scheduler, and passes messages from node to node.
 
-    A message that only this process listens to is not worth a trip through DDS. Its publisher and
+    A message that only this process subscribes to does not go through DDS. Its publisher and
     subscriptions are there all the same, and take over as soon as anyone else subscribes.
     """
 

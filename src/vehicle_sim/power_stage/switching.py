@@ -115,7 +115,7 @@ class PowerStage:
         across_v -= _drop_v(start_a, s.mains.winding_resistance_ohm, s.mains.inverter_drop_v)
         self.mains_a += across_v * span_s / s.winding_inductance_h
         if legs is None and self.mains_a * start_a <= 0.0:
-            self.mains_a = 0.0  # the diodes have let go, and the relay opens
+            self.mains_a = 0.0  # the diodes have stopped conducting, and the relay opens
         return bridge
 
 

@@ -44,7 +44,7 @@ class Aim(NamedTuple):
 
 
 class Move(NamedTuple):
-    """What an aim takes. Powers are means over the whole step."""
+    """What it takes to reach a target speed. Powers are means over the whole step."""
 
     aim: Aim
     forces: Forces

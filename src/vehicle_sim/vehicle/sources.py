@@ -1,4 +1,4 @@
-"""What says how fast to go: a cycle, a pedal, or a velocity on a topic."""
+"""The source of the target speed: a cycle, a pedal, or a velocity on a topic."""
 
 from abc import ABC, abstractmethod
 from math import ceil, cos, inf, isfinite, nan, remainder, sin, tau

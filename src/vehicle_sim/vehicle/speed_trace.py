@@ -198,9 +198,9 @@ def _requests(table: Table) -> dict[str, Request]:
             f"{table.name}: no {'speed' if times else 'time'} column ({table.overview()}); "
             "start with a header such as 'time (s),speed (km/h)'"
         )
-    rivals = [match for match in speeds if match.rank == speeds[0].rank]
-    if len({match.words for match in rivals}) > 1 or len({m.unit for m in rivals}) < len(rivals):
-        labels = " and ".join(table.label(match.column) for match in rivals)
+    tied = [match for match in speeds if match.rank == speeds[0].rank]
+    if len({match.words for match in tied}) > 1 or len({m.unit for m in tied}) < len(tied):
+        labels = " and ".join(table.label(match.column) for match in tied)
         raise InputError(f"{table.name}: {labels} could each be the speed; keep one")
     requests = {"time": time_request(table, times[0]), "speed": _request(speeds[0], _SPEED)}
     if strange := times[0].strange_unit:

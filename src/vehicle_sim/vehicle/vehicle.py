@@ -99,7 +99,7 @@ class Vehicle:
         generator_w: float = 0.0,
         targets: DriveCommand | None = None,
     ) -> Move:
-        """Give the coming step, were the stores no limit. It is often asked for more than once."""
+        """Give the coming step without the stores' limits. It is often asked for repeatedly."""
         case = goal_mps, grade, dt_s, generator_w, targets
         if case not in self._plans:
             self._plans[case] = self.dynamics.plan(*case)

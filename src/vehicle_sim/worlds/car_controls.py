@@ -90,7 +90,7 @@ class Controls:
         vehicle, source, is_stopping = self._vehicle, self.source, self._is_stopping()
         self._goal_mps, grade = self.goal(dt_s)
         start_mps, end_mps, targets = vehicle.speed_mps, self._goal_mps, self._latest_targets()
-        if targets:  # the friction brakes answer to the pedal itself
+        if targets:  # the pedal works the friction brakes directly
             force_n = vehicle.powertrain.force_n(targets)
             if self._pedal < 0.0:
                 force_n = vehicle.dynamics.pedal_force_n(self._pedal, grade)

@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
 
 
 def outcomes(run: Run, compared: Collection[str] = WAYS) -> list[Outcome]:
-    """Set each probe's result beside the truth, and the SOC as each way would have it.
+    """Set each probe's result beside the truth, and the SOC by each of WAYS.
 
     Each way runs the estimator again. Those that are not `compared` are NaN.
     """
@@ -113,8 +113,8 @@ def _estimated_anew(run: Run, pack: str, last: int, voltage: bool, probe: bool) 
     socs = []
     for tick, time_s in enumerate(run.times_s[: last + 1]):
         for port in estimator.inputs:
-            heard, at = run.topics.get(port.topic), tick - port.timing.is_feedback
-            port.value = heard[at] if heard and at >= 0 else None
+            signals, at = run.topics.get(port.topic), tick - port.timing.is_feedback
+            port.value = signals[at] if signals and at >= 0 else None
         estimator.step(time_s)
         socs.append(output.value.soc if output.value else nan)
     return socs
@@ -152,8 +152,9 @@ def _resistance_row(o: Outcome) -> list[str]:
 
 def _headline(o: Outcome) -> str:
     line = f"{o.stage} {o.pack}: SOC {100.0 * o.soc:.1f} %"
-    if isfinite(o.true_soc + sum(o.ways[:3])):  # a thinned run cannot be estimated again
-        errors = (100.0 * (soc - o.true_soc) for soc in (o.soc, *o.ways[:3]))
+    counted, probed, filtered, *_ = o.ways
+    if isfinite(o.true_soc + counted + probed + filtered):  # a thinned run has none of these
+        errors = (100.0 * (soc - o.true_soc) for soc in (o.soc, counted, probed, filtered))
         others = "charge counting {:+.1f}, with the probe {:+.2f}; the filter alone {:+.2f}"
         line += f", {{:+.2f}} points from the truth ({others})".format(*errors)
     if isfinite(o.probe.resistance_ratio):

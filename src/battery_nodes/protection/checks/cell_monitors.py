@@ -12,7 +12,7 @@ from power_common.faults.row import Report
 
 
 class SoftShortMonitor:
-    """At rest the cells keep their distances. One with a soft short falls away from the others."""
+    """Finds a cell whose voltage falls at rest, relative to the others."""
 
     _IDLE_RATE = 0.04  # a parked robot's own computers draw this much
     _SETTLED_S, _INTERVAL_S = 900.0, 60.0

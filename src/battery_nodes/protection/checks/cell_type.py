@@ -15,7 +15,7 @@ _KNEE_V = (3.4, 3.8)  # where LFP's voltage rises steeply, and Li-ion's rises sl
 _STEEPEST_V = 3.0  # for a whole capacity: over twice Li-ion's slope there
 _DROP_SLACK = 1.5
 _UNEXPLAINED_V = 0.09
-_REFUTED_SOC, _REFUTED_V = 0.04, 3.42  # LFP is under this voltage once so much has been drawn
+_NOT_LFP_SOC, _NOT_LFP_V = 0.04, 3.42  # LFP is under this voltage once so much has been drawn
 _LOW_V, _ROOM_SOC = 3.2, 0.2  # LFP that rests so low takes more than this before its knee
 _PLATEAU_V, _OVER_PLATEAU_SOC = 3.45, 0.06  # LFP takes less than this once it would rest so high
 _TAIL_RATE, _LIGHT_RATE = 0.05, 0.1
@@ -66,7 +66,7 @@ class CellTypeCheck:
             now.span_s > 0.0 and self._room <= 0.0 and _KNEE_V[0] < now.highest_v < _KNEE_V[1]
         )
         if self.like_lfp:
-            self.like_lfp, self._unexplained_v = not self._is_refuted(now, charge), 0.0
+            self.like_lfp, self._unexplained_v = not self._is_ruled_out(now, charge), 0.0
         elif now.rate > FLOW_RATE and may_be_full:
             allowed_v = _DROP_SLACK * max(0.0, now.rise_v) + self._slope_v(now) * charge
             excess_v = rise_v - max(1.0, now.ratio) * allowed_v
@@ -83,12 +83,12 @@ class CellTypeCheck:
         soc = float(circuit.soc_at(now.highest_v))
         return max(_STEEPEST_V, _DROP_SLACK * circuit.slope_v(soc))
 
-    def _is_refuted(self, now: Window, charge: float) -> bool:
+    def _is_ruled_out(self, now: Window, charge: float) -> bool:
         """Only Li-ion holds much charge above LFP's plateau, going up or coming down."""
         self._drawn = 0.0 if now.rate > FLOW_RATE else self._drawn - min(0.0, charge)
         if now.rate > _TAIL_RATE and now.mean_v - max(1.0, now.ratio) * now.drop_v > _PLATEAU_V:
             self._taken += charge
         elif now.rate < 0.0:
             self._taken = max(self._taken + charge, 0.0)
-        stays_high = self._drawn > _REFUTED_SOC and now.mean_v > _REFUTED_V
+        stays_high = self._drawn > _NOT_LFP_SOC and now.mean_v > _NOT_LFP_V
         return self._taken > _OVER_PLATEAU_SOC or (stays_high and abs(now.rate) < _LIGHT_RATE)

@@ -1,4 +1,4 @@
-"""Whose samples these are: one pack, another in its place, or two in turn."""
+"""Detecting a swapped pack, and two packs that publish on one topic."""
 
 from collections import deque
 from math import nan

@@ -169,7 +169,7 @@ def _review_time(log: Log) -> None:
             f"{-steps_s[worst]:.4g} s (after {log.time_s[worst]:.10g} s); they were kept in place"
         )
     if (jumps := steps_s > _YEAR_S).any():
-        warning = f"time leaps by years after {log.time_s[jumps.argmax()]:.10g} s"
+        warning = f"time jumps by years after {log.time_s[jumps.argmax()]:.10g} s"
         log.warnings.append(f"{warning}, as when a clock is set; read as a gap")
 
 
