@@ -10,8 +10,10 @@ import pyarrow as pa
 import pytest
 
 import log_samples as samples
+from driver_nodes.logs import LogOptions
 from driver_nodes.logs.formats import matlab, parquet
 from driver_nodes.logs.formats.bags import storage
+from driver_nodes.logs.tabular import log_from_table
 from log_samples import (
     DRAWN_A,
     DRAWN_AH,
@@ -24,6 +26,7 @@ from log_samples import (
 )
 from power_common.errors import InputError
 from power_common.tables import text
+from power_common.tables.table import table_of
 
 READINGS = {"voltage": VOLTAGE_V, "current": -DRAWN_A}
 
@@ -106,6 +109,12 @@ def test_ardupilot_s_scaled_temperature_and_its_count(read):
     log = read(samples.dataflash())
     assert log.temperature_c == pytest.approx(21.5)
     assert log.counter_ah == pytest.approx(-DRAWN_AH)
+
+
+def test_a_binary_format_s_table_with_no_rows_is_refused():
+    table = table_of("log", [(heading, np.empty(0)) for heading in ("time [s]", "voltage [V]")])
+    with pytest.raises(InputError, match="no row could be read"):
+        log_from_table(table, LogOptions())
 
 
 def test_px4_s_unknown_current(read):

@@ -64,7 +64,7 @@ def table_of(name: str, columns: Sequence[tuple[str, Cells]]) -> Table:
     def blocks(wanted: Sequence[int]) -> Iterator[Block]:
         yield Block(range(1, len(columns[0][1]) + 1), [columns[n][1] for n in wanted])
 
-    first_row = [str(cells[0]) for _, cells in columns]
+    first_row = [str(cells[0]) if len(cells) else "" for _, cells in columns]
     return Table(name, [heading for heading, _ in columns], first_row, blocks)
 
 
