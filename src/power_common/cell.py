@@ -95,8 +95,11 @@ class Cell(CellLabel):
         yield from super().problems()
         if self.spread and len(self.spread.ocv_v) not in (0, len(self.circuit.soc)):
             yield f"give spread.ocv_v {len(self.circuit.soc)} values, one for each soc, or none"
-        if self.profile.is_lithium and self.limits.charge_cold_c.trip < 0.0:
-            yield "lithium plates below freezing; set limits.charge_cold_c.trip to 0 or more"
+        if self.limits.charge_cold_c.trip < (least_c := self.profile.plating_c):
+            yield (
+                "lithium plates below freezing; "
+                f"set limits.charge_cold_c.trip to {least_c:g} or more"
+            )
 
     def resized(self, capacity_ah: float) -> "Cell":
         """Give a cell of the same design and another size, which behaves alike at any C-rate."""

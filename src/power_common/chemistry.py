@@ -1,6 +1,7 @@
 """All that differs between chemistries, as one record for each."""
 
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Literal, NamedTuple
 
 Chemistry = Literal["li_ion", "lfp", "lmo", "nimh", "nicd", "lead_acid", "capacitor"]
@@ -91,6 +92,11 @@ class ChemistryProfile:
     def is_lithium(self) -> bool:
         """Such a cell plates when charged below freezing, and takes no overcharge."""
         return self.family == "lithium"
+
+    @property
+    def plating_c(self) -> float:
+        """No cell file may allow a charge under this temperature."""
+        return self.ratings.coldest_charge_c if self.is_lithium else -inf
 
     @property
     def is_nickel(self) -> bool:

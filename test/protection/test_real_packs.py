@@ -1,6 +1,6 @@
 """Heaters, strings that drop out, charged capacitors and a driver's own alarm."""
 
-from math import exp
+from math import exp, nan
 
 import pytest
 
@@ -125,3 +125,30 @@ def test_heat_from_the_first_sample_opens_at_once_and_latches_after_a_minute(pac
         sample = Battery(time_s, 14.8, 0.0, 100.0 if time_s < hot_s else 25.0, (3.7,) * 4)
         states.append(protector.update(time_s, sample).state)
     assert (states[2], states[-1]) == ("open", state)
+
+
+def test_a_hot_trip_is_not_cleared_while_one_probe_is_lost(bench):
+    rig = bench()
+    rig.feed(5, cell_temperatures_c=(25.0, 86.0))
+    rig.feed(5, cell_temperatures_c=(25.0, nan))
+    assert rig.node.clear() == (False, "not cleared: There is no temperature reading")
+    rig.feed(5, cell_temperatures_c=(25.0, 30.0))
+    assert rig.node.clear().success
+
+
+def test_a_lost_probe_does_not_keep_an_overcurrent_trip(bench):
+    rig = bench()
+    rig.feed(5, current_a=-50.0)
+    rig.feed(5, temperature_c=nan)
+    assert rig.node.clear().success
+
+
+def test_a_late_reading_of_a_forced_charge_is_not_taken_for_an_offset(bench):
+    rig, flowing_a, charged_as = bench(mains=True), 0.0, 0.0
+    permit = rig.feed(temperature_c=-5.0)
+    for _ in range(720):
+        late_a, flowing_a = flowing_a, 1.4 * permit.positive_closed
+        charged_as += 5.0 * flowing_a
+        cells_v = (3.7 + OHM * flowing_a,) * 4
+        permit = rig.feed(dt_s=5.0, cells_v=cells_v, current_a=late_a, temperature_c=-5.0)
+    assert charged_as < 0.01 * 36000.0

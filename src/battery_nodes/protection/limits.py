@@ -164,7 +164,7 @@ class LimitMonitor:
     def __init__(self, pack: Pack, rest_a: float) -> None:
         cell, limits = pack.model, pack.model.limits
         self._rest_a = rest_a
-        self._freezing_c = 0.0 if cell.profile.is_lithium else -inf
+        self._freezing_c = cell.profile.plating_c
         self._steep_v = float(cell.circuit.ocv(STEEP_SOC))
         self._sag = Sag(pack.ratings.discharge_a)
         self._rated_charge_a = pack.ratings.charge_a

@@ -144,8 +144,7 @@ class Protector:
             if (is_unknown or limit.fault.id in latched) and limit is not self._limits.low_voltage:
                 if limit.beyond:
                     lasting.append(limit.report().measured)
-                elif isnan(limit.value):
-                    lasting += [report.measured for report in self._readings.reports]
+                lasting += [report.measured for report in self._readings.lacking(limit.fault)]
         if self._recloser.excess.present:
             lasting.append("A current flows against the permit")
         if faults.LINK_LIVE.id in latched and self._sequence and self._sequence.link_is_live:

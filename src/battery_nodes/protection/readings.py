@@ -6,7 +6,7 @@ from battery_nodes.protection.checks.cell_count import ByVoltage
 from battery_nodes.protection.limits import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
 from power_common.faults import protection as faults
-from power_common.faults.row import Report
+from power_common.faults.row import Fault, Report
 from power_common.limits import STEEP_SOC
 from power_common.signals.battery import Battery, SupplyHealth
 
@@ -16,6 +16,13 @@ _RESERVE = 0.4  # of the charge that the last voltage showed
 _MARGIN_V = 0.03
 _ASSUMED_RATE = 0.5  # the least load, in C, that is assumed while none is measured
 _GLITCH_S, _GLITCH_SAMPLES = 2.0, 2  # which are always ridden through
+_READING_OF = {
+    "temperature": faults.TEMPERATURE_MISSING,
+    "current": faults.CURRENT_MISSING,
+    "voltage": faults.CELL_VOLTAGE_MISSING,
+    "imbalance": faults.CELL_VOLTAGE_MISSING,
+}
+"""By the end of a limit's ID."""
 _ALARMS = {x.value: x.name for x in SupplyHealth if x > SupplyHealth.GOOD}
 
 
@@ -67,6 +74,11 @@ class WorstReadings:
         if 0.0 < step_v < self.resolution_v:
             self.resolution_v = step_v
         return Extremes(lowest_v, highest_v, current_a, coldest_c, hottest_c)
+
+    def lacking(self, limit: Fault) -> list[Report]:
+        """Give what the last sample lacked of the readings that a limit is applied to."""
+        kinds = (fault for end, fault in _READING_OF.items() if limit.id.endswith(end))
+        return [report for fault in kinds for report in self.reports if report.fault is fault]
 
     def forget(self) -> None:
         """Note that the pack may be another."""

@@ -115,7 +115,7 @@ class Recloser:
         if self.latched:
             return State.LATCHED
         if self.state is State.OPEN_ON_CHARGE:
-            return State.CLOSED if self._may_close_after_charge() else self.state
+            return State.CLOSED if self._may_close_after_charge(dt_s) else self.state
         if self.state is State.OPEN_ON_DISCHARGE:
             return State.CLOSED if self._may_close_after_discharge(now, docked) else self.state
         if self._count_expires(now):
@@ -205,10 +205,14 @@ class Recloser:
                 passed = [limit for limit in passed if limit is self._limits.discharge_hot]
         return next((limit for limit in passed if limit.direction != CHARGE), None)
 
-    def _may_close_after_charge(self) -> bool:
-        """On mains, closing at an overvoltage would only charge the pack further."""
+    def _may_close_after_charge(self, dt_s: float) -> bool:
+        """On mains, closing at an overvoltage would only charge the pack further.
+
+        The first open sample may still show the current, which must not pass for an offset.
+        """
         is_full = self._mains and self._limits.high_voltage.tier == Tier.STOP
-        return self.since_s >= (_LONGEST_WAIT_S if is_full else self.last.wait_s)
+        is_first = self.since_s <= dt_s
+        return not is_first and self.since_s >= (_LONGEST_WAIT_S if is_full else self.last.wait_s)
 
     def _may_close_after_discharge(self, now: Extremes, docked: bool) -> bool:
         limit, wait_s = self.last.limit or self._limits.low_voltage, self.last.wait_s
