@@ -16,6 +16,7 @@ NODES = {
     "protection": "battery_nodes.protection.node:Protection",
     "gauge": "battery_nodes.gauge.node:Gauge",
     "range_gauge": "battery_nodes.range_gauge.node:RangeGauge",
+    "combiner": "battery_nodes.combiner.node:Combiner",
     "toyota_manager": "charger_nodes.toyota.node:ToyotaManager",
     "honda_manager": "charger_nodes.honda.node:HondaManager",
     "zte_manager": "charger_nodes.zte.node:ZteManager",

@@ -14,13 +14,14 @@ from rclpy.signals import SignalHandlerOptions
 
 from ampgraph.output.wording import fixed
 from power_common.component import Level
+from power_common.parallel import BATTERY
 from power_common.ros.live import COMMAND_QOS, SAMPLE_QOS
 from power_common.signals.battery import Estimate, Permit
 from power_common.signals.charging import ChargeRequest
 from power_common.wire import decode
 
 STALE_S = 3.0
-_WATCHED = {"/estimate": Estimate, "/permit": Permit, "/charge/request": ChargeRequest}
+_WATCHED = {"/estimate": Estimate, "/permit": Permit, "/request": ChargeRequest}
 _READINGS = ("SOC %", "USABLE %", "Wh", "MIN LEFT", "SOH %", "V", "A", "°C")
 _PERMIT = ("MAX OUT A", "MAX IN A", "PROTECTION")
 _CONTACTORS = {"open": "disconnected", "weld_check": "connecting", "precharge": "connecting"}
@@ -52,6 +53,7 @@ class Monitor:
         for topic, types in self._node.get_topic_names_and_types():
             kind = next((kind for end, kind in _WATCHED.items() if topic.endswith(end)), None)
             new = topic.startswith(self._prefix) and topic not in self._topics
+            new &= not topic.endswith("/bank/request")  # which is of another kind
             if kind and new and types == ["diagnostic_msgs/msg/DiagnosticArray"]:
                 self._topics.add(topic)
                 callback = partial(self._on_signal, topic, kind)
@@ -64,7 +66,10 @@ class Monitor:
             return f"No node is publishing under {self._prefix} in ROS_DOMAIN_ID={domain}.\n"
         now = time.monotonic()
         fresh = {t: value for t, (at, value) in sorted(self._latest.items()) if now - at < STALE_S}
-        names = sorted({t.rpartition("/")[0] for t in self._topics if "/charge/" not in t})
+        names = sorted(
+            {t.rpartition("/")[0] for t in self._topics if not t.endswith("/request")},
+            key=lambda name: (name.rpartition("/")[0], name.endswith(f"/{BATTERY}"), name),
+        )
         packs = [_pack_row(x, fresh.get(f"{x}/estimate"), fresh.get(f"{x}/permit")) for x in names]
         managers = [
             (topic, value.stage, value.reason)

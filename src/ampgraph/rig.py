@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from ampgraph.catalog import component_class
+from ampgraph.several_packs import refuse_unprotected, with_combiner
 from power_common.cell import ROS_NAME, Pack
 from power_common.component import Component, Source
 from power_common.errors import InputError, located, refuse_unknown
 from power_common.files import BLANK, locate, parse_yaml, read_yaml, user_path
+from power_common.parallel import BATTERY, joint_pack
 from power_common.runtime import RuntimeSettings, check_events
 from power_common.settings import (
     Settings,
@@ -143,14 +145,17 @@ def build_rig(name: str, data: Mapping[str, Any]) -> Rig:
         key: parse(Pack, {**entry, "name": key}, f"packs.{key}").sized()
         for key, entry in sorted(_entries(data.get("packs"), "packs").items())
     }
-    runtime = parse(RuntimeSettings, data.get("runtime", {}), "runtime")
-    entries = _entries(data.get("nodes"), "nodes")
+    entries, has_combiner = with_combiner(_entries(data.get("nodes"), "nodes"))
+    base = RuntimeSettings(by_serial=has_combiner)
+    runtime = parse(RuntimeSettings, data.get("runtime", {}), "runtime", base)
     kinds = sorted({str(entry.get("type", key)).lower() for key, entry in entries.items()})
     nodes = tuple(
         node
         for key, entry in entries.items()
         for node in _expand(key, entry, packs, runtime, kinds)
     )
+    if len(packs) > 1 or has_combiner:
+        refuse_unprotected(packs, (node.build() for node in nodes))
     own, external = (tuple(x for x in nodes if x.external is wanted) for wanted in (False, True))
     return Rig(name, str(data.get("description", "")), packs, own, external)
 
@@ -239,7 +244,9 @@ def _expand(
     if "pack" not in fields:
         shared = {"packs": packs} if "packs" in fields else {}
         yield _node(name, kind, {**entry, **shared}, runtime, place)
-    elif "pack" in entry or not component_class(kind).per_pack:
+    elif entry.get("pack") == BATTERY and BATTERY not in packs:
+        yield _node(name, kind, {**entry, "pack": joint_pack(packs)}, runtime, place)
+    elif "pack" in entry or not (component_class(kind).per_pack or entry.get("parallel")):
         chosen = str(entry.get("pack", next(iter(packs))))
         with located(f"{place}.pack"):
             refuse_unknown("pack", [chosen], packs)

@@ -10,6 +10,8 @@ from power_common.errors import InputError
 from power_common.plain import SampleInput
 from power_common.signals.battery import Battery
 
+_REQUESTS = ("charge/request", "bank/request")
+
 
 def lockstep(rig: Rig, *, partial: bool = False) -> list[NodeSpec]:
     """Order the nodes, source first, and tell each what to wait for in a tick.
@@ -108,7 +110,7 @@ def _watched(rig: Rig, components: dict[str, Component[Any]]) -> dict[str, list[
     subscribed = {port.topic for component in nodes for port in component.inputs}
     watched: dict[str, list[str]] = {name: [] for name in components}
     for component in nodes:
-        for request in (port.topic for port in component.inputs if port.topic.endswith("/request")):
+        for request in (port.topic for port in component.inputs if port.topic in _REQUESTS):
             if request in publishers and component.commands_power:
                 commands = [port.topic for port in component.outputs if port.kind is not Battery]
                 watched[publishers[request]] += [x for x in commands if x not in subscribed]

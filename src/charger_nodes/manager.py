@@ -8,12 +8,13 @@ from typing import Any, NamedTuple, TypeVar
 from charger_nodes.reports import reason_of
 from charger_nodes.supply import SupplyCheck
 from power_common.cell import Pack
-from power_common.component import HEALTHY, Component, Health, Reply, Timing
+from power_common.component import HEALTHY, Component, Health, Input, Reply, Timing
 from power_common.faults import charging, protection
 from power_common.faults.row import Report
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Estimate, Permit
 from power_common.signals.charging import ChargeRequest, ChargerState
+from power_common.signals.parallel import JoinCommand
 
 ROOM_C = 25.0
 
@@ -24,6 +25,7 @@ class ManagerSettings(Settings):
 
     start_on_mains: bool = setting(True, "Start whenever mains appears, not only on ~/start")
     watch_supply: bool = setting(True, "Warn when a current that is asked for does not come")
+    parallel: bool = setting(False, "Set by a rig with a combiner, which joins the packs' requests")
 
 
 S = TypeVar("S", bound=ManagerSettings)
@@ -51,12 +53,25 @@ class PackInputs:
         """Why the last `read` gave no reading."""
         self._estimate = node.subscribe(pack.topic("estimate"), Estimate)
         self._permit = node.subscribe(pack.topic("permit"), Permit)
+        self._serial = ""
+        self._join: Input[JoinCommand] | None = None
         if isinstance(node, ChargeManager):
             node.packs_read.append(self)
+            if node.settings.parallel:
+                topic = pack.topic("join")
+                self._join = node.subscribe(topic, JoinCommand, Timing.OPTIONAL_FEEDBACK)
+
+    @property
+    def permit(self) -> Permit | None:
+        """The pack's permit, lowered to its share while another pack limits the charger."""
+        permit, join = self._permit.value, self._join.value if self._join else None
+        if permit and join and join.share_a < permit.charge_a:
+            return permit._replace(charge_a=join.share_a, reason="another pack holds the charge")
+        return permit
 
     def read(self, *, needs_current: bool = True) -> Reading | str:
         """Give the pack's reading, or else the reason why there is none to act on."""
-        estimate, permit = self._estimate.value, self._permit.value
+        estimate, permit = self._estimate.value, self.permit
         if estimate is not None and not estimate.present:
             self.fault = charging.NO_PACK(pack=self.pack.name)
         elif estimate is None or permit is None:
@@ -67,6 +82,12 @@ class PackInputs:
         else:
             return self.reject("voltage or current")
         return reason_of(self.fault)
+
+    def is_another_pack(self) -> bool:
+        """Tell whether the serial number has changed since the last call."""
+        estimate, before = self._estimate.value, self._serial
+        self._serial = (estimate.serial if estimate else "") or before
+        return before not in ("", self._serial)
 
     def reject(self, quantity: str) -> str:
         """Note that the last reading lacks something, and give that as a reason."""
@@ -83,7 +104,7 @@ class PackInputs:
 
     def unmet(self, request: ChargeRequest) -> str:
         """Check the supply. Say why the pack does not get what is requested, if that has lasted."""
-        estimate, permit = self._estimate.value, self._permit.value
+        estimate, permit = self._estimate.value, self.permit
         if estimate is None or permit is None:
             return ""
         ceiling_v = min(permit.voltage_v, request.voltage_v)
@@ -105,7 +126,9 @@ class ChargeManager(Component[S]):
     def __init__(self, settings: S) -> None:
         super().__init__(settings)
         self.charger = self.subscribe("charger/state", ChargerState, Timing.OPTIONAL)
-        self.request = self.publish("charge/request", ChargeRequest)
+        pack: Pack | None = getattr(settings, "pack", None)
+        topic = pack.topic("request") if pack and settings.parallel else "charge/request"
+        self.request = self.publish(topic, ChargeRequest)
         self.serve("start", self.start)
         self.serve("stop", self.stop)
         self.started = False

@@ -187,6 +187,16 @@ class Component(ABC, Generic[S]):
     def restore(self, state: dict[str, Any]) -> None:
         """Take back a snapshot before the first step; raise KeyError or ValueError on a bad one."""
 
+    def serial(self) -> str:
+        """Give the serial number in the next step's sample, if the snapshot is a pack's own."""
+        return ""
+
+    def change_pack(self, state: dict[str, Any] | None) -> None:
+        """Turn to another pack, with its snapshot if it has one. Raises as `restore` does."""
+        self.rewind()
+        if state is not None:
+            self.restore(state)
+
     def summary(self) -> dict[str, Any]:
         """Give this component's results for `summary.json`."""
         return {}

@@ -10,6 +10,7 @@ from power_common.cadence import Cadence
 from power_common.component import Input, Timing
 from power_common.signals.battery import Battery
 from power_common.signals.bms import BmsLimits
+from power_common.signals.parallel import JoinCommand
 
 REWIND_SAMPLES = 3
 """So many rising stamps in a row from the past mean that time has started over; fewer are late."""
@@ -101,7 +102,10 @@ class LiveInputs:
         """Take a message."""
         stream = self._streams[port]
         if port not in self._pacing:
-            if port.kind is BmsLimits and not _same_values(value, port.value):
+            is_switch = port.kind is JoinCommand and not (
+                port.value and port.value.close == value.close
+            )
+            if is_switch or (port.kind is BmsLimits and not _same_values(value, port.value)):
                 self.hurry(now)
             port.value, stream.unread = value, port.timing is Timing.OPTIONAL
             stream.cadence.record(now)

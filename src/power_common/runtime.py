@@ -7,6 +7,7 @@ from power_common.clock import SteadyTime
 from power_common.component import Component, Health, Reply, Source
 from power_common.errors import InputError, unknown
 from power_common.own_rates import OwnRates
+from power_common.pack_state import PackState
 from power_common.runtime_settings import Event, RuntimeSettings
 from power_common.storage import Storage, lock_state
 from power_common.stored_state import StateFile
@@ -42,11 +43,15 @@ class Runtime:
         self._silent_until_s = -float("inf")
         self.storage: Storage | None = None
         stores = bool(settings.state_dir) and component.snapshot() is not None
+        self._pack_state = None
+        if settings.by_serial and type(component).serial is not Component.serial:
+            self._pack_state = PackState(component)
         with ExitStack() as held:
             if stores or (settings.state_dir and component.commands_power):
                 file = StateFile.in_folder(settings.state_dir, f"{stored_as or name}.json")
                 lock_state(file.path, held)
-                self.storage = Storage(component, file, settings.save_every_s) if stores else None
+                if stores:
+                    self.storage = Storage(component, file, settings.save_every_s, self._pack_state)
             self._lock = held.pop_all()
 
     @property
@@ -79,6 +84,8 @@ class Runtime:
             component.step(time_s + self._clock.shift_s)
             self.clear_outputs()
             return
+        if self._pack_state:
+            self._pack_state.follow(time_s)
         if self._clock.shift_s:
             self._step_shifted(time_s)
         else:

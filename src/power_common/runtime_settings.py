@@ -37,6 +37,7 @@ class RuntimeSettings(Settings):
     stall_s: float = setting(20.0, "Lockstep: end the run if a tick takes this long", 0.1)
     autostart: bool = setting(True, "Configure and activate a lifecycle node at its start")
     state_dir: str = setting("", "Folder for stored state; unused if empty or with use_sim_time")
+    by_serial: bool = setting(False, "Health and trips follow a pack's serial; a combiner sets it")
     save_every_s: float = setting(10.0, "Wall time between saves of that state", 0.0)
     tick_topics: tuple[str, ...] = setting((), "Lockstep, set by the rig: a tick's topics in order")
     absent: tuple[str, ...] = setting((), "Lockstep, set by the rig: inputs nobody publishes")

@@ -11,6 +11,7 @@ from power_common.component import HEALTHY, Component, Health
 from power_common.errors import InputError
 from power_common.faults.common import STATE_NOT_RESTORED, STATE_NOT_SAVED, TRIP_MAY_BE_LOST
 from power_common.faults.row import Report
+from power_common.pack_state import PackState
 from power_common.stored_state import StateFile
 
 RETRY_S = 1.0
@@ -39,10 +40,19 @@ class Storage:
     `in_background`, no save waits for the disk but the one in `close`.
     """
 
-    def __init__(self, component: Component[Any], file: StateFile, period_s: float) -> None:
+    def __init__(
+        self,
+        component: Component[Any],
+        file: StateFile,
+        period_s: float,
+        by_serial: PackState | None = None,
+    ) -> None:
         self.health = HEALTHY
         self.in_background = False
         self._component = component
+        self._state = by_serial or component
+        if by_serial:
+            by_serial.keep_beside(file.path)
         self._file = file
         self._period_s = period_s
         self._due_at = time.monotonic() + period_s
@@ -91,7 +101,7 @@ class Storage:
         state, unusable = self._file.examine()
         if state is not None:
             try:
-                self._component.restore(state)
+                self._state.restore(state)
             except (LookupError, ValueError, TypeError, AttributeError) as error:
                 state, unusable = None, {self._file.source: f"does not fit this node ({error})"}
         service = self._component.reset_service
@@ -116,7 +126,7 @@ class Storage:
     def _start(self) -> None:
         self._component.save_now = False
         self._due_at = time.monotonic() + self._period_s
-        if (state := self._component.snapshot()) is None:
+        if (state := self._state.snapshot()) is None:
             return
         try:
             self._mark_loss()

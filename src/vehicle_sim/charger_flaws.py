@@ -28,11 +28,16 @@ class ChargerFlaws:
     """Turns a command into the one that a perfect charger would need, to do as this one does."""
 
     def __init__(self, settings: ChargerSettings, pack: Pack) -> None:
-        self._settings, self._capacity_ah = settings, pack.capacity_ah
+        self._settings = settings
         self._is_perfect = settings == ChargerSettings()
         self._ceiling_v = (settings.ceiling_cell_v or inf) * pack.series
-        self._most_a = inf if settings.max_rate is None else settings.max_rate * pack.capacity_ah
+        self.resize(pack)
         self._queue: deque[tuple[float, ChargerCommand | None]] = deque([(-inf, None)])
+
+    def resize(self, pack: Pack) -> None:
+        """Count rates in this pack's capacity."""
+        rate, self._capacity_ah = self._settings.max_rate, pack.capacity_ah
+        self._most_a = inf if rate is None else rate * pack.capacity_ah
 
     def obey(
         self,

@@ -53,6 +53,7 @@ class PackCondition(CellCondition):
     charger: ChargerSettings = setting(ChargerSettings(), "Flaws of a plain charger")
     real: RealPack = setting(RealPack(), "A pack that is not what the rig says")
     contactors: bool = setting(False, "Simulate the link behind the contactors, and publish it")
+    wired: bool = setting(False, "It has no contactor, and stays connected whatever its permit")
     link: LinkSettings = setting(LinkSettings(), "That link")
     bleed_rate: float = setting(0.02, "Current of a balancing resistor, in C", 0.0, 1.0)
     faults: dict[str, Fault] = setting({}, "Faults to inject, by name")
@@ -123,6 +124,8 @@ class SimulatedPack:
     def connected(self) -> bool:
         """Whether current can flow: the pack is in place, and protection has closed it."""
         permit = self._permit.value or _NO_PERMIT
+        if self.condition.wired:
+            return "removed" not in self.faults
         if not self.faults:
             return permit.positive_closed and permit.negative_closed
         return (permit.positive_closed or "welded" in self.faults) and self._has_return_path()

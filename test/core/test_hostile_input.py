@@ -11,6 +11,7 @@ from ampgraph.rig import load_rig
 from ampgraph.wiring import lockstep
 from power_common.component import Source
 from power_common.pacing import LiveInputs
+from power_common.parallel import joint_pack
 from power_common.runtime import Runtime
 
 RIGS = [
@@ -21,6 +22,7 @@ RIGS = [
     "zte_lead_acid",
     "nec_lmo_bank",
     "robot_pack_sim",
+    "robot_two_packs_sim",
 ]
 WILD = (math.nan, math.inf, -math.inf, 0.0, -1.0, 65.535, -127.0, 3e38, -3e38, 1e-38)
 TICKS = 700
@@ -29,6 +31,7 @@ NODES = {
     for rig in RIGS
     for node in load_rig(rig).nodes
     if not node.name.startswith(("pack2", "pack3", "pack4"))
+    and (rig != "robot_two_packs_sim" or node.kind in ("combiner", "protection", "simulator"))
 }
 
 
@@ -68,7 +71,8 @@ def assert_within_limits(component):
         if (signal := port.value) is None:
             continue
         if port.topic.endswith("/permit"):
-            pack = component.settings.pack
+            settings = component.settings
+            pack = settings.pack if hasattr(settings, "pack") else joint_pack(settings.packs)
             assert 0.0 <= signal.charge_a <= pack.model.limits.max_charge_a * pack.parallel
             assert 0.0 <= signal.discharge_a <= pack.model.limits.max_discharge_a * pack.parallel
         elif port.topic in ("charger/command", "converter/command"):

@@ -11,16 +11,17 @@ from ampgraph.commands.common import add_empty_voltage_argument, add_force_argum
 from ampgraph.commands.log_options import add_log_arguments, options_from
 from ampgraph.commands.progress import showing_progress
 from ampgraph.onboarding.battery import Answers, identify, proposals, unconfirmed_values
-from ampgraph.onboarding.driver import Driver, DriverSetup
+from ampgraph.onboarding.driver import Driver
 from ampgraph.onboarding.pack_limits import ask_limits, describe_limits, with_cut_off, with_limits
 from ampgraph.onboarding.questions import Person
 from ampgraph.onboarding.recording import Recording, from_file, named_topics
-from ampgraph.onboarding.rig_text import rig_text
+from ampgraph.onboarding.rig_text import Described, parallel_rig_text, rig_text
 from ampgraph.onboarding.waivers import WAIVERS
 from ampgraph.output.writing import RIG
 from ampgraph.rig import load_rig
 from driver_nodes.logs import LogOptions
-from power_common.errors import InputError
+from driver_nodes.logs.formats.bags.read import SeveralBatteriesError
+from power_common.errors import InputError, located
 from power_common.files import locate, shipped, user_path
 from power_common.libraries import require_ros
 
@@ -31,7 +32,11 @@ _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     add = parser.add_argument
-    add("source", metavar="TOPIC_OR_LOG", help="a BatteryState or voltage topic, a log or a bag")
+    about = "a BatteryState or voltage topic, a log or a bag (default: every BatteryState topic)"
+    add("source", nargs="?", metavar="TOPIC_OR_LOG", help=about)
+    add("more", nargs="*", metavar="TOPIC", help="those of further packs, in parallel with it")
+    about = "of packs in parallel: each has a contactor that follows its permit, or none has"
+    add("--connection", choices=("switched", "wired"), help=about)
     about = "the new rig (default: %(default)s)"
     add("--out", type=Path, default=Path("my_robot.yaml"), metavar="RIG.yaml", help=about)
     add("--cell", "--chemistry", help="li_ion, lipo, lfp, lead_acid, nimh, or any other cell")
@@ -53,29 +58,88 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     """Write the rig. At a terminal, ask for what the readings and the flags leave open."""
     said = _answers(arguments)
-    with output(arguments, arguments.out, RIG, user_path(arguments.source)) as draft:
-        text, found = _work_out(arguments, said)
+    sources = [arguments.source, *arguments.more] if arguments.source else []
+    with output(arguments, arguments.out, RIG, *map(user_path, sources)) as draft:
+        text, batteries = _work_out(arguments, sources, said)
         draft.write_text(text, encoding="utf-8")
         try:
             load_rig(str(draft))
         except InputError as error:
             raise InputError(str(error).removeprefix(f"{draft}: ")) from None
-    for key, (value, reason) in found.sensing.items():
-        print(f"{key}: {value} ({reason})")
-    for name, reason in found.unmeasured.items():
-        print(f"Not measured: {name} ({reason})")
-    for text in found.to_check:
-        print(f"To check: {text}")
+    for number, found in enumerate((each.found for each in batteries), 1):
+        pack = f"pack{number}: " if len(batteries) > 1 else ""
+        for key, (value, reason) in found.sensing.items():
+            print(f"{pack}{key}: {value} ({reason})")
+        for name, reason in found.unmeasured.items():
+            print(f"{pack}Not measured: {name} ({reason})")
+        for text in found.to_check:
+            print(f"{pack}To check: {text}")
     serve = f"ampgraph serve {shlex.quote(str(arguments.out))}"
     print(f"Wrote {arguments.out}. While it runs, 'ampgraph monitor' shows it. Run it with:")
     print(f"\n  {serve}")
     return 0
 
 
-def _work_out(arguments: argparse.Namespace, said: Answers) -> tuple[str, DriverSetup]:
-    options = options_from(arguments)
+def _work_out(
+    arguments: argparse.Namespace, sources: list[str], said: Answers
+) -> tuple[str, list[Described]]:
     person = Person(bool(sys.stdin and sys.stdin.isatty()))
-    recording = _record(arguments, options)
+    recordings = _record_all(arguments, sources)
+    if len(recordings) == 1:
+        if arguments.connection:
+            raise InputError("--connection is for several batteries, and one was found; omit it")
+        only = _describe(arguments, recordings[0], said, person)
+        return rig_text(only.recording, only.pack, only.why, only.found), [only]
+    names = [x.topics.get("topic") or x.topics.get("voltage_topic", "") for x in recordings]
+    if not all(names) or len(set(names)) < len(names):
+        raise InputError("each of several packs needs a topic of its own; give those, or a bag")
+    switched = _is_switched(arguments.connection, names, person)
+    batteries = []
+    for number, (name, recording) in enumerate(zip(names, recordings, strict=True), 1):
+        print(f"pack{number} is {name}")
+        with located(name):
+            batteries.append(_describe(arguments, recording, said, person))
+    return parallel_rig_text(batteries, switched=switched), batteries
+
+
+def _is_switched(connection: str | None, topics: list[str], person: Person) -> bool:
+    """No reading shows whether batteries share a bus, or have contactors."""
+    if connection:
+        return connection == "switched"
+    found = f"{len(topics)} batteries ({', '.join(topics)})"
+    if person.agrees(f"Found {found}. Are they in parallel on one bus?"):
+        switched = person.agrees("Has each a contactor of its own, which will follow its permit?")
+        if switched is not None:
+            return switched
+    raise InputError(
+        f"found {found}. If they are in parallel, add --connection switched (each has a "
+        "contactor) or --connection wired; if not, give one topic, or choose one with --topic"
+    )
+
+
+def _record_all(arguments: argparse.Namespace, sources: list[str]) -> list[Recording]:
+    options = options_from(arguments)
+    if not sources:
+        require_ros("with no topic or log given, looking for batteries")
+        from ampgraph.onboarding.listening import battery_topics  # noqa: PLC0415
+
+        sources = [options.topic] if options.topic else battery_topics()
+    if len(sources) > 1 and (named := named_topics(options)):
+        flag = f"--{next(iter(named)).replace('_', '-')}"
+        raise InputError(f"{flag} is for one pack; leave it out, and add it to the rig afterwards")
+    try:
+        return [_record(source, arguments.seconds, options) for source in sources]
+    except SeveralBatteriesError as error:
+        if len(sources) > 1 or named_topics(options):
+            raise
+        each = (dataclasses.replace(options, topic=topic) for topic in error.topics)
+        return [_record(sources[0], None, its) for its in each]
+
+
+def _describe(
+    arguments: argparse.Namespace, recording: Recording, said: Answers, person: Person
+) -> Described:
+    options = options_from(arguments)
     print(_pace(recording))
     # The sign is settled below.
     warn(recording.log.name, (x for x in recording.log.warnings if "--discharge-positive" not in x))
@@ -95,7 +159,7 @@ def _work_out(arguments: argparse.Namespace, said: Answers) -> tuple[str, Driver
     sign = arguments.discharge_positive if given else None
     found = driver.finish(pack, sign, arguments.waivers or ())
     found.to_check += unconfirmed_values(seen, pack)
-    return rig_text(recording, pack, why, found), found
+    return Described(recording, pack, why, found)
 
 
 def _answers(arguments: argparse.Namespace) -> Answers:
@@ -130,8 +194,7 @@ def _own_limits(arguments: argparse.Namespace) -> dict[str, float]:
     return limits
 
 
-def _record(arguments: argparse.Namespace, options: LogOptions) -> Recording:
-    source = arguments.source
+def _record(source: str, seconds: float | None, options: LogOptions) -> Recording:
     if user_path(source).exists() or options.dbc or not _TOPIC.fullmatch(source):
         with showing_progress(source):
             return from_file(user_path(source), options)
@@ -144,7 +207,7 @@ def _record(arguments: argparse.Namespace, options: LogOptions) -> Recording:
     if wrong := next((name for name in topics.values() if not _TOPIC.fullmatch(name)), None):
         raise InputError(f"{wrong!r} is no ROS name; use letters, digits, _ and /")
     print(f"Listening to {', '.join(topics.values())} ...", file=sys.stderr)
-    return from_topics(topics, arguments.seconds)
+    return from_topics(topics, seconds)
 
 
 def _pace(recording: Recording) -> str:

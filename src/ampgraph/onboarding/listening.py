@@ -1,6 +1,7 @@
 """Listening to a driver in the user's own ROS domain. Nothing is published."""
 
 import time
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -18,6 +19,7 @@ from power_common.wire import decode
 LISTEN_S, LEAST_MESSAGES = 5.0, 3
 TIMEOUT_S = 12.0
 """How long a topic may stay silent: discovery, and two periods of the slowest driver."""
+_DISCOVERY_S = 3.5  # after each new topic; DDS announces every 3 s
 _WHOLE = "sensor_msgs/msg/BatteryState"
 _NUMBERS = {"std_msgs/msg/Float32": Float32, "std_msgs/msg/Float64": Float64}
 
@@ -75,6 +77,34 @@ class _Listener:
         ]
         cure = f"use one of: {', '.join(others[:20])}" if others else "start the driver first"
         return f"{name} is no file, and nobody publishes it in ROS_DOMAIN_ID={domain}; {cure}"
+
+
+def battery_topics() -> list[str]:
+    """Find the drivers' BatteryState topics. Those that a rig makes of them are left out."""
+    with listening_node("_ampgraph_setup") as node:
+        found: list[str] = []
+        until = time.monotonic() + TIMEOUT_S
+        while time.monotonic() < until:
+            rclpy.spin_once(node, timeout_sec=0.1)
+            topics = dict(node.get_topic_names_and_types())
+            names = [
+                name
+                for name, kinds in sorted(topics.items())
+                if _WHOLE in kinds and node.count_publishers(name) and not _is_derived(name, topics)
+            ]
+            if names != found:
+                found, until = names, time.monotonic() + _DISCOVERY_S
+        if not found:
+            raise InputError(
+                f"nobody publishes a BatteryState in ROS_DOMAIN_ID={node.context.get_domain_id()}; "
+                "start the driver first, or give a voltage topic or a log"
+            )
+    return found
+
+
+def _is_derived(name: str, topics: Collection[str]) -> bool:
+    pack, _, leaf = name.rpartition("/")
+    return leaf in ("measured", "battery_state") and f"{pack}/estimate" in topics
 
 
 def from_topics(topics: dict[str, str], seconds: float | None) -> Recording:

@@ -3,8 +3,8 @@
 import json
 import re
 import textwrap
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -21,6 +21,47 @@ _BASES = {
     "nickel": "honda_live  # sensing, estimation, protection, and a nickel charge",
 }
 _PACK_KEYS = ("cell", "series", "parallel", "cell_capacity_ah", "full_voltage_v")
+
+
+class Described(NamedTuple):
+    """All that has been worked out about one battery."""
+
+    recording: Recording
+    pack: Pack
+    why: dict[str, str]
+    found: DriverSetup
+
+
+def parallel_rig_text(batteries: Sequence[Described], *, switched: bool) -> str:
+    """Lay out a rig of packs in parallel, with each driver's settings under its pack."""
+    packs = {f"pack{number}": each for number, each in enumerate(batteries, 1)}
+    sources = dict.fromkeys(each.recording.log.name for each in batteries)
+    how = "each pack's contactor follows its permit" if switched else "they are wired together"
+    lines = [
+        *_comment(f"Made by 'ampgraph setup' from {', '.join(sources)}."),
+        *_comment("'ampgraph params' on this file lists every setting."),
+    ]
+    for name, each in packs.items():
+        lines += [x for text in each.found.to_check for x in _comment(f"To check, {name}: {text}.")]
+    base = _BASES.get(batteries[0].pack.model.profile.family, _CCCV)
+    lines += [f"format: {FORMAT}", f"extends: {base}", "", "packs:"]
+    for name, each in packs.items():
+        lines += [f"  {name}:", *_pack(each.pack, each.why)]
+    lines += ["", "nodes:", "  combiner:", _entry("switched", switched, f"as you said: {how}")]
+    lines += _for_each("sensing", {n: _sensing(x.recording, x.found) for n, x in packs.items()})
+    lines += _for_each("protection", {name: _protection(x.found) for name, x in packs.items()})
+    return "\n".join(lines) + "\n"
+
+
+def _for_each(node: str, entries: dict[str, Iterator[str]]) -> Iterator[str]:
+    """Put what would be a single pack's entries under `only`."""
+    blocks = {name: lines for name, entry in entries.items() if (lines := list(entry))}
+    if blocks:
+        is_used = any(lines[0].startswith(f"  {node}") for lines in blocks.values())
+        yield from (f"  {node}:", "    only:") if is_used else (f"  # {node}:", "  #   only:")
+    for name, (heading, *lines) in blocks.items():
+        for line in (heading.replace(node, name), *lines):
+            yield f"  #    {line[3:]}" if line.startswith("  #") else f"    {line}"
 
 
 def rig_text(recording: Recording, pack: Pack, why: dict[str, str], found: DriverSetup) -> str:

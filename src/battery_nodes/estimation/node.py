@@ -133,6 +133,11 @@ class SocEstimation(Component[EstimationSettings]):
         if self._plate and "plate" in state:
             self._plate.restore(state["plate"])
 
+    def serial(self) -> str:
+        """Give that of the pack in the slot."""
+        sample = self._measured.value
+        return sample.serial if sample and sample.present else ""
+
     def summary(self) -> dict[str, Any]:
         """Give the hours for which the plate estimate rested on each basis, and its offset."""
         return self._plate.summary() if self._plate else {}

@@ -24,9 +24,15 @@ class SupplyState:
         self._status = SupplyStatus.UNKNOWN
         self._last: Battery | None = None
 
-    def update(self, sample: Battery, estimate: Estimate, permit: Permit | None = None) -> Battery:
-        """Take a sample with its estimate, and protection's permit if there is one."""
-        design_ah = self._pack.capacity_ah
+    def update(
+        self,
+        sample: Battery,
+        estimate: Estimate,
+        permit: Permit | None = None,
+        design_ah: float | None = None,
+    ) -> Battery:
+        """Take a sample with its estimate, any permit, and a capacity that is not the pack's."""
+        design_ah = design_ah or self._pack.capacity_ah
         soc = estimate.soc if sample.present else nan
         capacity_ah = estimate.soh * design_ah if sample.present else nan
         # Charge flows only if both the reading and the corrected reading say so.

@@ -87,6 +87,16 @@ class ContactorSequence:
             self._enter(_ORDER[_ORDER.index(self.phase) + 1], ratio)
         return fault(link_v=link_v) if fault else None
 
+    def join(self, close: bool, link_v: float, dt_s: float) -> None:
+        """Do as `step` on a link that other packs hold up, where no weld can show."""
+        self._elapsed_s += dt_s
+        if not close or self.phase not in (OPEN, OVERLAP, CLOSED):
+            self._enter(OPEN)
+        elif self.phase is OPEN:
+            self._enter(OVERLAP if isfinite(link_v) else OPEN)
+        elif self._is_over(1.0):
+            self._enter(CLOSED)
+
     def _fault(self, ratio: float, dt_s: float) -> Fault | None:
         s, phase = self._settings, self.phase
         if phase is OPEN:

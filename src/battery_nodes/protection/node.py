@@ -11,6 +11,7 @@ from power_common.entry import run_node
 from power_common.signals.battery import Battery, Estimate, Link, Permit
 from power_common.signals.bms import BmsLimits
 from power_common.signals.charging import ChargerState
+from power_common.signals.parallel import JoinCommand, PackOffer
 
 
 class Protection(Component[ProtectionSettings]):
@@ -33,6 +34,11 @@ class Protection(Component[ProtectionSettings]):
         self._estimate = self.subscribe(topic("estimate"), Estimate, Timing.OPTIONAL_FEEDBACK)
         self._mains: bool | None = None
         self._permit = self.publish(topic("permit"), Permit)
+        self._join = self._offer = None
+        if settings.parallel == "switched":
+            self._join = self.subscribe(topic("join"), JoinCommand, Timing.OPTIONAL_FEEDBACK)
+        if settings.parallel:
+            self._offer = self.publish(topic("offer"), PackOffer)
         self.serve("clear", self.clear)
         self.log_event(_limits_in_force(settings.pack))
 
@@ -49,7 +55,10 @@ class Protection(Component[ProtectionSettings]):
             self._mains,
             self._bms.value,
             self._estimate.value,
+            self._join.value if self._join else None,
         )
+        if self._offer:
+            self._offer.value = protector.offer
         self.health = protector.health
         self.save_now |= (len(protector.latched), protector.checks.suspected) != before
 
@@ -68,6 +77,8 @@ class Protection(Component[ProtectionSettings]):
         trips = Health.of(*self._protector.latched.reports()).faults
         state = "tripped" if trips else "open"
         self._permit.value = Permit(time_s, state=state, reason=reason, faults=trips)
+        if self._offer:
+            self._offer.value = PackOffer(time_s, state, reason=reason, faults=trips)
 
     def rewind(self) -> None:
         """Start over with the same trips: a jump in time clears nothing."""
@@ -82,6 +93,20 @@ class Protection(Component[ProtectionSettings]):
         """Take them back."""
         self._protector.latched = Trips.restored(state)
         self._protector.checks.restore(state)
+
+    def serial(self) -> str:
+        """Give that of the pack in the slot."""
+        sample = self._measured.value
+        return sample.serial if sample and sample.present else ""
+
+    def change_pack(self, state: dict[str, Any] | None) -> None:
+        """Take that pack's trips. Those of the contactors stay with the slot."""
+        of_slot, self._protector = self._protector.latched, self._protector.for_another_pack()
+        try:
+            if state is not None:
+                self.restore(state)
+        finally:
+            self._protector.latched = self._protector.latched.in_slot(of_slot)
 
     def summary(self) -> dict[str, Any]:
         """Give the trips that are still latched, in words and by ID."""

@@ -13,6 +13,7 @@ from battery_nodes.protection.checks.offset import CurrentOffset
 from battery_nodes.protection.checks.pack_checks import PackChecks
 from battery_nodes.protection.checks.sources import SourceCheck
 from battery_nodes.protection.contactors import CLOSED, OPEN, ContactorSequence, Phase
+from battery_nodes.protection.joining import Joining
 from battery_nodes.protection.limits import CHARGE, DISCHARGE, Extremes, LimitMonitor
 from battery_nodes.protection.predicted import PredictedLimits
 from battery_nodes.protection.readings import UNKNOWN, WorstReadings
@@ -28,10 +29,15 @@ from power_common.faults.row import Fault, Reaction, Report
 from power_common.operating_limits import NO_CHARGE, NO_CURRENT, PULSE_S, OperatingLimits, tightest
 from power_common.signals.battery import Battery, Estimate, Permit
 from power_common.signals.bms import BmsLimits
+from power_common.signals.parallel import JoinCommand, PackOffer
 
 __all__ = ["ProtectionSettings", "Protector"]
 
-_TRIPPED = Phase("tripped")
+_TRIPPED, _WAITING = Phase("tripped"), Phase("waiting")
+_ON_STATES, _JOINING_STATES = (
+    ("weld_check", "precharge", "closed"),
+    ("waiting", "weld_check", "precharge"),
+)
 _RIDE_THROUGH_S = 2.0  # with no sample
 _OVER_CEILING = 1.008
 _PULSE_RECOVERS_S = 60.0
@@ -58,6 +64,9 @@ class Protector:
         self._sequence = ContactorSequence(settings.sequence) if settings.contactors else None
         self._predicted = PredictedLimits(settings)
         self._pulse_spent = Debounce(PULSE_S, _PULSE_RECOVERS_S)
+        self._joining = Joining(settings)
+        self.offer: PackOffer | None = None
+        """For the combiner, where there is one."""
         self._monitor = FaultMonitor()
         self._time_s = nan
         self._missing_s = inf
@@ -93,6 +102,7 @@ class Protector:
         mains: bool | None = None,
         bms: BmsLimits | None = None,
         estimate: Estimate | None = None,
+        join: JoinCommand | None = None,
     ) -> Permit:
         """Take a sample or None, the voltage behind the contactors, and what others say."""
         dt_s, self._time_s = time_s - self._time_s, time_s
@@ -100,20 +110,26 @@ class Protector:
             dt_s = _REPEATED_STEP_S if sample else _MISSING_STEP_S
         now, found = self._measure(sample, dt_s, mains, bms)
         found = self._wake_up.apply(found, now, mains, dt_s)
-        inputs = (found, self._bms.limits, mains)
+        inputs = (found, self._bms.limits, join and join.close, mains)
         if sample and inputs == self._steady_with and self._is_within_limits(now):
             bleed = self._bleed(sample, now, dt_s)
             self._permit = self._permit._replace(time_s=time_s, bleed_cells=bleed)
-            return self._predicted.apply(self._permit, estimate, now, mains, dt_s)
+            return self._published(sample, estimate, now, mains, dt_s)
         found = [*self._check_limits(now, mains, dt_s), *found]
-        phase, waits = self._move_contactors(sample, found, link_v, dt_s)
+        phase, waits = self._move_contactors(sample, found, link_v, join, dt_s)
         others = (report for report in (*waits, *found) if report.fault.id not in self.latched)
         self.health = self._monitor.advance(dt_s, [*self.latched.reports(), *others])
-        permit = self._permit = self._permit_in(phase, sample, now, mains, dt_s)
+        self._permit = self._permit_in(phase, sample, now, mains, dt_s)
         is_steady = phase is CLOSED and self._recloser.idle and self._monitor.steady
         is_steady &= not self._pulse_spent.count
         self._steady_with = inputs if is_steady and sample and not self._over_ceiling else None
-        return self._predicted.apply(permit, estimate, now, mains, dt_s)
+        return self._published(sample, estimate, now, mains, dt_s)
+
+    def for_another_pack(self) -> "Protector":
+        """Start anew, but go on watching for two packs on one topic."""
+        fresh = Protector(self._settings)
+        fresh._sources = self._sources
+        return fresh
 
     def clear(self) -> str:
         """Release the trips and the suspected faults, or else say what stands in the way."""
@@ -218,28 +234,64 @@ class Protector:
         return [*found, *(x.report() for x in self._limits.reached()), *self._offset.reports()]
 
     def _move_contactors(
-        self, sample: Battery | None, found: list[Report], link_v: float, dt_s: float
+        self,
+        sample: Battery | None,
+        found: list[Report],
+        link_v: float,
+        join: JoinCommand | None,
+        dt_s: float,
     ) -> tuple[Phase, list[Report]]:
         """Give the phase, and what keeps a sequence from closing."""
         close = not (self.latched or any(x.fault.reaction is Reaction.OPEN for x in found))
-        phase, waits = CLOSED if close else OPEN, []
+        waits: list[Report] = []
+        is_ready = is_shared = False
+        if self._joining.is_switched:
+            is_on = self._permit.state in _ON_STATES
+            is_ready = close = close and (is_on or not self._unmeasured)
+            waits = self._joining.obstacles(join, link_v, is_on) if close else []
+            close &= not waits
+            is_shared = not (close and join and join.is_first and isnan(join.bus_v))
+        phase = CLOSED if close else OPEN
         if sequence := self._sequence:
             close &= not self._unmeasured or sequence.phase is CLOSED
-            if fault := sequence.step(close, link_v, sample.voltage_v if sample else nan, dt_s):
+            if is_shared:
+                sequence.join(close, link_v, dt_s)
+            elif fault := sequence.step(close, link_v, sample.voltage_v if sample else nan, dt_s):
                 self.latched.add(fault)
             phase = sequence.phase
             if close and phase is OPEN and not isfinite(link_v):
                 waits.append(NO_DATA(topic=self._settings.pack.topic("link")))
             elif close and sequence.link_is_live:
                 waits.append(faults.LINK_CHARGED(link_v=link_v))
+        phase = _WAITING if is_ready and phase is OPEN else phase
         return _TRIPPED if self.latched else phase, waits
+
+    def _published(
+        self,
+        sample: Battery | None,
+        estimate: Estimate | None,
+        now: Extremes,
+        mains: bool | None,
+        dt_s: float,
+    ) -> Permit:
+        """Lower the permit by the estimate. A pack that waits offers what it would permit."""
+        permit = offered = self._permit
+        if self._settings.parallel and permit.state in _JOINING_STATES and not self._unmeasured:
+            offered = permit.with_limits(self._operating_limits(now)[0])
+        lowered = self._predicted.apply(offered, estimate, now, mains, dt_s)
+        if self._settings.parallel:
+            self.offer = self._joining.offer(lowered, sample, now, self.checks.window)
+        return lowered if offered is permit else permit
 
     def _permit_in(
         self, phase: Phase, sample: Battery | None, now: Extremes, mains: bool | None, dt_s: float
     ) -> Permit:
         limits, note, bleed = NO_CURRENT, "The contactors are closing", tuple[int, ...]()
-        if sample and phase is CLOSED:
+        if phase is _WAITING:
+            note = "The pack waits to join the bus"
+        elif sample and phase is CLOSED:
             limits, note = self._operating_limits(now)
+        if sample and phase in (CLOSED, _WAITING):
             bleed = self._bleed(sample, now, dt_s)
         is_pulse = limits.peak_charge_a > limits.charge_a < now.current_a - self._settings.rest_a
         is_spent = self._pulse_spent.update(is_pulse, dt_s)

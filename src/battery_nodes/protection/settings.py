@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 from battery_nodes.protection.balancing import BalancingSettings
 from battery_nodes.protection.contactors import SequenceSettings
@@ -21,6 +22,9 @@ class ProtectionSettings(Settings):
     driver_health: bool = setting(True, "False allows charging whatever health the driver reports")
     contactors: bool = setting(
         False, "Precharge and check for welds, from the voltage on PACK/link"
+    )
+    parallel: Literal["switched", "wired"] | None = setting(
+        None, "Set by a rig with a combiner: how the pack shares the bus"
     )
     sequence: SequenceSettings = setting(SequenceSettings(), "Levels and times of that sequence")
     balancing: BalancingSettings = setting(BalancingSettings(), "Passive balancing")
@@ -53,6 +57,10 @@ class ProtectionSettings(Settings):
                 )
         if self.wake_up.for_s and self.contactors:
             yield "contactors cannot close on a pack that reads 0 V; set wake_up.for_s to 0"
+        if self.wake_up.for_s and self.parallel:
+            yield "a pack that reads 0 V cannot be put on a shared bus; set wake_up.for_s to 0"
+        if self.contactors and self.parallel == "wired":
+            yield "wired packs have no contactors; leave that out, or set the combiner's switched"
 
     @property
     def rest_a(self) -> float:

@@ -26,6 +26,12 @@ TRIP_NAMES = {
 }
 """How version 0.1.0 names each trip in stored state, in `summary.json` and in `Protector.trips`."""
 _IDS = {name: fault_id for fault_id, name in TRIP_NAMES.items()}
+_OF_CONTACTORS = (
+    faults.LINK_LIVE.id,
+    faults.NEGATIVE_WELDED.id,
+    faults.POSITIVE_WELDED.id,
+    faults.PRECHARGE_TIMEOUT.id,
+)
 _ROWS = {x: replace(faults.TRIPPED, id=x, advice=FAULTS[x].advice) for x in TRIP_NAMES}
 
 
@@ -57,6 +63,11 @@ class Trips(dict[str, dict[str, Any]]):
     def add(self, report: Report) -> None:
         """Latch a fault, unless it is latched already."""
         self.setdefault(report.fault.id, {**report.measurements, "measured": report.measured})
+
+    def in_slot(self, before: "Trips") -> "Trips":
+        """Give a pack's trips once it is in a slot that had these."""
+        own = {name: readings for name, readings in self.items() if name not in _OF_CONTACTORS}
+        return Trips(own | {name: before[name] for name in _OF_CONTACTORS if name in before})
 
     def reports(self) -> list[Report]:
         """Report each trip under the ID of its cause."""

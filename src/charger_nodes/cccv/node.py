@@ -51,6 +51,8 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         if not (cell := self.settings.pack.model).profile.is_lithium:
             self.faults.append(fault := charging.WRONG_CHARGE_METHOD(chemistry=cell.chemistry))
             return ChargeRequest(time_s, "fault", reason_of(fault), 0.0, 0.0)
+        if self._inputs.is_another_pack():
+            self._charge = None
         charge = self._charge = self._with_bms_request(self._charge or Cccv(self.settings))
         if isinstance(reading := self._inputs.read(needs_current=False), str):
             return self._wait(charge, time_s, reading)

@@ -72,10 +72,14 @@ class World(ABC, Generic[S]):
 class ChargerWorld(World[S]):
     """A world of one pack on a plain charger."""
 
+    takes_several = False
+
     def set_up(self) -> None:
         """Declare the charger's ports."""
-        if (count := len(self.packs)) != 1:
-            raise InputError(f"this world has one pack, not {count}; use 'parallel' for strings")
+        if (count := len(self.packs)) != 1 and not self.takes_several:
+            raise InputError(
+                f"this world has one pack, not {count}; use 'parallel' for strings, or the dock"
+            )
         self._pack = self.packs[0]
         self._command = self.node.subscribe("charger/command", ChargerCommand, Timing.FEEDBACK)
         self._charger = self.node.publish("charger/state", ChargerState)

@@ -9,6 +9,7 @@ from power_common.component import Timing
 from power_common.settings import Settings, setting
 from power_common.signals.charging import ENDED_STAGES, ChargeRequest, ChargerState
 from vehicle_sim.charger import battery_current_a
+from vehicle_sim.parallel import ParallelPacks
 from vehicle_sim.worlds.base import ChargerVisit, ChargerWorld
 
 # One errand, in equal parts, over the mean load: set off, cruise, stand, lift, carry, stand.
@@ -48,19 +49,23 @@ class DockSettings(Settings):
 class Dock(ChargerWorld[DockSettings]):
     """On the dock the charger feeds the robot too. The run ends a while after the last charge."""
 
+    takes_several = True
+
     def set_up(self) -> None:
         """Plan the last visit to the dock."""
         super().set_up()
         s = self.settings
+        several = len(self.packs) > 1
+        self._battery = ParallelPacks(self.packs, self.node) if several else self._pack
         self._request = self.node.subscribe("charge/request", ChargeRequest, Timing.FEEDBACK)
-        self._available_a = s.charger_rate * self._pack.pack.capacity_ah
+        self._available_a = s.charger_rate * self._battery.pack.capacity_ah
         self._load_a = self._unserved_ah = 0.0
         self._last_start_s = (s.shifts - 1) * s.shift_s
         self._visit = ChargerVisit(s.stay_s, s.work_s + s.max_docked_s)  # timed from that start
 
     def step_s(self, time_s: float) -> float:
         """Take short steps at work, near empty, and while the contactors are being sequenced."""
-        s, pack, request = self.settings, self._pack, self._request.value
+        s, pack, request = self.settings, self._battery, self._request.value
         if pack.switching:
             return min(s.step_s, _SWITCHING_STEP_S)
         is_empty = pack.soc < _NEARLY_EMPTY and pack.connected
@@ -85,11 +90,11 @@ class Dock(ChargerWorld[DockSettings]):
         part, into_s = divmod(time_s, s.errand_s / len(_ERRAND))
         if not (s.brake_rate and part % len(_ERRAND) in _STOPS and into_s < s.brake_s):
             return None
-        return s.brake_rate * self._pack.pack.capacity_ah * min((s.brake_s - into_s) / dt_s, 1.0)
+        return s.brake_rate * self._battery.pack.capacity_ah * min((s.brake_s - into_s) / dt_s, 1.0)
 
     def advance(self, time_s: float, dt_s: float) -> None:
         """Carry the robot's load, from the charger if it is docked."""
-        s, pack, docked = self.settings, self._pack, self._is_docked(time_s)
+        s, pack, docked = self.settings, self._battery, self._is_docked(time_s)
         part = int(time_s / s.errand_s * len(_ERRAND)) % len(_ERRAND)
         wanted_a = pack.pack.capacity_ah * (
             s.docked_rate if docked else s.work_rate * _ERRAND[part]
@@ -117,7 +122,7 @@ class Dock(ChargerWorld[DockSettings]):
         if into_s >= s.work_s:
             stage = request.stage if request and docked else ""
             self.finished = self._visit.is_over(into_s, stage)
-        reached = 0.2 + 0.8 * self._pack.soc if docked else 0.2 * into_s / max(s.work_s, 1.0)
+        reached = 0.2 + 0.8 * self._battery.soc if docked else 0.2 * into_s / max(s.work_s, 1.0)
         if s.shifts > 1:
             reached = time_s / (self._last_start_s + self._visit.latest_s)
         self.progress = max(self.progress, min(reached, 1.0))
@@ -126,8 +131,8 @@ class Dock(ChargerWorld[DockSettings]):
         """Give the charge moved, and the load that protection held back."""
         charge_s = self._visit.ended_s - self.settings.work_s
         return {
-            "drawn_ah": self._pack.drawn_ah,
-            "charged_ah": self._pack.charged_ah,
+            "drawn_ah": self._battery.drawn_ah,
+            "charged_ah": self._battery.charged_ah,
             "unserved_ah": self._unserved_ah,
             "charge_time_s": charge_s if charge_s < inf else None,
         }

@@ -6,7 +6,7 @@ from typing import Any
 from battery_nodes.protection.checks.cell_count import CellCountCheck
 from battery_nodes.protection.checks.cell_monitors import SoftShortMonitor, TemperatureRiseMonitor
 from battery_nodes.protection.checks.cell_type import CellTypeCheck
-from battery_nodes.protection.checks.window import Windows
+from battery_nodes.protection.checks.window import Window, Windows
 from battery_nodes.protection.limits import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
 from power_common.faults.row import Report
@@ -23,6 +23,8 @@ class PackChecks:
         self._soft_short, self._rise = SoftShortMonitor(pack), TemperatureRiseMonitor(pack)
         self._pack = [pack.model.chemistry, pack.series, pack.capacity_ah, pack.full_voltage_v]
         self._bled = False
+        self.window: Window | None = None
+        """The latest."""
         self.reports: list[Report] = []
 
     def update(
@@ -37,6 +39,7 @@ class PackChecks:
         """Take a sample that has a voltage, and the smallest step of that voltage."""
         self._bled |= bleeding
         if window := self._windows.add(sample, now, dt_s, resolution_v):
+            self.window = window
             self.reports = [
                 *self.count.check(window, mains),
                 *self._type.check(window),

@@ -109,6 +109,12 @@ class Windows:
         is_doubled = jump_v > max(least_v, ohmic_v * min(self._ratio_before(), 1.0))
         return jump_v / ohmic_v if can_tell and is_doubled else 0.0
 
+    def _filling_v(self, before: Window, soc: float, rate: float) -> float:
+        """Give how far the charge itself may have moved the voltage, which hides a smaller step."""
+        circuit, moved = self._circuit, rate * self._span_s / 3600.0
+        ends = (soc, float(circuit.soc_at(before.mean_v)) + 0.01)
+        return abs(moved) * max(circuit.slope_v(end) for end in ends)
+
     def _ohms(self, soc: float, celsius: float) -> tuple[float, ...]:
         return self._circuit.resistances(soc, _ASSUMED_C if isnan(celsius) else celsius)
 
@@ -128,7 +134,7 @@ class Windows:
             if (
                 before
                 and stepped
-                and rise_v
+                and abs(rise_v) > self._filling_v(before, soc, rate)
                 and (soc > _STEEP_SOC or min(rate, before.rate) > -0.1)
             ):
                 self._ratios.append((mean_v - before.mean_v) / rise_v)

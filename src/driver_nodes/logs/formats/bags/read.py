@@ -22,6 +22,12 @@ _DERIVED = ("measured", "battery_state")
 _MOST_LISTED = 40
 
 
+class SeveralBatteriesError(InputError):
+    """A bag has several batteries, and none was chosen."""
+
+    topics: tuple[str, ...] = ()
+
+
 def read_bag(path: Path, options: LogOptions) -> Log:
     """Read the BatteryState topic of a bag, or else its plain topics."""
     warnings: list[str] = []
@@ -44,7 +50,8 @@ def read_bag(path: Path, options: LogOptions) -> Log:
     try:
         name = _choose(counts, options.topic, notes)
     except InputError as error:
-        raise InputError(f"{path}: {'; '.join([*warnings, str(error)])}") from None
+        error.args = (f"{path}: {'; '.join([*warnings, str(error)])}",)
+        raise
     track = tracks[name]
     if not len(track):
         raise InputError(f"{path}: no message of {name} decodes as BatteryState; record it again")
@@ -113,6 +120,12 @@ def _choose(counts: Counter[Topic], wanted: str | None, notes: list[str]) -> str
     batteries = {topic.name for topic, n in counts.items() if n and topic.type in _BATTERY_TYPES}
     if wanted is None:
         names = {name for name in batteries if _raw_sibling(name) not in batteries}
+        joint = {
+            x.name.replace("battery/permit", "battery/battery_state")
+            for x in counts
+            if x.name.endswith("/battery/permit")
+        }
+        names = names - joint or names  # a combiner makes that of the others
     else:
         names = {name for name in batteries if name.strip("/") == wanted.strip("/")}
         names = names or {name for name in batteries if _may_be_chosen(name, wanted)}
@@ -137,7 +150,12 @@ def _choose(counts: Counter[Topic], wanted: str | None, notes: list[str]) -> str
         problem = f"no BatteryState messages on {wanted!r}; choose another --topic"
     if not listing:
         raise InputError("no topics, so no bag; unpack it, or export its table as CSV")
-    raise InputError("\n".join([f"{problem}. Its topics:", *listing]))
+    message = "\n".join([f"{problem}. Its topics:", *listing])
+    if names and wanted is None:
+        several = SeveralBatteriesError(message)
+        several.topics = tuple(sorted(names))
+        raise several
+    raise InputError(message)
 
 
 def _read_metadata(folder: Path, wanted: str | None) -> tuple[int, str]:

@@ -1,0 +1,1 @@
+"""The combiner: packs in parallel on one bus, as one battery."""
