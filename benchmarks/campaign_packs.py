@@ -107,6 +107,8 @@ class Day:
     longest_stop_s: float = 0.0
     worst_of_rated: float = 0.0
     """The highest current over the pack's rating, but for the sample in which another is lost."""
+    levelled: bool = False
+    """Whether one wired pack charged another past its permit, which no command can stop."""
     failures: dict[str, str] = field(default_factory=dict, repr=False)
 
     @property
@@ -141,7 +143,7 @@ class Judge:
         """Note a failure of this pack."""
         self._day.failures.setdefault(kind, f"{self.pack.pack.name} at {self.pack.time_s:.0f} s")
 
-    def check(self, permit: Permit, dt_s: float, *, another_is_lost: bool) -> None:
+    def check(self, permit: Permit, dt_s: float, total_a: float, *, another_is_lost: bool) -> None:
         """Take the permit under which the last step's current flowed."""
         pack, current_a = self.pack.pack, self.pack.current_a
         limits, rated, cells_v = pack.model.limits, pack.ratings, self.pack.cells.voltage_v
@@ -152,6 +154,9 @@ class Judge:
             trip_a = rated.peak_discharge_a
         is_over = abs(current_a) > OVER_PERMIT * allowed_a + OVER_RATE * pack.capacity_ah
         self._over = self._over + 1 if is_over else 0
+        if self._day.wired and current_a > 0.0 >= total_a:
+            self._day.levelled |= self._over >= OVER_SAMPLES
+            self._over %= OVER_SAMPLES
         self._low = (
             self._low + 1 if current_a < 0 and min(cells_v) < limits.low_voltage_v.trip else 0
         )
@@ -183,8 +188,9 @@ def run_day(seed: int, *, verbose: bool = False) -> Day:
     for time_s in engine.ticks():
         dt_s, before_s = time_s - before_s, time_s
         sound = sum(judge.is_sound for judge in judges)
+        total_a = sum(pack.current_a for pack in packs)
         for judge in judges:
-            judge.check(judge.pack.permit, dt_s, another_is_lost=is_lost)
+            judge.check(judge.pack.permit, dt_s, total_a, another_is_lost=is_lost)
         is_lost, was_sound = sound < was_sound, sound
         permit, docked = topics["battery/permit"].value, topics["charger/state"].value.mains
         healthy = [judge for judge in judges if judge.is_healthy]
@@ -231,6 +237,8 @@ def main() -> int:
         f"the longest stop with a healthy pack was {max(x.longest_stop_s for x in days):.0f} s, "
         f"and the highest current {max(x.worst_of_rated for x in days):.2f} of a pack's rating"
     )
+    wired = [day.levelled for day in days if day.wired]
+    print(f"On {sum(wired)} of {len(wired)} wired days, one pack charged another past its permit")
     return any(day.failure for day in days)
 
 

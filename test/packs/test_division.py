@@ -86,6 +86,13 @@ def test_a_bus_that_only_sags_to_a_pack_does_not_let_it_join():
     assert Bench().step(offer(voltage_v=24.0, current_a=-20.0), offer("waiting", 24.0)) == [1, 0]
 
 
+@pytest.mark.parametrize(("inrush_ohm", "joins"), [(0.05, True), (0.02, False)])
+def test_the_sag_of_a_loaded_bus_is_judged_by_the_ohmic_resistance(inrush_ohm, joins):
+    # Level with no load. The sag of 2 V drives 20 A or 50 A, and the packs are rated for 40.
+    loaded = offer(voltage_v=24.0, current_a=-20.0, inrush_ohm=inrush_ohm)
+    assert Bench().step(loaded, offer("waiting", 26.0, inrush_ohm=inrush_ohm)) == [True, joins]
+
+
 def test_the_highest_pack_drives_first_and_the_lowest_is_charged_first():
     packs = offer("waiting", 24.0), offer("waiting", 28.0)
     assert Bench().step(*packs) == [False, True]

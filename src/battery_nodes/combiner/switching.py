@@ -185,7 +185,7 @@ class Switching:
             return ""
         there = [x for x in self.chosen if x.is_measured]
         division = _division([*there, slot])
-        if not self._is_inrush_safe([*there, slot], division):
+        if not (self._is_level([*there, slot], division) and _is_inrush_safe([*there, slot])):
             side = "over" if division.currents_a(0.0)[-1] < 0.0 else "under"
             return f"its voltage is too far {side} that of the bus"
         is_loaded = any(x.offer.was_closed for x in there)
@@ -204,7 +204,7 @@ class Switching:
     def _permitted_a(self, offer: PackOffer) -> float:
         return offer.charge_a if self._direction == CHARGE else offer.discharge_a
 
-    def _is_inrush_safe(self, slots: Sequence[Slot], division: Division) -> bool:
+    def _is_level(self, slots: Sequence[Slot], division: Division) -> bool:
         """Judge the current between the packs with no load, since the load may stop at any time."""
         spread = slots[-1].offer.resistance_spread
         idle_a, before_a = division.currents_a(0.0), [*_division(slots[:-1]).currents_a(0.0), 0.0]
@@ -229,6 +229,19 @@ class Switching:
         bound = self._bound(on_bus, division)
         is_weak = self._direction == DISCHARGE and max(offers_a) > _HANDS_OVER_FOR * bound.current_a
         return self._exhausted.update(is_weak and self._is_at(bound, division), dt_s)
+
+
+def _is_inrush_safe(slots: Sequence[Slot]) -> bool:
+    """At the moment of closing, the sag of the loaded packs meets only ohmic resistance."""
+    offers = [slot.offer for slot in slots]
+    ohmic = Division(
+        [x._replace(resistance_ohm=x.inrush_ohm) if 0.0 < x.inrush_ohm < inf else x for x in offers]
+    )
+    for slot, current_a in zip(slots, ohmic.currents_a(ohmic.total_a), strict=True):
+        rated, now_a = slot.pack.ratings, slot.offer.current_a
+        if not min(-rated.discharge_a, now_a) <= current_a <= max(rated.charge_a, now_a):
+            return False
+    return True
 
 
 def _division(slots: Sequence[Slot]) -> Division:

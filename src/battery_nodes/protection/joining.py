@@ -24,7 +24,8 @@ class Joining:
         self.is_switched = settings.parallel == "switched"
         self._closed_at_s = inf
         self._window: Window | None = None
-        self._ohm, self._spread = nan, _SPREAD_ASSUMED
+        self._ohm = self._inrush_ohm = nan
+        self._spread = _SPREAD_ASSUMED
 
     def obstacles(self, command: JoinCommand | None, link_v: float, is_on: bool) -> list[Report]:
         """Say what keeps a pack off the bus that protection itself would close."""
@@ -65,6 +66,7 @@ class Joining:
             ceiling_v=limits.voltage_v,
             pulse_charge_a=limits.peak_charge_a,
             pulse_discharge_a=limits.peak_discharge_a,
+            inrush_ohm=self._inrush_ohm,
             serial=sample.serial if sample else "",
             reason=permit.reason,
             faults=permit.faults,
@@ -76,9 +78,10 @@ class Joining:
         rest_v = window.mean_v - (0.0 if isnan(window.drop_v) else window.drop_v)
         celsius = 25.0 if isnan(window.temperature_c) else window.temperature_c
         ohm, *branches_ohm = circuit.resistances(float(circuit.soc_at(rest_v)), celsius)
+        is_measured = _RATIOS[0] < window.ratio < _RATIOS[1]
+        ratio, scale = window.ratio if is_measured else 1.0, pack.series / pack.parallel
+        self._inrush_ohm = max(ohm * min(ratio, 1.0) * scale, 1e-6)
         for branch_ohm, tau_s in zip(branches_ohm, circuit.time_constants_s, strict=True):
             ohm += branch_ohm * (1.0 - exp(-_HORIZON_S / tau_s))
-        is_measured = _RATIOS[0] < window.ratio < _RATIOS[1]
-        ohm *= window.ratio if is_measured else 1.0
-        self._ohm = max(ohm * pack.series / pack.parallel, 1e-6)
+        self._ohm = max(ohm * ratio * scale, 1e-6)
         self._spread = _SPREAD_MEASURED if is_measured else _SPREAD_ASSUMED
