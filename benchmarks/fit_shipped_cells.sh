@@ -9,7 +9,7 @@ plots=${1:-build/fits}
 ampgraph fit "$data"/panasonic_18650pf/fit/*.mat --chemistry li_ion --capacity 2.9 \
     --name "Panasonic NCR18650PF" \
     --source "P. Kollmeyer, University of Wisconsin-Madison, doi:10.17632/wykht8y7tg.1, CC BY 4.0" \
-    --set limits.max_discharge_a=10 \
+    --set limits.max_charge_a=2.9 --set limits.max_discharge_a=10 \
     --out config/cells/panasonic_18650pf.yaml --plot "$plots/panasonic_18650pf.png"
 
 ampgraph fit "$data"/a123_lfp/*.csv --chemistry lfp --capacity 2.06 \
@@ -22,4 +22,5 @@ ampgraph fit "$data"/a123_lfp/*.csv --chemistry lfp --capacity 2.06 \
 ampgraph fit "$data"/leaf_lmo/25degC_hppc.csv --chemistry lmo --capacity 30.5 \
     --name "Nissan Leaf manganese-blend cell" \
     --source "G. Wiggins, S. Allu, H. Wang, Oak Ridge National Laboratory, doi:10.5281/zenodo.2580327, MIT" \
+    --set limits.max_charge_a=30.5 \
     --out config/cells/leaf_lmo.yaml --plot "$plots/leaf_lmo.png"

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from measured_cells import CELLS
-from power_common.cell import Cell, CellLabel, Spread, load_cell, save_cell
+from power_common.cell import Cell, CellLabel, Spread, load_cell, save_cell, typical_charge_map
 from power_common.circuit import Array, Circuit
 from power_common.limits import default_limits
 
@@ -117,7 +117,8 @@ def main() -> None:
     cells["lead_acid"] = saturating(shrunk("lead_acid_500ah", (0.05, 0.02), 0.15))
     cells["nimh"] = shrunk("nimh_5ah", (0.015, 0.015), 0.15)
     for name, cell in cells.items():
-        save_cell(replace(cell, name=name, notes=(SIZING,)), FOLDER / f"{name}.yaml")
+        kept = {"name": name, "notes": (SIZING,), "charge_map": typical_charge_map(cell)}
+        save_cell(replace(cell, **kept), FOLDER / f"{name}.yaml")
 
 
 if __name__ == "__main__":

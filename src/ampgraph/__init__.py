@@ -5,7 +5,7 @@ Importing this loads neither ROS nor plotting.
 
 from ampgraph.interface.columns import Samples, read_log
 from ampgraph.interface.estimating import Estimates, PackEstimator, estimate
-from ampgraph.interface.fitting import Fit, fit_cell
+from ampgraph.interface.fitting import Fit, fit_bpx, fit_cell
 from ampgraph.interface.simulating import Trace, simulate
 from power_common.cell import Cell, load_cell
 from power_common.errors import InputError, RunError
@@ -22,6 +22,7 @@ __all__ = [
     "Samples",
     "Trace",
     "estimate",
+    "fit_bpx",
     "fit_cell",
     "load_cell",
     "read_log",

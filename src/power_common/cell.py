@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import yaml
 
+from power_common.charge_map import ChargeMap
 from power_common.chemistry import PROFILES, Chemistry, ChemistryProfile
 from power_common.circuit import Circuit
 from power_common.errors import InputError, unknown
@@ -86,6 +87,7 @@ class Cell(CellLabel):
     """The content of a cell file."""
 
     limits: Limits = setting(REQUIRED, "Ratings and limits; those left out are the chemistry's")
+    charge_map: ChargeMap | None = setting(None, "The charge that plates no lithium, if known")
     circuit: Circuit = setting(REQUIRED, "The equivalent circuit")
     plate: PlateTables | None = setting(None, "The positive-plate calibration, if any")
     spread: Spread | None = setting(None, "Unset, the file describes this very make of cell")
@@ -148,6 +150,12 @@ def _cell_in(path: Path, _content: str) -> Cell:
         raise InputError(f"{path}: {error}") from None
 
 
+def typical_charge_map(label: CellLabel) -> ChargeMap | None:
+    """Give the map for a cell of which only the chemistry is known."""
+    name = label.profile.charge_map_of
+    return load_cell(name).charge_map if name else None
+
+
 def _extended(data: dict[str, Any]) -> Cell:
     """Lay a file's keys over a shipped cell, resized to the file's capacity if it gives one."""
     changes = {"name": "", **{key: value for key, value in data.items() if key != "extends"}}
@@ -158,10 +166,12 @@ def _extended(data: dict[str, Any]) -> Cell:
     base, limits = load_cell(name), changes.pop("limits", {})
     if not isinstance(limits, dict):
         raise InputError("limits: expected 'key: value' lines")
-    cell = parse(Cell, changes, base=base)
+    cell = parse(Cell, changes, base=dataclasses.replace(base, charge_map=None))
     if cell.chemistry != base.chemistry:
         raise InputError(f"{name} is {base.chemistry}; extend a cell of chemistry {cell.chemistry}")
     base = base.resized(cell.capacity_ah)
+    if "charge_map" in changes or "max_charge_a" in lower_keys(limits):
+        base = dataclasses.replace(base, charge_map=None)
     return parse(Cell, {**changes, "limits": base.limits.rated(lower_keys(limits))}, base=base)
 
 
@@ -226,6 +236,10 @@ class Pack(Settings):
                     cell = dataclasses.replace(cell, limits=self._limited(cell.limits, own, value))
                 except InputError as error:
                     raise InputError(f"{self.name}.{name} is {value:g}: {error}") from None
+        if cell.charge_map and (self.max_charge_a or self.pulse_charge_a):
+            one_c_a = cell.capacity_ah * self.parallel
+            stated = ((a or 0.0) / one_c_a for a in (self.max_charge_a, self.pulse_charge_a))
+            cell = dataclasses.replace(cell, charge_map=cell.charge_map.with_stated(*stated))
         return cell
 
     def _limited(self, limits: Limits, own: PackLimit, value: float) -> Limits:

@@ -69,6 +69,8 @@ class ChemistryProfile:
     model_error: ModelError = ModelError()
     flat_ocv: bool = False
     """Whether the open-circuit voltage says little of the SOC over most of its range."""
+    charge_map_of: str = ""
+    """The typical cell whose charge map a cell that is fitted to logs gets."""
     duty: float = 1.0
     """How hard such cells are commonly worked, beside lithium ones."""
     peukert: float = 0.0
@@ -122,12 +124,14 @@ _NIMH = ChemistryProfile(
 PROFILES: dict[Chemistry, ChemistryProfile] = {
     "li_ion": ChemistryProfile(
         technology=2,
+        charge_map_of="li_ion",
         ratings=Ratings(4.2, 2.5, 0.05, 1.0, 3.0, 0.0, 50.0),
         prior=_LITHIUM._replace(depletion=0.08, drops_v=(0.08, 0.01, 0.03, 0.04, 0.02)),
         common_series=(1, 2, 3, 4, 6, 7, 10, 12, 13, 14),
     ),
     "lfp": ChemistryProfile(
         technology=4,
+        charge_map_of="lfp",
         ratings=Ratings(3.6, 2.3, 0.1, 1.0, 3.0, 0.0, 55.0),
         prior=_LITHIUM._replace(hysteresis_v=0.012),
         model_error=ModelError(slow_drop=0.16, polarisation=0.3),
@@ -136,7 +140,10 @@ PROFILES: dict[Chemistry, ChemistryProfile] = {
         common_series=(4, 8, 12, 15, 16),
     ),
     "lmo": ChemistryProfile(
-        technology=6, ratings=Ratings(4.2, 2.8, 0.05, 1.0, 3.0, 0.0, 50.0), prior=_LITHIUM
+        technology=6,
+        charge_map_of="li_ion",
+        ratings=Ratings(4.2, 2.8, 0.05, 1.0, 3.0, 0.0, 50.0),
+        prior=_LITHIUM,
     ),
     "nimh": _NIMH,
     "nicd": replace(

@@ -1,4 +1,4 @@
-"""`ampgraph fit`: make a cell file from logs."""
+"""`ampgraph fit`: make a cell file from logs, or from a BPX file."""
 
 import argparse
 from pathlib import Path
@@ -6,8 +6,9 @@ from typing import Any
 
 from ampgraph.commands.common import add_force_argument, add_set_argument, output
 from ampgraph.commands.log_options import add_log_arguments, log_from
+from ampgraph.electrochemistry.bpx import is_bpx
 from ampgraph.fitting.records import ROOM_C
-from ampgraph.interface.fitting import Fit, fit_cell
+from ampgraph.interface.fitting import Fit, fit_bpx, fit_cell
 from ampgraph.output.wording import readable
 from ampgraph.output.writing import CELL, Kind
 from ampgraph.rig import parse_changes
@@ -21,8 +22,13 @@ _PER_LOG = "; give it once for all logs or once for each, with 'auto' for the de
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
-    add("logs", nargs="+", metavar="LOG", help="slow tests, pulse tests or drives of one cell type")
-    add("--chemistry", required=True, metavar="NAME", help=", ".join(PROFILES))
+    add(
+        "logs",
+        nargs="+",
+        metavar="LOG",
+        help="slow tests, pulse tests or drives of one cell type; or its BPX file",
+    )
+    add("--chemistry", metavar="NAME", help=f"{', '.join(PROFILES)}; needed with logs")
     add("--out", required=True, type=Path, metavar="CELL.yaml", help="the cell file to write")
     add("--plot", type=Path, metavar="FILE.png", help="the plot (default: beside the cell file)")
     add("--name", help="what to call the cell (default: the file's name)")
@@ -40,7 +46,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     """Fit, write the cell file and the plot, and say what was assumed and how well it fits."""
-    if arguments.capacity is None:
+    from_bpx = any(is_bpx(Path(path)) for path in arguments.logs)
+    if not (from_bpx or arguments.chemistry):
+        raise InputError(f"add --chemistry, one of {', '.join(PROFILES)}")
+    if not from_bpx and arguments.capacity is None:
         raise InputError("add --capacity AH, the charge between full and empty of one cell")
     out = arguments.out
     picture = arguments.plot or out.with_name(f"{out.stem}.png")
@@ -49,7 +58,7 @@ def execute(arguments: argparse.Namespace) -> int:
     # Pictures of version 0.1.0 lack the title, but stand beside their cell.
     kind = Kind("the picture of a fit", b"ampgraph fit" + b"|Matplotlib" * out.exists())
     with output(arguments, out, CELL) as cell, output(arguments, picture, kind, out) as plot:
-        fit = _fit(arguments)
+        fit = _fit_bpx(arguments) if from_bpx else _fit(arguments)
         fit.save(cell)
         fit.plot(plot)
     _describe(fit)
@@ -69,6 +78,23 @@ def _fit(arguments: argparse.Namespace) -> Fit:
         initial_soc=_per_log(arguments, "initial_soc"),
         temperature_c=_per_log(arguments, "temperature"),
         first_s=_per_log(arguments, "first"),
+        limits=_limits(arguments.set),
+    )
+
+
+def _fit_bpx(arguments: argparse.Namespace) -> Fit:
+    if len(arguments.logs) > 1:
+        raise InputError("give one BPX file, and no logs beside it")
+    add_log_arguments(for_logs := argparse.ArgumentParser())
+    unused = vars(for_logs.parse_args([])) | dict.fromkeys(("initial_soc", "temperature", "first"))
+    for option, default in unused.items():
+        if getattr(arguments, option) != default:
+            raise InputError(f"--{option.replace('_', '-')} is for logs; leave it out with BPX")
+    return fit_bpx(
+        arguments.logs[0],
+        chemistry=arguments.chemistry or "",
+        name=readable(arguments.name or arguments.out.stem),
+        source=arguments.source or "",
         limits=_limits(arguments.set),
     )
 

@@ -16,7 +16,7 @@ from power_common.cell import Cell
 _PLOTTED_LOGS = 6
 
 
-def plot(cell: Cell, records: Sequence[Record], path: Path) -> None:
+def plot(cell: Cell, records: Sequence[Record], path: Path, *, simulated: bool = False) -> None:
     """Draw the OCV, the resistance, and the model over the logs, from the best fit to the worst."""
     circuit = cell.circuit
     ranked = sorted(records, key=lambda record: misfit(circuit, record).rms_v)
@@ -42,7 +42,12 @@ def plot(cell: Cell, records: Sequence[Record], path: Path) -> None:
         for axes, record in zip(panels, (ranked[k] for k in picks), strict=False):
             rows = slice(None, None, 1 + len(record.time_s) // 20_000)
             hours = record.time_s[rows] / 3600.0
-            axes.plot(hours, record.voltage_v[rows], linewidth=0.7, label="measured")
+            axes.plot(
+                hours,
+                record.voltage_v[rows],
+                linewidth=0.7,
+                label="simulated" if simulated else "measured",
+            )
             axes.plot(hours, predict(circuit, record)[rows], linewidth=0.5, label="model")
             title = f"{Path(record.name).name}: {1e3 * misfit(circuit, record).rms_v:.0f} mV RMS"
             axes.set(title=title, xlabel="Time (h)", ylabel="V")

@@ -1,8 +1,8 @@
-"""Making a cell from logs."""
+"""Making a cell from logs, or from a BPX file."""
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ampgraph.fitting.records import Conditions, Record, make_record
 from ampgraph.interface.columns import Columns, LogLike, as_log
-from power_common.cell import Cell, CellLabel, save_cell
+from power_common.cell import Cell, CellLabel, save_cell, typical_charge_map
 from power_common.errors import InputError
 from power_common.libraries import needing
 from power_common.limits import default_limits
@@ -28,6 +28,8 @@ class Fit:
     errors: Columns
     """The voltage error on each log: `log`, `rms_v` and `median_v`."""
     records: list[Record]
+    simulated: bool = False
+    """Whether the records are a model's, as with BPX."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the cell file."""
@@ -38,7 +40,7 @@ class Fit:
         with needing("matplotlib", "plotting a fit"):
             from ampgraph.fitting.picture import plot  # noqa: PLC0415
         Path(path).parent.mkdir(parents=True, exist_ok=True)
-        plot(self.cell, self.records, Path(path))
+        plot(self.cell, self.records, Path(path), simulated=self.simulated)
 
 
 def fit_cell(
@@ -58,7 +60,7 @@ def fit_cell(
     """Fit one cell type to slow tests, pulse tests or drives. `limits` are the data sheet's."""
     with needing("scipy", "fitting a cell"):
         from ampgraph.fitting.regression import fit_circuit  # noqa: PLC0415
-        from ampgraph.fitting.review import assumptions, misfit, omissions  # noqa: PLC0415
+        from ampgraph.fitting.review import assumptions, omissions  # noqa: PLC0415
     label = parse(CellLabel, {"name": name, "chemistry": chemistry, "capacity_ah": capacity_ah})
     ratings = default_limits(label.chemistry, label.capacity_ah).rated(limits or {})
     sources: Any = logs if isinstance(logs, list | tuple) else [logs]
@@ -76,8 +78,33 @@ def fit_cell(
     notes.append(f"{typical} typical of {label.chemistry}; check them against the data sheet")
     names = [Path(record.name).name for record in records]
     found = {"source": source or f"Fitted to {', '.join(names)}", "notes": notes}
-    cell = parse(Cell, {**as_data(label), **found, "limits": ratings, "circuit": circuit})
-    rms_v, median_v = np.array([misfit(circuit, record) for record in records]).T
+    if (charge_map := typical_charge_map(label)) and "max_charge_a" in (limits or {}):
+        charge_map = charge_map.with_stated(ratings.max_charge_a / label.capacity_ah)
+    parts = {"limits": ratings, "charge_map": charge_map, "circuit": circuit}
+    cell = parse(Cell, as_data(label) | found | parts)
+    return _fit_of(cell, records)
+
+
+def fit_bpx(
+    path: str | os.PathLike[str],
+    *,
+    chemistry: str = "",
+    name: str = "",
+    source: str = "",
+    limits: Mapping[str, Any] | None = None,
+) -> Fit:
+    """Make a cell, with its own circuit and charge map, from the parameters in a BPX file."""
+    with needing("scipy", "fitting a cell"):
+        from ampgraph.electrochemistry.cell_file import cell_from  # noqa: PLC0415
+    fit = _fit_of(*cell_from(Path(path), chemistry, name, source, limits or {}))
+    return replace(fit, simulated=True)
+
+
+def _fit_of(cell: Cell, records: list[Record]) -> Fit:
+    from ampgraph.fitting.review import misfit  # noqa: PLC0415
+
+    names = [Path(record.name).name for record in records]
+    rms_v, median_v = np.array([misfit(cell.circuit, record) for record in records]).T
     return Fit(cell, {"log": np.array(names), "rms_v": rms_v, "median_v": median_v}, records)
 
 

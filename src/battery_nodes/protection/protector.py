@@ -2,7 +2,7 @@
 
 Checks report faults, the fault table gives each its delay and reaction, and the permit is the
 tightest of the limits that the ratings, the faults and the pack's own BMS leave. That permit is
-enforced. The one that is published is lowered further by the estimate, if there is one.
+enforced. The one that is published is lowered further by the charge map and the estimate.
 """
 
 from math import inf, isfinite, isnan, nan
@@ -15,6 +15,7 @@ from battery_nodes.protection.checks.sources import SourceCheck
 from battery_nodes.protection.contactors import CLOSED, OPEN, ContactorSequence, Phase
 from battery_nodes.protection.joining import Joining
 from battery_nodes.protection.limits import CHARGE, DISCHARGE, Extremes, LimitMonitor
+from battery_nodes.protection.plating import PlatingLimit
 from battery_nodes.protection.predicted import PredictedLimits
 from battery_nodes.protection.readings import UNKNOWN, WorstReadings
 from battery_nodes.protection.reclose import Recloser, State
@@ -62,6 +63,7 @@ class Protector:
         self._recloser = Recloser(settings, self._limits)
         self._balancer = Balancer(settings.balancing, pack, settings.rest_a)
         self._sequence = ContactorSequence(settings.sequence) if settings.contactors else None
+        self._plating = PlatingLimit(settings)
         self._predicted = PredictedLimits(settings)
         self._pulse_spent = Debounce(PULSE_S, _PULSE_RECOVERS_S)
         self._joining = Joining(settings)
@@ -110,6 +112,7 @@ class Protector:
             dt_s = _REPEATED_STEP_S if sample else _MISSING_STEP_S
         now, found = self._measure(sample, dt_s, mains, bms)
         found = self._wake_up.apply(found, now, mains, dt_s)
+        found = found + self._plating.check(now, self.checks.ceiling.soc, estimate, dt_s)
         inputs = (found, self._bms.limits, join and join.close, mains)
         if sample and inputs == self._steady_with and self._is_within_limits(now):
             bleed = self._bleed(sample, now, dt_s)
@@ -201,6 +204,7 @@ class Protector:
         if sample:
             self._missing_s = inf
             self._readings.forget()
+            self.checks.note_absence()
             return faults.PACK_ABSENT()
         self._missing_s += dt_s
         topic, wait_s = self._settings.pack.topic("measured"), self._settings.ride_through_s
@@ -274,11 +278,12 @@ class Protector:
         mains: bool | None,
         dt_s: float,
     ) -> Permit:
-        """Lower the permit by the estimate. A pack that waits offers what it would permit."""
+        """Lower the permit by estimate and map. A pack that waits offers what it would permit."""
         permit = offered = self._permit
         if self._settings.parallel and permit.state in _JOINING_STATES and not self._unmeasured:
             offered = permit.with_limits(self._operating_limits(now)[0])
         lowered = self._predicted.apply(offered, estimate, now, mains, dt_s)
+        lowered = self._plating.apply(lowered, mains)
         if self._settings.parallel:
             self.offer = self._joining.offer(lowered, sample, now, self.checks.window)
         return lowered if offered is permit else permit

@@ -286,6 +286,15 @@ PERMIT_EXCEEDED = Fault(
     "Make the load and the charger follow the permit",
     delay_s=2.0,
 )
+PLATING_RISK = Fault(
+    "plating_risk",
+    WARN,
+    Reaction.NONE,
+    "A charge of {current_a:.1f} A flows, and the cell's charge map allows {limit_a:.1f} A",
+    "Lithium may plate: make the charger follow the permit, or warm the pack",
+    delay_s=60.0,
+    recovery_s=10.0,
+)
 CURRENT_WHILE_OPEN = Fault(
     "current_while_open",
     WARN,

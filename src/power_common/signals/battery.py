@@ -111,6 +111,7 @@ class Permit(NamedTuple):
     faults: tuple[str, ...] = ()  #: The IDs of the active faults
     pulse_charge_a: Magnitude = 0.0  #: The most that braking may put in, for up to 10 s
     pulse_discharge_a: Magnitude = 0.0  #: The most that may be drawn for up to 10 s
+    charger_a: Magnitude = 0.0  #: If over `charge_a`, the most for the pack and a load together
 
     @property
     def limits(self) -> OperatingLimits:

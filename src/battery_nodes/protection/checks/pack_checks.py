@@ -6,6 +6,7 @@ from typing import Any
 from battery_nodes.protection.checks.cell_count import CellCountCheck
 from battery_nodes.protection.checks.cell_monitors import SoftShortMonitor, TemperatureRiseMonitor
 from battery_nodes.protection.checks.cell_type import CellTypeCheck
+from battery_nodes.protection.checks.soc_ceiling import SocCeiling
 from battery_nodes.protection.checks.window import Window, Windows
 from battery_nodes.protection.limits import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
@@ -22,6 +23,7 @@ class PackChecks:
         self.count, self._type = CellCountCheck(pack), CellTypeCheck(settings)
         self._soft_short, self._rise = SoftShortMonitor(pack), TemperatureRiseMonitor(pack)
         self._pack = [pack.model.chemistry, pack.series, pack.capacity_ah, pack.full_voltage_v]
+        self.ceiling = SocCeiling(pack)
         self._bled = False
         self.window: Window | None = None
         """The latest."""
@@ -40,6 +42,8 @@ class PackChecks:
         self._bled |= bleeding
         if window := self._windows.add(sample, now, dt_s, resolution_v):
             self.window = window
+            if self._settings.pack.model.charge_map:
+                self.ceiling.update(window)
             self.reports = [
                 *self.count.check(window, mains),
                 *self._type.check(window),
@@ -48,10 +52,16 @@ class PackChecks:
             ]
             self._bled = False
 
+    def note_absence(self) -> None:
+        """The next pack may be a fuller one."""
+        self._windows.interrupt()
+        self.ceiling.soc = 1.0
+
     def cleared(self) -> "PackChecks":
         """Start anew. A full LFP cell could not be detected again, so that fault stays."""
         fresh = type(self)(self._settings)
         fresh._type.like_lfp = self._type.like_lfp
+        fresh.ceiling = self.ceiling
         return fresh
 
     @property

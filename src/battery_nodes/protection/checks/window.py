@@ -52,9 +52,10 @@ class Windows:
         self._usual = 1.0  # the ratio before a jump, where the pack was better than its file
         self._recent: deque[Window] = deque(maxlen=2)
         self._ratios: deque[float] = deque(maxlen=_STEPS)
-        self._clear()
+        self.interrupt()
 
-    def _clear(self) -> None:
+    def interrupt(self) -> None:
+        """Drop the samples of the window that is open."""
         self._count = 0
         self._span_s = self._sum_v = self._highest_v = self._sum_a = 0.0
 
@@ -72,7 +73,7 @@ class Windows:
         if self._span_s > _LONGEST_S:
             self._before, self._span_s = None, 0.0
         window = self._close(sample, now.hottest_c)
-        self._clear()
+        self.interrupt()
         if added := self._added_resistance(window, resolution_v / self._pack.series):
             before = self._ratio_before()
             self._usual = min(self._usual, before)
