@@ -23,6 +23,7 @@ NODES = {
     "nec_manager": "charger_nodes.nec.node:NecManager",
     "cccv_manager": "charger_nodes.cccv.node:CccvManager",
     "charger_control": "charger_nodes.control.node:ChargerControl",
+    "heater": "charger_nodes.schedule.heater_node:Heater",
     "converter_control": "charger_nodes.converter.node:ConverterControl",
     "drive_control": "charger_nodes.drive.node:DriveControl",
     "bank_control": "charger_nodes.nec.control_node:BankControl",

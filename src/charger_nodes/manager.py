@@ -170,7 +170,7 @@ class ChargeManager(Component[S]):
             self.save_now |= charger.mains != self.mains
             self.mains = charger.mains
         self.health, self.faults = HEALTHY, []
-        request = self.decide(time_s)
+        request = self.scheduled(time_s)
         if self.wanted and len(self.packs_read) == 1 and request.stage not in ("fault", "alarm"):
             request = self.packs_read[0].wake_up(time_s) or request
         self.request.value = request
@@ -178,6 +178,10 @@ class ChargeManager(Component[S]):
         supply = self.check_supply(request) if self.settings.watch_supply else []
         known = [report.key for report in own.reports]
         self.health = own.joined(Health.of(*(x for x in supply if x.key not in known)))
+
+    def scheduled(self, time_s: float) -> ChargeRequest:
+        """Give the method's request. A manager with a schedule may hold it back."""
+        return self.decide(time_s)
 
     @abstractmethod
     def decide(self, time_s: float) -> ChargeRequest:
@@ -204,7 +208,8 @@ class ChargeManager(Component[S]):
 
     def snapshot(self) -> dict[str, Any]:
         """Give whether charging is wanted, so that a restart undoes neither a start nor a stop."""
-        return {"started": self.wanted, "stopped": bool(self.mains) and not self.started}
+        started = self.started and self.mains is not False
+        return {"started": started, "stopped": bool(self.mains) and not self.started}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take that back. After a stop, the mains that is still there has not appeared anew."""

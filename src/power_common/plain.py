@@ -50,6 +50,7 @@ OUTPUTS = {
             lambda p: p.limits.peak_discharge_a,
         ),
     ),
+    "PACK/heater_command": (PlainOutput("PACK/heater", "Bool", "Whether to heat", lambda h: h.on),),
     "charge/request": (
         PlainOutput("charger/stage", "String", "The charge manager's stage", lambda r: r.stage),
     ),

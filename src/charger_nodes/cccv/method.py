@@ -208,8 +208,9 @@ class Cccv:
             spare_a = self._drain_a = max(self._drain_a, -current_a)
         headroom_v = self._aim_v - cells.highest_cell_v
         regulator.note_headroom(headroom_v)
+        most_soc = cells.soc + 2.0 * cells.soc_std
         wanted_a = min(
-            stage_a, regulator.wanted_a(headroom_v, current_a, cells.temperature_c, dt_s)
+            stage_a, regulator.wanted_a(headroom_v, current_a, cells.temperature_c, dt_s, most_soc)
         )
         shortfall_a = min(wanted_a, allowed_a) - current_a
         load_a = regulator.load_a(shortfall_a, headroom_v, spare_a, dt_s)

@@ -7,26 +7,39 @@ from typing import Any
 from charger_nodes.cccv.full_charge import FullChargeSchedule
 from charger_nodes.cccv.method import Cccv
 from charger_nodes.cccv.settings import CccvSettings
-from charger_nodes.manager import ChargeManager, ManagerSettings, PackInputs
+from charger_nodes.manager import PackInputs, Reading
 from charger_nodes.reports import reason_of
+from charger_nodes.schedule.manager import ScheduledManager, ScheduledSettings
+from charger_nodes.schedule.plan import Plan, tapered
 from charger_nodes.termination.bms import BmsTermination
 from power_common.component import Reply, Timing
 from power_common.entry import run_node
 from power_common.faults import charging
+from power_common.faults.row import Report
+from power_common.settings import setting
 from power_common.signals.bms import BmsRequest
 from power_common.signals.charging import ChargeRequest
 
+_TARGET_TOPIC = "charge/target_soc"
+_LEAST_OF_TAIL = (
+    4.0  # a paced current, which may be half the gentle one, must not pass for the tail
+)
+
 
 @dataclass(frozen=True, kw_only=True)
-class CccvManagerSettings(CccvSettings, ManagerSettings):
+class CccvManagerSettings(CccvSettings, ScheduledSettings):
     """The pack, and how to charge it."""
 
+    gentle_rate: float = setting(
+        0.25, "With a deadline, start when this current would just meet it", 0.02, 20.0, live=True
+    )
 
-class CccvManager(ChargeManager[CccvManagerSettings]):
+
+class CccvManager(ScheduledManager[CccvManagerSettings]):
     """Charges a Li-ion or LFP pack at constant current, then at constant voltage."""
 
     def __init__(self, settings: CccvManagerSettings) -> None:
-        super().__init__(settings)
+        super().__init__(settings, settings.pack)
         self._inputs = PackInputs(self, settings.pack)
         self._bms = BmsTermination(self, settings.pack)
         self._charge: Cccv | None = None
@@ -35,6 +48,41 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         topic = settings.pack.topic("bms_request")
         self._bms_request = self.subscribe(topic, BmsRequest, Timing.OPTIONAL)
         self._requested = BmsRequest(0.0)
+        self._parameter_soc = self._aimed_soc = settings.target_soc
+        self._refused_soc: Report | None = None
+        self.listen(_TARGET_TOPIC, "Float32", self.take_target_soc)
+
+    def take_target_soc(self, soc: float) -> None:
+        """End the charge at this level, from 0.1 to 1, in place of `target_soc`."""
+        self._refused_soc = None
+        if 0.1 <= (soc := round(soc, 4)) <= 1.0:
+            self._apply(replace(self.settings, target_soc=soc))
+        else:
+            given = {"topic": _TARGET_TOPIC, "value": str(soc), "allowed": "a share from 0.1 to 1"}
+            self._refused_soc = charging.VALUE_REFUSED(**given)
+
+    @property
+    def target_soc(self) -> float:
+        """The level at which this charge ends, which may be lifted over the setting."""
+        return self._aimed_soc
+
+    @property
+    def gentle_a(self) -> float:
+        """The current of an unhurried charge."""
+        s = self.settings
+        return max(s.gentle_rate, _LEAST_OF_TAIL * s.termination_rate) * s.pack.capacity_ah
+
+    @property
+    def is_urgent(self) -> bool:
+        """A BMS that asks for charge gets it at once."""
+        return (self._bms_request.value or self._requested).charge
+
+    def plan(self, reading: Reading) -> Plan:
+        """Give the constant current, and then the taper."""
+        s, pack = self.settings, self.settings.pack
+        most_a, tail_a = (rate * pack.capacity_ah for rate in (s.charge_rate, s.termination_rate))
+        cell_v = s.target_v or pack.model.limits.full_v
+        return tapered(pack, reading.estimate, self.target_soc, most_a, cell_v, tail_a)
 
     def start(self) -> Reply:
         """Start charging as soon as there is mains; after `done` or `fault`, start anew."""
@@ -44,6 +92,7 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
 
     def decide(self, time_s: float) -> ChargeRequest:
         """Run the charge while it is wanted, and hold it while it cannot go on."""
+        self.faults.append(self._refused_soc)
         if not self.wanted:
             self._charge = None
             self._full.count(nan)
@@ -54,6 +103,7 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
         if self._inputs.is_another_pack():
             self._charge = None
         charge = self._charge = self._with_bms_request(self._charge or Cccv(self.settings))
+        self._aimed_soc = charge.settings.target_soc
         if isinstance(reading := self._inputs.read(needs_current=False), str):
             return self._wait(charge, time_s, reading)
         estimate, permit, before = *reading, charge.stage
@@ -64,7 +114,7 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
             return self._wait(charge, time_s, permit.reason, ceiling_v, estimate.highest_cell_v)
         if not isfinite(estimate.lowest_cell_v + estimate.highest_cell_v):
             return self._wait(charge, time_s, self._inputs.reject("cell voltages"))
-        allowed_a = min(permit.charge_a, self.spare_a)
+        allowed_a = min(permit.charge_a, self.spare_a, self.paced_a)
         request = charge.update(time_s, estimate, allowed_a, permit.voltage_v or inf)
         self._full.count(nan if before in ("done", "fault") else estimate.soc)
         if request.stage == "done" and before != "done":
@@ -103,10 +153,21 @@ class CccvManager(ChargeManager[CccvManagerSettings]):
 
     def rewind(self) -> None:
         """Drop the charge under way."""
+        super().rewind()
         self._charge = None
 
     def reconfigure(self, settings: CccvManagerSettings) -> None:
-        """Apply a new current or level to the charge under way."""
+        """Apply a new current or level to the charge under way. The later of two levels stands."""
+        is_same, self._parameter_soc = (
+            settings.target_soc == self._parameter_soc,
+            settings.target_soc,
+        )
+        self._apply(replace(settings, target_soc=self.settings.target_soc) if is_same else settings)
+
+    def _apply(self, settings: CccvManagerSettings) -> None:
+        if settings.target_soc != self.settings.target_soc:
+            self._aimed_soc = settings.target_soc
+            self.replan()
         self.settings = settings
         if self._charge:
             self._charge.settings = settings

@@ -5,6 +5,7 @@ from math import isfinite
 from power_common.cell import Pack
 
 _KNEE = 2.0  # the OCV goes on steepening past the end of its table
+_KNEE_SOC, _AHEAD = 0.9, 0.05
 _LATE_S = 10.0  # by which a charger may respond
 _LEARNING_S, _DECAY_S = 60.0, 1.0
 _OVER_V, _OVERSHOT_V = 0.005, 0.015
@@ -22,6 +23,7 @@ class Regulator:
         circuit = pack.model.circuit
         self._pack = pack
         self._top_slope_v = _KNEE * circuit.slope_v(1.0)
+        self._is_known = pack.model.charge_map is not None and not pack.model.charge_map.typical
         self._resistance_ohm: dict[int, float] = {}
         self._load_a = 0.0
         self._damping, self._overshot = 1.0, False
@@ -32,11 +34,20 @@ class Regulator:
             self._damping, self._load_a = min(2.0 * self._damping, _MOST_DAMPING), 0.0
         self._overshot = headroom_v < (0.0 if self._overshot else -_OVERSHOT_V)
 
-    def wanted_a(self, headroom_v: float, current_a: float, celsius: float, dt_s: float) -> float:
+    def wanted_a(
+        self,
+        headroom_v: float,
+        current_a: float,
+        celsius: float,
+        dt_s: float,
+        most_soc: float = 1.0,
+    ) -> float:
         """Give the battery's current that would use up the headroom.
 
         The resistance is the settled one, the largest there is, so the target is met from below.
-        Until the charger responds the cell also fills, which on LFP's knee matters more.
+        Until the charger responds the cell also fills, which on LFP's knee matters more. That
+        would slow a fast charge all the way, so a cell with its own charge map is spared it until
+        `most_soc` nears the knee.
         """
         headroom_v = min(headroom_v, headroom_v / self._damping)
         pack = self._pack
@@ -44,7 +55,10 @@ class Regulator:
         if degree not in self._resistance_ohm:
             settled_ohm = sum(pack.model.circuit.resistances(0.95, degree))
             self._resistance_ohm[degree] = max(settled_ohm / pack.parallel, 1e-6)
-        filling_ohm = self._top_slope_v * (dt_s + _LATE_S) / 3600.0 / pack.capacity_ah
+        slope_v = self._top_slope_v
+        if self._is_known and most_soc < _KNEE_SOC:
+            slope_v = min(slope_v, _KNEE * pack.model.circuit.slope_v(most_soc + _AHEAD, _AHEAD))
+        filling_ohm = slope_v * (dt_s + _LATE_S) / 3600.0 / pack.capacity_ah
         ohm = self._resistance_ohm[degree]
         return (current_a * ohm + headroom_v) / (ohm + filling_ohm)
 

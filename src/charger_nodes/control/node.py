@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from charger_nodes.control.nav2 import Nav2Topics
 from charger_nodes.reports import reason_of
+from charger_nodes.schedule.supply_limit import SupplyLimit
 from power_common.cell import Pack
-from power_common.component import Component
+from power_common.component import Component, Timing
 from power_common.entry import run_node
 from power_common.settings import Settings, setting
-from power_common.signals.battery import Permit
+from power_common.signals.battery import Estimate, Permit
 from power_common.signals.charging import ChargerCommand, ChargeRequest
 
 
@@ -32,6 +33,8 @@ class ChargerControl(Component[ChargerControlSettings]):
         self._rated = Permit(0.0, rated.charge_a, rated.discharge_a, rated.voltage_v)
         self._request = self.subscribe("charge/request", ChargeRequest)
         self._permit = self.subscribe(settings.pack.topic("permit"), Permit)
+        self._estimate = self.subscribe(settings.pack.topic("estimate"), Estimate, Timing.OPTIONAL)
+        self._supply = SupplyLimit(self, settings.pack)
         self._command = self.publish("charger/command", ChargerCommand)
         self._nav2 = (
             Nav2Topics(self, settings.pack.topic("battery_state")) if settings.nav2 else None
@@ -47,9 +50,12 @@ class ChargerControl(Component[ChargerControlSettings]):
             self.set_faults(time_s, fault)
             self.make_safe(time_s, reason_of(fault))
             return
-        self.set_faults(time_s)
+        self.set_faults(time_s, self._supply.fault)
         permitted_a = permit.clamp(request.current_a)
-        current_a = min(self._rated.clamp(permitted_a), self.settings.max_current_a)
+        if request.load_a > 0.0 and 0.0 < permitted_a < permit.charger_a:
+            permitted_a = min(request.current_a, permitted_a + request.load_a, permit.charger_a)
+        supply_a = self._supply.current_a(self._estimate.value)
+        current_a = min(self._rated.clamp(permitted_a), self.settings.max_current_a, supply_a)
         voltage_v = min(permit.voltage_v, self._rated.voltage_v) if permit.voltage_v > 0.0 else 0.0
         if request.voltage_v < voltage_v:
             voltage_v = max(request.voltage_v, 0.0)
@@ -58,6 +64,8 @@ class ChargerControl(Component[ChargerControlSettings]):
         reason = request.reason
         if permitted_a != request.current_a or not permit.voltage_v > 0.0:
             reason = permit.reason or "held to the pack's rating"
+        elif current_a == supply_a != permitted_a:
+            reason = "held to the supply's limit"
         elif current_a != permitted_a:
             reason = "held to the rating of the charger or the pack"
         self._command.value = ChargerCommand(time_s, current_a, voltage_v, reason)

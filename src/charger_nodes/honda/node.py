@@ -8,8 +8,10 @@ from charger_nodes.honda.monitor import Sample
 from charger_nodes.honda.sequence import PROGRESS, ChargeSequence
 from charger_nodes.honda.settings import HondaSettings
 from charger_nodes.honda.stages import Stage
-from charger_nodes.manager import ChargeManager, PackInputs, Reading
+from charger_nodes.manager import PackInputs, Reading
 from charger_nodes.reports import reason_of
+from charger_nodes.schedule.manager import ScheduledManager
+from charger_nodes.schedule.plan import Plan, missing_ah
 from charger_nodes.termination.ceiling import TRICKLE_RATE
 from power_common.component import Reply
 from power_common.entry import run_node
@@ -22,11 +24,11 @@ _AMBIENT_RANGE_C = (-50.0, 70.0)
 _MOST_PACKS = 1000
 
 
-class HondaManager(ChargeManager[HondaSettings]):
+class HondaManager(ScheduledManager[HondaSettings]):
     """Charges a Ni-MH pack to just short of full, and refreshes it every so often."""
 
     def __init__(self, settings: HondaSettings) -> None:
-        super().__init__(settings)
+        super().__init__(settings, settings.pack)
         self._pack = PackInputs(self, settings.pack)
         self._display = self.publish("charger/display", ChargerDisplay)
         self.serve("quick_charge", self.quick_charge)
@@ -75,6 +77,21 @@ class HondaManager(ChargeManager[HondaSettings]):
             self._sequence, self._interrupted = None, {}
         return Reply(True, "refreshing" if self.wanted else "the next charge will be a refresh")
 
+    @property
+    def is_urgent(self) -> bool:
+        """A quick charge is wanted now, and the length of a refresh cannot be foreseen."""
+        if self._quick_asked or self._refresh_asked or self._serial is None:
+            return True
+        if (sequence := self._running()) and sequence.counted:
+            return sequence.refresh
+        return refresh_due(self.settings, self._memories[self._serial], ahead=1)
+
+    def plan(self, reading: Reading) -> Plan:
+        """Give the one constant current."""
+        s = self.settings
+        rate = s.quick.rate if s.quick.always or self._quick_asked else s.ordinary_rate
+        return Plan(missing_ah(s.pack, reading.estimate), (rate * s.pack.capacity_ah,))
+
     def decide(self, time_s: float) -> ChargeRequest:
         """Run the sequence on this tick's sample."""
         reading = self._pack.read()
@@ -108,6 +125,7 @@ class HondaManager(ChargeManager[HondaSettings]):
 
     def rewind(self) -> None:
         """Drop the charge under way."""
+        super().rewind()
         self._sequence = None
 
     def reconfigure(self, settings: HondaSettings) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from charger_nodes.manager import ManagerSettings
+from charger_nodes.schedule.manager import ScheduledSettings
 from charger_nodes.termination.nickel import EndOfChargeSettings
 from power_common.cell import Pack
 from power_common.settings import Settings, setting
@@ -125,7 +125,7 @@ class BackstopSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HondaSettings(ManagerSettings):
+class HondaSettings(ScheduledSettings):
     """Ni-MH charged short of full, with a periodic refresh."""
 
     pack: Pack = setting(Pack(cell="nimh_5ah", series=20), "The pack")

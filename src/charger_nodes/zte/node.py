@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from math import isfinite, nan
 from typing import Any
 
-from charger_nodes.manager import ChargeManager, ManagerSettings, PackInputs, Reading
+from charger_nodes.manager import PackInputs, Reading
 from charger_nodes.reports import load_report
+from charger_nodes.schedule.manager import ScheduledManager, ScheduledSettings
+from charger_nodes.schedule.plan import Plan, missing_ah
 from charger_nodes.zte.compensation import HeldTemperature
 from charger_nodes.zte.history import History
 from charger_nodes.zte.settings import StagedSettings
@@ -18,17 +20,19 @@ from power_common.faults import charging
 from power_common.faults.row import Report
 from power_common.signals.charging import ChargeRequest
 
+_ABSORB_S = 10_800.0  # by which the taper lengthens a charge
+
 
 @dataclass(frozen=True, kw_only=True)
-class ZteSettings(ManagerSettings, StagedSettings):
+class ZteSettings(ScheduledSettings, StagedSettings):
     """The pack, and its staged charge. Rates are in C, and voltages are a cell's."""
 
 
-class ZteManager(ChargeManager[ZteSettings]):
+class ZteManager(ScheduledManager[ZteSettings]):
     """Charges a lead-acid battery in stages, by its depth of discharge and its temperature."""
 
     def __init__(self, settings: ZteSettings) -> None:
-        super().__init__(settings)
+        super().__init__(settings, settings.pack)
         self._pack = PackInputs(self, settings.pack)
         self._method = StagedCharge(settings)
         self._temperature = HeldTemperature()
@@ -42,6 +46,19 @@ class ZteManager(ChargeManager[ZteSettings]):
         self._method.ask()
         self._temperature = HeldTemperature()
         return Reply(True, "equalising" if self.wanted else "will equalise once charging starts")
+
+    def plan(self, reading: Reading) -> Plan:
+        """Give the bulk current, and the stages up to float that are still to come."""
+        s, cells, history = self.settings, reading.estimate, self._method.history
+        bulk_a, charge_ah = s.bulk_a(cells.temperature_c), missing_ah(s.pack, cells)
+        soft_share = (
+            max(s.fast_soc - cells.soc, 0.0) / (1.0 - cells.soc) if cells.soc < 1.0 else 0.0
+        )
+        soft_parts = round(10 * soft_share) * s.soft_start
+        ceilings_a = (min(s.soft_start_a(1.0 - cells.soc), bulk_a),) * soft_parts
+        fixed_s = {"absorb": s.hold_s, "hold": 0.0}.get(history.stage if history else "")
+        fixed_s = _ABSORB_S + s.hold_s if fixed_s is None else fixed_s
+        return Plan(charge_ah, ceilings_a + (bulk_a,) * (10 - soft_parts), fixed_s)
 
     def decide(self, time_s: float) -> ChargeRequest:
         """Run the method on one reading."""
@@ -108,6 +125,7 @@ class ZteManager(ChargeManager[ZteSettings]):
 
     def rewind(self) -> None:
         """Start over, so that each pass of a bag gives the same result."""
+        super().rewind()
         self._method, self._temperature = StagedCharge(self.settings), HeldTemperature()
 
     def snapshot(self) -> dict[str, Any]:

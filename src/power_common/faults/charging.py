@@ -44,6 +44,44 @@ CHARGE_TEMPERATURE_MISSING = _warning(
     done="Nickel is not charged, and lead-acid only at its floor current",
 )
 
+VALUE_REFUSED = _warning(
+    "value_refused",
+    "{topic} gave {value}",
+    "Publish {allowed}",
+    done="The value before stands",
+    clears="a value in that range comes",
+)
+
+# The schedule and the heater
+DEADLINE_MISSED = _warning(
+    "deadline_missed",
+    "The charge needs about {needed_min:.0f} min, and its deadline is in {left_min:.0f} min",
+    "Allow more time, lower the target, or raise the current",
+    done="It runs as fast as is allowed",
+    recovery_s=60,
+    clears="the charge can be done in time, or is nearly done",
+)
+_heater = _kind(Level.WARN, Reaction.NONE, done="It is switched off", clears="the charge ends")
+HEATER_DEAD = _heater(
+    "heater_dead",
+    "{pack} is at {celsius:.1f} °C, and no warmer after {on_min:.0f} min of heating",
+    "Check the heater and its supply, or raise `rise_within_s`",
+)
+HEATER_TIMEOUT = _heater(
+    "heater_timeout",
+    "{pack} is at {celsius:.1f} °C after {on_min:.0f} min of heating, which is the limit",
+    "Insulate the pack, or raise `max_on_s`",
+)
+HEATER_STUCK = Fault(
+    "heater_stuck",
+    Level.ERROR,
+    Reaction.NONE,
+    "{pack} has gone on warming to {celsius:.1f} °C with its heater switched off",
+    "Cut the heater's supply, and check its relay",
+    delay_s=30,
+    clears="the pack has cooled, or has left the dock",
+)
+
 # The supply and the current sensor
 NO_CHARGE_CURRENT = _supply(
     "no_charge_current",

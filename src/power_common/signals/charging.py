@@ -7,6 +7,8 @@ from power_common.signals.ranges import Fraction, Magnitude
 
 ENDED_STAGES = ("done", "float", "fault", "alarm")
 """The stages, of any manager, in which a charge has ended."""
+SCHEDULED_STAGE = "scheduled"
+"""The stage of a charge that is put off to suit its deadline."""
 
 
 class ChargeRequest(NamedTuple):
@@ -24,6 +26,7 @@ class ChargeRequest(NamedTuple):
     power_w: tuple[float, ...] = ()  #: For each store, in name order; charge is positive
     target_soc: Fraction = 1.0  #: At which the charge will stop
     end_rate: Magnitude = nan  #: The current, in C, at which its taper will end
+    load_a: Magnitude = 0.0  #: Of `current_a`, what a load takes before it reaches the pack
 
 
 class ChargerCommand(NamedTuple):
@@ -43,3 +46,10 @@ class ChargerState(NamedTuple):
     ambient_c: float = nan  #: The air's temperature
     available_a: float = nan  #: The most that the charger can give now
     load_a: float = nan  #: What the load takes of that
+
+
+class HeaterCommand(NamedTuple):
+    """Whether a pack's heater should run."""
+
+    time_s: float
+    on: bool = False  #: Heat the pack

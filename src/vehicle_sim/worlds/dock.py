@@ -7,7 +7,13 @@ from typing import Any
 
 from power_common.component import Timing
 from power_common.settings import Settings, setting
-from power_common.signals.charging import ENDED_STAGES, ChargeRequest, ChargerState
+from power_common.signals.charging import (
+    ENDED_STAGES,
+    SCHEDULED_STAGE,
+    ChargeRequest,
+    ChargerState,
+    HeaterCommand,
+)
 from vehicle_sim.charger import battery_current_a
 from vehicle_sim.parallel import ParallelPacks
 from vehicle_sim.worlds.base import ChargerVisit, ChargerWorld
@@ -33,6 +39,9 @@ class DockSettings(Settings):
     shift_s: float = setting(86400.0, "From the start of one shift to the next", 1.0)
     docked_rate: float = setting(0.02, "Load on the dock", 0.0, 50.0)
     charger_rate: float = setting(1.0, "The most that the charger can give", 0.0, 50.0)
+    heater_w: float = setting(
+        0.0, "Each pack's heater, on the dock's power; needs a `heater` node", 0.0
+    )
     obeys_permit: bool = setting(True, "The robot keeps its load within what protection permits")
     stay_s: float = setting(300.0, "How long the run goes on after the charge has ended", 0.0)
     max_docked_s: float = setting(43200.0, "End the run after this long on the dock", 0.0)
@@ -59,6 +68,15 @@ class Dock(ChargerWorld[DockSettings]):
         self._battery = ParallelPacks(self.packs, self.node) if several else self._pack
         self._request = self.node.subscribe("charge/request", ChargeRequest, Timing.FEEDBACK)
         self._available_a = s.charger_rate * self._battery.pack.capacity_ah
+        self._heaters = [
+            (
+                pack,
+                self.node.subscribe(
+                    pack.pack.topic("heater_command"), HeaterCommand, Timing.FEEDBACK
+                ),
+            )
+            for pack in (self.packs if s.heater_w else ())
+        ]
         self._load_a = self._unserved_ah = 0.0
         self._last_start_s = (s.shifts - 1) * s.shift_s
         self._visit = ChargerVisit(s.stay_s, s.work_s + s.max_docked_s)  # timed from that start
@@ -72,7 +90,7 @@ class Dock(ChargerWorld[DockSettings]):
         if not self._is_docked(time_s) or (is_empty and pack.current_a <= 0.0):
             return s.step_s
         resting = pack.connected and pack.current_a < _TRICKLE_RATE * pack.pack.capacity_ah
-        idle = resting and request and request.stage in (*ENDED_STAGES, "wait")
+        idle = resting and request and request.stage in (*ENDED_STAGES, "wait", SCHEDULED_STAGE)
         step_s = (s.idle_step_s if idle else None) or s.charge_step_s or s.step_s
         if time_s < self._last_start_s:  # the next shift starts on time
             return max(min(step_s, -time_s % s.shift_s), s.step_s)
@@ -109,6 +127,9 @@ class Dock(ChargerWorld[DockSettings]):
         if not docked and (braking_a := self._braking_a(time_s, dt_s)):
             current_a = braking_a
         pack.step(current_a, dt_s, self.ambient_c)
+        for heated, heater in self._heaters:
+            if docked and heater.value and heater.value.on:
+                heated.cells.warm(s.heater_w * dt_s / heated.heat_j_per_k)
         self._unserved_ah += (wanted_a - self._load_a) * dt_s / 3600.0
 
     def publish(self, time_s: float) -> None:
