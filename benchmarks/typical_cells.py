@@ -107,7 +107,7 @@ def saturating(cell: Cell) -> Cell:
 
 
 def main() -> None:
-    """Write the five files."""
+    """Write the six files."""
     cells = {}
     for chemistry in ("li_ion", "lfp"):
         known = {name: m for name, m in CELLS.items() if m.chemistry == chemistry}
@@ -116,6 +116,7 @@ def main() -> None:
     cells["lipo"] = pouch(cells["li_ion"])
     cells["lead_acid"] = saturating(shrunk("lead_acid_500ah", (0.05, 0.02), 0.15))
     cells["nimh"] = shrunk("nimh_5ah", (0.015, 0.015), 0.15)
+    cells["lmo"] = shrunk("leaf_lmo", (0.2, 0.04), 0.03)
     for name, cell in cells.items():
         kept = {"name": name, "notes": (SIZING,), "charge_map": typical_charge_map(cell)}
         save_cell(replace(cell, **kept), FOLDER / f"{name}.yaml")

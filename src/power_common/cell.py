@@ -39,7 +39,7 @@ from power_common.settings import (
 FORMAT = 1
 ROS_NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
 
-TYPICAL_CELLS = ("li_ion", "lipo", "lfp", "lead_acid", "nimh")
+TYPICAL_CELLS = ("li_ion", "lipo", "lmo", "lfp", "lead_acid", "nimh")
 _TECHNOLOGIES = {"lipo": ("li_ion", 3), "vrla": ("lead_acid", 8)}
 
 

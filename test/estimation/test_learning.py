@@ -1,6 +1,8 @@
 """A worn or unfamiliar pack is learned in use, by recalibration at full and at empty."""
 
 import json
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,9 @@ from ampgraph import PackEstimator
 from ampgraph.cli import main
 from ampgraph.rig import load_rig
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
-from power_common.cell import Pack, load_cell
+from battery_nodes.estimation.model.cell_model import CellModel
+from battery_nodes.estimation.start.resistance import StepResistance
+from power_common.cell import Pack, Spread, load_cell
 from power_common.errors import InputError
 from power_common.stored_state import StateFile
 
@@ -229,3 +233,20 @@ def test_a_typical_cell_without_a_capacity_is_refused():
         PackEstimator("LFP", series=4)
     with pytest.raises(InputError, match="give the capacity of one cell"):
         load_rig("robot_pack", {"pack1.cell": "lfp"})
+
+
+@pytest.mark.parametrize("scale", [0.3, 2.0])
+def test_a_varying_load_shows_an_unknown_resistance_within_half_a_minute(bench, scale):
+    rig = bench(soc=0.7, resistance_scale=scale)
+    cell = replace(rig.pack.model, spread=Spread(resistance=0.75))
+    rig.estimator = Estimator(EstimatorSettings(), Pack.of(cell))
+    found = [rig.hold(rate, 2.0, 0.5)[-1] for rate in (-0.2, -0.8) * 8]
+    assert found[-1].resistance_ratio == pytest.approx(scale, rel=0.25)
+
+
+def test_a_voltage_that_is_sampled_apart_from_the_current_shows_no_resistance():
+    steps = StepResistance(CellModel(load_cell("panasonic_18650pf")))
+    currents = np.random.default_rng(1).uniform(-1.0, 0.0, 60)
+    for before, now in pairwise(currents):
+        steps.add(1.0, now, 3.7 + 0.05 * (before + now), 25.0)
+    assert steps.result() is None

@@ -78,7 +78,7 @@ def test_a_pack_that_really_is_nearly_empty_needs_only_its_label(set_up):
     assert (done.pack.series, done.pack.full_voltage_v) == (4, 16.8)
 
 
-@pytest.mark.parametrize("cell", ["li_ion", "lipo", "lfp", "lead_acid", "nimh", "leaf_lmo"])
+@pytest.mark.parametrize("cell", ["li_ion", "lipo", "lmo", "lfp", "lead_acid", "nimh", "leaf_lmo"])
 def test_protection_agrees_with_every_label_that_is_taken(cell):
     model = load_cell(cell)
     seen = Evidence(voltage_v=6 * float(model.circuit.ocv(0.5)))

@@ -13,7 +13,7 @@ from power_common.cell import TYPICAL_CELLS, Cell, Pack, load_cell
 from power_common.chemistry import PROFILES, ChemistryProfile
 from power_common.errors import InputError
 
-TYPICAL = tuple(name for typical in TYPICAL_CELLS for name in PROFILES if name == typical)
+TYPICAL = tuple(name for typical in TYPICAL_CELLS for name in PROFILES if name == typical != "lmo")
 """The typical cells that differ in their voltages, the commonest on robots first."""
 _VARIANTS = {3: "lipo", 8: "lead_acid"}
 """The values of `power_supply_technology` that name a build of cell and not a chemistry."""

@@ -140,6 +140,8 @@ class Estimator:
                 self._begin(None)
             self._serial = serial
         step_s = window.add(sample)
+        if steps := self._start.steps:
+            steps.add(step_s, window.current, window.voltage_v, window.temperature_c)
         if window.interrupted:
             self._pause()
         elif window.span_s >= self._period_s - 1e-3:

@@ -8,16 +8,18 @@ NO_VOLTAGE --voltage--> ONE_SAMPLE --first average--> TRACKING <--voltage agrees
 
 from enum import Enum, auto
 
+from battery_nodes.estimation.filter import kalman
 from battery_nodes.estimation.filter.bank import FilterBank
 from battery_nodes.estimation.filter.ekf import SocEkf
 from battery_nodes.estimation.filter.layout import RESISTANCE
 from battery_nodes.estimation.filter.tuning import GATE, RELAXING_V, TYPICAL_LOAD
 from battery_nodes.estimation.samples.averages import Reading
 from battery_nodes.estimation.start.initialise import allow_for_recent_load, initialise, resume
+from battery_nodes.estimation.start.resistance import StepResistance
 from battery_nodes.estimation.start.search import is_loaded
 
-_FULL = 0.97
-_KNOWN_STD = 0.15
+_FULL, _NEAR_FULL = 0.97, 0.9
+_KNOWN_STD, _STEPS_FOR_S = 0.15, 120.0
 _HOLDS_WITHIN, _HOLDS_FOR_S = 0.1, 60.0
 
 
@@ -43,6 +45,8 @@ class StartSequence:
     def __init__(self, stage: Stage, guess: float | None = None) -> None:
         self._guess, self._held_s = guess, 0.0
         self.lagged: list[float] = []
+        self.steps: StepResistance | None = None
+        """Wants every sample, for as long as it is set."""
         self._enter(stage)
 
     def on_voltage(self, bank: FilterBank, reading: Reading) -> bool:
@@ -56,6 +60,10 @@ class StartSequence:
             self._enter(Stage.TRACKING)
             return False
         initialise(bank, reading, self._guess)
+        # At rest near full the SOC is clear, and the resistance is unlike that in use.
+        is_clear = bank.best.soc > _NEAR_FULL and not is_loaded(reading)
+        if bank.best.model.profile.is_lithium and not (is_clear or _knows_resistance(bank.best)):
+            self.steps = StepResistance(bank.best.model)
         self._first = reading
         self._enter(Stage.ONE_SAMPLE)
         return stage is Stage.PAUSED
@@ -71,9 +79,15 @@ class StartSequence:
             elif self._held_s >= _HOLDS_FOR_S:  # so it polarised the pack before the start too
                 initialise(bank, reading, self._guess, self._held_s)
                 self._enter(Stage.TRACKING)
+        if steps := self.steps:
+            if found := steps.result():
+                for member in bank.members:
+                    kalman.observe(member.estimate, RESISTANCE, *found)
+            self.steps = None if found or steps.age_s > _STEPS_FOR_S else steps
 
     def on_pause(self, lagged: list[float]) -> None:
         """Note a gap in the samples. An SOC that rests on one sample is dropped."""
+        self.steps = None
         if self.stage in (Stage.NO_VOLTAGE, Stage.ONE_SAMPLE):
             self._enter(Stage.NO_VOLTAGE)
         elif self.stage is not Stage.PAUSED:
@@ -104,8 +118,12 @@ class StartSequence:
                 allow_for_recent_load(member)
         self._first, self._held_s = reading, 0.0
         is_hard = loaded and not was_rested and abs(reading.currents[0]) > TYPICAL_LOAD
-        is_known = bank.best.estimate.variance(RESISTANCE) < _KNOWN_STD**2
+        is_known = _knows_resistance(bank.best)
         return Stage.HARD_LOAD if is_hard and is_known and bank.best.soc < _FULL else Stage.TRACKING
+
+
+def _knows_resistance(ekf: SocEkf) -> bool:
+    return ekf.estimate.variance(RESISTANCE) < _KNOWN_STD**2
 
 
 def _is_still_full(ekf: SocEkf, reading: Reading) -> bool:
