@@ -154,7 +154,7 @@ class Judge:
             trip_a = rated.peak_discharge_a
         is_over = abs(current_a) > OVER_PERMIT * allowed_a + OVER_RATE * pack.capacity_ah
         self._over = self._over + 1 if is_over else 0
-        if self._day.wired and current_a > 0.0 >= total_a:
+        if self._day.wired and current_a > 0.0 and total_a < 1e-6:
             self._day.levelled |= self._over >= OVER_SAMPLES
             self._over %= OVER_SAMPLES
         self._low = (

@@ -66,7 +66,8 @@ class PackInputs:
         """The pack's permit, lowered to its share while another pack limits the charger."""
         permit, join = self._permit.value, self._join.value if self._join else None
         if permit and join and join.share_a < permit.charge_a:
-            return permit._replace(charge_a=join.share_a, reason="another pack holds the charge")
+            reason = "another pack holds the charge"
+            return permit._replace(charge_a=join.share_a, charger_a=0.0, reason=reason)
         return permit
 
     def read(self, *, needs_current: bool = True) -> Reading | str:

@@ -105,6 +105,22 @@ def test_the_reserve_is_the_whole_batterys_and_counts_no_pack_that_has_tripped()
     assert (at_reserve[195.0], at_reserve[230.0]) == (False, True)
 
 
+def test_cold_packs_are_charged_by_a_charger_whose_command_must_cover_the_load_too():
+    cold = {"soc": 0.5, "capacity_scale": 1.0, "charger": {"feeds_load": False}}
+    changes = {
+        "simulator.truth": {"pack1": cold, "pack2": cold},
+        "simulator.ambient_c": 6,
+        "simulator.dock": {"work_s": 0, "docked_rate": 0.25, "charge_step_s": 10},
+        "simulator.max_time_s": 900,
+    }
+    typical = {"cell": "li_ion", "series": 4, "cell_capacity_ah": 3.0}
+    run = simulate("robot_two_packs_sim", changes | {"pack1": typical, "pack2": typical})
+    assert run.topics["charger/command"][-1].current_a > run.topics["battery/permit"][-1].charge_a
+    # Of 98 % of its request for 6 A, a pack is left what two thirds of the 6 A load leave.
+    current_a = run.topics["pack1/truth"][-1].current_a
+    assert 1.8 < current_a < run.topics["pack1/permit"][-1].charge_a
+
+
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_day_of_the_campaign(seed):
     assert not run_day(seed).failure

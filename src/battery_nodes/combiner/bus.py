@@ -80,8 +80,18 @@ class Bus:
         if not limits.charge_a > 0.0 and any(slot.wants_charge for slot in self.on_bus):
             self.request = self._stopped(self.request)
             shares_a = dict.fromkeys(self.on_bus, 0.0)
-        self.request = self.request._replace(current_a=self.permit.clamp(self.request.current_a))
+        self._hold_request()
         self.commands = self._commands(division.voltage_v, shares_a)
+
+    def _hold_request(self) -> None:
+        """Keep the request within the permit, but for what the managers have seen a load take."""
+        asked_a, permit = self.request.current_a, self.permit
+        own_a = permit.clamp(asked_a)
+        loads_a = (x.request.load_a for x in self.on_bus if x.request and x.request.load_a > 0.0)
+        load_a = min(asked_a - own_a, sum(loads_a, 0.0)) if own_a > 0.0 else 0.0
+        self.request = self.request._replace(current_a=own_a + load_a, load_a=load_a)
+        if load_a > 0.0:
+            self.permit = permit._replace(charger_a=own_a + load_a)
 
     def _stopped(self, request: ChargeRequest) -> ChargeRequest:
         """Wired packs are all as full as they get once the BMS of one has ended its charge."""

@@ -23,7 +23,10 @@ def acceptable_a(slot: Slot) -> float:
     target_v = request.voltage_v / slot.pack.series + _OVER_TARGET_V
     if request.stage == "done" and not asked_a and slot.offer.highest_cell_v < target_v:
         asked_a = _FINISHED_RATE * slot.pack.capacity_ah
-    return min(asked_a, slot.offer.charge_a)
+    most_a = slot.offer.charge_a
+    if most_a > 0.0 and request.load_a > 0.0:  # which a load takes before it reaches the pack
+        most_a = max(most_a, min(most_a + request.load_a, slot.offer.charger_a))
+    return min(asked_a, most_a)
 
 
 def charge_bound(slots: Sequence[Slot], division: Division) -> Bound:
@@ -55,11 +58,14 @@ def joint_request(
     )
     if first.request and first.request.stage in ENDED_STAGES:
         return request, {}
+    # The margin for the resistances holds every pack back alike, so compare with the first.
+    shares_a, most_a = division.currents_a(current_a), acceptable_a(first)
+    filled = min(shares_a[place] / most_a, 1.0) if most_a > 0.0 and current_a > 0.0 else 1.0
     return request, {
         x: max(share_a, _LEAST_SHARE_A)
-        for x, share_a in zip(on_bus, division.currents_a(current_a), strict=True)
+        for x, share_a in zip(on_bus, shares_a, strict=True)
         if x is not first
-        and share_a < _HELD_SHARE * acceptable_a(x) - FLOW_RATE * x.pack.capacity_ah
+        and share_a < _HELD_SHARE * filled * acceptable_a(x) - FLOW_RATE * x.pack.capacity_ah
     }
 
 

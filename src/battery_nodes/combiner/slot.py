@@ -31,7 +31,8 @@ class Slot:
 
     def _is_sound(self, offer: PackOffer) -> bool:
         rated = self.pack.ratings
-        is_rated = offer.charge_a <= rated.charge_a and offer.discharge_a <= rated.discharge_a
+        is_rated = offer.charge_a <= rated.charge_a >= offer.charger_a
+        is_rated &= offer.discharge_a <= rated.discharge_a
         return is_rated and all(0.0 <= limit < inf for limit in offer.limits)
 
     @property

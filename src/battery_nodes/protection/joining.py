@@ -67,6 +67,7 @@ class Joining:
             pulse_charge_a=limits.peak_charge_a,
             pulse_discharge_a=limits.peak_discharge_a,
             inrush_ohm=self._inrush_ohm,
+            charger_a=permit.charger_a,
             serial=sample.serial if sample else "",
             reason=permit.reason,
             faults=permit.faults,

@@ -25,6 +25,7 @@ class PackOffer(NamedTuple):
     pulse_charge_a: Magnitude = 0.0  #: The most that braking may put in, for up to 10 s
     pulse_discharge_a: Magnitude = 0.0  #: The most that may be drawn for up to 10 s
     inrush_ohm: float = nan  #: Its ohmic resistance, which alone holds back an inrush
+    charger_a: Magnitude = 0.0  #: As in the permit
     serial: str = ""  #: The pack's serial number
     reason: str = ""  #: As in the permit
     faults: tuple[str, ...] = ()  #: As in the permit
