@@ -8,7 +8,7 @@ unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMP
 # The tests start hundreds of node processes, and each would compile the sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test campaign lint bench reference lock
+.PHONY: demo test campaign mutants lint bench reference lock
 
 demo: $(VENV)/.installed
 	$(BIN)/ampgraph run toyota_dual_storage --out out/demo
@@ -21,6 +21,10 @@ test: $(VENV)/.dev
 
 campaign: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist worksteal -m campaign --timeout 0
+
+# Each mutant starts pytest anew, and needs none of the plugins that are installed.
+mutants: $(VENV)/.dev $(VENV)/.mutants
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python benchmarks/mutants.py $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -46,6 +50,6 @@ $(VENV)/.installed: pyproject.toml setup.py src/ampgraph/catalog.py constraints.
 		|| echo "No rclpy could be installed, so only the direct engine will run."
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.installed
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.mutants: $(VENV)/.%: $(VENV)/.installed
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[$*]"
 	touch $@

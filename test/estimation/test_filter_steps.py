@@ -78,8 +78,9 @@ def test_overcharge_holds_nickel_at_full_and_narrows_it():
 def test_a_quarter_hour_of_float_current_takes_lead_acid_toward_full(current, soc):
     ekf = ekf_at(0.6, 0.1, model=model_of((1.9, 2.15), chemistry="lead_acid"))
     reading = reading_of(2.27, current, span_s=900.0)
-    ekf.update(reading, ekf.innovation(reading))
-    assert ekf.soc == pytest.approx(soc)
+    for expected in (0.6, soc):  # one reading may be surface charge
+        ekf.update(reading, ekf.innovation(reading))
+        assert ekf.soc == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
