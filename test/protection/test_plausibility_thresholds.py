@@ -65,6 +65,8 @@ def test_a_voltage_that_no_charger_made_bounds_the_count_of_cells(pack, windows,
 
 def test_more_cells_are_harmless_up_to_one_percent_over_their_resting_voltage(pack):
     count = ByVoltage(pack)
+    count.update(window(4.2, -0.5), None)
+    assert count.harmless_v == 0.0
     count.update(window(5.0), None)
     assert (count.at_least, count.harmless_v) == (5, pytest.approx(20.2))
 
@@ -80,6 +82,10 @@ def three_cells(soc, rate=0.0):
         ([three_cells(0.8), three_cells(0.78)], inf),  # it may be a constant
         ([three_cells(0.98)], 12.6),
         ([three_cells(0.96)], inf),
+        ([three_cells(0.98, 0.1)._replace(span_s=1500.0)] * 4, 12.6),  # full, it may stand still
+        # 3.22 cells of 4.14 V are 3.333 V, and this charge is taken to add 20 mV.
+        ([window(3.35, 0.5, ratio=0.5, soc=0.98)], 12.6),
+        ([window(3.355, 0.5, ratio=0.5, soc=0.98)], inf),
         ([three_cells(0.8), three_cells(0.76, -0.09)], 12.6),
         ([three_cells(0.8), three_cells(0.76, -0.11)], inf),
         ([three_cells(0.8), *[three_cells(0.76, 0.1)._replace(span_s=1400.0)] * 3], 12.6),
@@ -216,11 +222,21 @@ def test_warming_is_reported_past_what_the_current_explains(pack, c_per_min, rat
     assert found == pytest.approx([c_per_min] * reported)
 
 
-@pytest.mark.parametrize(("cells_v", "named"), [((3.67, 3.7), 1), ((3.7, 3.67), 2)])
-def test_either_of_two_cells_can_be_the_one_that_leaks(pack, cells_v, named):
-    level, fallen = (window(3.7, 0.0, 901.0, cell_voltages_v=x) for x in ((3.7, 3.7), cells_v))
+@pytest.mark.parametrize(
+    ("cells_v", "named"), [((3.67, 3.7), 1), ((3.7, 3.67), 2), ((3.69, 3.67, 3.7), 2)]
+)
+def test_the_cell_that_leaks_is_compared_with_the_others_alone(pack, cells_v, named):
+    level_v = (3.7,) * len(cells_v)
+    level, fallen = (window(3.7, 0.0, 901.0, cell_voltages_v=x) for x in (level_v, cells_v))
     (report,) = after(SoftShortMonitor(pack), [level, fallen, fallen], False)
     assert report.readings["cell"] == named
+
+
+@pytest.mark.parametrize(("c_per_min", "reported"), [(2.7, False), (2.85, True)])
+def test_the_heat_of_a_load_that_has_stopped_fades_over_two_minutes(pack, c_per_min, reported):
+    """The load explained 1.5 °C/min, of which 1.27 are left after 20 s."""
+    windows = [window(3.7, float(n < 6), 20.0, 25 + c_per_min * n / 3, 2.0) for n in range(7)]
+    assert bool(after(TemperatureRiseMonitor(pack), windows)) == reported
 
 
 def test_one_step_of_the_temperature_is_no_rise(pack):

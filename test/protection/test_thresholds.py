@@ -127,6 +127,12 @@ def test_tiers_are_left_a_fifth_of_their_span_lower_and_the_current_returns_over
         assert (monitor.charge_hot.tier, monitor.share(CHARGE)) == (tier, pytest.approx(share))
 
 
+def test_one_good_sample_does_not_end_a_stop(bench):
+    rig = bench()
+    rig.feed(5, temperature_c=51.0)
+    assert rig.feed().charge_a == 0.0
+
+
 def test_a_lithium_sample_at_zero_degrees_stops_the_charge_at_once(bench):
     assert bench().feed(temperature_c=0.0).charge_a == 0.0
 

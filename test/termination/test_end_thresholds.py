@@ -1,6 +1,6 @@
 """Each rule that ends a charge, just short of its threshold and just past it."""
 
-from math import isnan, log, nan
+from math import inf, isnan, log, nan
 
 import pytest
 
@@ -266,12 +266,12 @@ def test_a_peak_under_1_36_volts_is_not_a_full_cells():
 
 
 def test_a_plateau_after_a_knee_takes_a_quarter_of_the_knees_time():
-    """The last 50 mV take 500 s, and the level is within 1.5 mV of the top from about 2500 s."""
+    """The filtered level is 1.5 mV under the top at 4490 s. The 50 mV before took 150 + 970 s."""
 
     def sample(t):
-        return 1.38 + 2e-5 * min(t, 2000) + 1e-4 * min(max(t - 2000, 0), 500), 1.0
+        return 1.38 + 1e-5 * min(t, 3500) + 5e-5 * min(max(t - 3500, 0), 1000), 1.0
 
-    assert sign_of(sample, 3000) == (pytest.approx(2500 + 125, abs=30), PLATEAU)
+    assert sign_of(sample, 5000) == (pytest.approx(4490 + 1120 / 4, abs=20), PLATEAU)
 
 
 def test_a_plateau_with_no_knee_takes_a_third_of_a_long_charge():
@@ -340,11 +340,12 @@ def test_a_halt_on_a_coarse_converters_staircase_must_last_two_of_its_steps():
     assert sign_of(sample, 4000) == (pytest.approx(3000 + 400, abs=70), PLATEAU)
 
 
-@pytest.mark.parametrize(("noise_v", "sign"), [(0.0, DROP), (0.002, "")])
-def test_a_fall_within_seven_deviations_of_the_levels_noise_is_none(noise_v, sign):
+@pytest.mark.parametrize(("noisy_from_s", "sign"), [(inf, DROP), (0, ""), (900, "")])
+def test_a_fall_within_seven_deviations_of_the_levels_noise_is_none(noisy_from_s, sign):
     """Second differences of 8 mV are noise of 4.8 mV, or 1 mV in a mean of 24 samples at best."""
 
     def sample(t):
-        return 1.4 + 5e-5 * min(t, 1000) - 0.005 * (t > 1200) + noise_v * (-1) ** (t // 10), 1.0
+        noise_v = 0.002 * (-1) ** (t // 10) * (t >= noisy_from_s)
+        return 1.4 + 5e-5 * min(t, 1000) - 0.005 * (t > 1200) + noise_v, 1.0
 
     assert sign_of(sample, 1500)[1] == sign
