@@ -28,6 +28,8 @@ FIELDS = ("voltage", "current", "temperature")
 PLAIN = [f"--set=sensing.{field}_topic=/base/{field}" for field in FIELDS]
 OUTPUTS = {
     "pack1/soc": Float32,
+    "pack1/energy": Float32,
+    "pack1/at_reserve": Bool,
     "pack1/charge_limit": Float32,
     "pack1/discharge_limit": Float32,
     "charger/current": Float32,
@@ -215,3 +217,20 @@ def test_a_topic_of_the_wrong_type_is_named(graph):
     )
     wait_until(lambda: "as sensing.voltage_topic" in graph.output("pack1_sensing"), "the cure")
     wait_until(lambda: "/amps is a std_msgs/msg/String" in graph.output("serve"), "the type")
+
+
+def test_a_planner_sets_the_reserve_and_is_told_to_turn_back(graph):
+    """The pack is about half of 16 x 11.6 Ah x 3.6 V, or 330 Wh."""
+    robot = Robot(graph.observer)
+    reserve = robot.node.create_publisher(Float32, "pack1/reserve", 10)
+
+    def says(reserve_wh, expected):
+        reserve.publish(Float32(data=reserve_wh))
+        return robot.latest.get("pack1/at_reserve") is expected
+
+    with robot.driving(10.0, BatteryState):
+        graph.serve("robot_pack")
+        wait_until(lambda: says(30.0, False) and "pack1/energy" in robot.latest, "an estimate")
+        assert robot.latest["pack1/energy"] == pytest.approx(330.0, rel=0.15)
+        wait_until(lambda: says(400.0, True), "the reserve to be reached")
+        wait_until(lambda: says(30.0, False), "a nearer dock to take that back")
