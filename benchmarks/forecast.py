@@ -8,6 +8,7 @@ nothing to the cells of ageing/. Choose settings with `--on fit`.
 
 import argparse
 import csv
+import functools
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -16,6 +17,7 @@ import numpy as np
 import accuracy
 from ampgraph.interface.estimating import Problems, estimates
 from battery_nodes.estimation.estimator import EstimatorSettings
+from battery_nodes.estimation.forecast.reserve import SURE_STDS
 from driver_nodes.logs import Log, read_log
 from gauge import PANASONIC, drives, ends_at_cut_off
 from measured_cells import CELLS, read
@@ -24,7 +26,7 @@ from power_common.cell import Pack
 from power_common.circuit import Array
 from power_common.signals.battery import Estimate
 
-END_RATE, SETTLED_S = 0.05, 300.0
+END_RATE, SETTLED_S, RESERVE = 0.05, 300.0, 0.15
 FITTED = Pack(cell="panasonic_18650pf")
 Scores = Iterator[tuple[str, str, list[float]]]
 """A row of the table, the run's name, and its figures."""
@@ -49,7 +51,7 @@ def spells(time_s: Array, flows: Array, least_s: float) -> list[slice]:
     return [slice(a, b) for a, b in edges.reshape(-1, 2) if time_s[b - 1] - time_s[a] >= least_s]
 
 
-def aged() -> Iterator[tuple[str, str, Pack, Array, Estimate]]:
+def _aged() -> Iterator[tuple[str, str, Pack, Array, Estimate]]:
     """Run the whole cycles of the ageing cells."""
     with (require(DATA / "ageing") / "index.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["protocol"] == "full"]
@@ -59,10 +61,13 @@ def aged() -> Iterator[tuple[str, str, Pack, Array, Estimate]]:
         yield title, row["file"], pack, *run(pack, read_log(DATA / "ageing" / row["file"]))
 
 
-def energy_scores(time_s: Array, said: Estimate, rows: slice) -> list[float]:
-    """Give the RMS error, the share within 2 sd, and the least energy left when 15 % is sure.
+aged = functools.cache(lambda: list(_aged()))
 
-    Energies are in % of the run's.
+
+def energy_scores(time_s: Array, said: Estimate, rows: slice) -> list[float]:
+    """Give the RMS error, the share within 2 sd, the energy to spare, and whether it gets home.
+
+    Energies are in % of the run's, of which the way home takes `RESERVE`.
     """
     steps_wh = -said.voltage_v * said.current_a * np.diff(time_s, prepend=time_s[0]) / 3600.0
     whole_wh = steps_wh[rows].sum()
@@ -70,11 +75,13 @@ def energy_scores(time_s: Array, said: Estimate, rows: slice) -> list[float]:
     usable_wh, std_wh = said.usable_energy_wh[rows], said.usable_energy_std_wh[rows]
     scored = left_wh < 0.9 * whole_wh
     errors_wh = (usable_wh - left_wh)[scored]
-    turned = np.argmax(np.append(usable_wh - 3.0 * std_wh <= 0.15 * whole_wh, True))
+    turned = np.argmax(np.append(usable_wh - SURE_STDS * std_wh <= RESERVE * whole_wh, True))
+    spare = np.append(left_wh, 0.0)[turned] / whole_wh - RESERVE
     return [
         100.0 * np.sqrt(np.mean(errors_wh**2)) / whole_wh,
         100.0 * np.mean(np.abs(errors_wh) <= 2.0 * std_wh[scored]),
-        100.0 * np.append(left_wh, 0.0)[turned] / whole_wh,
+        100.0 * spare,
+        100.0 * (spare >= 0.0),
     ]
 
 

@@ -6,7 +6,8 @@ Each robot has one cell, worn by up to 30 %, between 0 and 40 °C. It draws a po
 every half minute, and goes on so on the way home, which takes 10 to 30 % of the label's energy.
 It is stranded if the cell meets its cut-off first. Otherwise it goes on to the cut-off, which shows
 the energy that it left unused. Two in three robots are on their first run, so their estimator has
-not seen the wear. The others have done one run and a whole charge.
+not seen the wear. The others have done one run and a whole charge. A robot that is at its reserve
+on the dock is charged before it leaves.
 """
 
 import argparse
@@ -31,10 +32,10 @@ class Trip(NamedTuple):
     """Energies are in % of the label's."""
 
     kind: str
-    set_off: bool
-    """False if it was at its reserve on the dock."""
+    waited: bool
+    """Whether it was at its reserve on the dock, and was charged before it left."""
     unused: float
-    """Under 0 for a robot that was stranded."""
+    """Under 0 for a robot that was stranded, and NaN for one that never left."""
     covered: bool
     """Whether, when it turned back, the energy left was within two standard deviations."""
 
@@ -121,11 +122,14 @@ def trip(seed: int) -> Trip:
             robot.go_home()
         robot.charge()
     kind = f"{robot.name}, {'second' if has_run else 'first'} run"
-    if (said := robot.go_out()) is None:
-        return Trip(kind, False, np.nan, True)
+    if waited := (said := robot.go_out()) is None:
+        robot.charge()
+        said = robot.go_out()
+    if said is None:
+        return Trip(kind, waited, np.nan, True)
     left_wh = sum(drawn_wh for _, drawn_wh in robot.drive()) if said.at_reserve else 0.0
     covered = abs(said.usable_energy_wh - left_wh) <= 2.0 * said.usable_energy_std_wh
-    return Trip(kind, True, 100.0 * (left_wh - robot.reserve_wh) / robot.pack.energy_wh, covered)
+    return Trip(kind, waited, 100.0 * (left_wh - robot.reserve_wh) / robot.pack.energy_wh, covered)
 
 
 def main() -> None:
@@ -137,14 +141,14 @@ def main() -> None:
     trips = {
         seed: trip(seed) for seed in range(arguments.first, arguments.first + arguments.robots)
     }
-    print("| Robots | Count | Stayed docked | Stranded | Unused: least | Median | 90th percentile")
+    print("| Robots | Count | Charged first | Never left | Stranded | Unused: least, median, 90 %")
     for kind in [*sorted({x.kind for x in trips.values()}), "All"]:
         chosen = [x for x in trips.values() if kind in (x.kind, "All")]
-        unused = np.array([x.unused for x in chosen if x.set_off])
-        counts = len(chosen), len(chosen) - len(unused), int(np.sum(unused < 0.0))
-        figures = (f"{x:.1f}" for x in np.percentile(unused, (0, 50, 90)))
+        unused = np.array([x.unused for x in chosen])
+        counts = len(chosen), sum(x.waited for x in chosen), np.isnan(unused).sum(), sum(unused < 0)
+        figures = (f"{x:.1f}" for x in np.nanpercentile(unused, (0, 50, 90)))
         print("", kind, *counts, *figures, "", sep=" | ")
-    covered = np.mean([x.covered for x in trips.values() if x.set_off])
+    covered = np.mean([x.covered for x in trips.values() if not np.isnan(x.unused)])
     print(f"Within 2 sd on turning back: {covered:.0%}")
     print("Stranded:", [seed for seed, x in trips.items() if x.unused < 0.0] or "none")
 

@@ -5,7 +5,7 @@ from math import hypot, nan
 from battery_nodes.estimation.forecast.charge_time import ChargeTime, Charging
 from battery_nodes.estimation.forecast.power import CellState, StateOfPower
 from battery_nodes.estimation.forecast.readout import Readout
-from battery_nodes.estimation.forecast.reserve import Reserve
+from battery_nodes.estimation.forecast.reserve import SURE_STDS, Reserve
 from battery_nodes.estimation.forecast.usable_energy import UsableEnergy, WeakestCell
 from battery_nodes.estimation.model.cell_model import CellModel
 from battery_nodes.estimation.samples.averages import Load
@@ -13,6 +13,20 @@ from power_common.cell import Pack
 from power_common.current import REST_RATE
 
 _VOLTAGE_ERROR = 0.015  # of the mean voltage until the cut-off
+_OF_HEALTH = 0.4
+_WORN_OUT, _LEAST_CAP = 0.5, 0.05
+
+
+def _capacity_std(out: Readout, left: float) -> float:
+    """Give what the capacity's error adds to the SOC that is left.
+
+    The EKF can take wear for the shape of the curve, and is then too sure of a wrong SOC. So a part
+    of the health's deviation, and of what the EKF's capacity is over it, counts at any SOC. Wear is
+    not Gaussian, though: the margin of `Reserve` need not allow for a pack that is worn out.
+    """
+    health_std = hypot(out.health_std, max(out.soh - out.health, 0.0))
+    most = max((out.soh - _WORN_OUT) / SURE_STDS, _LEAST_CAP)
+    return min(max(left * out.soh_std, _OF_HEALTH * health_std), most) / out.soh
 
 
 class Forecaster:
@@ -50,14 +64,14 @@ class Forecaster:
         out.loaded_wh = max(energy.mean_v, 0.0) * wh_per_v
         is_working = out.mean_current < -REST_RATE
         out.s_per_wh = 3600.0 / (energy.power * self._wh_per_v) if is_working else nan
-        scale_std = hypot(out.soh_std / out.soh, _VOLTAGE_ERROR)
-        left_std = hypot(out.std, energy.floor_std / span, max(out.soc - floor, 0.0) * scale_std)
-        out.usable_std_wh = left_std * out.loaded_wh
+        left = max(out.soc - floor, 0.0)
+        stds = out.std, energy.floor_std / span, left * _VOLTAGE_ERROR, _capacity_std(out, left)
+        out.usable_std_wh = hypot(*stds) * out.loaded_wh
 
         out.to_full_s = out.to_full_std_s = nan
         if self.charge_time.is_over(out.soc, out.mean_current):
             out.to_full_s = out.to_full_std_s = 0.0
         elif out.mean_current > REST_RATE:
-            figures = out.soc, out.std, out.soh, out.soh_std
+            figures = out.soc, out.std, out.soh, hypot(out.soh_std, out.health_std)
             pack = Charging(*figures, cell.temperature_c, cell.learned.scales)
             out.to_full_s, out.to_full_std_s = self.charge_time.predict(pack)
