@@ -110,8 +110,14 @@ class SocEstimation(Component[EstimationSettings]):
         request = self._request.value
         if request is None or request.stage == "idle":
             return _NO_MANAGER
-        cell_v = request.voltage_v / self.settings.pack.series
-        return ChargeGoal(request.target_soc, cell_v, request.end_rate, request.stage in _CHARGED)
+        pack, permit = self.settings.pack, self._permit.value
+        return ChargeGoal(
+            request.target_soc,
+            request.voltage_v / pack.series,
+            request.end_rate,
+            request.stage in _CHARGED,
+            permit.charge_a / pack.capacity_ah if permit else nan,
+        )
 
     def rewind(self) -> None:
         """Start over, so that each pass of a bag gives the same result."""

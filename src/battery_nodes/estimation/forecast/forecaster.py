@@ -36,7 +36,7 @@ class Forecaster:
         self._model, self._wh_per_v = model, pack.series * pack.capacity_ah
         self._power = StateOfPower(model, pack)
         self.energy = UsableEnergy(model)
-        self.charge_time = ChargeTime(model)
+        self.charge_time = ChargeTime(model, pack.model.charge_map)
         self.reserve = Reserve(reserve_wh, pack.energy_wh)
 
     def reset(self) -> None:
