@@ -8,13 +8,13 @@ unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMP
 # The tests start hundreds of node processes, and each would compile the sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test campaign mutants lint bench reference lock
+.PHONY: fleet fleet-test demo test campaign mutants lint bench reference lock
 
 demo: $(VENV)/.installed
 	$(BIN)/ampgraph run toyota_dual_storage --out out/demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 3 --dist worksteal -m "not timed and not campaign"
+	$(BIN)/pytest -n 3 --dist worksteal -m "not timed and not campaign and not prometheus"
 	$(BIN)/pytest -n 5 --dist worksteal -m "timed and not deadline and not alone"
 	$(BIN)/pytest -n 2 --dist worksteal -m deadline
 	$(BIN)/pytest -m alone
@@ -25,6 +25,13 @@ campaign: $(VENV)/.dev
 # Each mutant starts pytest anew, and needs none of the plugins that are installed.
 mutants: $(VENV)/.dev $(VENV)/.mutants
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python benchmarks/mutants.py $(ARGS)
+
+# These two need Prometheus on the PATH: see docs/fleet.md.
+fleet: $(VENV)/.installed
+	$(BIN)/python benchmarks/fleet.py
+
+fleet-test: $(VENV)/.dev
+	$(BIN)/pytest test/history -m prometheus
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

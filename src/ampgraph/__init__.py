@@ -3,6 +3,8 @@
 Importing this loads neither ROS nor plotting.
 """
 
+from ampgraph.history.merging import History
+from ampgraph.history.reading import read_history
 from ampgraph.interface.columns import Samples, read_log
 from ampgraph.interface.estimating import Estimates, PackEstimator, estimate
 from ampgraph.interface.fitting import Fit, fit_bpx, fit_cell
@@ -16,6 +18,7 @@ __all__ = [
     "Estimate",
     "Estimates",
     "Fit",
+    "History",
     "InputError",
     "PackEstimator",
     "RunError",
@@ -25,6 +28,7 @@ __all__ = [
     "fit_bpx",
     "fit_cell",
     "load_cell",
+    "read_history",
     "read_log",
     "simulate",
 ]

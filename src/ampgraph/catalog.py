@@ -17,6 +17,7 @@ NODES = {
     "gauge": "battery_nodes.gauge.node:Gauge",
     "range_gauge": "battery_nodes.range_gauge.node:RangeGauge",
     "combiner": "battery_nodes.combiner.node:Combiner",
+    "recorder": "battery_nodes.recorder.node:Recorder",
     "toyota_manager": "charger_nodes.toyota.node:ToyotaManager",
     "honda_manager": "charger_nodes.honda.node:HondaManager",
     "zte_manager": "charger_nodes.zte.node:ZteManager",

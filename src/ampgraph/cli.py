@@ -23,6 +23,7 @@ COMMANDS = {
     "calibrate": "make an alkaline cell's positive-plate tables",
     "inspect": "show what was understood from a log",
     "monitor": "show a running graph in the terminal",
+    "history": "show what has happened to each pack, from robots' state folders",
     "params": "print a rig as a ROS parameter file",
 }
 TOOL_LIBRARIES = "lz4 matplotlib rosbags scipy tqdm zstandard"

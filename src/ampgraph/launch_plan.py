@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from ampgraph.parameter_files import Entry, overlay, read_parameter_file
-from ampgraph.rig import NodeSpec, Rig, load_rig, parse_changes
+from ampgraph.rig import RECORDER, NodeSpec, Rig, load_rig, parse_changes
 from ampgraph.wiring import graph_nodes
 from power_common.errors import InputError, unknown
 
@@ -32,6 +32,7 @@ ARGUMENTS = {
     "topic": ("", "The driver's BatteryState topic, for the first pack"),
     "manager": ("", "The charge manager: cccv, honda, zte, nec or toyota"),
     "watchdog_s": ("", "Time from the last good sample to zero current; unset, it is learned"),
+    "metrics": ("", "Serve Prometheus's metrics on this PORT of loopback, or on ADDRESS:PORT"),
     "set": ("", "More settings, such as 'sensing.discharge_positive=true simulator.seed=2'"),
 }
 """Each argument's default and description. An empty value leaves the rig as it is."""
@@ -97,6 +98,8 @@ def plan_graph(
     nodes = graph_nodes(rig, simulator=simulator, in_lockstep=is_true(values, "lockstep"))
     ignored = list(dict.fromkeys(laid.ignored))
     chosen = _chosen(nodes, values["only"])
+    if values["metrics"] and not any(node.kind == RECORDER for node in chosen):
+        raise InputError(f"metrics: the {RECORDER} serves them; add it to 'only'")
     if values["out"] and not (nodes[0].runtime.lockstep and chosen == nodes):
         raise InputError(
             "out: results are written for a whole simulated rig in lockstep; "
@@ -164,11 +167,21 @@ def _changes(values: Mapping[str, str]) -> dict[str, Any]:
     changes: dict[str, Any] = {key: values[name] for name, key in keys.items() if values[name]}
     if values["manager"]:
         changes["charge_manager.type"] = values["manager"].removesuffix("_manager") + "_manager"
+    if values["metrics"]:
+        changes |= _metrics(values["metrics"])
     try:
         words = shlex.split(values["set"])
     except ValueError:
         raise InputError(f"set:={values['set']}: a quotation mark is not closed; add one") from None
     return changes | parse_changes(words)
+
+
+def _metrics(given: str) -> dict[str, Any]:
+    address, colon, port = given.rpartition(":")
+    if not (re.fullmatch(r"[0-9]{1,5}", port) and 0 < int(port) < 2**16):
+        raise InputError(f"metrics {given!r}: give a port from 1 to 65535, or ADDRESS:PORT")
+    changes: dict[str, Any] = {f"{RECORDER}.metrics_port": int(port)}
+    return changes | ({f"{RECORDER}.metrics_address": address.strip("[]")} if colon else {})
 
 
 def _chosen(nodes: list[NodeSpec], patterns: str) -> list[NodeSpec]:

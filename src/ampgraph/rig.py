@@ -31,6 +31,7 @@ MAX_ENTRIES = 256
 """Of packs, and of nodes before those of each pack are multiplied."""
 _MAX_KEY_PARTS = 20
 SECTIONS = ("description", "packs", "runtime", "nodes")
+RECORDER = "recorder"
 _READ_FIRST = ("format", "extends", "simulation")
 
 
@@ -148,6 +149,7 @@ def build_rig(name: str, data: Mapping[str, Any]) -> Rig:
     entries, has_combiner = with_combiner(_entries(data.get("nodes"), "nodes"))
     base = RuntimeSettings(by_serial=has_combiner)
     runtime = parse(RuntimeSettings, data.get("runtime", {}), "runtime", base)
+    entries |= _implied_recorder(data["nodes"], runtime)
     kinds = sorted({str(entry.get("type", key)).lower() for key, entry in entries.items()})
     nodes = tuple(
         node
@@ -158,6 +160,12 @@ def build_rig(name: str, data: Mapping[str, Any]) -> Rig:
         refuse_unprotected(packs, (node.build() for node in nodes))
     own, external = (tuple(x for x in nodes if x.external is wanted) for wanted in (False, True))
     return Rig(name, str(data.get("description", "")), packs, own, external)
+
+
+def _implied_recorder(nodes: Mapping[str, Any], runtime: RuntimeSettings) -> dict[str, Any]:
+    """A rig with a `state_dir` has a recorder, unless it says `recorder: null`."""
+    kinds = {str((entry or {}).get("type", name)).lower() for name, entry in nodes.items()}
+    return {RECORDER: {}} if runtime.state_dir and RECORDER not in {*kinds, *nodes} else {}
 
 
 def _without_blanks(value: Any, inherited: Any) -> Any:
@@ -186,7 +194,7 @@ def _full_key(key: str, data: Mapping[str, Any], origin: str) -> str:
     nodes, packs = (data.get(section) or {} for section in ("nodes", "packs"))
     aliases = {f"{pack}_{node}": f"nodes.{node}.only.{pack}" for pack in packs for node in nodes}
     aliases |= {pack: f"packs.{pack}" for pack in packs}
-    aliases |= {node: f"nodes.{node}" for node in nodes}
+    aliases |= {node: f"nodes.{node}" for node in (*nodes, RECORDER)}
     aliases |= {section: section for section in SECTIONS}
     with located(f"{origin} {key}"):
         refuse_unknown("key", [first], aliases)

@@ -55,17 +55,19 @@ class PackState:
         self._component.restore({key: value for key, value in state.items() if key != KEY})
         self._label = self._new_label("") | state.get(KEY, {})
 
-    def follow(self, time_s: float) -> None:
-        """Before a step, give the component the state of the pack that its sample is from."""
+    def follow(self, time_s: float) -> bool:
+        """Before a step, give the component the state of its sample's pack. Tell if it is new."""
         component, serial = self._component, self._component.serial()
         if not serial:
             component.save_now |= self._is_here
             self._is_here = False
-            return
+            return False
+        label = self._label
         is_back = not 0.0 <= time_s - self._seen_at_s < _AWAY_S and not self._is_here
         if is_back or serial != self._label["serial"]:
             self._arrive(serial)
         self._seen_at_s, self._is_here = time_s, True
+        return self._label is not label
 
     def _arrive(self, serial: str) -> None:
         own, states = self._label, list(self._states_of(serial))

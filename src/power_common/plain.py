@@ -58,6 +58,7 @@ OUTPUTS = {
         PlainOutput("charger/voltage", "Float32", "The ceiling in volts", lambda c: c.voltage_v),
         PlainOutput("charger/current", "Float32", "Amperes to put in", lambda c: c.current_a),
         PlainOutput("charger/enable", "Bool", "Whether to charge", lambda c: c.current_a > 0.0),
+        PlainOutput("charger/may_leave", "Bool", "Whether to undock", lambda c: c.may_leave),
     ),
     "vehicle/odometer": (
         PlainOutput("vehicle/speed", "Float32", "The speed in m/s", lambda o: o.speed_mps),

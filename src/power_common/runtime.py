@@ -6,6 +6,7 @@ from typing import Any
 from power_common.clock import SteadyTime
 from power_common.component import Component, Health, Reply, Source
 from power_common.errors import InputError, unknown
+from power_common.journal import Journal, JournalReader, Place, mailbox_of
 from power_common.own_rates import OwnRates
 from power_common.pack_state import PackState
 from power_common.runtime_settings import Event, RuntimeSettings
@@ -41,6 +42,12 @@ class Runtime:
         self._own_rates = OwnRates(component) if settings.own_rates else None
         self._events = sorted(settings.events.values(), key=lambda event: -event.at_s)
         self._silent_until_s = -float("inf")
+        namespace = stored_as.rpartition(".")[0]
+        mailbox = mailbox_of(settings.state_dir, namespace)
+        self.journal = Journal(name, component, mailbox)
+        if isinstance(component, JournalReader):
+            place = Place(mailbox, settings.state_dir, namespace, settings.lockstep, self._stamp_s)
+            component.open(place)
         self.storage: Storage | None = None
         stores = bool(settings.state_dir) and component.snapshot() is not None
         self._pack_state = None
@@ -64,6 +71,7 @@ class Runtime:
         """Step the component, leaving on its outputs what is to be published.
 
         A caller that publishes them does not `save` here, and calls `storage.save_if_due` after.
+        It also tells the `journal` the node's health, and when to take a checkpoint.
         """
         if self._own_rates:
             if (due_s := self._own_rates.step_time_s(time_s)) is None:
@@ -82,16 +90,20 @@ class Runtime:
             for port in component.inputs:
                 port.value = None
             component.step(time_s + self._clock.shift_s)
+            self.journal.note_change()
             self.clear_outputs()
             return
-        if self._pack_state:
-            self._pack_state.follow(time_s)
+        if self._pack_state and self._pack_state.follow(time_s):
+            self.journal.note_change()
         if self._clock.shift_s:
             self._step_shifted(time_s)
         else:
-            component.step(time_s)
+            self.journal.step(time_s, time_s)
         if save and self.storage:
             self.storage.save_if_due()
+        if save and self.journal.mailbox.queue is not None:
+            self.journal.note_health(self.health)
+            self.journal.checkpoint_if_due()
 
     def rewind(self) -> None:
         """Let time start over.
@@ -104,6 +116,7 @@ class Runtime:
         else:
             self._clock.restart()
             self.component.rewind()
+            self.journal.note_change()
 
     def clear_outputs(self) -> None:
         """Make every output silent."""
@@ -114,9 +127,11 @@ class Runtime:
         """Leave only the safe commands on the outputs."""
         self.clear_outputs()
         self.component.make_safe(self.time_s, reason)
+        self.journal.note_change()
 
     def call(self, service: str) -> Reply:
         """Call a service, and store what it changed."""
+        self.journal.note_call(service)
         reply = self.component.services[service]()
         resets = reply.success and service == self.component.reset_service
         if resets and self.storage and self.storage.reset_loss():
@@ -138,12 +153,15 @@ class Runtime:
                 self.storage.close()
         self.component.close()
 
+    def _stamp_s(self) -> float:
+        return self.time_s
+
     def _step_shifted(self, time_s: float) -> None:
         component = self.component
         received = [(port, port.value) for port in component.inputs if port.value is not None]
         for port, value in received:
             port.value = value._replace(time_s=self._clock.shifted(value.time_s))
-        component.step(time_s + self._clock.shift_s)
+        self.journal.step(time_s + self._clock.shift_s, time_s)
         for port, value in received:
             port.value = value
         for output in component.outputs:

@@ -5,10 +5,13 @@ with one status, whose keys are the signal's fields; a tuple `x` is `x[0]`, `x[1
 """
 
 import functools
+import importlib
+import pkgutil
 import typing
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from power_common import signals
 from power_common.signals.battery import Battery
 from power_common.signals.ranges import Range
 
@@ -41,6 +44,18 @@ def split_stamp(time_s: float) -> tuple[int, int]:
 def join_stamp(seconds: int, nanoseconds: int) -> float:
     """Invert `split_stamp`."""
     return (seconds * 10**9 + nanoseconds) / 10**9
+
+
+@functools.cache
+def signal_kinds() -> dict[str, type]:
+    """Give every kind of signal, by name."""
+    names = (f"{signals.__name__}.{x.name}" for x in pkgutil.iter_modules(signals.__path__))
+    return {
+        name: kind
+        for module in map(importlib.import_module, names)
+        for name, kind in vars(module).items()
+        if getattr(kind, "_fields", ())[:1] == ("time_s",)
+    }
 
 
 @functools.cache

@@ -62,3 +62,11 @@ def test_a_driver_on_the_docks_topic_is_refused():
 def test_only_the_command_is_watched_for_loss():
     nodes = graph_nodes(load_rig("robot_pack", {"charger_control.nav2": True}))
     assert [topic for node in nodes for topic in node.runtime.watched] == ["charger/command"]
+
+
+def test_the_robot_may_leave_only_when_its_charge_is_complete(docked):
+    run = docked(120, step_s=2.0, soc=0.49, charge_manager__target_soc=0.5)
+    requests, commands = run.values("charge/request"), run.values("charger/command")
+    pairs = {(x.stage, y.may_leave) for x, y in zip(requests, commands, strict=True)}
+    assert {stage for stage, may_leave in pairs if may_leave} == {"done"}
+    assert ("constant_current", False) in pairs

@@ -58,7 +58,8 @@ def test_a_parent_overrides_the_rig_a_file_the_parent_and_an_argument_all(planne
         (6, planned(file, parent)),
         (7, planned(file, parent, series="7")),
     ]:
-        assert {settings.pack.series for settings in nodes.values()} == {series}
+        packs = [nodes.pop("recorder").packs["pack1"], *(x.pack for x in nodes.values())]
+        assert {pack.series for pack in packs} == {series}
 
 
 def test_a_dump_does_not_bring_back_the_changes_of_an_earlier_launch(tmp_path):

@@ -92,6 +92,7 @@ def test_a_charger_that_may_only_feed_the_load_is_not_enabled():
         "charger/current": 2.0,
         "charger/voltage": 16.8,
         "charger/enable": True,
+        "charger/may_leave": False,
     }
     assert not sent(0.0, 16.8)["charger/enable"]
     assert outputs_beside("rear/estimate")[0].topic == "rear/soc"

@@ -11,7 +11,8 @@ from ampgraph.commands.running import add_run_arguments, run_to_folder
 from ampgraph.onboarding.pack_limits import with_cut_off, with_limits
 from ampgraph.replaying import one_pack, whole_graph
 from ampgraph.replaying.bag_topics import parse_remaps
-from ampgraph.rig import Rig, apply_changes, build_rig, load_rig, parse_changes
+from ampgraph.replaying.black_box import BlackBoxEngine, is_black_box
+from ampgraph.rig import RECORDER, Rig, apply_changes, build_rig, load_rig, parse_changes
 from ampgraph.wiring import lockstep
 from driver_nodes.logs import Log, LogOptions
 from driver_nodes.run_player.bag import recorded_changes
@@ -52,6 +53,8 @@ def execute(arguments: argparse.Namespace) -> int:
     """Play a log into the nodes. Nothing reads or writes stored state."""
     arguments.out = arguments.out or Path("out") / f"replay_{arguments.log.stem}"
     if not (arguments.cell or arguments.rig):
+        if is_black_box(arguments.log):
+            return _replay_black_box(arguments)
         raise InputError("give --cell, or a --rig that names one; see 'ampgraph replay --help'")
     log = None
     if rig := _whole_graph(arguments):
@@ -70,10 +73,26 @@ def execute(arguments: argparse.Namespace) -> int:
     stateless = (
         dataclasses.replace(node, runtime=dataclasses.replace(node.runtime, state_dir=""))
         for node in rig.nodes
+        if node.kind != RECORDER
     )
     description = f"Replay of {arguments.log.resolve().name}"
     rig = dataclasses.replace(rig, description=description, nodes=tuple(stateless))
     return run_to_folder(rig, lockstep(rig, partial=True), arguments, log)
+
+
+def _replay_black_box(arguments: argparse.Namespace) -> int:
+    """Its state holds what the settings led to, so no option can change them."""
+    given = vars(arguments)
+    names = ("set", "initial_soc", "namespace", "remap", "empty_voltage", "series", "parallel")
+    changes = [given[name] not in (None, []) for name in (*names, "capacity")]
+    if any(changes) or arguments.engine == "ros" or options_from(arguments) != LogOptions():
+        raise InputError(
+            f"{arguments.log}: a black box is repeated as it was recorded, on the direct engine; "
+            "with other options, give --rig, which plays its topics without the recorded state"
+        )
+    engine = BlackBoxEngine(arguments.log)
+    arguments.speed = arguments.speed or 0.0
+    return run_to_folder(engine.rig, engine.rig.nodes, arguments, start=lambda _: engine)
 
 
 def _whole_graph(arguments: argparse.Namespace) -> Rig | None:

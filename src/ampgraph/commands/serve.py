@@ -36,6 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", default="", metavar="DIR", help="with --lockstep: for the trace, bag and report"
     )
+    parser.add_argument(
+        "--metrics",
+        default="",
+        metavar="PORT",
+        help="serve Prometheus's /metrics on this port of 127.0.0.1, or on ADDRESS:PORT",
+    )
     # From launch: ROS's own parameters for each node. Its -p cannot name a node in a namespace.
     parser.add_argument("--for-ros", type=json.loads, default={}, help=argparse.SUPPRESS)
     parser.add_argument(
@@ -55,6 +61,7 @@ def execute(arguments: argparse.Namespace) -> int:
             "simulator": str(not arguments.no_simulator),
             "lockstep": str(arguments.lockstep),
             "out": arguments.out,
+            "metrics": arguments.metrics,
         },
         [Entry("--for-ros", node, values) for node, values in arguments.for_ros.items()],
     )

@@ -13,6 +13,7 @@ from driver_nodes.logs import Log
 from power_common.cell import Pack
 from power_common.component import Source
 from power_common.errors import InputError
+from power_common.journal import JournalReader
 from power_common.settings import as_data
 
 _LAST_STAMP_S = 2.0**31 - 1.0
@@ -77,7 +78,7 @@ def own_nodes(rig: Rig | None, pack: Pack | None) -> tuple[dict[str, dict[str, A
         return {"sensing": sensing, "estimation": {"type": "soc_estimation"}}, []
     nodes, left_out = {}, [node.name for node in rig.external]
     for node in rig.nodes:
-        if issubclass(kind := component_class(node.kind), Source):
+        if issubclass(kind := component_class(node.kind), Source | JournalReader):
             continue
         if len(rig.packs) == 1 or (kind.per_pack and getattr(node.settings, "pack", None) == pack):
             entry = {k: v for k, v in as_data(node.settings).items() if k not in _SET_BY_THE_LOG}

@@ -16,6 +16,7 @@ from driver_nodes.run_player.settings import RunPlayerSettings
 from driver_nodes.run_player.survey import Survey, survey_of
 from power_common.component import Component, Input, Output, Source, Timing
 from power_common.errors import InputError, located, refuse_unknown
+from power_common.journal import JournalReader
 from power_common.plain import MAINS_TOPIC, SampleInput
 from power_common.runtime import RuntimeSettings
 from power_common.signals.battery import Battery
@@ -23,6 +24,7 @@ from power_common.signals.nickel import ChargerDisplay
 from power_common.signals.tick import VALUES_TOPIC
 
 Components = Mapping[str, Component[Any]]
+_NOT_REPLAYED = (Source, JournalReader)
 
 
 def is_simulated(rig: Rig, survey: Survey) -> bool:
@@ -121,7 +123,9 @@ def sample_topics(rig: Rig) -> dict[str, str]:
 
 
 def _components(rig: Rig) -> dict[str, Component[Any]]:
-    nodes = (node for node in rig.nodes if not issubclass(component_class(node.kind), Source))
+    nodes = (
+        node for node in rig.nodes if not issubclass(component_class(node.kind), _NOT_REPLAYED)
+    )
     return {node.name: node.build() for node in nodes}
 
 

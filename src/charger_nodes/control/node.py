@@ -10,7 +10,7 @@ from power_common.component import Component, Timing
 from power_common.entry import run_node
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Estimate, Permit
-from power_common.signals.charging import ChargerCommand, ChargeRequest
+from power_common.signals.charging import COMPLETE_STAGES, ChargerCommand, ChargeRequest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +68,8 @@ class ChargerControl(Component[ChargerControlSettings]):
             reason = "held to the supply's limit"
         elif current_a != permitted_a:
             reason = "held to the rating of the charger or the pack"
-        self._command.value = ChargerCommand(time_s, current_a, voltage_v, reason)
+        may_leave = request.stage in COMPLETE_STAGES and permit.discharge_a > 0.0
+        self._command.value = ChargerCommand(time_s, current_a, voltage_v, reason, may_leave)
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Command no current."""

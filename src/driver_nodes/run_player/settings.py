@@ -1,24 +1,17 @@
 """What the run player takes from a bag."""
 
 import functools
-import importlib
-import pkgutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from power_common import signals
 from power_common.errors import unknown
 from power_common.settings import Settings, setting
+from power_common.wire import signal_kinds
 
 RECORDED = "recorded/"
 """Stands before a topic that the nodes published when the bag was recorded."""
 
-_KINDS = {
-    name: kind
-    for module in pkgutil.iter_modules(signals.__path__)
-    for name, kind in vars(importlib.import_module(f"{signals.__name__}.{module.name}")).items()
-    if getattr(kind, "_fields", ())[:1] == ("time_s",)
-}
+_KINDS = signal_kinds()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ from power_common.faults import (
     drivers,
     estimation,
     protection,
+    recorder,
     sensing,
     vehicle,
 )
@@ -16,6 +17,16 @@ SECTIONS: dict[str, list[Fault]] = {
     (section.__doc__ or "").partition("\n")[0].rstrip("."): [
         row for row in vars(section).values() if isinstance(row, Fault)
     ]
-    for section in (common, sensing, protection, combiner, estimation, charging, drivers, vehicle)
+    for section in (
+        common,
+        sensing,
+        protection,
+        combiner,
+        estimation,
+        charging,
+        drivers,
+        recorder,
+        vehicle,
+    )
 }
 FAULTS = {row.id: row for rows in SECTIONS.values() for row in rows}

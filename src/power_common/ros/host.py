@@ -14,7 +14,9 @@ from power_common import cdr
 from power_common.component import Health, Input, Reply, Source
 from power_common.errors import InputError, RunError
 from power_common.faults.common import NODE_INACTIVE
+from power_common.journal import JournalReader
 from power_common.ros.diagnostics import PERIOD_S, Diagnostics
+from power_common.ros.journals import JournalReceiver, JournalSender
 from power_common.ros.listeners import subscribe_listener
 from power_common.ros.loop import Loop
 from power_common.ros.messages import message_type
@@ -61,6 +63,10 @@ class Host(ABC):
             subscribe_listener(self, listener)
         pack = getattr(component.settings, "pack", None)
         self._diagnostics = Diagnostics(node, pack.name if pack else runtime.name)
+        journal, has_state = runtime.journal, bool(runtime.settings.state_dir)
+        self._journal_sender = JournalSender(node, journal, is_expected=has_state)
+        if isinstance(component, JournalReader) and journal.mailbox.queue is not None:
+            self.every(PERIOD_S, JournalReceiver(node, journal.mailbox.queue).check)
         self.every(PERIOD_S, self.report)
         self._clock_message = ClockMessage()
         self._clock = None
@@ -150,6 +156,8 @@ class Host(ABC):
         if self.runtime.storage:  # a node that does not step still finishes and retries saves
             self.runtime.storage.save_if_due()
         self._publish_health()
+        self.runtime.journal.checkpoint_if_due()
+        self._journal_sender.send()
 
     def counters(self) -> dict[str, object]:
         """Give the values that go with the node's diagnostics."""
@@ -171,6 +179,7 @@ class Host(ABC):
         """Send the safe command, store state and release devices."""
         try:
             self.shut_off()
+            self._journal_sender.send()
         finally:
             self.runtime.close()
 
@@ -179,7 +188,8 @@ class Host(ABC):
         return self.runtime.time_s if self.runtime.settings.lockstep else None
 
     def _publish_health(self) -> None:
-        self._diagnostics.publish(self.health, self.counters(), self._run_time_s)
+        self._diagnostics.publish(health := self.health, self.counters(), self._run_time_s)
+        self.runtime.journal.note_health(health)
 
     def _sender(self, publisher: Any, write: Callable[[Any], bytes]) -> Callable[[Any], None]:
         return lambda signal: publisher.publish(write(signal))

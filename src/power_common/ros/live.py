@@ -13,6 +13,7 @@ from power_common.cadence import QUICKEST_TIMEOUT_S
 from power_common.component import Health, Input, Level, Reply
 from power_common.faults.common import MESSAGE_REFUSED, NO_DATA
 from power_common.faults.row import Report
+from power_common.journal import JournalReader
 from power_common.pacing import LiveInputs
 from power_common.plain import SampleInput
 from power_common.ros.diagnostics import PERIOD_S
@@ -76,6 +77,10 @@ class LiveHost(Host):
             self.start_listening()
         if self.source:
             self.every(1.0 / settings.rate_hz, self._poll)
+        elif isinstance(component, JournalReader):
+            component.is_live = True
+            if runtime.journal.mailbox.queue is not None:
+                self.every(PERIOD_S, self._step_by_clock)
         else:
             self.every(self._check_s, self._expire, or_sooner=True)
 
@@ -245,7 +250,10 @@ class LiveHost(Host):
         settings = self.runtime.settings
         if self.source.simulated:
             self.step(round((self.steps + 1) * (settings.speed or 1.0) / settings.rate_hz, 9))
-            return
+        else:
+            self._step_by_clock()
+
+    def _step_by_clock(self) -> None:
         if (now_s := self.now_s()) < self.runtime.time_s:  # the host's clock has been set back
             self.runtime.rewind()
         self.step(now_s)

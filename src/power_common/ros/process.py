@@ -14,6 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from power_common.component import Component
 from power_common.errors import InputError, RunError
+from power_common.journal import JournalReader
 from power_common.ros.host import Host
 from power_common.ros.loop import Loop
 from power_common.ros.node import leave_domain, new_executor, start_node
@@ -45,10 +46,11 @@ def run_nodes(
             join_ros(ros_arguments)
             executor = new_executor()
             loop = Loop(executor)
-            with ExitStack() as closing:
+            with ExitStack() as closing_last, ExitStack() as closing:
                 for start in starters:
                     hosts.append(start(listening=False, loop=loop))
-                    closing.callback(hosts[-1].close)
+                    only_listens = isinstance(hosts[-1].runtime.component, JournalReader)
+                    (closing_last if only_listens else closing).callback(hosts[-1].close)
                 for host in hosts:  # every safe command goes out before any node waits for a disk
                     closing.callback(host.shut_off)
                 for host in reversed(hosts):  # a rig lists the nodes that read its drivers first

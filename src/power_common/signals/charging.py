@@ -7,6 +7,8 @@ from power_common.signals.ranges import Fraction, Magnitude
 
 ENDED_STAGES = ("done", "float", "fault", "alarm")
 """The stages, of any manager, in which a charge has ended."""
+COMPLETE_STAGES = ("done", "float")
+"""Those of them in which it has not failed."""
 SCHEDULED_STAGE = "scheduled"
 """The stage of a charge that is put off to suit its deadline."""
 
@@ -36,6 +38,7 @@ class ChargerCommand(NamedTuple):
     current_a: float = 0.0  #: To put into the battery; under 0 runs the discharger
     voltage_v: Magnitude = 0.0  #: The ceiling; 0 switches the output off
     reason: str = ""  #: The request's reason, or what cut it down
+    may_leave: bool = False  #: The charge is complete, and the pack may be drawn from
 
 
 class ChargerState(NamedTuple):

@@ -1,0 +1,1 @@
+"""Reading the records of many robots as one history."""
