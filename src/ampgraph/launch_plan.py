@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import yaml
@@ -95,6 +96,7 @@ def plan_graph(
         except InputError as error:
             origins = dict.fromkeys(entry.origin for entry in entries if entry.origin)
             raise InputError(f"{', '.join(origins)}, laid over {error}") from None
+    rig = replace(rig, nodes=tuple(x for x in rig.nodes if not _is_idle(x, laid.for_ros)))
     nodes = graph_nodes(rig, simulator=simulator, in_lockstep=is_true(values, "lockstep"))
     ignored = list(dict.fromkeys(laid.ignored))
     chosen = _chosen(nodes, values["only"])
@@ -174,6 +176,12 @@ def _changes(values: Mapping[str, str]) -> dict[str, Any]:
     except ValueError:
         raise InputError(f"set:={values['set']}: a quotation mark is not closed; add one") from None
     return changes | parse_changes(words)
+
+
+def _is_idle(node: NodeSpec, for_ros: Mapping[str, Mapping[str, Any]]) -> bool:
+    """A played bag is not the real pack, so a recorder then has only metrics to serve."""
+    is_played = for_ros.get(node.name, {}).get("use_sim_time") is True
+    return node.kind == RECORDER and is_played and not vars(node.settings)["metrics_port"]
 
 
 def _metrics(given: str) -> dict[str, Any]:

@@ -73,7 +73,7 @@ def test_a_dump_does_not_bring_back_the_changes_of_an_earlier_launch(tmp_path):
 def test_a_robot_s_own_parameters_are_harmless():
     theirs = {"robot_name": "r1", "autostart": False, "use_sim_time": True}
     graph = plan_graph({"rig": "robot_pack"}, [Entry("SetParameter", "/**", theirs)])
-    assert graph.nodes == plan({"rig": "robot_pack"})
+    assert graph.nodes == plan({"rig": "robot_pack", "set": "recorder=null"})  # on simulated time
     assert graph.ignored == ["robot_name", "autostart"]
     assert graph.for_ros["pack1_sensing"] == {"use_sim_time": True}
 
@@ -138,7 +138,8 @@ def test_one_process_gets_the_same_parameters_as_separate_ones():
     serve.add_arguments(parser := argparse.ArgumentParser())
     arguments = parser.parse_args(serve_words(graph, given)[1:])
     served = load_rig(arguments.rig, parse_changes(arguments.set))
-    assert [node.settings for node in served.nodes] == [node.settings for node in graph.nodes]
+    served_nodes = [node for node in served.nodes if node.name in arguments.only.split(",")]
+    assert [node.settings for node in served_nodes] == [node.settings for node in graph.nodes]
     assert arguments.for_ros["charger_control"] == {"use_sim_time": True}
 
 

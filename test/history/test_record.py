@@ -16,6 +16,7 @@ from math import nan
 import pytest
 
 from ampgraph import read_history
+from ampgraph.launch_plan import plan
 from ampgraph.rig import load_rig
 from battery_nodes.recorder import database
 from battery_nodes.recorder.node import Recorder, RecorderSettings
@@ -37,6 +38,7 @@ def test_a_rig_has_a_recorder_where_it_has_a_state_dir():
 
     assert count({}) == count({"nodes.log": {"type": "recorder"}}) == 1
     assert count({"runtime.state_dir": ""}) == count({"recorder": None}) == 0
+    assert "recorder" not in [x.kind for x in plan({"rig": "robot_pack", "use_sim_time": "true"})]
 
 
 def test_charge_energy_time_and_extremes_are_counted(tmp_path, pack):

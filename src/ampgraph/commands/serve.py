@@ -62,6 +62,7 @@ def execute(arguments: argparse.Namespace) -> int:
             "lockstep": str(arguments.lockstep),
             "out": arguments.out,
             "metrics": arguments.metrics,
+            "use_sim_time": "true" if "use_sim_time:=true" in arguments.ros_args else "",
         },
         [Entry("--for-ros", node, values) for node, values in arguments.for_ros.items()],
     )
