@@ -341,3 +341,23 @@ def test_the_spread_between_makers_widens_the_curves_prior():
     knot = at.SHAPE + at.SHAPE_SOC.index(0.5)
     wide, narrow = (ekf_at(0.5, 0.1, model=x).estimate.P for x in (CellModel(cell), LINEAR))
     assert wide[knot, knot] - narrow[knot, knot] == pytest.approx(0.03**2)
+
+
+def test_the_cells_differences_keep_a_mean_of_zero():
+    spread = CellSpread(LINEAR, 2)
+    spread.state[0] = 0.03, 0.01
+    spread.update(np.array([3.53, 3.51]), 0.5, 0.0)
+    assert spread.state[0] == pytest.approx([0.01, -0.01])
+
+
+def test_a_quick_branch_that_holds_a_past_load_adds_noise_for_ten_minutes():
+    ohms = tuple(((ohm, ohm),) for ohm in (0.05, 0.02, 0.03))
+    circuit = Circuit(
+        soc=(0.0, 1.0), ocv_v=(3.0, 4.0), time_constants_s=(10.0, 100.0), resistances_ohm=ohms
+    )
+    model = CellModel(Cell(chemistry="li_ion", capacity_ah=1.0, limits=LIMITS, circuit=circuit))
+    ekf, reading = ekf_at(0.5, 0.01, model=model), reading_of(3.5)._replace(currents=[0.0] * 3)
+    ekf.past = PastLoad([0.5, 1.0], age_s=599.0)
+    early = ekf.innovation(reading).R
+    ekf.past.age_s = 600.0
+    assert early - ekf.innovation(reading).R == pytest.approx((tuning.UNSETTLED_NOISE * 0.01) ** 2)

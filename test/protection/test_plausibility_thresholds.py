@@ -92,6 +92,7 @@ def three_cells(soc, rate=0.0):
         ([three_cells(0.8), *[three_cells(0.76, 0.1)._replace(span_s=1500.0)] * 3], inf),
         ([three_cells(0.8), three_cells(0.76), window(3.9, soc=0.75)], inf),
         ([window(3.96, soc=0.8), window(3.9, soc=0.75)], inf),
+        ([window(3.7, soc=0.8), window(3.66, soc=0.76)], inf),  # it reads high, but fits 3.7 cells
     ],
 )
 def test_a_percentage_that_moves_and_fits_three_cells_lowers_the_ceiling(pack, windows, ceiling_v):

@@ -438,3 +438,21 @@ def test_the_current_returns_by_a_fiftieth_in_a_tenth_of_a_second(bench):
     rig = bench()
     assert rig.feed(5, temperature_c=47.5).charge_a == pytest.approx(5.0)
     assert rig.feed(10).charge_a == pytest.approx(7.0)
+
+
+@pytest.mark.parametrize(("mains", "charge_a"), [(True, 10.0), (None, 10.0), (False, 2.0)])
+def test_a_charge_of_90_s_is_a_chargers_unless_the_mains_is_known(pack, mains, charge_a):
+    nothing = Estimate(0.0, 1.0, 0.0, max_charge_a=0.0, continuous_charge_a=0.0)
+    limits, now = PredictedLimits(ProtectionSettings(pack=pack)), MILD._replace(current_a=1.0)
+    assert limits.apply(RATED, nothing, now, mains, 89.0).charge_a == (10.0 if mains else 2.0)
+    assert limits.apply(RATED, nothing, now, mains, 1.0).charge_a == charge_a
+
+
+def test_a_live_link_is_not_cleared_until_it_has_fallen(pack):
+    protector = Protector(ProtectionSettings(pack=pack, contactors=True))
+    for time_s in (0, 20, 40):
+        permit = protector.update(time_s, Battery(time_s, 14.8, 0.0, 25.0, cells(3.7)), 14.8)
+    assert permit.state == "tripped"
+    assert protector.clear() == "The link is live with the contactors open"
+    protector.update(41, Battery(41, 14.8, 0.0, 25.0, cells(3.7)), 0.0)
+    assert protector.clear() == ""
