@@ -1,26 +1,35 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q --dist worksteal
+INSTALL := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
+QUICK := not campaign and not prometheus
 
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+export PYBAMM_DISABLE_TELEMETRY := true
 # The environment has a ROS of its own, which must not mix with a sourced one.
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 # The tests start hundreds of node processes, and each would compile the sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: fleet fleet-test demo test campaign mutants lint bench reference lock
+.PHONY: demo test campaign plating mutants fleet fleet-test lint bench reference lock
 
 demo: $(VENV)/.installed
 	$(BIN)/ampgraph run toyota_dual_storage --out out/demo
 
+# Timed tests mostly wait, so the others run meanwhile, at the lowest priority.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 3 --dist worksteal -m "not timed and not campaign and not prometheus"
-	$(BIN)/pytest -n 5 --dist worksteal -m "timed and not deadline and not alone"
-	$(BIN)/pytest -n 2 --dist worksteal -m deadline
-	$(BIN)/pytest -m alone
+	nice -n 19 $(PYTEST) -n 2 -m "not timed and $(QUICK)" & \
+	$(PYTEST) -n 3 -m "timed and not alone and $(QUICK)" -p no:cacheprovider; \
+	timed=$$?; wait $$! && exit $$timed
+	$(PYTEST) -m "alone and $(QUICK)"
 
 campaign: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist worksteal -m campaign --timeout 0
+	$(PYTEST) -n 2 -m campaign --timeout 0
+
+# The maintainers' cases on an electrochemical model, which lie beside the checkout.
+plating: $(VENV)/.dev $(VENV)/.plating
+	$(PYTEST) -n 2 ../shared/more_cases/test_plating.py $(ARGS)
 
 # Each mutant starts pytest anew, and needs none of the plugins that are installed.
 mutants: $(VENV)/.dev $(VENV)/.mutants
@@ -52,11 +61,11 @@ lock:
 
 $(VENV)/.installed: pyproject.toml setup.py src/ampgraph/catalog.py constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet -c constraints.txt -e .
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[ros]" \
+	$(INSTALL) -e .
+	$(INSTALL) -e ".[ros]" \
 		|| echo "No rclpy could be installed, so only the direct engine will run."
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench $(VENV)/.mutants: $(VENV)/.%: $(VENV)/.installed
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[$*]"
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.mutants $(VENV)/.plating: $(VENV)/.%: $(VENV)/.installed
+	$(INSTALL) -e ".[$*]"
 	touch $@

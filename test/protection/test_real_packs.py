@@ -1,10 +1,13 @@
 """Heaters, strings that drop out, charged capacitors and a driver's own alarm."""
 
+from dataclasses import replace
 from math import exp, nan
 
 import pytest
 
 from battery_nodes.protection.protector import ProtectionSettings, Protector
+from power_common.faults import protection as faults
+from power_common.faults.row import Reaction
 from power_common.signals.battery import Battery, SupplyHealth
 
 OHM = 0.01  # of one cell, by its file
@@ -93,15 +96,15 @@ def test_a_jump_near_full_or_empty_or_a_small_one_is_no_new_resistance(bench, ce
     ("bleed_s", "state"), [(4.0, "weld_check"), (3000.0, "weld_check"), (1e9, "tripped")]
 )
 def test_a_link_that_is_falling_is_waited_for(pack, bleed_s, state):
-    protector, faults = Protector(ProtectionSettings(pack=pack, contactors=True)), set()
+    protector, raised = Protector(ProtectionSettings(pack=pack, contactors=True)), set()
     for time_s in range(1000):
         sample = Battery(time_s, 14.8, 0.0, 25.0, (3.7,) * 4)
         permit = protector.update(time_s, sample, 14.8 * exp(-time_s / bleed_s))
-        faults.update(permit.faults)
+        raised.update(permit.faults)
         if permit.state != "open":
             break
     assert permit.state == state
-    assert ("link_charged" in faults) == (bleed_s > 4.0)
+    assert ("link_charged" in raised) == (bleed_s > 4.0)
 
 
 @pytest.mark.parametrize("health", list(SupplyHealth)[2:])
@@ -152,3 +155,15 @@ def test_a_late_reading_of_a_forced_charge_is_not_taken_for_an_offset(bench):
         cells_v = (3.7 + OHM * flowing_a,) * 4
         permit = rig.feed(dt_s=5.0, cells_v=cells_v, current_a=late_a, temperature_c=-5.0)
     assert charged_as < 0.01 * 36000.0
+
+
+@pytest.mark.parametrize(("reaction", "state"), [("OPEN", "open"), ("LATCH", "tripped")])
+def test_a_new_row_opens_or_latches_after_its_delay(bench, monkeypatch, reaction, state):
+    row = replace(faults.TEMPERATURE_MISSING, reaction=Reaction[reaction], delay_s=3.0)
+    monkeypatch.setattr(faults, "TEMPERATURE_MISSING", row)
+    rig = bench()
+    states = [rig.feed(dt_s=1.0, temperature_c=nan).state for _ in range(5)]
+    assert states == ["closed"] * 3 + [state] * 2
+    assert rig.node.clear().success == (state == "open")
+    assert (rig.feed(5, dt_s=1.0).state == "closed") == (state == "open")
+    assert rig.node.clear().success

@@ -70,6 +70,7 @@ class Protector:
         self.offer: PackOffer | None = None
         """For the combiner, where there is one."""
         self._monitor = FaultMonitor()
+        self._found: list[Report] = []
         self._time_s = nan
         self._missing_s = inf
         self._unmeasured = "There is no sample yet"
@@ -118,13 +119,13 @@ class Protector:
             bleed = self._bleed(sample, now, dt_s)
             self._permit = self._permit._replace(time_s=time_s, bleed_cells=bleed)
             return self._published(sample, estimate, now, mains, dt_s)
-        found = [*self._check_limits(now, mains, dt_s), *found]
-        phase, waits = self._move_contactors(sample, found, link_v, join, dt_s)
+        found = self._found = [*self._check_limits(now, mains, dt_s), *found]
+        phase, waits = self._move_contactors(sample, link_v, join, dt_s)
         others = (report for report in (*waits, *found) if report.fault.id not in self.latched)
         self.health = self._monitor.advance(dt_s, [*self.latched.reports(), *others])
         self._permit = self._permit_in(phase, sample, now, mains, dt_s)
         is_steady = phase is CLOSED and self._recloser.idle and self._monitor.steady
-        is_steady &= not self._pulse_spent.count
+        is_steady &= not (self._pulse_spent.count or self._openings())
         self._steady_with = inputs if is_steady and sample and not self._over_ceiling else None
         return self._published(sample, estimate, now, mains, dt_s)
 
@@ -157,7 +158,8 @@ class Protector:
 
         Undervoltage never stands in the way, since an empty pack has to close to be charged.
         """
-        latched, lasting = self.latched, []
+        latched = self.latched
+        lasting = [x.measured for x in self._found if x.fault.reaction is Reaction.LATCH]
         is_unknown = not latched.keys() <= TRIP_NAMES.keys()
         for limit in self._limits.limits:
             if (is_unknown or limit.fault.id in latched) and limit is not self._limits.low_voltage:
@@ -237,16 +239,21 @@ class Protector:
             found.append(faults.OVER_CEILING(ceiling_v=self._permit.voltage_v))
         return [*found, *(x.report() for x in self._limits.reached()), *self._offset.reports()]
 
+    def _openings(self) -> list[Report]:
+        """Give the faults that open or latch, each by the times of its row."""
+        at_once = (x for x in self._found if not x.fault.delay_s)
+        timed = (x for x in self._monitor.active if x.fault.delay_s or x.fault.recovery_s)
+        opening = (Reaction.OPEN, Reaction.LATCH)
+        return [x for x in (*at_once, *timed) if x.fault.reaction in opening]
+
     def _move_contactors(
-        self,
-        sample: Battery | None,
-        found: list[Report],
-        link_v: float,
-        join: JoinCommand | None,
-        dt_s: float,
+        self, sample: Battery | None, link_v: float, join: JoinCommand | None, dt_s: float
     ) -> tuple[Phase, list[Report]]:
         """Give the phase, and what keeps a sequence from closing."""
-        close = not (self.latched or any(x.fault.reaction is Reaction.OPEN for x in found))
+        for report in (openings := self._openings()):
+            if report.fault.reaction is Reaction.LATCH:
+                self.latched.add(report)
+        close = not (self.latched or openings)
         waits: list[Report] = []
         is_ready = is_shared = False
         if self._joining.is_switched:

@@ -32,7 +32,7 @@ _OF_CONTACTORS = (
     faults.POSITIVE_WELDED.id,
     faults.PRECHARGE_TIMEOUT.id,
 )
-_ROWS = {x: replace(faults.TRIPPED, id=x, advice=FAULTS[x].advice) for x in TRIP_NAMES}
+_ROWS = {x: replace(faults.TRIPPED, id=x, advice=row.advice) for x, row in FAULTS.items()}
 
 
 class Trips(dict[str, dict[str, Any]]):
