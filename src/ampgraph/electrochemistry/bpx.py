@@ -96,7 +96,7 @@ class _Section:
         if not ((inside > low) & (inside < high)).all():
             raise InputError(
                 f"{self.place}{key} must lie between {low:g} and {high:g} from x = {used.min():g} "
-                f"to {used.max():g}; check its units"
+                f"to {used.max():g}; check its values and units"
             )
         sound = np.isfinite(y) & (y > low)  # a fitted formula may fail outside its range
         return Curve(x[sound], y[sound], self.activation(key.partition(" [")[0]))

@@ -7,6 +7,8 @@ from power_common.cell import Pack
 from power_common.signals.battery import Estimate
 
 _PARTS = 25
+_AHEAD_SOC = 0.06  # protection reads the map at its ceiling on the SOC
+_MAP_SHARE = 0.95  # of which a charger that carries a load gives this much
 _BISECTIONS = 16
 _ROOM_C = 25.0
 
@@ -53,11 +55,11 @@ def tapered(
     """Plan a charge up to a voltage and within the charge map, at the present temperature."""
     circuit, charge_map, start = pack.model.circuit, pack.model.charge_map, least_soc(estimate)
     celsius = estimate.temperature_c if isfinite(estimate.temperature_c) else _ROOM_C
-    ceilings_a = []
+    ceilings_a, one_c_a = [], _MAP_SHARE * pack.capacity_ah * min(1.0, estimate.soh)
     for part in range(_PARTS):
         soc = start + (target_soc - start) * (part + 0.5) / _PARTS
         ohm = max(sum(circuit.resistances(soc, celsius)) / pack.parallel, 1e-9)
-        mapped_a = charge_map.rate(soc, celsius) * pack.capacity_ah if charge_map else inf
+        mapped_a = charge_map.rate(soc + _AHEAD_SOC, celsius) * one_c_a if charge_map else inf
         held_a = max((cell_v - float(circuit.ocv(soc))) / ohm, tail_a)
         ceilings_a.append(min(most_a, mapped_a, held_a))
     return Plan(missing_ah(pack, estimate, target_soc), tuple(ceilings_a))
