@@ -18,8 +18,8 @@ _STEP_SOC = 0.005
 _LEAST_RATE = 0.02
 _SETTLE_S = 36_000.0  # for the materials of a blend to share their lithium
 _SOC = np.linspace(0.0, 1.0, 21).round(2)
-_BAND_C = 1.0  # under the hottest temperature, over which the current falls
-_UNDER_C, _HOT_RATES = (0.3, 0.0), (1.0, 0.1)  # on the way; the last hardly warms a cell
+_BAND_C = 0.5  # under the hottest temperature, over which the current falls
+_HOT_RATE = 0.1  # which hardly warms a cell
 
 
 def continuous_rates(cell: Parameters, celsius: Array, soc: Array, top_rate: float) -> Array:
@@ -63,7 +63,7 @@ def charge_map(cell: Parameters, top_rate: float, hottest_c: float) -> ChargeMap
     pulses = np.maximum(pulse_rates(cell, celsius, _SOC, top_rate), rates)
     return ChargeMap(
         soc=tuple(_SOC.tolist()),
-        temperatures_c=(*celsius.round(2).tolist(), *(hottest_c - c for c in _UNDER_C)),
-        rates=as_table(np.vstack([rates, *(np.minimum(rates[-1], r) for r in _HOT_RATES)])),
-        pulse_rates=as_table(np.vstack([pulses, *(pulses[-1] for _ in _HOT_RATES)])),
+        temperatures_c=(*celsius.round(2).tolist(), hottest_c),
+        rates=as_table(np.vstack([rates, np.minimum(rates[-1], _HOT_RATE)])),
+        pulse_rates=as_table(np.vstack([pulses, pulses[-1]])),
     )
