@@ -56,7 +56,8 @@ class Checkpoint(NamedTuple):
 
     cause: Literal["start", "change", "period"]
     settings: Any = None
-    state: Any = None
+    state: str | None = None
+    """As JSON, which is one object for the garbage collector where the data are thousands."""
 
 
 class ActiveFault(NamedTuple):
@@ -211,7 +212,8 @@ class Journal:
         try:
             if self._packer is None or self._packer.settings is not self._settings:
                 self._packer = Packer(self._component)
-            checkpoint = Checkpoint(cause, self._packer.packed_settings, self._packer.state())
+            state = json.dumps(self._packer.state())
+            checkpoint = Checkpoint(cause, self._packer.packed_settings, state)
         except (TypeError, RecursionError):  # a component from elsewhere may hold anything
             checkpoint = Checkpoint(cause)
         queue.append((self.node, checkpoint))

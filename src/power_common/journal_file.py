@@ -5,9 +5,9 @@ import json
 import os
 import time
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from itertools import groupby
+from itertools import groupby, islice
 from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class Recording(NamedTuple):
     is_whole: bool
 
 
-def append(folder: Path, cause: str, entries: Mapping[NodeInfo, Sequence[Entry]]) -> None:
+def append(folder: Path, cause: str, entries: Mapping[NodeInfo, Iterable[Entry]]) -> None:
     """Add each node's entries, and wait for the disk."""
     with (folder / NAME).open("ab") as file:
         is_new = not file.tell()
@@ -41,8 +41,9 @@ def append(folder: Path, cause: str, entries: Mapping[NodeInfo, Sequence[Entry]]
             if is_new:
                 packed.write(json.dumps({"format": FORMAT, "cause": cause}).encode() + b"\n")
             for node, own in entries.items():
-                for start in range(0, len(own), _BATCH):
-                    packed.write(write_batch(node, own[start : start + _BATCH]).encode() + b"\n")
+                rest = iter(own)
+                while batch := list(islice(rest, _BATCH)):
+                    packed.write(write_batch(node, batch).encode() + b"\n")
                     time.sleep(0)  # hands the interpreter to any node that waits for it
         file.flush()
         os.fsync(file.fileno())

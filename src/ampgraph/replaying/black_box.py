@@ -1,5 +1,6 @@
 """Replaying a black box: each node starts from its recorded state, and gets its recorded inputs."""
 
+import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -62,7 +63,7 @@ class _ReplayedNode:
                 raise TypeError(f"{self.info.name} is a driver")
             unpacker = Unpacker(checkpoint.settings)
             self.runtime.component = kind(unpacker.settings)
-            unpacker.restore(self.runtime.component, checkpoint.state)
+            unpacker.restore(self.runtime.component, json.loads(checkpoint.state))
 
     def call(self, call: Call) -> None:
         """Repeat a service call, or a listener's value."""

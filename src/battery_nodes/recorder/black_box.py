@@ -6,19 +6,21 @@ import subprocess
 import sys
 import time
 from collections import deque
+from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain, islice
 from math import inf
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from battery_nodes.recorder.background import in_background, in_words
 from battery_nodes.recorder.record import WARNING_S
 from power_common import journal_file
 from power_common.faults.recorder import BLACK_BOX_NOT_SAVED
 from power_common.faults.row import Report
-from power_common.journal import Checkpoint, Entry, NodeInfo
+from power_common.journal import Checkpoint, Entry, NodeInfo, Step
 
 FOLDER = "black_box"
 BEFORE_S, AFTER_S = 300.0, 5.0
@@ -34,10 +36,26 @@ _TO_BAG_S = 600.0
 
 @dataclass
 class _Segment:
-    """A checkpoint, and what followed it."""
+    """A checkpoint, and what followed it.
+
+    A step is laid out flat, with its signals as plain tuples, which the garbage collector soon
+    ignores. Five minutes of named tuples would stop every node for 30 ms at each full collection.
+    """
 
     start_s: float
-    entries: list[Entry] = field(default_factory=list)
+    count: int = 0
+    items: list[Any] = field(default_factory=list)
+
+
+def _entries(node: NodeInfo, lists: list[list[Any]]) -> Iterator[Entry]:
+    """Give the entries in segments' items, to be written."""
+    items = chain.from_iterable(lists)
+    for item in items:
+        if isinstance(item, tuple):
+            yield cast("Entry", item)
+        else:
+            stamp_s, inputs = next(items), tuple(islice(items, len(node.inputs)))
+            yield Step(item, stamp_s, inputs, tuple(islice(items, len(node.outputs))))
 
 
 @dataclass
@@ -60,7 +78,7 @@ class BlackBox:
         self.folder = folder
         self._most_bags = most_bags
         self._segments: dict[str, tuple[NodeInfo, deque[_Segment]]] = {}
-        self._newest: dict[str, list[Entry]] = {}
+        self._newest: dict[str, _Segment] = {}
         self._dump: _Dump | None = None
         self._unwritten: deque[Future[None]] = deque()
         self._tripped_s: dict[tuple[str, str], float] = {}
@@ -69,9 +87,14 @@ class BlackBox:
     def take(self, time_s: float, node: NodeInfo, entry: Entry) -> None:
         """Keep an entry."""
         newest = self._newest.get(node.name)
-        if newest is None or len(newest) > MOST_ENTRIES or type(entry) is Checkpoint:
+        if newest is None or newest.count > MOST_ENTRIES or type(entry) is Checkpoint:
             newest = self._begin_segment(time_s, node)
-        newest.append(entry)
+        newest.count += 1
+        if type(entry) is Step:
+            signals = [x and x[:] for x in entry.inputs + entry.outputs]
+            newest.items += (entry.time_s, entry.stamp_s, *signals)
+        else:
+            newest.items.append(entry)
         if self._dump:
             self._dump.later.setdefault(node, []).append(entry)
 
@@ -85,7 +108,7 @@ class BlackBox:
         """Begin a bag, unless one is being gathered. Tell whether this moment will be in one."""
         if self._dump is None and len(self._unwritten) < _MOST_UNWRITTEN:
             entries = {
-                node: [entry for segment in segments for entry in segment.entries]
+                node: _entries(node, [segment.items.copy() for segment in segments])
                 for node, segments in self._segments.values()
             }
             name = f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime(clock_s))}_{cause}"
@@ -113,19 +136,19 @@ class BlackBox:
     def _last(self) -> Future[Any] | None:
         return self._unwritten[-1] if self._unwritten else None
 
-    def _begin_segment(self, time_s: float, node: NodeInfo) -> list[Entry]:
+    def _begin_segment(self, time_s: float, node: NodeInfo) -> _Segment:
         known, segments = self._segments.get(node.name, (node, deque()))
         segments = segments if known == node else deque()  # it came back with other ports
         segments.append(_Segment(time_s))
         while len(segments) > 1 and (
             time_s - segments[1].start_s >= BEFORE_S
-            or sum(len(segment.entries) for segment in segments) > MOST_ENTRIES
+            or sum(segment.count for segment in segments) > MOST_ENTRIES
         ):
             segments.popleft()
-        self._segments[node.name], self._newest[node.name] = (node, segments), segments[-1].entries
-        return segments[-1].entries
+        self._segments[node.name], self._newest[node.name] = (node, segments), segments[-1]
+        return segments[-1]
 
-    def _begin_bag(self, name: str, cause: str, entries: dict[NodeInfo, list[Entry]]) -> Path:
+    def _begin_bag(self, name: str, cause: str, entries: dict[NodeInfo, Iterator[Entry]]) -> Path:
         """Bags are numbered, since the clock may not have been set."""
         self.folder.mkdir(parents=True, exist_ok=True)
         found = (_NUMBERED.fullmatch(path.name) for path in self.folder.iterdir())

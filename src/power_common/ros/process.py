@@ -1,5 +1,6 @@
 """A process that runs one node, or a whole graph, until it is told to stop."""
 
+import gc
 import json
 import re
 import sys
@@ -59,6 +60,8 @@ def run_nodes(
                     executor.add_node(host.node)
                 if greeting:
                     print(f"{name}: {greeting}", file=sys.stderr)
+                gc.freeze()  # a full collection would visit all that is loaded, for some 20 ms
+                closing.callback(gc.unfreeze)
                 _spin(loop, hosts, caught)
             status = 0
         except (InputError, RunError) as error:
