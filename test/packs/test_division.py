@@ -114,6 +114,11 @@ def test_a_handover_opens_before_it_closes():
     assert bench.step(empty._replace(state="waiting"), full) == [False, True]
 
 
+def test_a_limit_too_small_to_measure_still_leads_to_a_handover():
+    spent = offer(voltage_v=21.0, current_a=0.03, discharge_a=0.05)
+    assert Bench().step(spent, offer("waiting", 28.0), seconds=5) == [False, False]
+
+
 def test_with_no_handover_the_bus_is_never_interrupted():
     empty = offer(voltage_v=21.0, discharge_a=0.0)
     assert Bench(hand_over=False).step(empty, offer("waiting", 28.0), seconds=9) == [True, False]

@@ -122,8 +122,10 @@ class Switching:
             return charge_bound(slots, division)
         return division.bound(DISCHARGE, [slot.offer.discharge_a for slot in slots])
 
-    def _is_at(self, bound: Bound, division: Division) -> bool:
-        flowing_a = self._direction * division.total_a
+    def _is_at(self, bound: Bound, on_bus: Sequence[Slot], division: Division) -> bool:
+        """Tell whether the current is at a limit, which may be less than the sensors' offset."""
+        unseen_a = FLOW_RATE * sum(slot.pack.capacity_ah for slot in on_bus)
+        flowing_a = self._direction * division.total_a + unseen_a
         return bound.current_a <= 0.0 or flowing_a >= _AT_LIMIT * bound.current_a
 
     def _hindrance(self, on_bus: Sequence[Slot], division: Division, dt_s: float) -> Slot | None:
@@ -144,7 +146,7 @@ class Switching:
             is_tapering = first.wants_charge and 0.0 < acceptable_a(first) < first.offer.charge_a
         else:
             is_vetoed, is_tapering = first not in able, False
-        hinders = not is_tapering and self._is_at(bound, division)
+        hinders = not is_tapering and self._is_at(bound, on_bus, division)
         if hinders and not is_vetoed:
             others = [slot for slot in able if slot is not first]
             hinders = self._bound(others).current_a > _LEAVES_FOR * bound.current_a
@@ -228,7 +230,7 @@ class Switching:
             return self._exhausted.update(max(offers_a) > 0.0, dt_s) or is_urgent
         bound = self._bound(on_bus, division)
         is_weak = self._direction == DISCHARGE and max(offers_a) > _HANDS_OVER_FOR * bound.current_a
-        return self._exhausted.update(is_weak and self._is_at(bound, division), dt_s)
+        return self._exhausted.update(is_weak and self._is_at(bound, on_bus, division), dt_s)
 
 
 def _is_inrush_safe(slots: Sequence[Slot]) -> bool:
