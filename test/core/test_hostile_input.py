@@ -67,6 +67,10 @@ def spoil(signal, draw, rate):
 def assert_within_limits(component):
     """A gate stays inside the permits that it was given, and protection inside the cell file."""
     permits = [port.value for port in component.inputs if port.topic.endswith("/permit")]
+    carries_load = any(
+        port.topic == "charge/request" and port.value and port.value.load_a > 0.0
+        for port in component.inputs
+    )
     for port in component.outputs:
         if (signal := port.value) is None:
             continue
@@ -80,7 +84,10 @@ def assert_within_limits(component):
             currents_a = currents_a if isinstance(currents_a, tuple) else (currents_a,)
             for current_a, permit in zip(currents_a, permits, strict=False):
                 assert math.isfinite(current_a)
-                assert current_a == 0.0 or current_a == permit.clamp(current_a)
+                if carries_load and current_a > 0.0 and permit.charge_a > 0.0:
+                    assert current_a <= permit.charge_a or current_a <= permit.charger_a
+                else:
+                    assert current_a == 0.0 or current_a == permit.clamp(current_a)
         elif port.topic.endswith("/estimate"):
             assert 0.0 <= signal.soc <= 1.0 or math.isnan(signal.soc)
 
