@@ -1,6 +1,7 @@
 import importlib.util
 import os
 import platform
+import signal
 import sys
 
 import pytest
@@ -14,6 +15,9 @@ pytest_plugins = ["lacking"]
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already fill the cores
+# A shell ignores SIGINT in what it starts in the background, and the nodes would inherit that.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_ignore_collect(collection_path, config):

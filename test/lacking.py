@@ -12,7 +12,7 @@ import pytest
 
 FROM_PIP = (
     "can cantools chardet hypothesis lz4 matplotlib mcap mcap_ros2 openpyxl pandas pyarrow "
-    "pymavlink pyulog rosbags scipy tqdm zstandard"
+    "prometheus_client pymavlink pyulog rosbags scipy serial tqdm zstandard"
 )
 LACKING = set()
 if os.environ.get("CI") != "true":

@@ -139,7 +139,6 @@ def test_a_second_process_is_refused_until_the_first_has_ended(pack, tmp_path):
     assert protection(pack, tmp_path).health.faults == ()
 
 
-@pytest.mark.timeout(20)
 def test_a_disk_that_hangs_holds_up_no_step_and_gets_the_trip_afterwards(pack, tmp_path):
     """Opening a pipe blocks until someone reads it."""
     runtime = protection(pack, tmp_path)

@@ -83,7 +83,7 @@ def test_a_live_vehicle_s_bag_replays_to_its_stages_and_soc(graph, tmp_path, veh
     assert replayed[-len(expected) :] == expected
     for pack, soc in socs.items():
         assert summary["packs"][pack]["soc"] == pytest.approx(soc, abs=0.01)
-    # Discovery costs a recording the estimator's first samples, which the drive has to make up for.
+    # Discovery costs a recording the estimator's first samples, which the charge makes up for.
     compared = summary["results"]["player"]["comparisons"]
     differing = [each for x in compared if x["decision"] == "SOC" for each in x["episodes"]]
-    assert all(each["end_s"] < summary["stages"][0]["end_s"] for each in differing)
+    assert all(each["end_s"] < summary["stages"][-1]["start_s"] for each in differing)

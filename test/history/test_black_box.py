@@ -17,11 +17,14 @@ from ampgraph.engines.record import record
 from ampgraph.replaying.black_box import BlackBoxEngine
 from ampgraph.rig import load_rig
 from ampgraph.wiring import lockstep
+from battery_nodes.protection.node import Protection
+from battery_nodes.protection.settings import ProtectionSettings
 from battery_nodes.recorder import black_box
 from power_common import journal_file
 from power_common.cell import Pack
 from power_common.files import shipped
-from power_common.whole_state import Unpacker
+from power_common.signals.battery import Battery, Link
+from power_common.whole_state import Packer, Unpacker
 from recorded_robot import START_S, RecordedRobot, finish_writing
 
 SIMULATED = [name for name in shipped("rig") if any(x.simulated for x in load_rig(name).nodes)]
@@ -188,3 +191,21 @@ def test_a_state_of_another_release_is_refused_with_the_cure(tripped, tmp_path, 
     (tmp_path / journal_file.NAME).write_bytes(gzip.compress(json.dumps({"format": 2}).encode()))
     assert main(["replay", str(tmp_path), "--out", str(tmp_path / "out")]) == 2
     assert "upgrade" in capsys.readouterr().err
+
+
+def test_closed_contactors_stay_closed_in_a_restored_state(pack):
+    def step(node, time_s, link_v):
+        node.inputs[0].value = Battery(time_s, 14.8, 0.0, 25.0, (3.7,) * 4)
+        node.inputs[1].value = Link(time_s, link_v)
+        node.step(time_s)
+        return node.outputs[0].value.state
+
+    node, state = Protection(ProtectionSettings(pack=pack, contactors=True)), "open"
+    for tick in range(30):
+        state = step(node, tick / 10, 14.8 * (state in ("precharge", "closed")))
+    packer = Packer(node)
+    unpacker = Unpacker(packer.packed_settings)
+    again = Protection(unpacker.settings)
+    unpacker.restore(again, packer.state())
+    assert step(again, 3.0, 14.8) == "closed"
+    assert again.outputs[0].value.discharge_a == 30.0

@@ -74,14 +74,14 @@ class ContactorSequence:
         """Move toward closed or open, and report the fault that stops it, if any."""
         ratio = link_v / pack_v if pack_v > 0.0 else inf
         known = isfinite(ratio)
-        if self.phase is not OPEN and not (close and (known or self.phase is CLOSED)):
+        if self.phase != OPEN and not (close and (known or self.phase == CLOSED)):
             self._enter(OPEN)
             return None
-        if self.phase is CLOSED or not known:
+        if self.phase == CLOSED or not known:
             return None
         self._elapsed_s += dt_s
         if fault := self._fault(ratio, dt_s):
-            if self.phase is not OPEN:
+            if self.phase != OPEN:
                 self._enter(OPEN)
         elif close and self._is_over(ratio):
             self._enter(_ORDER[_ORDER.index(self.phase) + 1], ratio)
@@ -92,14 +92,14 @@ class ContactorSequence:
         self._elapsed_s += dt_s
         if not close or self.phase not in (OPEN, OVERLAP, CLOSED):
             self._enter(OPEN)
-        elif self.phase is OPEN:
+        elif self.phase == OPEN:
             self._enter(OVERLAP if isfinite(link_v) else OPEN)
         elif self._is_over(1.0):
             self._enter(CLOSED)
 
     def _fault(self, ratio: float, dt_s: float) -> Fault | None:
         s, phase = self._settings, self.phase
-        if phase is OPEN:
+        if phase == OPEN:
             self._is_live = ratio > s.discharged_ratio
             # Behind welded contactors, the link cannot fall.
             if not self._is_live or ratio < self._lowest_ratio - _FALLING:
@@ -109,13 +109,13 @@ class ContactorSequence:
             return faults.LINK_LIVE if stays else None
         self._lowest_ratio = min(self._lowest_ratio, ratio)
         if phase.state == "weld_check" and ratio > self._lowest_ratio + _WELD_RISE:
-            return faults.POSITIVE_WELDED if phase is CHECK_POSITIVE else faults.NEGATIVE_WELDED
-        late = phase is PRECHARGE and self._elapsed_s > s.precharge_timeout_s
+            return faults.POSITIVE_WELDED if phase == CHECK_POSITIVE else faults.NEGATIVE_WELDED
+        late = phase == PRECHARGE and self._elapsed_s > s.precharge_timeout_s
         return faults.PRECHARGE_TIMEOUT if late and ratio < s.precharged_ratio else None
 
     def _is_over(self, ratio: float) -> bool:
-        if self.phase is OPEN:
+        if self.phase == OPEN:
             return not self.link_is_live
-        if self.phase is PRECHARGE:
+        if self.phase == PRECHARGE:
             return ratio >= self._settings.precharged_ratio
         return self._elapsed_s >= self._settings.settle_s - 1e-6

@@ -124,7 +124,7 @@ class Protector:
         others = (report for report in (*waits, *found) if report.fault.id not in self.latched)
         self.health = self._monitor.advance(dt_s, [*self.latched.reports(), *others])
         self._permit = self._permit_in(phase, sample, now, mains, dt_s)
-        is_steady = phase is CLOSED and self._recloser.idle and self._monitor.steady
+        is_steady = phase == CLOSED and self._recloser.idle and self._monitor.steady
         is_steady &= not (self._pulse_spent.count or self._openings())
         self._steady_with = inputs if is_steady and sample and not self._over_ceiling else None
         return self._published(sample, estimate, now, mains, dt_s)
@@ -264,17 +264,17 @@ class Protector:
             is_shared = not (close and join and join.is_first and isnan(join.bus_v))
         phase = CLOSED if close else OPEN
         if sequence := self._sequence:
-            close &= not self._unmeasured or sequence.phase is CLOSED
+            close &= not self._unmeasured or sequence.phase == CLOSED
             if is_shared:
                 sequence.join(close, link_v, dt_s)
             elif fault := sequence.step(close, link_v, sample.voltage_v if sample else nan, dt_s):
                 self.latched.add(fault)
             phase = sequence.phase
-            if close and phase is OPEN and not isfinite(link_v):
+            if close and phase == OPEN and not isfinite(link_v):
                 waits.append(NO_DATA(topic=self._settings.pack.topic("link")))
             elif close and sequence.link_is_live:
                 waits.append(faults.LINK_CHARGED(link_v=link_v))
-        phase = _WAITING if is_ready and phase is OPEN else phase
+        phase = _WAITING if is_ready and phase == OPEN else phase
         return _TRIPPED if self.latched else phase, waits
 
     def _published(
@@ -299,9 +299,9 @@ class Protector:
         self, phase: Phase, sample: Battery | None, now: Extremes, mains: bool | None, dt_s: float
     ) -> Permit:
         limits, note, bleed = NO_CURRENT, "The contactors are closing", tuple[int, ...]()
-        if phase is _WAITING:
+        if phase == _WAITING:
             note = "The pack waits to join the bus"
-        elif sample and phase is CLOSED:
+        elif sample and phase == CLOSED:
             limits, note = self._operating_limits(now)
         if sample and phase in (CLOSED, _WAITING):
             bleed = self._bleed(sample, now, dt_s)
