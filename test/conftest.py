@@ -22,7 +22,7 @@ if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
 
 def pytest_ignore_collect(collection_path, config):
     """Spare each worker that runs timed tests the import of every other test."""
-    is_timed = config.option.markexpr.startswith(("timed", "deadline", "alone"))
+    is_timed = config.option.markexpr.startswith(("timed", "alone"))
     if is_timed and collection_path.match("test_*.py"):
         return "mark.timed" not in collection_path.read_text("utf-8") or None
     return None

@@ -7,6 +7,7 @@ import pytest
 from ampgraph.engines.record import simulate
 from ampgraph.report.sections import cea
 from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings
+from long_runs import quick_first
 from power_common.cell import load_cell, save_cell
 
 
@@ -46,7 +47,7 @@ def test_a_day_at_one_temperature_is_within_two_points(calibrated, ambient_c):
     assert rms_points(solar(calibrated, ambient_c=ambient_c, solar__swing_c=0)) < 2
 
 
-@pytest.mark.parametrize(("soc", "start_h"), [(0.3, 8), (0.7, 18), (1.0, 0)])
+@pytest.mark.parametrize(("soc", "start_h"), quick_first(1, [(0.3, 8), (0.7, 18), (1.0, 0)]))
 def test_the_second_day_is_within_two_points_whatever_the_start(calibrated, soc, start_h):
     run = solar(calibrated, truth__pack1__soc=soc, solar__start_h=start_h, solar__days=2)
     assert rms_points(run, from_s=86400) < 2

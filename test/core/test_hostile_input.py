@@ -9,6 +9,7 @@ import pytest
 from ampgraph.engines.direct import DirectEngine
 from ampgraph.rig import load_rig
 from ampgraph.wiring import lockstep
+from long_runs import quick_first
 from power_common.component import Source
 from power_common.pacing import LiveInputs
 from power_common.parallel import joint_pack
@@ -93,7 +94,7 @@ def assert_within_limits(component):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize(("seed", "rate"), [(1, 0.01), (2, 0.1), (3, 0.5)])
+@pytest.mark.parametrize(("seed", "rate"), quick_first(2, [(2, 0.1), (3, 0.5), (1, 0.01)]))
 @pytest.mark.parametrize(("rig", "name"), list(NODES))
 def test_no_node_crashes_or_commands_beyond_its_limits(rig, name, seed, rate):
     node = NODES[rig, name]

@@ -9,6 +9,7 @@ import pytest
 from ampgraph.cli import main
 from ampgraph.engines.record import record
 from ampgraph.wiring import lockstep
+from long_runs import quick_first
 from observer import wait_until
 from power_common.signals.battery import Estimate
 from processes import ended_cleanly
@@ -18,16 +19,16 @@ from rig_checks import RigCheck
 # run them whole.
 RIGS = {
     "toyota_dual_storage": "",
-    "converter_bench": "simulator.max_time_s=0.1",
     "honda_nimh": "simulator.max_time_s=5000",
+    "robot_pack_sim": "simulator.max_time_s=2200",
+    "converter_bench": "simulator.max_time_s=0.1",
     "cea_alkaline": "simulator.max_time_s=30000",
     "zte_lead_acid": "simulator.max_time_s=12000",
     "nec_lmo_bank": "simulator.max_time_s=15000",
-    "robot_pack_sim": "simulator.max_time_s=2200",
 }
 
 
-@pytest.mark.parametrize("rig", RIGS)
+@pytest.mark.parametrize("rig", quick_first(3, RIGS))
 def test_separate_processes_and_one_process_end_as_the_direct_engine_does(graph, rig):
     from ampgraph.engines.composed import ComposedEngine  # noqa: PLC0415 - it imports rclpy
 

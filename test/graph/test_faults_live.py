@@ -50,7 +50,6 @@ class Charge:
         return [status.message for status in self.statuses if status.level != b"\x00"]
 
 
-@pytest.mark.deadline
 def test_killing_any_node_stops_the_current_in_time_and_its_return_restores_it(graph):
     charge = Charge(graph)
     for name in NODES:
@@ -75,7 +74,6 @@ def test_killing_any_node_stops_the_current_in_time_and_its_return_restores_it(g
     charge.wait_for_current()
 
 
-@pytest.mark.deadline
 def test_faults_from_the_rig_file_stop_the_current_in_time_until_they_clear(graph):
     charge = Charge(
         graph,

@@ -81,7 +81,6 @@ def network():
 
 
 @pytest.mark.parametrize("rig", RIGS)
-@pytest.mark.deadline
 def test_a_charge_passes_no_limit_through_packet_loss_and_partitions(network, graph, rig):
     packs = load_rig(rig).packs
     graph.environment["PYTHONPATH"] = str(Path(__file__).parents[1])

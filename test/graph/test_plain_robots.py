@@ -94,7 +94,6 @@ class Robot:
     [(Float32, 2.0, 4.0), (Float64, 100.0, 1.0), (BatteryState, 0.2, 13.5)],
     ids=["Float32 at 2 Hz", "Float64 at 100 Hz", "BatteryState at 0.2 Hz"],
 )
-@pytest.mark.deadline
 def test_a_robot_boots_on_its_dock_charges_and_stops_when_it_falls_silent(
     graph, kind, hz, within_s
 ):
@@ -158,7 +157,6 @@ def test_what_a_driver_sends_while_the_nodes_start_does_not_pass_for_its_rate(gr
     assert periods_s()[:2] == pytest.approx([2.0, 2.0], rel=0.2)
 
 
-@pytest.mark.deadline
 def test_with_a_slow_driver_undocking_and_a_killed_node_stop_the_current_as_quickly(graph):
     robot = Robot(graph.observer)
     graph.launch("robot_pack")

@@ -5,6 +5,7 @@ import pytest
 
 from ampgraph.engines.record import simulate
 from ampgraph.report.sections.toyota import outcomes, section
+from long_runs import quick_first
 
 PARKED = {"simulator.car.drive": False}
 WHOLE = ["drive", "probe_before", "charge", "probe_after", "done"]
@@ -51,7 +52,8 @@ def test_the_demo_goes_through_the_whole_sequence_within_one_point(demo):
 
 
 @pytest.mark.parametrize(
-    ("cycle", "seed"), [("udds", 1), ("udds", 2), ("udds", 3), ("hwfet", 4), ("us06", 5)]
+    ("cycle", "seed"),
+    quick_first(3, [("udds", 1), ("hwfet", 4), ("us06", 5), ("udds", 2), ("udds", 3)]),
 )
 def test_from_20_points_wrong_each_probe_leaves_the_soc_within_one_point(data, cycle, seed):
     trace = str(data / "vehicle" / f"{cycle}.csv")
