@@ -28,9 +28,10 @@ def cold_dock(rig, current_a, ohm, seconds, resolution_v=0.001):
     return set(states)
 
 
-def test_a_heater_behind_the_shunt_runs(bench):
+@pytest.mark.parametrize("ohm", [0.0, -OHM], ids=["steady", "a load lowers the voltage"])
+def test_a_heater_behind_the_shunt_runs(bench, ohm):
     rig = bench(mains=True)
-    assert cold_dock(rig, 1.5, 0.0, 600) == {"closed"}
+    assert cold_dock(rig, 1.5, ohm, 600) == {"closed"}
     assert rig.node.health.faults == ("charge_undertemperature", "heater_current")
 
 

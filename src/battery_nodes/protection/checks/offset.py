@@ -55,7 +55,7 @@ class CurrentOffset:
             cell_ohm = circuit.resistances(float(circuit.soc_at(now.lowest_v)), now.coldest_c)[0]
             ohm = cell_ohm * pack.series / pack.parallel
             rise_v = voltage_v - (self._before_v - ohm * self._before_a)
-            is_unmoved = max(abs(rise_v), resolution_v) < _LEAST_RISE * ohm * current_a
+            is_unmoved = max(rise_v, resolution_v) < _LEAST_RISE * ohm * current_a
             is_small = current_a < LARGEST_HEATER_RATE * pack.capacity_ah
             self.heater_a = current_a if stopped and is_unmoved and is_small else 0.0
         self._flowed_s += dt_s
