@@ -16,7 +16,7 @@ from battery_nodes.recorder import database, rows
 from fleet import running
 from power_common.signals.battery import Battery, Permit
 
-WARM_UP_S, MEASURED_S, PERIOD_S = 30, 190, 0.1  # with a warm-up of 380 s, the black box is full
+WARM_UP_S, MEASURED_S, PERIOD_S = 380, 190, 0.1  # the warm-up fills the black box
 DAY_S = 86_400.0
 AMPGRAPH = [sys.executable, "-m", "ampgraph"]
 
