@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 PULSE_S = 10.0
 """For how long a pulse limit may be used."""
+PULSE_RECOVERY_S = 60.0
+"""How long a pulse that has been used up takes to come back."""
 
 
 class OperatingLimits(NamedTuple):

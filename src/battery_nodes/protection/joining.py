@@ -3,7 +3,7 @@
 from math import exp, inf, isfinite, isnan, nan
 
 from battery_nodes.protection.checks.window import Window
-from battery_nodes.protection.limits import Extremes
+from battery_nodes.protection.limits import ASSUMED_C, Extremes
 from battery_nodes.protection.settings import ProtectionSettings
 from power_common.faults import combiner as faults
 from power_common.faults.row import Report
@@ -77,7 +77,7 @@ class Joining:
         """Scale the cell file's by what steps of the current have shown."""
         self._window, pack, circuit = window, self._pack, self._pack.model.circuit
         rest_v = window.mean_v - (0.0 if isnan(window.drop_v) else window.drop_v)
-        celsius = 25.0 if isnan(window.temperature_c) else window.temperature_c
+        celsius = ASSUMED_C if isnan(window.temperature_c) else window.temperature_c
         ohm, *branches_ohm = circuit.resistances(float(circuit.soc_at(rest_v)), celsius)
         is_measured = _RATIOS[0] < window.ratio < _RATIOS[1]
         ratio, scale = window.ratio if is_measured else 1.0, pack.series / pack.parallel

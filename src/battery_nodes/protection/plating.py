@@ -11,12 +11,11 @@ from battery_nodes.protection.settings import ProtectionSettings
 from power_common.debounce import Debounce
 from power_common.faults import protection as faults
 from power_common.faults.row import Report
-from power_common.operating_limits import PULSE_S, UNLIMITED, OperatingLimits
+from power_common.operating_limits import PULSE_RECOVERY_S, PULSE_S, UNLIMITED, OperatingLimits
 from power_common.signals.battery import Estimate, Permit
 
 _REFRESH_S = 4.0
 _LEAST_HEALTH = 0.5
-_PULSE_RECOVERS_S = 60.0
 _OVER, _OVER_TYPICAL = 1.1, 1.5  # a typical map leaves most cells that much room
 _REASON = "Charge is held to the cell's charge map"
 
@@ -27,7 +26,7 @@ class PlatingLimit:
     def __init__(self, settings: ProtectionSettings) -> None:
         self._map, self._capacity_ah = settings.pack.model.charge_map, settings.pack.capacity_ah
         self._rest_a, self._rated_a = settings.rest_a, settings.pack.ratings.charge_a
-        self._pulse_spent = Debounce(PULSE_S, _PULSE_RECOVERS_S)
+        self._pulse_spent = Debounce(PULSE_S, PULSE_RECOVERY_S)
         self._read_at: tuple[float, ...] = ()
         self._age_s = 0.0
         self._mapped = self.limits = UNLIMITED

@@ -6,7 +6,7 @@ them opens nothing, and each has a floor that rests on the measurements alone.
 
 from math import inf, isfinite
 
-from battery_nodes.protection.limits import Extremes
+from battery_nodes.protection.limits import ASSUMED_C, Extremes
 from battery_nodes.protection.settings import ProtectionSettings
 from power_common.debounce import Debounce
 from power_common.operating_limits import OperatingLimits, tightest
@@ -63,7 +63,7 @@ class PredictedLimits:
         knee that does not last, so it also leaves the charge that the voltage shows some minutes.
         """
         pack, circuit = self._pack, self._pack.model.circuit
-        celsius = now.coldest_c if isfinite(now.coldest_c) else 25.0
+        celsius = now.coldest_c if isfinite(now.coldest_c) else ASSUMED_C
         ohms = circuit.resistances(float(circuit.soc_at(now.lowest_v)), celsius)
         drawn_a = -now.current_a if isfinite(now.current_a) else 0.0
         spare_a = (now.lowest_v - self._healthy_v) * pack.parallel / max(sum(ohms), 1e-9)

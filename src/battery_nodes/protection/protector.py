@@ -27,7 +27,14 @@ from power_common.faults import protection as faults
 from power_common.faults.common import NO_DATA
 from power_common.faults.monitor import HEALTHY, FaultMonitor
 from power_common.faults.row import Fault, Reaction, Report
-from power_common.operating_limits import NO_CHARGE, NO_CURRENT, PULSE_S, OperatingLimits, tightest
+from power_common.operating_limits import (
+    NO_CHARGE,
+    NO_CURRENT,
+    PULSE_RECOVERY_S,
+    PULSE_S,
+    OperatingLimits,
+    tightest,
+)
 from power_common.signals.battery import Battery, Estimate, Permit
 from power_common.signals.bms import BmsLimits
 from power_common.signals.parallel import JoinCommand, PackOffer
@@ -41,7 +48,6 @@ _ON_STATES, _JOINING_STATES = (
 )
 _RIDE_THROUGH_S = 2.0  # with no sample
 _OVER_CEILING = 1.008
-_PULSE_RECOVERS_S = 60.0
 # Stamps stand still when samples stop, or when a driver's clock does. The timers must not.
 _MISSING_STEP_S = 0.5
 _REPEATED_STEP_S = 0.01
@@ -65,7 +71,7 @@ class Protector:
         self._sequence = ContactorSequence(settings.sequence) if settings.contactors else None
         self._plating = PlatingLimit(settings)
         self._predicted = PredictedLimits(settings)
-        self._pulse_spent = Debounce(PULSE_S, _PULSE_RECOVERS_S)
+        self._pulse_spent = Debounce(PULSE_S, PULSE_RECOVERY_S)
         self._joining = Joining(settings)
         self.offer: PackOffer | None = None
         """For the combiner, where there is one."""

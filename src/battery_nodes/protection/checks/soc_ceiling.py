@@ -5,6 +5,7 @@ from math import isfinite, isnan
 import numpy as np
 
 from battery_nodes.protection.checks.window import Window
+from battery_nodes.protection.limits import ASSUMED_C
 from power_common.cell import Pack
 from power_common.circuit import Array
 from power_common.current import FLOW_RATE, REST_RATE
@@ -12,7 +13,6 @@ from power_common.current import FLOW_RATE, REST_RATE
 _ERROR_V = 0.01  # of the reading and of the file's curve, besides the file's own spread
 _COUNT_ERROR = 0.02
 _DROP_SLACK = 3.0  # times the file's resistances
-_ASSUMED_C = 25.0
 
 
 class SocCeiling:
@@ -44,7 +44,7 @@ class SocCeiling:
 
     def _curves_at(self, celsius: float) -> tuple[Array, Array]:
         """Give the lowest and the highest rest voltage that each SOC can have."""
-        degree = round(min(max(celsius, -40.0), 80.0) if isfinite(celsius) else _ASSUMED_C)
+        degree = round(min(max(celsius, -40.0), 80.0) if isfinite(celsius) else ASSUMED_C)
         if degree not in self._curves:
             ocv_v = self._circuit.ocv(self._knots, degree)
             self._curves[degree] = (

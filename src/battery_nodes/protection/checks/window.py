@@ -5,7 +5,7 @@ from math import inf, isnan, nan
 from statistics import median_low
 from typing import NamedTuple
 
-from battery_nodes.protection.limits import Extremes
+from battery_nodes.protection.limits import ASSUMED_C, Extremes
 from power_common.cell import Pack
 from power_common.current import FLOW_RATE
 from power_common.signals.battery import Battery
@@ -14,7 +14,6 @@ _WINDOW_S, _LONGEST_S = 4.0, 600.0
 _LEAST_STEP_V = 0.004  # by the cell file, for a change of current to show the resistance
 _STEPS = 7
 _STEEP_SOC = 0.15  # under which a discharge's resistance differs widely between cells
-_ASSUMED_C = 25.0
 _LEAST_RATIO = 0.4
 _STEADY = 0.1  # of the current
 _LEAST_JUMP_V = 0.02
@@ -117,7 +116,7 @@ class Windows:
         return abs(moved) * max(circuit.slope_v(end) for end in ends)
 
     def _ohms(self, soc: float, celsius: float) -> tuple[float, ...]:
-        return self._circuit.resistances(soc, _ASSUMED_C if isnan(celsius) else celsius)
+        return self._circuit.resistances(soc, ASSUMED_C if isnan(celsius) else celsius)
 
     def _close(self, sample: Battery, celsius: float) -> Window:
         pack, circuit, before = self._pack, self._circuit, self._before
