@@ -55,8 +55,9 @@ def test_the_page_s_estimator_runs_a_charge(graph, files, lockstep):
     requests = watch("charge/request", ChargeRequest)
     graph.start("own", [sys.executable, files[1], "--ros-args", "-p", f"lockstep:={lockstep}"])
     if lockstep:  # with a gap in the samples, which the estimator must answer too
-        gap = "{kind: silent, at_s: 100, for_s: 20}"
+        gap = "{kind: silent, at_s: 450, for_s: 20}"
         words = [f"--set=simulator.truth.pack1.faults.gap={gap}", "--set=simulator.max_time_s=600"]
+        words.append("--set=runtime.speed=100")  # so that the gap comes after discovery
         assert graph.serve(files[0], "--lockstep", *DOCKED, *words).wait(120) == 0
         assert any("no data" in request.reason for request in requests)
     else:
@@ -65,6 +66,7 @@ def test_the_page_s_estimator_runs_a_charge(graph, files, lockstep):
     wait_until(lambda: estimates and estimates[-1].time_s >= 600, "ten minutes of charge")
     last = estimates[-1]
     wait_until(lambda: truths[-1].time_s >= last.time_s, "the truth")
+    wait_until(lambda: requests and requests[-1].time_s >= 600, "the request")
     truth = next(each for each in truths if each.time_s >= last.time_s)
     assert next(x for x in requests if x.time_s >= 600).stage == "constant_current"
     assert truth.current_a == pytest.approx(0.5 * 11.6, rel=0.02)  # the rig charges at 0.5 C
