@@ -35,7 +35,7 @@ plating: $(VENV)/.dev $(VENV)/.plating
 mutants: $(VENV)/.dev $(VENV)/.mutants
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python benchmarks/mutants.py $(ARGS)
 
-# These two need Prometheus on the PATH: see docs/fleet.md.
+# These two need Prometheus on the PATH: see docs/how-to/fleet.md.
 fleet: $(VENV)/.installed
 	$(BIN)/python benchmarks/fleet.py
 

@@ -4,7 +4,7 @@
     python benchmarks/campaign.py faulty  [--first 0] [--cases 1000] [--only KIND]
     python benchmarks/campaign.py faulty SEED ...    # these cases, each with its nodes' faults
 
-Every run is judged by the simulator's truth. docs/campaign.md has the rules and the figures.
+Every run is judged by the simulator's truth. docs/results/campaign.md has the rules and figures.
 """
 
 import argparse

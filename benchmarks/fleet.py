@@ -51,7 +51,7 @@ def running(command: list[str], log: Path, **environment: str) -> Iterator[subpr
 def fleet(folder: Path, port: int, robots: dict[str, list[str]]) -> Iterator[list]:
     """Start robots with these settings, and Prometheus on a port. Give their processes."""
     if not (prometheus := shutil.which("prometheus")):
-        sys.exit("prometheus is not on the PATH; docs/fleet.md says how to install it")
+        sys.exit("prometheus is not on the PATH; docs/how-to/fleet.md says how to install it")
     with contextlib.ExitStack() as stack:
         ros = {"ROS_DOMAIN_ID": str(stack.enter_context(private_domain()))}
         ros["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"

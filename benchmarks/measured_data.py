@@ -10,7 +10,7 @@ DATA = Path(os.environ.get("AMPGRAPH_DATA") or _BESIDE_THE_CHECKOUT).expanduser(
 
 def absent(path: Path) -> str:
     """Say that measured data is missing, and what to do about it."""
-    return f"{path} is absent: set AMPGRAPH_DATA to the folder that docs/data.md describes"
+    return f"{path} is absent: set AMPGRAPH_DATA to the folder that docs/results/data.md describes"
 
 
 def require(path: Path) -> Path:

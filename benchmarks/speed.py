@@ -1,6 +1,6 @@
 """Measure ampgraph beside its peers, in one run: `make bench`, or name some rows to run only those.
 
-It prints the tables of docs/speed.md, and needs no measured data. Run it on a quiet machine.
+It prints the tables of docs/results/speed.md and needs no measured data. Run it on a quiet machine.
 """
 
 import sys

@@ -15,9 +15,9 @@ under the key `faults` on `/diagnostics`, and protection also in its permit. Rai
 are published on `events`, with the time and the readings.
 
 A fault is raised once it has lasted for its delay. A good sample counts that time down, and does
-not reset it. Words in *italics* stand for readings. [Protection](protection.md#limits) says when a
-limit derates, opens the contactors or latches, and [Extending](extending.md#add-a-fault) how to add
-a fault.
+not reset it. Words in *italics* stand for readings. [Protection](how-it-works/protection.md) says
+when a limit derates, opens the contactors or latches, and
+[Extending](how-to/extending.md#add-a-fault) how to add a fault.
 """
 _HEADER = ("ID", "Level", "What happened", "What is done", "What to do", "Delay", "Clears when")
 

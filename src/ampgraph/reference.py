@@ -38,8 +38,8 @@ Names are relative, and `PACK` stands for a pack's name. A `Battery` signal is a
 `sensor_msgs/BatteryState`. Every other signal is a `diagnostic_msgs/DiagnosticArray` with one
 status, whose keys are the signal's fields; a list `x` is `x[0]`, `x[1]` and so on. Services are
 `std_srvs/Trigger`. Every node also publishes on `/diagnostics` and
-[`events`](launch.md#diagnostics-and-events), and a simulator on `clock`.
-`charger_control.nav2` adds [two topics](hardware.md#nav2).
+[`events`](how-to/launch.md#diagnostics-and-events), and a simulator on `clock`.
+`charger_control.nav2` adds [two topics](how-to/hardware.md#nav2).
 
 A parameter has the same name in a rig file, after `--set NODE.` and in ROS. Those marked *live*
 can be changed while the node runs; the others are read-only.

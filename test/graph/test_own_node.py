@@ -13,7 +13,7 @@ from power_common.errors import InputError
 from power_common.signals.battery import Estimate, Truth
 from power_common.signals.charging import ChargeRequest
 
-PAGE = Path(__file__).parents[2] / "docs/own-node.md"
+PAGE = Path(__file__).parents[2] / "docs/how-to/own-node.md"
 DOCKED = ["--set=simulator.dock.work_s=0", "--set=simulator.dock.step_s=5"]
 
 

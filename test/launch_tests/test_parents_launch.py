@@ -133,7 +133,7 @@ def test_a_parent_s_own_arguments_are_not_taken_for_ours(graph):
 
 def test_the_manual_s_parent_gives_nav2_its_battery_status(graph):
     """An empty launch file stands where Nav2's would."""
-    manual = (Path(__file__).parents[2] / "docs/launch.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/how-to/launch.md").read_text("utf-8")
     files = {
         "robot.launch.py": re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1],
         "share/ament_index/resource_index/packages/nav2_bringup": "",

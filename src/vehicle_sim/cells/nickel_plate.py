@@ -1,7 +1,8 @@
 """The nickel positive plate, where charging competes with the evolution of oxygen.
 
 Currents are rates, in capacities an hour, so that one set of constants serves any size of cell.
-Potentials are against Ag/Ag2O. docs/nickel-cell.md gives the equations and the constants' origin.
+Potentials are against Ag/Ag2O. docs/how-it-works/nickel-cell.md gives the equations and the
+constants' origin.
 """
 
 from math import exp, log

@@ -1,7 +1,7 @@
 """The extended Kalman filter for a pack's mean cell. Currents are in units of 1C.
 
 `predict` and `update` are the textbook's two steps, each followed by the constraints on the SOC.
-docs/estimator.md has the equations.
+docs/how-it-works/estimator.md has the equations.
 """
 
 import copy

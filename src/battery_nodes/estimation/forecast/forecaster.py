@@ -1,4 +1,4 @@
-"""From the filter's state to energy, time and power. docs/forecast.md has the methods."""
+"""From the filter's state to energy, time and power: see docs/how-it-works/forecast.md."""
 
 from math import hypot, nan
 
