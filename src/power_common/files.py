@@ -1,6 +1,7 @@
 """Finding, reading and safely writing the small text files that users keep."""
 
 import codecs
+import json
 import os
 import re
 from pathlib import Path
@@ -20,11 +21,18 @@ _ENCODINGS = ("utf-8", "utf-16", "utf-32", "cp1252", "cp1251", "gb18030", "cp932
 """Unicode, and the code pages of the languages whose headings are known."""
 
 
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("ampgraph.cp1252", _as_cp1252)
+
+
 def detect_encoding(head: bytes) -> str:
-    """Name the encoding of a file from its first bytes.
+    """Name the encoding of a log from its first bytes.
 
     chardet is given only the lines that are not UTF-8. Rows of numbers would mislead it, and
-    rosdep cannot install it, so a file in UTF-8 must not need it.
+    rosdep cannot install it, so a log in UTF-8 must not need it.
     """
     lines = head.splitlines(keepends=True)  # the last may end inside a character
     sample = b"".join(x for x in lines if "\ufffd" in codecs.utf_8_decode(x, "replace")[0])
@@ -107,7 +115,11 @@ def _as_typed(text: str) -> str:
 
 
 def read_small_text(path: Path, kind: str, max_bytes: int) -> str:
-    """Read a whole file in any common encoding. `kind` says what it should be."""
+    """Read a whole file. `kind` says what it should be.
+
+    Format 1 of rig and cell files allows Unicode and Windows-1252. Nodes read them on a stock
+    ROS 2, so this takes only the standard library.
+    """
     try:
         with path.open("rb") as file:
             raw = file.read(max_bytes + 1)
@@ -115,8 +127,8 @@ def read_small_text(path: Path, kind: str, max_bytes: int) -> str:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     if len(raw) > max_bytes:
         raise InputError(f"{path}: over {max_bytes >> 20} MiB, so not {kind}; check the path")
-    with located(path):
-        return raw.decode(detect_encoding(raw), "replace").replace("\0", "").strip("\ufeff\x1a")
+    text = raw.decode(json.detect_encoding(raw), "ampgraph.cp1252")
+    return text.replace("\0", "").strip("\ufeff\x1a")
 
 
 def load_yaml(path: Path, kind: str, *, blanks: bool = False, repeats: bool = False) -> Any:

@@ -50,14 +50,13 @@ def test_a_broken_file_is_refused_with_the_cause(save, content, message):
 
 
 def test_a_comment_in_another_encoding_changes_no_value(save):
-    assert read_yaml(save(TEXT.encode() + b"# \xb0\n"), 1)["limits"] == DATA["limits"]
+    assert read_yaml(save(TEXT.encode() + b"# \xb0\n"), 1) == DATA
 
 
-def test_only_a_file_that_is_not_utf8_needs_chardet(save, monkeypatch):
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_stock_ros_reads_every_encoding_of_format_1(save, monkeypatch, encoding):
     monkeypatch.setitem(sys.modules, "chardet", None)
-    assert read_yaml(save(TEXT, "utf-8-sig"), 1) == DATA
-    with pytest.raises(InputError, match=r"log\.csv: .*not in UTF-8.*pip install"):
-        read_yaml(save(TEXT, "cp1252"), 1)
+    assert read_yaml(save(TEXT.encode(encoding)), 1) == DATA
 
 
 def test_a_cell_file_that_is_edited_is_read_anew(tmp_path):

@@ -16,7 +16,7 @@ from ampgraph.electrochemistry.formula import evaluate
 from ampgraph.electrochemistry.parameters import Curve, Layer, Material, Parameters
 from power_common.circuit import Array
 from power_common.errors import InputError
-from power_common.files import detect_encoding, read_small_text
+from power_common.files import read_small_text
 
 _MAX_BYTES = 32 << 20
 _HEAD_BYTES = 1 << 16
@@ -35,7 +35,7 @@ def is_bpx(path: Path) -> bool:
             head = file.read(_HEAD_BYTES)
     except OSError:
         return path.suffix.lower() == ".json"  # reading it gives the message
-    text = head.decode(detect_encoding(head), errors="ignore")
+    text = head.decode(json.detect_encoding(head), errors="ignore")
     keys = ('"BPX"', '"Parameterisation"', '"Validation"')
     return text.lstrip("\ufeff \t\r\n").startswith("{") and any(key in text for key in keys)
 
