@@ -12,7 +12,7 @@ import numpy as np
 from ampgraph.electrochemistry import plating
 from ampgraph.electrochemistry.bpx import read_bpx
 from power_common.cell import load_cell, save_cell
-from power_common.charge_map import ChargeMap
+from power_common.cell.charge_map import ChargeMap
 from power_common.circuit import Array
 from pybamm_cases import cell_named, write_bpx
 

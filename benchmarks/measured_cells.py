@@ -12,8 +12,9 @@ from ampgraph.fitting.records import Record, make_record
 from ampgraph.fitting.regression import fit_circuit
 from driver_nodes.logs import Log, read_log
 from measured_data import DATA, require
-from power_common.cell import Cell, CellLabel
-from power_common.limits import Chemistry, default_limits
+from power_common.cell import Cell
+from power_common.cell.cell_file import CellLabel
+from power_common.cell.limits import Chemistry, default_limits
 
 
 class Measured(NamedTuple):

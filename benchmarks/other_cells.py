@@ -18,9 +18,10 @@ from battery_nodes.estimation.estimator import EstimatorSettings
 from driver_nodes.logs import Log, LogOptions, read_log
 from driver_nodes.logs.log import charge_steps_ah
 from measured_data import DATA, require
-from power_common.cell import Cell, CellLabel, Pack, save_cell
+from power_common.cell import Cell, Pack, save_cell
+from power_common.cell.cell_file import CellLabel
+from power_common.cell.limits import default_limits
 from power_common.circuit import Array
-from power_common.limits import default_limits
 
 DISCHARGE_POSITIVE = LogOptions(discharge_positive=True)
 LEAD_ACID_FITTED_S = 4.9 * 86400.0

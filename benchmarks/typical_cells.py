@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from measured_cells import CELLS
-from power_common.cell import Cell, CellLabel, Spread, load_cell, save_cell, typical_charge_map
+from power_common.cell import Cell, load_cell, save_cell
+from power_common.cell.cell_file import CellLabel, Spread, typical_charge_map
+from power_common.cell.limits import default_limits
 from power_common.circuit import Array, Circuit
-from power_common.limits import default_limits
 
 FOLDER = Path(__file__).resolve().parents[1] / "config" / "cells"
 SOC = np.r_[0, 0.01, 0.025:0.16:0.025, 0.2:0.91:0.05, 0.925, 0.95, 0.975, 0.99, 1].round(3)

@@ -13,8 +13,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.signals import SignalHandlerOptions
 
 from ampgraph.output.wording import fixed
+from power_common.cell.parallel import BATTERY
 from power_common.component import Level
-from power_common.parallel import BATTERY
 from power_common.ros.live import COMMAND_QOS, SAMPLE_QOS
 from power_common.signals.battery import Estimate, Permit
 from power_common.signals.charging import ChargeRequest

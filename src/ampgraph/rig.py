@@ -7,11 +7,12 @@ from typing import Any
 
 from ampgraph.catalog import component_class
 from ampgraph.several_packs import refuse_unprotected, with_combiner
-from power_common.cell import ROS_NAME, Pack
+from power_common.cell import Pack
+from power_common.cell.pack import ROS_NAME
+from power_common.cell.parallel import BATTERY, joint_pack
 from power_common.component import Component, Source
 from power_common.errors import InputError, located, refuse_unknown
 from power_common.files import BLANK, locate, parse_yaml, read_yaml, user_path
-from power_common.parallel import BATTERY, joint_pack
 from power_common.runtime import RuntimeSettings, check_events
 from power_common.settings import (
     Settings,
@@ -24,7 +25,7 @@ from power_common.settings import (
     parse,
     setting,
 )
-from power_common.stored_state import ANCHOR
+from power_common.state.state_file import ANCHOR
 
 FORMAT = 1
 MAX_ENTRIES = 256

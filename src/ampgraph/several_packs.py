@@ -5,9 +5,9 @@ from typing import Any
 
 from ampgraph.catalog import component_class
 from power_common.cell import Pack
+from power_common.cell.parallel import BATTERY
 from power_common.component import Component, Source
 from power_common.errors import InputError
-from power_common.parallel import BATTERY
 from power_common.settings import field_types, merge
 from power_common.signals.battery import Battery, Permit
 

@@ -6,12 +6,12 @@ from typing import Any
 from power_common.clock import SteadyTime
 from power_common.component import Component, Health, Reply, Source
 from power_common.errors import InputError, unknown
-from power_common.journal import Journal, JournalReader, Place, mailbox_of
+from power_common.journal.entries import Journal, JournalReader, Place, mailbox_of
 from power_common.own_rates import OwnRates
-from power_common.pack_state import PackState
 from power_common.runtime_settings import Event, RuntimeSettings
-from power_common.storage import Storage, lock_state
-from power_common.stored_state import StateFile
+from power_common.state.pack_state import PackState
+from power_common.state.state_file import StateFile
+from power_common.state.storage import Storage, lock_state
 
 __all__ = ["Event", "Runtime", "RuntimeSettings", "check_events"]
 

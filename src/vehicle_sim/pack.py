@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from power_common.cell import Pack
-from power_common.chemistry import PROFILES
+from power_common.cell.chemistry import PROFILES
+from power_common.cell.limits import PACK_LIMITS
 from power_common.component import Component, Timing
-from power_common.limits import PACK_LIMITS
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Link, Permit, Plate, Truth
 from vehicle_sim.cells.base import CellCondition, Cells

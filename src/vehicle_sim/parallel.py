@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from power_common.cell.parallel import joint_pack
 from power_common.component import Component, Timing
-from power_common.parallel import joint_pack
 from power_common.signals.battery import Permit
 from vehicle_sim.pack import SimulatedPack
 

@@ -3,7 +3,7 @@ import pytest
 
 from ampgraph.cli import main
 from power_common.cell import load_cell
-from power_common.plate_tables import OxygenCurves
+from power_common.cell.plate_tables import OxygenCurves
 from vehicle_sim.cells.nickel_plate import CHEMISTRIES
 
 SLOPE_V_PER_C = {"discharge": 0.0005, "charge": -0.001}

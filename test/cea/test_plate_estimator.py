@@ -9,9 +9,9 @@ from ampgraph.rig import load_rig
 from battery_nodes.estimation.node import EstimationSettings, SocEstimation
 from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings
 from power_common.cell import Pack, load_cell, save_cell
+from power_common.cell.plate_tables import OxygenFit
 from power_common.component import Level
 from power_common.errors import InputError
-from power_common.plate_tables import OxygenFit
 from power_common.signals.battery import Battery, Plate
 
 NICD = Pack(cell="nicd_45ah")

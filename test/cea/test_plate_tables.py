@@ -3,8 +3,8 @@ import pytest
 from scipy.interpolate import PchipInterpolator
 
 from power_common.cell import load_cell
+from power_common.cell.plate_tables import OxygenCurves, OxygenFit, RateTable
 from power_common.errors import InputError
-from power_common.plate_tables import OxygenCurves, OxygenFit, RateTable
 from power_common.splines import monotone_spline
 
 TABLES = load_cell("nicd_45ah").plate

@@ -8,7 +8,7 @@ import pytest
 from battery_nodes.protection.checks.window import Window
 from battery_nodes.protection.limits import Extremes
 from battery_nodes.protection.protector import ProtectionSettings, Protector
-from power_common.limits import Tiers
+from power_common.cell.limits import Tiers
 from power_common.signals.battery import Battery, Permit
 from power_common.signals.bms import BmsLimits
 

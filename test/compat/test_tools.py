@@ -6,7 +6,8 @@ import pytest
 
 from ampgraph.engines.record import simulate
 from ampgraph.onboarding.rig_text import rig_text
-from power_common.cell import CellLabel, Pack
+from power_common.cell import Pack
+from power_common.cell.cell_file import CellLabel
 from power_common.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is deprecated:DeprecationWarning")

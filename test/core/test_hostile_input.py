@@ -10,9 +10,9 @@ from ampgraph.engines.direct import DirectEngine
 from ampgraph.rig import load_rig
 from ampgraph.wiring import lockstep
 from long_runs import quick_first
+from power_common.cell.parallel import joint_pack
 from power_common.component import Source
 from power_common.pacing import LiveInputs
-from power_common.parallel import joint_pack
 from power_common.runtime import Runtime
 
 RIGS = [

@@ -3,8 +3,8 @@
 import pytest
 
 from power_common.cell import Pack, load_cell, save_cell
+from power_common.cell.limits import Tiers
 from power_common.errors import InputError
-from power_common.limits import Tiers
 
 TYPICAL = {"cell": "li_ion", "cell_capacity_ah": 5.0, "series": 10, "parallel": 2}
 

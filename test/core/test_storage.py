@@ -11,12 +11,12 @@ import pytest
 from ampgraph.rig import load_rig
 from battery_nodes.protection.node import Protection, ProtectionSettings
 from charger_nodes.control.node import ChargerControl, ChargerControlSettings
-from power_common import storage
 from power_common.errors import InputError
-from power_common.kept_changes import KeptDeactivation
 from power_common.runtime import Runtime, RuntimeSettings
 from power_common.signals.battery import Battery
-from power_common.stored_state import StateFile
+from power_common.state import storage
+from power_common.state.kept_changes import KeptDeactivation
+from power_common.state.state_file import StateFile
 
 HOLDER = """
 import sys

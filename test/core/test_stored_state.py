@@ -14,13 +14,13 @@ from power_common.component import Level
 from power_common.errors import InputError
 from power_common.runtime import Runtime, RuntimeSettings
 from power_common.signals.battery import Battery
-from power_common.stored_state import StateFile
+from power_common.state.state_file import StateFile
 
 # Forks a saver for each line of input, so that a hundred kills need one interpreter start.
 SAVERS = """
 import os, signal, sys
 from pathlib import Path
-from power_common.stored_state import StateFile
+from power_common.state.state_file import StateFile
 signal.alarm(120)
 file = StateFile(Path(sys.argv[1]))
 for _ in sys.stdin:

@@ -15,7 +15,8 @@ from battery_nodes.estimation.filter.measurement import Measurement
 from battery_nodes.estimation.filter.past_load import PastLoad, likely_load
 from battery_nodes.estimation.model.cell_model import CellModel
 from battery_nodes.estimation.samples.averages import Reading
-from power_common.cell import Cell, Pack, Spread
+from power_common.cell import Cell, Pack
+from power_common.cell.cell_file import Spread
 from power_common.circuit import Circuit
 
 LIMITS = Pack(cell_capacity_ah=1.0).model.limits

@@ -15,10 +15,10 @@ from battery_nodes.estimation.model.cell_model import CellModel
 from battery_nodes.estimation.node import EstimationSettings, SocEstimation
 from battery_nodes.estimation.samples.averages import Load
 from power_common.cell import Cell, Pack
-from power_common.charge_map import ChargeMap
+from power_common.cell.charge_map import ChargeMap
+from power_common.cell.limits import default_limits
 from power_common.circuit import Circuit
 from power_common.errors import InputError
-from power_common.limits import default_limits
 from power_common.signals.battery import Battery
 
 # 1 V of OCV over the whole SOC, and 0.2 V at 1C: a taper has a time constant of 0.2 h.

@@ -15,9 +15,10 @@ from ampgraph.rig import load_rig
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from battery_nodes.estimation.model.cell_model import CellModel
 from battery_nodes.estimation.start.resistance import StepResistance
-from power_common.cell import Pack, Spread, load_cell
+from power_common.cell import Pack, load_cell
+from power_common.cell.cell_file import Spread
 from power_common.errors import InputError
-from power_common.stored_state import StateFile
+from power_common.state.state_file import StateFile
 
 STORED = Path(__file__).parents[1] / "formats" / "learned"
 

@@ -10,10 +10,11 @@ import yaml
 from ampgraph.cli import main
 from ampgraph.rig import load_rig
 from driver_nodes.logs import LogOptions, read_log
-from power_common import cell, stored_state
+from power_common.cell import cell_file, load_cell
 from power_common.component import HEALTHY
 from power_common.runtime import Runtime, RuntimeSettings
 from power_common.settings import as_data
+from power_common.state import state_file
 
 HERE = Path(__file__).parent
 VERSIONS = sorted(path.name for path in HERE.glob("[0-9]*"))
@@ -33,7 +34,7 @@ def assert_holds(whole, part):
 
 
 def test_there_is_a_sample_of_the_present_formats():
-    assert {str(cell.FORMAT), str(stored_state.FORMAT)} <= set(VERSIONS)
+    assert {str(cell_file.FORMAT), str(state_file.FORMAT)} <= set(VERSIONS)
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -41,7 +42,7 @@ def test_a_cell_file_opens_whole(version):
     path = HERE / version / "cell.yaml"
     written = yaml.safe_load(path.read_text())
     del written["format"]
-    assert_holds(as_data(cell.load_cell(str(path))), written)
+    assert_holds(as_data(load_cell(str(path))), written)
 
 
 @pytest.mark.parametrize("version", VERSIONS)

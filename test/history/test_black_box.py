@@ -20,11 +20,11 @@ from ampgraph.wiring import lockstep
 from battery_nodes.protection.node import Protection
 from battery_nodes.protection.settings import ProtectionSettings
 from battery_nodes.recorder import black_box
-from power_common import journal_file
 from power_common.cell import Pack
 from power_common.files import shipped
+from power_common.journal import journal_file
+from power_common.journal.whole_state import Packer, Unpacker
 from power_common.signals.battery import Battery, Link
-from power_common.whole_state import Packer, Unpacker
 from recorded_robot import START_S, RecordedRobot, finish_writing
 
 SIMULATED = [name for name in shipped("rig") if any(x.simulated for x in load_rig(name).nodes)]
@@ -143,7 +143,7 @@ def test_every_shipped_graph_is_repeated_to_the_last_digit(name, tmp_path, monke
     """A node that holds what `whole_state` cannot pack fails here."""
     rig = load_rig(name, {"runtime.state_dir": str(tmp_path)})
     monkeypatch.setattr(black_box, "MOST_ENTRIES", 90)  # so that it starts from a later checkpoint
-    monkeypatch.setattr("power_common.journal.CHECKPOINT_STEPS", 6)
+    monkeypatch.setattr("power_common.journal.entries.CHECKPOINT_STEPS", 6)
     engine = DirectEngine(lockstep(rig))
     for _ in zip(range(160), engine.ticks(), strict=False):
         pass
@@ -172,7 +172,7 @@ def test_a_pack_that_is_swapped_among_several_is_repeated_and_counted_apart(tmp_
     "data",
     [
         ["object", "subprocess:Popen", None, {}],
-        ["object", "power_common.stored_state:StateFile", None, {}],
+        ["object", "power_common.state.state_file:StateFile", None, {}],
         ["object", "power_common.debounce:Debounce", None, {"__class__": 1}],
         ["method", ["list", []], "__class__"],
         ["method", ["array", "float64", [1], [0.0]], "tofile"],

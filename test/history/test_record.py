@@ -20,7 +20,7 @@ from ampgraph.launch_plan import plan
 from ampgraph.rig import load_rig
 from battery_nodes.recorder import database
 from battery_nodes.recorder.node import Recorder, RecorderSettings
-from power_common.journal import NodeInfo, Step
+from power_common.journal.entries import NodeInfo, Step
 from power_common.runtime import Runtime, RuntimeSettings
 from power_common.signals.battery import Estimate
 from recorded_robot import START_S, RecordedRobot, finish_writing

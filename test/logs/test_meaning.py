@@ -5,8 +5,8 @@ import pytest
 
 from driver_nodes.logs.checks.plausibility import check_series
 from driver_nodes.logs.log import charge_steps_ah
+from power_common.cell.limits import default_limits
 from power_common.errors import InputError
-from power_common.limits import default_limits
 
 
 def table(header, *columns):

@@ -5,9 +5,9 @@ from math import inf, nan
 
 import pytest
 
+from power_common.cell.limits import Tiers, default_limits
 from power_common.component import Level
 from power_common.errors import InputError
-from power_common.limits import Tiers, default_limits
 
 
 def one_cell(cell_v, others_v):

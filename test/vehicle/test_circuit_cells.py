@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from power_common.cell import Cell, load_cell
+from power_common.cell.limits import default_limits
 from power_common.circuit import Circuit
-from power_common.limits import default_limits
 from vehicle_sim.cells.base import CellCondition
 from vehicle_sim.cells.circuit_cells import CircuitCells
 

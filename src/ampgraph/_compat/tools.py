@@ -9,11 +9,11 @@ from ampgraph.onboarding.recording import Received, Recording, join_topics
 from ampgraph.onboarding.waivers import Waiver
 from ampgraph.output.tables import write_rows
 from ampgraph.run import Run
-from power_common.cell import CellLabel
-from power_common.chemistry import PROFILES
+from power_common.cell.cell_file import CellLabel
+from power_common.cell.chemistry import PROFILES
+from power_common.cell.limits import Limits, default_limits
 from power_common.errors import InputError
 from power_common.files import locate
-from power_common.limits import Limits, default_limits
 
 PRIORS = {name: profile.prior for name, profile in PROFILES.items()}
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ampgraph.calibration.steps import Procedure, Step
+from power_common.cell.plate_tables import OxygenCurves, OxygenFit, PlateTables, RateTable
 from power_common.circuit import Array
 from power_common.errors import InputError
-from power_common.plate_tables import OxygenCurves, OxygenFit, PlateTables, RateTable
 
 T = TypeVar("T")
 

@@ -14,8 +14,8 @@ from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
 from ampgraph.output.wording import readable
 from ampgraph.output.writing import CELL
 from power_common.cell import Cell, save_cell
+from power_common.cell.plate_tables import PlateTables
 from power_common.errors import InputError, located
-from power_common.plate_tables import PlateTables
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from ampgraph.interface.estimating import PackEstimator
 from ampgraph.output.writing import CELL
 from power_common.cell import Cell, save_cell
 from power_common.errors import InputError
-from power_common.stored_state import StateFile
+from power_common.state.state_file import StateFile
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,7 +12,7 @@ from ampgraph.interface.fitting import Fit, fit_bpx, fit_cell
 from ampgraph.output.wording import readable
 from ampgraph.output.writing import CELL, Kind
 from ampgraph.rig import parse_changes
-from power_common.chemistry import PROFILES
+from power_common.cell.chemistry import PROFILES
 from power_common.errors import InputError
 from power_common.settings import nest
 

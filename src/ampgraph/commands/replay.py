@@ -19,8 +19,8 @@ from driver_nodes.run_player.bag import recorded_changes
 from driver_nodes.run_player.settings import RunPlayerSettings
 from driver_nodes.run_player.survey import Survey, survey_of
 from power_common.cell import Pack
+from power_common.cell.limits import PACK_LIMITS
 from power_common.errors import InputError, located
-from power_common.limits import PACK_LIMITS
 from power_common.tables.table import MAX_ROWS
 
 MAX_SAMPLES = MAX_ROWS

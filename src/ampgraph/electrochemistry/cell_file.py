@@ -13,9 +13,10 @@ from ampgraph.electrochemistry.parameters import Parameters
 from ampgraph.fitting.records import Record
 from ampgraph.fitting.regression import fit_circuit
 from ampgraph.output.wording import readable
-from power_common.cell import Cell, CellLabel
+from power_common.cell import Cell
+from power_common.cell.cell_file import CellLabel
+from power_common.cell.limits import Limits, default_limits
 from power_common.errors import InputError
-from power_common.limits import Limits, default_limits
 from power_common.settings import as_data, parse
 
 _TOP_RATE = 3.0  # of the nominal capacity

@@ -8,7 +8,7 @@ import numpy as np
 
 from ampgraph.electrochemistry.dfn import Dfn
 from ampgraph.electrochemistry.parameters import Parameters
-from power_common.charge_map import ChargeMap, Table
+from power_common.cell.charge_map import ChargeMap, Table
 from power_common.circuit import Array
 from power_common.operating_limits import PULSE_S
 

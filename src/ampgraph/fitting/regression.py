@@ -15,7 +15,7 @@ from scipy import linalg, optimize, sparse
 from ampgraph.fitting.records import ROOM_C, Record
 from ampgraph.fitting.residuals import error_table, hats, lag, share_of_evidence
 from ampgraph.fitting.smoothing import HYSTERESIS_STD_V, roughness
-from power_common.cell import CellLabel
+from power_common.cell.cell_file import CellLabel
 from power_common.circuit import Array, Circuit
 from power_common.current import REST_RATE
 

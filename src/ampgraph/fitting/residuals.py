@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ampgraph.fitting.records import Record
-from power_common.cell import CellLabel
+from power_common.cell.cell_file import CellLabel
 from power_common.circuit import Array, Circuit
 
 _LONGEST_STEP_S = 600.0

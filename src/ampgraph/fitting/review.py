@@ -8,7 +8,7 @@ import numpy as np
 
 from ampgraph.fitting.records import Record
 from ampgraph.fitting.regression import predict
-from power_common.cell import CellLabel
+from power_common.cell.cell_file import CellLabel
 from power_common.circuit import Circuit
 
 _POOR_FIT = 0.012  # of the voltage

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ampgraph.fitting.records import ROOM_C
-from power_common.chemistry import Prior
+from power_common.cell.chemistry import Prior
 from power_common.circuit import Array
 
 HYSTERESIS_STD_V = 0.02

@@ -10,10 +10,11 @@ import numpy as np
 
 from ampgraph.fitting.records import Conditions, Record, make_record
 from ampgraph.interface.columns import Columns, LogLike, as_log
-from power_common.cell import Cell, CellLabel, save_cell, typical_charge_map
+from power_common.cell import Cell, save_cell
+from power_common.cell.cell_file import CellLabel, typical_charge_map
+from power_common.cell.limits import default_limits
 from power_common.errors import InputError
 from power_common.libraries import needing
-from power_common.limits import default_limits
 from power_common.settings import as_data, parse
 
 PerLog = float | Sequence[float | None] | None

@@ -10,7 +10,7 @@ import numpy as np
 
 from ampgraph.onboarding.questions import Person, number
 from power_common.cell import TYPICAL_CELLS, Cell, Pack, load_cell
-from power_common.chemistry import PROFILES, ChemistryProfile
+from power_common.cell.chemistry import PROFILES, ChemistryProfile
 from power_common.errors import InputError
 
 TYPICAL = tuple(name for typical in TYPICAL_CELLS for name in PROFILES if name == typical != "lmo")

@@ -12,14 +12,14 @@ from ampgraph.rig import NodeSpec, Rig
 from driver_nodes.run_player.differences import DECISIONS, Comparison
 from driver_nodes.run_player.journal_bag import health_of
 from driver_nodes.run_player.settings import RECORDED
-from power_common import journal_file
 from power_common.cell import Pack
 from power_common.component import Component, Output, Source
 from power_common.errors import InputError
-from power_common.journal import Call, Checkpoint, Entry, Faults, NodeInfo, Step
+from power_common.journal import journal_file
+from power_common.journal.entries import Call, Checkpoint, Entry, Faults, NodeInfo, Step
+from power_common.journal.whole_state import Unpacker
 from power_common.runtime import Runtime, RuntimeSettings
 from power_common.settings import Settings
-from power_common.whole_state import Unpacker
 from power_common.wire import signal_kinds
 
 _KINDS = {place: kind for kind, place in NODES.items()}

@@ -13,7 +13,7 @@ from driver_nodes.logs import Log
 from power_common.cell import Pack
 from power_common.component import Source
 from power_common.errors import InputError
-from power_common.journal import JournalReader
+from power_common.journal.entries import JournalReader
 from power_common.settings import as_data
 
 _LAST_STAMP_S = 2.0**31 - 1.0

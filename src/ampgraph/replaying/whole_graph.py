@@ -16,7 +16,7 @@ from driver_nodes.run_player.settings import RunPlayerSettings
 from driver_nodes.run_player.survey import Survey, survey_of
 from power_common.component import Component, Input, Output, Source, Timing
 from power_common.errors import InputError, located, refuse_unknown
-from power_common.journal import JournalReader
+from power_common.journal.entries import JournalReader
 from power_common.plain import MAINS_TOPIC, SampleInput
 from power_common.runtime import RuntimeSettings
 from power_common.signals.battery import Battery

@@ -19,10 +19,10 @@ from battery_nodes.protection.reclose import Recloser
 from battery_nodes.protection.settings import ProtectionSettings
 from battery_nodes.protection.trips import TRIP_NAMES, Trips
 from power_common.cell import Pack
+from power_common.cell.limits import Tiers
 from power_common.faults import protection as faults
 from power_common.faults.monitor import FaultMonitor
 from power_common.faults.row import Fault, Level, Reaction, Report
-from power_common.limits import Tiers
 from power_common.signals.battery import Battery, Permit
 from power_common.signals.bms import BmsLimits
 

@@ -9,10 +9,10 @@ from battery_nodes.combiner.slot import Slot
 from battery_nodes.combiner.totals import counted, joint_estimate
 from battery_nodes.estimation.forecast.reserve import Reserve
 from battery_nodes.estimation.supply_state import SupplyState
+from power_common.cell.parallel import joint_pack
 from power_common.component import HEALTHY, Component, Health, Input
 from power_common.entry import run_node
 from power_common.faults.estimation import RESERVE_INVALID
-from power_common.parallel import joint_pack
 from power_common.signals.battery import Battery, Estimate, Permit
 from power_common.signals.charging import ChargeRequest
 from power_common.signals.parallel import JoinCommand, PackOffer

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from power_common.cell import Pack
-from power_common.parallel import parallel_problems
+from power_common.cell.parallel import parallel_problems
 from power_common.settings import Settings, setting
 
 

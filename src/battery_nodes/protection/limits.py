@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from battery_nodes.protection.sag import Sag
 from power_common.cell import Pack
+from power_common.cell.limits import STEEP_SOC, Tiers
 from power_common.debounce import Debounce
 from power_common.faults import protection as faults
 from power_common.faults.row import Fault, Report
-from power_common.limits import STEEP_SOC, Tiers
 
 CHARGE, DISCHARGE = 1.0, -1.0
 ASSUMED_C = 25.0

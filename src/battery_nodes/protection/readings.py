@@ -5,9 +5,9 @@ from math import inf, isfinite, isnan, nan
 from battery_nodes.protection.checks.cell_count import ByVoltage
 from battery_nodes.protection.limits import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
+from power_common.cell.limits import STEEP_SOC
 from power_common.faults import protection as faults
 from power_common.faults.row import Fault, Report
-from power_common.limits import STEEP_SOC
 from power_common.signals.battery import Battery, SupplyHealth
 
 UNKNOWN = Extremes(nan, nan, nan, nan, nan)

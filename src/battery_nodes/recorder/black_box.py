@@ -17,10 +17,10 @@ from typing import Any, cast
 
 from battery_nodes.recorder.background import in_background, in_words
 from battery_nodes.recorder.record import WARNING_S
-from power_common import journal_file
 from power_common.faults.recorder import BLACK_BOX_NOT_SAVED
 from power_common.faults.row import Report
-from power_common.journal import Checkpoint, Entry, NodeInfo, Step
+from power_common.journal import journal_file
+from power_common.journal.entries import Checkpoint, Entry, NodeInfo, Step
 
 FOLDER = "black_box"
 BEFORE_S, AFTER_S = 300.0, 5.0

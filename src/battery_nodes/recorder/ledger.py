@@ -13,7 +13,7 @@ from battery_nodes.recorder.counters import PackCounters, as_stored
 from battery_nodes.recorder.rows import START_UP_S, Event, Row
 from power_common.cell import Pack
 from power_common.faults.recorder import NODE_SILENT
-from power_common.journal import ActiveFault, NodeInfo, Step
+from power_common.journal.entries import ActiveFault, NodeInfo, Step
 from power_common.signals.battery import Permit
 from power_common.signals.charging import ChargeRequest
 

@@ -19,7 +19,15 @@ from power_common.faults.protection import PACK_ABSENT
 from power_common.faults.recorder import RECORDER_FAILED
 from power_common.faults.row import Report
 from power_common.files import user_path
-from power_common.journal import Faults, JournalReader, NodeInfo, Place, Queue, Step, new_queue
+from power_common.journal.entries import (
+    Faults,
+    JournalReader,
+    NodeInfo,
+    Place,
+    Queue,
+    Step,
+    new_queue,
+)
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery
 

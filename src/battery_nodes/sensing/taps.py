@@ -5,9 +5,9 @@ from statistics import median
 from typing import NamedTuple
 
 from power_common.cell import Pack
+from power_common.cell.limits import STEEP_SOC
 from power_common.faults import sensing as faults
 from power_common.faults.row import Report
-from power_common.limits import STEEP_SOC
 
 _APART_V = 0.2  # a cell this far from the others may be misread
 _MATCH = 0.25  # two errors that cancel to within this share have one cause

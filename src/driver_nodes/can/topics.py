@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from driver_nodes.can.database import Database, Field
 from driver_nodes.can.readings import Readings, first_stale
 from driver_nodes.can.settings import CanSettings, CarriedTopic
-from power_common.cell import ROS_NAME
+from power_common.cell.pack import ROS_NAME
 from power_common.errors import InputError, unknown
 from power_common.signals.bank import CLOSED, OPEN, PRECHARGE, BankCommand, BankState
 from power_common.signals.battery import Plate

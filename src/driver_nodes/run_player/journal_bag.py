@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 from driver_nodes.run_player.bag import BagWriter
-from power_common import journal_file
 from power_common.component import Health, Level
-from power_common.journal import Faults, Step
+from power_common.journal import journal_file
+from power_common.journal.entries import Faults, Step
 
 
 def write_bag(folder: Path) -> None:

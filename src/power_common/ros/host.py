@@ -14,7 +14,7 @@ from power_common import cdr
 from power_common.component import Health, Input, Reply, Source
 from power_common.errors import InputError, RunError
 from power_common.faults.common import NODE_INACTIVE
-from power_common.journal import JournalReader
+from power_common.journal.entries import JournalReader
 from power_common.ros.diagnostics import PERIOD_S, Diagnostics
 from power_common.ros.journals import JournalReceiver, JournalSender
 from power_common.ros.listeners import subscribe_listener

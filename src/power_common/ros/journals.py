@@ -6,7 +6,7 @@ from typing import Any
 from std_msgs.msg import String
 
 from power_common.faults.recorder import NODE_SILENT
-from power_common.journal import (
+from power_common.journal.entries import (
     ActiveFault,
     Checkpoint,
     Faults,

@@ -13,7 +13,7 @@ from power_common.cadence import QUICKEST_TIMEOUT_S
 from power_common.component import Health, Input, Level, Reply
 from power_common.faults.common import MESSAGE_REFUSED, NO_DATA
 from power_common.faults.row import Report
-from power_common.journal import JournalReader
+from power_common.journal.entries import JournalReader
 from power_common.pacing import LiveInputs
 from power_common.plain import SampleInput
 from power_common.ros.diagnostics import PERIOD_S

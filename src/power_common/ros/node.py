@@ -16,7 +16,6 @@ from rclpy.parameter import Parameter
 
 from power_common.component import Component, Source
 from power_common.errors import InputError
-from power_common.kept_changes import KeptDeactivation
 from power_common.ros import parameters
 from power_common.ros.host import Host
 from power_common.ros.internals import release_state_machine
@@ -24,6 +23,7 @@ from power_common.ros.live import LiveHost
 from power_common.ros.lockstep import LockstepHost, PacingHost
 from power_common.ros.loop import Loop
 from power_common.runtime import Runtime
+from power_common.state.kept_changes import KeptDeactivation
 
 _SETTLE_S = 0.3
 

@@ -15,7 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from power_common.component import Component
 from power_common.errors import InputError, RunError
-from power_common.journal import JournalReader
+from power_common.journal.entries import JournalReader
 from power_common.ros.host import Host
 from power_common.ros.loop import Loop
 from power_common.ros.node import leave_domain, new_executor, start_node

@@ -5,7 +5,7 @@ import numpy as np
 from ampgraph.output.wording import duration, fixed, listed
 from ampgraph.report.parts import COLOURS, Section, Table, new_figure, set_time_axis, when
 from ampgraph.run import Run
-from power_common.parallel import BATTERY
+from power_common.cell.parallel import BATTERY
 from power_common.signals.battery import Estimate
 
 _BANDS = {

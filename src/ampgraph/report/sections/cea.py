@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from ampgraph.report.parts import COLOURS, Section, Table, new_figure, time_axis
 from ampgraph.run import Run
 from power_common.cell import Pack
+from power_common.cell.plate_tables import PlateTables
 from power_common.circuit import Array
-from power_common.plate_tables import PlateTables
 
 _UNSCORED_S = 300.0
 

@@ -7,7 +7,7 @@ from battery_nodes.estimation.model.gassing import GASSING, LeadGassing, NoGassi
 from battery_nodes.estimation.monitors.full_charge import DETECTORS, FullDetector, TaperDetector
 from battery_nodes.estimation.monitors.knee import KneeMonitor
 from power_common.cell import Cell
-from power_common.chemistry import PROFILES
+from power_common.cell.chemistry import PROFILES
 
 
 class NoFloat:

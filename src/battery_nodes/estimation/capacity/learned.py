@@ -16,7 +16,8 @@ from battery_nodes.estimation.filter.layout import (
     WEAR,
 )
 from battery_nodes.estimation.filter.measurement import resistance_scales
-from power_common.cell import Cell, Spread
+from power_common.cell import Cell
+from power_common.cell.cell_file import Spread
 from power_common.circuit import Array
 
 _LEAST_RISE_V = 1e-4

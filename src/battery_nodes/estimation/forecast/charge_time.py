@@ -12,7 +12,7 @@ import numpy as np
 
 from battery_nodes.estimation.model.cell_model import CellModel, dot
 from battery_nodes.estimation.samples.averages import Load
-from power_common.charge_map import ChargeMap
+from power_common.cell.charge_map import ChargeMap
 from power_common.current import FLOW_RATE, REST_RATE
 
 _AVERAGING_S = 60.0

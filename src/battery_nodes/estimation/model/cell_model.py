@@ -12,7 +12,8 @@ import numpy as np
 
 from battery_nodes.estimation.model.gassing import GASSING, NoGassing
 from battery_nodes.estimation.model.hysteresis import Hysteresis
-from power_common.cell import Cell, Spread
+from power_common.cell import Cell
+from power_common.cell.cell_file import Spread
 from power_common.circuit import Array, PerCell, bracket
 
 UNSEEN_LOAD = 0.5

@@ -6,7 +6,7 @@ Currents are in units of 1C.
 from math import inf
 
 from battery_nodes.estimation.filter import tuning
-from power_common.chemistry import Family
+from power_common.cell.chemistry import Family
 from power_common.circuit import PerCell
 
 TRICKLE = 0.01  # a float current stays under this, and may well be over REST_RATE

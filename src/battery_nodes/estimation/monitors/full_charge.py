@@ -7,7 +7,7 @@ from battery_nodes.estimation.filter.bank import FilterBank
 from battery_nodes.estimation.filter.cell_spread import CellSpread
 from battery_nodes.estimation.samples.averages import Reading
 from power_common.cell import Cell
-from power_common.chemistry import Termination
+from power_common.cell.chemistry import Termination
 from power_common.debounce import Debounce
 
 _CHARGING = 0.004  # just under REST_RATE: a taper that has begun is followed to its very end

@@ -28,10 +28,10 @@ from battery_nodes.estimation.plate.filter import (
 )
 from battery_nodes.estimation.plate.window import Means, PlateWindow
 from power_common.cell import Pack
+from power_common.cell.plate_tables import OxygenCurves
 from power_common.circuit import Array
 from power_common.current import REST_RATE
 from power_common.errors import InputError
-from power_common.plate_tables import OxygenCurves
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Estimate
 

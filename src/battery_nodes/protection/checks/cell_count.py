@@ -4,11 +4,11 @@ from math import ceil, inf, isnan, nan
 
 from battery_nodes.protection.checks.window import Window
 from power_common.cell import Cell, Pack
+from power_common.cell.limits import STEEP_SOC
 from power_common.current import FLOW_RATE
 from power_common.debounce import Debounce
 from power_common.faults import protection as faults
 from power_common.faults.row import Report
-from power_common.limits import STEEP_SOC
 from power_common.operating_limits import OperatingLimits
 
 _MARGIN_V = 0.04  # for sensors, hysteresis and another maker's curve

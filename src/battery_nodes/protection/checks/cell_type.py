@@ -4,7 +4,7 @@ from math import nan
 
 from battery_nodes.protection.checks.window import Window
 from battery_nodes.protection.settings import ProtectionSettings
-from power_common.chemistry import PROFILES
+from power_common.cell.chemistry import PROFILES
 from power_common.current import FLOW_RATE
 from power_common.faults import protection as faults
 from power_common.faults.row import Report

@@ -3,9 +3,9 @@
 import numpy as np
 
 from driver_nodes.logs.log import Log, charge_steps_ah, median, spread
+from power_common.cell.limits import Limits
 from power_common.circuit import Array
 from power_common.errors import InputError
-from power_common.limits import Limits
 from power_common.tables.table import Mask, counted
 
 TEMPERATURE_RANGE_C = (-60.0, 120.0)

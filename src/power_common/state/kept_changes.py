@@ -6,7 +6,7 @@ from typing import Any
 
 from power_common.errors import InputError
 from power_common.settings import Settings, as_data, changed, leaves
-from power_common.stored_state import StateFile
+from power_common.state.state_file import StateFile
 
 _LONGEST_WAIT_S = 0.02  # enough for a save to fail, as on a full disk, and for the reply to say so
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from power_common.errors import InputError
-from power_common.journal import Checkpoint, Entry, NodeInfo, Step, read_batch, write_batch
+from power_common.journal.entries import Checkpoint, Entry, NodeInfo, Step, read_batch, write_batch
 
 NAME = "journal.jsonl.gz"
 FORMAT = 1

@@ -6,7 +6,7 @@ from math import ceil
 from typing import Any
 
 from power_common.cell import Pack
-from power_common.limits import PACK_LIMITS
+from power_common.cell.limits import PACK_LIMITS
 
 BATTERY = "battery"
 """The first part of the joint topics' names."""

@@ -14,7 +14,7 @@ from typing import Any
 
 from power_common.component import Component
 from power_common.errors import InputError
-from power_common.stored_state import StateFile
+from power_common.state.state_file import StateFile
 
 KEY = "of_pack"
 _AWAY_S = 3.0  # no pack gets to another slot and back in less

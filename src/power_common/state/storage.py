@@ -11,8 +11,8 @@ from power_common.component import HEALTHY, Component, Health
 from power_common.errors import InputError
 from power_common.faults.common import STATE_NOT_RESTORED, STATE_NOT_SAVED, TRIP_MAY_BE_LOST
 from power_common.faults.row import Report
-from power_common.pack_state import PackState
-from power_common.stored_state import StateFile
+from power_common.state.pack_state import PackState
+from power_common.state.state_file import StateFile
 
 RETRY_S = 1.0
 

@@ -15,7 +15,7 @@ from weakref import WeakValueDictionary
 
 from power_common.component import Component, Health, S, Source
 from power_common.faults.row import Reaction, Report
-from power_common.whole_state import Packer
+from power_common.journal.whole_state import Packer
 from power_common.wire import signal_kinds
 
 CHECKPOINT_S, CHECKPOINT_STEPS = 60.0, 100

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from power_common.chemistry import PROFILES
-from power_common.chemistry import Chemistry as Chemistry
+from power_common.cell.chemistry import PROFILES
+from power_common.cell.chemistry import Chemistry as Chemistry
 from power_common.settings import REQUIRED, Settings, as_data, as_number, parse, setting
 
 STEEP_SOC = 0.25

@@ -1,0 +1,1 @@
+"""What a node stores so that it survives a restart."""
