@@ -24,7 +24,7 @@ from power_common.cell import Cell, load_cell
 from power_common.circuit import Array, Circuit
 from vehicle_sim.cells.base import CellCondition
 from vehicle_sim.cells.lead_acid import Constants, LeadAcidCells
-from vehicle_sim.pack import solve_rising
+from vehicle_sim.numerics import solve_rising
 
 LOG = DATA / "lead_acid" / "12v_17ah_ten_days.csv"
 SERIES = 6

@@ -18,7 +18,8 @@ from power_common.cell import Pack, load_cell
 from power_common.signals.battery import Battery
 from vehicle_sim.cells.base import CellCondition, Cells
 from vehicle_sim.cells.circuit_cells import CircuitCells
-from vehicle_sim.pack import MODELS, solve_rising
+from vehicle_sim.numerics import solve_rising
+from vehicle_sim.pack import MODELS
 
 PAIRS = (
     ("panasonic_18650pf", "li_ion"),

@@ -23,7 +23,7 @@ from ampgraph.rig import load_rig
 from charger_nodes.zte.settings import StagedSettings
 from charger_nodes.zte.staged import Sample, StagedCharge
 from vehicle_sim.cells.lead_acid import LeadAcidCells
-from vehicle_sim.pack import solve_rising
+from vehicle_sim.numerics import solve_rising
 
 START_SOC = 0.3
 FULL_SOC = 0.99

@@ -1,7 +1,6 @@
 """A simulated pack: its cells, sensors and contactors, and the topics that they use."""
 
 import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,7 @@ from power_common.cell.limits import PACK_LIMITS
 from power_common.component import Component, Timing
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery, Link, Permit, Plate, Truth
-from vehicle_sim.cells.base import CellCondition, Cells
+from vehicle_sim.cells.base import CellCondition, Cells, highest, lowest
 from vehicle_sim.cells.circuit_cells import CircuitCells
 from vehicle_sim.cells.lead_acid import LeadAcidCells
 from vehicle_sim.cells.nickel import NickelCells
@@ -21,6 +20,7 @@ from vehicle_sim.charger_flaws import ChargerFlaws, ChargerSettings
 from vehicle_sim.contactors import LinkCircuit, LinkSettings
 from vehicle_sim.driver import Driver, DriverSettings
 from vehicle_sim.faults import Fault
+from vehicle_sim.numerics import solve_rising
 from vehicle_sim.sensors import Sensors, SensorSettings
 
 _FAMILIES: dict[str, type[Cells]] = {"nickel": NickelCells, "lead_acid": LeadAcidCells}
@@ -98,7 +98,7 @@ class SimulatedPack:
     @property
     def voltage_v(self) -> float:
         """The terminal voltage."""
-        return float(sum(self.cells.voltage_v.tolist()))
+        return self.cells.string_v
 
     @property
     def soc(self) -> float:
@@ -123,7 +123,7 @@ class SimulatedPack:
     @property
     def connected(self) -> bool:
         """Whether current can flow: the pack is in place, and protection has closed it."""
-        permit = self._permit.value or _NO_PERMIT
+        permit = self.permit
         if self.condition.wired:
             return "removed" not in self.faults
         if not self.faults:
@@ -153,15 +153,17 @@ class SimulatedPack:
         self._heater_a = 0.0
         if self.faults:
             current_a, ambient_c = self._apply_faults(current_a, dt_s, ambient_c)
-        connected, permit = self.connected, self._permit.value or _NO_PERMIT
+        connected, permit = self.connected, self.permit
         self.current_a = current_a if connected else 0.0
         if permit.bleed_cells:
             self._bleed(permit.bleed_cells, self.condition.bleed_rate, dt_s)
         self.cells.step(self.current_a / self._strings, dt_s, ambient_c)
         voltage_v = self.voltage_v
         self.energy_in_j += self.current_a * voltage_v * dt_s
-        self.charged_ah += max(self.current_a, 0.0) * dt_s / 3600.0
-        self.drawn_ah += max(-self.current_a, 0.0) * dt_s / 3600.0
+        if self.current_a > 0.0:
+            self.charged_ah += self.current_a * dt_s / 3600.0
+        else:
+            self.drawn_ah -= self.current_a * dt_s / 3600.0
         if self._link:
             precharge = permit.precharge_closed and self._has_return_path()
             short = "shorted" in self.faults
@@ -175,10 +177,10 @@ class SimulatedPack:
             if kind in ("leaking_cell", "soft_short") and self.cells.soc[cell] > 0.0:
                 self._bleed((cell,), fault.amount, dt_s)
             elif kind == "heating":
-                self.cells.temperature_c = self.cells.temperature_c + fault.amount * dt_s / 60.0
+                self.cells.warm(fault.amount * dt_s / 60.0)
             elif kind == "heater" and self._is_heated(current_a):
                 self._heater_a = fault.amount * self.pack.capacity_ah
-                self.cells.temperature_c = self.cells.temperature_c + _HEATER_C_PER_S * dt_s
+                self.cells.warm(_HEATER_C_PER_S * dt_s)
                 ambient_c = float(self.cells.temperature_c.mean())
         if "runaway_charger" in faults:
             current_a = ratings.charge_a
@@ -190,7 +192,7 @@ class SimulatedPack:
 
     def _is_heated(self, current_a: float) -> bool:
         """A heater is for the dock: it is off while the pack drives a load."""
-        is_cold = bool(self.cells.temperature_c.min() < _HEATER_UNDER_C)
+        is_cold = lowest(self.cells.temperature_c) < _HEATER_UNDER_C
         return is_cold and self.connected and current_a > -_PARKED_RATE * self.pack.capacity_ah
 
     def _change_faults(self, active: dict[str, Fault]) -> None:
@@ -232,41 +234,21 @@ class SimulatedPack:
         serial = self.condition.serial or self.pack.name
         if "swapped" in self.faults:
             serial += "-swapped"
-        cells, voltages_v = self.cells, self.cells.voltage_v.tolist()
-        soc, bled = self.soc, self.permit.bleed_cells
+        cells, soc, bled = self.cells, self.soc, self.permit.bleed_cells
         shunt_a = self.current_a + self._heater_a
         sample = self._sensors.read(time_s, cells, shunt_a, serial, self.faults)
         self._raw.value = sample and self._driver.publish(sample, soc, bled, self.active_faults)
         self._truth.value = Truth(
             time_s,
             soc,
-            sum(voltages_v),
+            cells.string_v,
             self.current_a,
-            max(cells.temperature_c.tolist()),
-            min(voltages_v),
-            max(voltages_v),
-            min(cells.capacity_ah.tolist()) * self._strings,
+            highest(cells.temperature_c),
+            lowest(cells.voltage_v),
+            highest(cells.voltage_v),
+            lowest(cells.capacity_ah) * self._strings,
         )
         if self._plate and "silent" not in self.faults:
             self._plate.value = Plate(time_s, self._sensors.read_plate(cells, time_s))
         if self._link and "silent" not in self.faults:
             self._link.value = Link(time_s, self._sensors.read_link(self.link.voltage_v))
-
-
-def solve_rising(error: Callable[[float], float], low: float, high: float) -> float:
-    """Find where a rising function is zero, or else the nearer end (the Illinois method)."""
-    if (at_high := error(high)) <= 0.0:
-        return high
-    if (at_low := error(low)) >= 0.0:
-        return low
-    tolerance = 1e-7 * (at_high - at_low)
-    for _ in range(50):
-        guess = (low * at_high - high * at_low) / (at_high - at_low)
-        if abs(at_guess := error(guess)) <= tolerance:
-            break
-        if at_guess * at_high < 0.0:
-            low, at_low = high, at_high
-        else:
-            at_low /= 2.0
-        high, at_high = guess, at_guess
-    return guess

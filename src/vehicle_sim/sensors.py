@@ -9,7 +9,7 @@ import numpy as np
 from power_common.cell import Pack
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery
-from vehicle_sim.cells.base import Cells
+from vehicle_sim.cells.base import Cells, highest
 from vehicle_sim.faults import Fault
 
 __all__ = ["UNPLUGGED_C", "Fault", "SensorSettings", "Sensors"]
@@ -81,12 +81,12 @@ class Sensors:
     def _measure(self, time_s: float, cells: Cells, current_a: float, serial: str) -> Battery:
         errors, series, capacity_ah = self._settings, self._pack.series, self._pack.capacity_ah
         on_voltage, on_current, on_temperature = self._random.standard_normal(3).tolist()
-        voltage_v = sum(cells.voltage_v.tolist()) + series * errors.voltage_offset_v
+        voltage_v = cells.string_v + series * errors.voltage_offset_v
         voltage_v *= errors.pack_voltage_gain
         voltage_v += on_voltage * errors.voltage_noise_v * series**0.5
         error_rate = errors.current_offset_rate + on_current * errors.current_noise_rate
         read_a = current_a * errors.current_gain + error_rate * capacity_ah
-        read_c = max(cells.temperature_c.tolist()) + on_temperature * errors.temperature_noise_c
+        read_c = highest(cells.temperature_c) + on_temperature * errors.temperature_noise_c
         taps_v: tuple[float, ...] = ()
         if errors.cell_taps and series > 1:
             noise_v = self._random.normal(errors.voltage_offset_v, errors.voltage_noise_v, series)

@@ -8,7 +8,8 @@ from power_common.cell import Pack
 from power_common.signals.battery import Battery
 from vehicle_sim.cells.base import CellCondition
 from vehicle_sim.cells.circuit_cells import CircuitCells
-from vehicle_sim.pack import MODELS, solve_rising
+from vehicle_sim.numerics import solve_rising
+from vehicle_sim.pack import MODELS
 
 
 class Bench:

@@ -9,7 +9,7 @@ import lead_acid_model
 from power_common.cell import load_cell
 from vehicle_sim.cells.base import CellCondition
 from vehicle_sim.cells.lead_acid import Constants, LeadAcidCells
-from vehicle_sim.pack import solve_rising
+from vehicle_sim.numerics import solve_rising
 
 CELL = load_cell("lead_acid_500ah")
 

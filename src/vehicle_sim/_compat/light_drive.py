@@ -1,7 +1,8 @@
 """A light vehicle's drive on its own. `vehicle_sim.vehicle.vehicle.Vehicle` supersedes it."""
 
 from power_common.signals.motor import Motor
-from vehicle_sim.pack import SimulatedPack, solve_rising
+from vehicle_sim.numerics import solve_rising
+from vehicle_sim.pack import SimulatedPack
 from vehicle_sim.vehicle.machines import stage_loss_w
 from vehicle_sim.worlds.light_vehicle import _EMPTY_RATIO, DriveSettings
 

@@ -35,6 +35,16 @@ class CellCondition(Settings):
     memory_cycles: float = setting(0.0, "Nickel: cycles since it was last full or empty", 0.0, 1e4)
 
 
+def lowest(values: Array) -> float:
+    """Give the least value of any cell. At these sizes `min` takes several times as long."""
+    return values.item(values.argmin())
+
+
+def highest(values: Array) -> float:
+    """Give the greatest value of any cell."""
+    return values.item(values.argmax())
+
+
 class Cells(ABC):
     """A series string. Currents are those of one cell, and arrays have an entry a cell."""
 
@@ -75,6 +85,11 @@ class Cells(ABC):
         """Give a cell's heat capacity and cooling time: the condition's, or else these."""
         per_ah = self.condition.heat_capacity_j_per_k_ah or heat_capacity_j_per_k_ah
         return per_ah * self.cell.capacity_ah, self.condition.cooling_time_s or cooling_s
+
+    @property
+    def string_v(self) -> float:
+        """The voltage of all the cells together."""
+        return float(sum(self.voltage_v.tolist()))
 
     @abstractmethod
     def voltage_after(self, current_a: float, dt_s: float) -> float:

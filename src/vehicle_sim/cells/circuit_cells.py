@@ -5,15 +5,15 @@ real ones have and the file lacks: a rest voltage that strays from the table and
 temperature, rounded hysteresis, slower lags, easier charging, and a warm middle of the string.
 """
 
-from math import exp, pi, sin
-from operator import mul
-from typing import Any
+from math import asinh, exp, pi, sin
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from power_common.cell import Cell
-from power_common.circuit import Array, PerCell, bracket
+from power_common.circuit import Array, PerCell
 from vehicle_sim.cells.base import MOST_WEAR, WORN_CAPACITY, Cells
+from vehicle_sim.numerics import interpolate
 
 # J/K for each Ah, and seconds to cool. Lithium has about 1 J/(g K), and 16 g for each Ah.
 _THERMAL, _CAPACITOR_THERMAL = (16.0, 600.0), (400.0, 1800.0)
@@ -34,6 +34,34 @@ _BEYOND = np.array([0.002, 0.005, 0.01, 0.02, 0.04, 0.07, 0.1, 10.0])
 _STALE_SOC, _STALE_K = 0.001, 0.05  # movement after which the tables are read again
 
 
+class _Branch:
+    """A polarisation branch, whose current follows the cell's with a lag; see `Circuit`."""
+
+    def __init__(self, time_constant_s: float, knee_a: float) -> None:
+        self._time_constant_s, self._knee_a = time_constant_s, knee_a
+        self.resistance_ohm = self.current_a = self.predicted_a = 0.0
+
+    def predict_v(self, current_a: float, dt_s: float) -> float:
+        """Give the drop after the cell has carried a current for a time, and set `predicted_a`."""
+        settled_a = self._knee_a * asinh(current_a / self._knee_a) if self._knee_a else current_a
+        lag = exp(-dt_s / self._time_constant_s)
+        self.predicted_a = settled_a + (self.current_a - settled_a) * lag
+        return self.resistance_ohm * self.predicted_a
+
+
+class _Prediction(NamedTuple):
+    """The end of a step. A cell's voltage is `rest_v`, `shift_v` and its own scale of `drop_v`."""
+
+    current_a: float
+    dt_s: float
+    soc: PerCell
+    rest_v: PerCell
+    shift_v: float
+    drop_v: float
+    hysteresis: float
+    string_v: float
+
+
 class CircuitCells(Cells):
     """An equivalent circuit and a thermal mass for each cell.
 
@@ -48,31 +76,34 @@ class CircuitCells(Cells):
         self._new = self.capacity_ah, self.resistance_scale
         self.wear = self.condition.wear
         self._circuit = cell.circuit
-        self._curve = _rest_curve(cell, random)
-        self._knots, self._knots_v = (axis.tolist() for axis in self._curve)
+        self._curve_soc, self._curve_v = _rest_curve(cell, random)
+        self._knots, self._knots_v = self._curve_soc.tolist(), self._curve_v.tolist()
         thermal = _CAPACITOR_THERMAL if cell.profile.family == "capacitor" else _THERMAL
         self._heat_j_per_k, cooling_s = self._thermal(*thermal)
         inward = np.sin(np.linspace(0.0, pi, count))
         self._cooling_s = cooling_s * (1.0 + _MIDDLE_COOLING * (inward - inward.mean()))
         self._cooled_for_s = 0.0
         self._cooled: PerCell = 0.0
-        self._lagged_a = [0.0] * len(cell.circuit.time_constants_s)
+        lags_s = cell.circuit.time_constants_s
+        self._branches = list(map(_Branch, lags_s, cell.circuit.knees_a or [0.0] * len(lags_s)))
+        self._ones = np.ones(count)
+        self._predicted: _Prediction | None = None
         self._hysteresis = 0.0
-        self._cached_for: tuple[float, float] | None = None
-        self._cached: tuple[PerCell, PerCell, float, list[float], float]
         self._read_tables()
-        self.voltage_v = self._array(self._after(0.0, 0.0)[1])
-        self._cached_for = None
+        self._take(self._predict(0.0, 0.0))
+
+    @property
+    def string_v(self) -> float:
+        """The voltage of all the cells together."""
+        return self._string_v
 
     def voltage_after(self, current_a: float, dt_s: float) -> float:
         """Predict the string's voltage after a step."""
-        voltage_v = self._after(current_a, dt_s)[1]
-        return float(voltage_v if self._single else np.add.reduce(voltage_v))
+        return self._predict(current_a, dt_s).string_v
 
     def step(self, current_a: float, dt_s: float, ambient_c: float) -> None:
         """Carry a constant current for a time."""
-        soc, voltage_v, drop_v, self._lagged_a, self._hysteresis = self._after(current_a, dt_s)
-        self._cached_for = None
+        self._take(end := self._predict(current_a, dt_s))
         if life := self.condition.cycle_life:
             cycles = abs(current_a) * dt_s / 3600.0 / (2.0 * self.cell.capacity_ah)
             pace = 2.0 ** (max(self._read_at_c - _REFERENCE_C, 0.0) / _WEAR_DOUBLING_K)
@@ -81,9 +112,8 @@ class CircuitCells(Cells):
             self._cooled_for_s = dt_s
             self._cooled = self._each(-np.expm1(-dt_s / self._cooling_s))
         temperature_c = self._each(self.temperature_c)
-        settled_c = ambient_c + current_a * drop_v * self._rise_k_per_w
+        settled_c = ambient_c + current_a * end.drop_v * self._rise_k_per_w
         self.temperature_c = self._array(temperature_c + (settled_c - temperature_c) * self._cooled)
-        self.soc, self.voltage_v = self._array(soc), self._array(voltage_v)
         if (
             abs(self.soc.item(0) - self._read_at_soc) > _STALE_SOC
             or abs(self.temperature_c.item(0) - self._read_at_c) > _STALE_K
@@ -93,7 +123,7 @@ class CircuitCells(Cells):
     def bleed(self, cells: tuple[int, ...], charge_ah: float) -> None:
         """Take charge out of some cells."""
         super().bleed(cells, charge_ah)
-        self._cached_for = None
+        self._predicted = None
 
     @property
     def heat_j_per_k(self) -> float:
@@ -112,8 +142,8 @@ class CircuitCells(Cells):
         array: Array = np.array((values,)) if self._single else values
         return array
 
-    def _mean(self, values: PerCell) -> float:
-        return float(values if self._single else np.add.reduce(values) / len(values))
+    def _sum(self, values: PerCell) -> float:
+        return float(values if self._single else self._ones.dot(values))
 
     def _read_tables(self) -> None:
         """Work out all that changes only slowly."""
@@ -121,10 +151,13 @@ class CircuitCells(Cells):
             new_ah, new_scale = self._new
             self.capacity_ah = new_ah * (1.0 - WORN_CAPACITY * self.wear)
             self.resistance_scale = new_scale * (1.0 + _WORN_RESISTANCE * self.wear)
-        circuit, temperature_c = self._circuit, self._each(self.temperature_c)
-        soc, mean_c = self._mean(self._each(self.soc)), self._mean(temperature_c)
+        circuit, count, temperature_c = self._circuit, self._count, self._each(self.temperature_c)
+        soc, mean_c = self._sum(self._each(self.soc)) / count, self._sum(temperature_c) / count
         self._read_at_soc, self._read_at_c = self.soc.item(0), self.temperature_c.item(0)
-        self._series_ohm, *self._branches_ohm = circuit.resistances(soc, mean_c, self._lagged_a)
+        lagged_a = [branch.current_a for branch in self._branches]
+        self._series_ohm, *branches_ohm = circuit.resistances(soc, mean_c, lagged_a)
+        for branch, resistance_ohm in zip(self._branches, branches_ohm, strict=True):
+            branch.resistance_ohm = resistance_ohm
         self._gap_v = float(circuit.hysteresis(soc))
         self._thermal_v = _ENTROPY_V_PER_K * (mean_c - _REFERENCE_C)
         if circuit.ocv_shift_v:
@@ -132,34 +165,44 @@ class CircuitCells(Cells):
         self._stretch = _LAG_STRETCH * exp(_LAG_STRETCH_PER_K * (mean_c - _REFERENCE_C))
         own = _RESISTANCE_PER_K ** (temperature_c - mean_c)
         self._scale = self._each(self.resistance_scale) * own
+        self._string_scale = self._sum(self._scale)
         self._rise_k_per_w = self._scale * self._each(self._cooling_s) / self._heat_j_per_k
 
-    def _after(
-        self, current_a: float, dt_s: float
-    ) -> tuple[PerCell, PerCell, float, list[float], float]:
-        """Give SOC, voltage, unscaled drop, branch currents and hysteresis after a step."""
-        if (current_a, dt_s) == self._cached_for:
-            return self._cached
+    def _predict(self, current_a: float, dt_s: float) -> _Prediction:
+        """Work out a step. The one that is taken is usually the last that a solver has tried."""
+        last = self._predicted
+        if last is not None and last.current_a == current_a and last.dt_s == dt_s:
+            return last
         circuit, charge_ah, series_ohm = self._circuit, current_a * dt_s / 3600.0, self._series_ohm
         if current_a > 0.0:
             charge_ah *= circuit.charge_efficiency
             series_ohm *= _CHARGE_RESISTANCE
-        lagged_a = circuit.lagged_after(self._lagged_a, current_a, dt_s / self._stretch)
-        drop_v = series_ohm * current_a + sum(map(mul, self._branches_ohm, lagged_a))
+        drop_v = series_ohm * current_a
+        for branch in self._branches:
+            drop_v += branch.predict_v(current_a, dt_s / self._stretch)
         hysteresis = circuit.hysteresis_after(self._hysteresis, charge_ah / self.cell.capacity_ah)
         shift_v = self._thermal_v + self._gap_v * sin(0.5 * pi * hysteresis)
         soc: PerCell
         rest_v: PerCell
         if self._single:
             soc = self.soc.item() + charge_ah / self.capacity_ah.item()
-            left, right, along = bracket(self._knots, soc)
-            rest_v = self._knots_v[left] + along * (self._knots_v[right] - self._knots_v[left])
+            rest_v = interpolate(self._knots, self._knots_v, soc)
         else:
             soc = self.soc + charge_ah / self.capacity_ah
-            rest_v = np.interp(soc, *self._curve)
-        self._cached_for = current_a, dt_s
-        self._cached = soc, rest_v + shift_v + drop_v * self._scale, drop_v, lagged_a, hysteresis
-        return self._cached
+            rest_v = np.interp(soc, self._curve_soc, self._curve_v)
+        string_v = self._sum(rest_v) + self._count * shift_v + self._string_scale * drop_v
+        self._predicted = _Prediction(
+            current_a, dt_s, soc, rest_v, shift_v, drop_v, hysteresis, string_v
+        )
+        return self._predicted
+
+    def _take(self, end: _Prediction) -> None:
+        """Make the latest prediction the present state."""
+        for branch in self._branches:
+            branch.current_a = branch.predicted_a
+        self._hysteresis, self._string_v, self._predicted = end.hysteresis, end.string_v, None
+        self.soc = self._array(end.soc)
+        self.voltage_v = self._array(end.rest_v + end.shift_v + end.drop_v * self._scale)
 
 
 def _rest_curve(cell: Cell, random: np.random.Generator) -> tuple[Array, Array]:

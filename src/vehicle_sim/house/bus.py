@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from vehicle_sim.pack import SimulatedPack, solve_rising
+from vehicle_sim.numerics import solve_rising
+from vehicle_sim.pack import SimulatedPack
 
 _TOLERANCE_V = 2e-5  # of each cell
 _PROBE_RATE = 0.05

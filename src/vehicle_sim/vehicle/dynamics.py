@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from power_common.settings import Settings, setting
 from power_common.signals.drive import DriveCommand
-from vehicle_sim.pack import solve_rising
+from vehicle_sim.numerics import solve_rising
 from vehicle_sim.vehicle.powertrain import Flow, Powertrain
-from vehicle_sim.vehicle.road_load import GRAVITY_MPS2, Forces, RoadLoad
+from vehicle_sim.vehicle.road_load import GRAVITY_MPS2, Body, Forces
 
 _CREEP_MPS = 1e-4
 _ROUNDED = 1.0 + 1e-5  # a full brake pedal asks for exactly the grip
@@ -39,8 +39,8 @@ class Aim(NamedTuple):
     generator_w: float
     rider_w: float
     targets: DriveCommand | None
+    parked: bool
     regeneration: float = 1.0
-    parked: bool = False
 
 
 class Move(NamedTuple):
@@ -60,7 +60,7 @@ class Dynamics:
     """Tries steps from the present speed. It changes nothing; `speed_mps` is set by its owner."""
 
     def __init__(
-        self, body: RoadLoad, powertrain: Powertrain, rider: Rider | None, regeneration: float
+        self, body: Body, powertrain: Powertrain, rider: Rider | None, regeneration: float
     ) -> None:
         self.body = body
         self.speed_mps = 0.0
@@ -71,7 +71,7 @@ class Dynamics:
 
     def force_for(self, end_mps: float, grade: float, dt_s: float) -> float:
         """Give the force at the wheels that reaches a speed."""
-        return sum(self.body.forces(self.speed_mps, end_mps, grade, dt_s))
+        return self.body.forces(self.speed_mps, end_mps, grade, dt_s).total_n
 
     def speed_for(self, force_n: float, grade: float, dt_s: float) -> float:
         """Give the speed that a force at the wheels reaches. The vehicle never rolls back."""
@@ -103,9 +103,10 @@ class Dynamics:
     ) -> Move:
         """Go as near to a speed as the tyres and the machines allow."""
         end_mps = min(goal_mps, self._powertrain.top_speed_mps)
-        aim = Aim(end_mps, grade, dt_s, dt_s, generator_w, self._rider.steady_w, targets)
-        move = self._try(aim if end_mps or self.speed_mps else aim._replace(parked=True))
-        if sum(move.forces) < -_ROUNDED * (grip_n := self.body.grip_n(grade)):
+        parked = not (end_mps or self.speed_mps)
+        aim = Aim(end_mps, grade, dt_s, dt_s, generator_w, self._rider.steady_w, targets, parked)
+        move = self._try(aim)
+        if move.forces.total_n < -_ROUNDED * (grip_n := self.body.grip_n(grade)):
             aim = aim._replace(end_mps=self.speed_for(-grip_n, grade, dt_s), parked=False)
             return self._try(aim)._replace(limited_by="traction")
         if move.excess_n > 0.0:
@@ -130,29 +131,33 @@ class Dynamics:
         """Remove an excess: pedal harder, or else go more slowly, or else stop within the step."""
         aim, most_w = move.aim, self._rider.max_w
 
-        def with_(**changes: float) -> Move:
-            return self._try(aim._replace(**changes))  # type: ignore[arg-type]
+        def excess_at(tried: Aim) -> float:
+            return excess(self._try(tried))
 
         if aim.rider_w < most_w:
-            rider_w = solve_rising(lambda w: -excess(with_(rider_w=w)), aim.rider_w, most_w)
+            rider_w = solve_rising(
+                lambda w: -excess_at(aim._replace(rider_w=w)), aim.rider_w, most_w
+            )
             if (aim := aim._replace(rider_w=rider_w)).rider_w < most_w:
-                return with_()
-        if end_mps := solve_rising(lambda v: excess(with_(end_mps=v)), 0.0, aim.end_mps):
-            return with_(end_mps=end_mps)
-        aim = aim._replace(end_mps=0.0)
+                return self._try(aim)
+        end_mps = solve_rising(lambda v: excess_at(aim._replace(end_mps=v)), 0.0, aim.end_mps)
+        if (aim := aim._replace(end_mps=end_mps)).end_mps:
+            return self._try(aim)
         if self.speed_mps < _CREEP_MPS:
-            return with_(parked=True)
-        forces = with_().forces
-        if sum(forces) <= 0.0:
-            return with_()
-        coasting_s = aim.moving_s * forces.inertia_n / (forces.inertia_n - sum(forces))
-        moving_s = solve_rising(lambda t: excess(with_(moving_s=t)), coasting_s, aim.moving_s)
-        return with_(moving_s=moving_s)
+            return self._try(aim._replace(parked=True))
+        stop = self._try(aim)
+        if (forces := stop.forces).total_n <= 0.0:
+            return stop
+        coasting_s = aim.moving_s * forces.inertia_n / (forces.inertia_n - forces.total_n)
+        moving_s = solve_rising(
+            lambda t: excess_at(aim._replace(moving_s=t)), coasting_s, aim.moving_s
+        )
+        return self._try(aim._replace(moving_s=moving_s))
 
     def _try(self, aim: Aim) -> Move:
         forces = self.body.forces(self.speed_mps, aim.end_mps, aim.grade, aim.moving_s)
         mean_mps = 0.5 * (self.speed_mps + aim.end_mps)
-        need_n, per_w = 0.0 if aim.parked else sum(forces), 1.0 / max(mean_mps, _CREEP_MPS)
+        need_n, per_w = 0.0 if aim.parked else forces.total_n, 1.0 / max(mean_mps, _CREEP_MPS)
         grip_n = self.body.driven_share * self.body.grip_n(aim.grade)
         if need_n > 0.0:
             rider_n = min(need_n, aim.rider_w * per_w)
@@ -176,7 +181,7 @@ class Dynamics:
         """Name the limit that a move has been backed off to."""
         tried = self._try(move.aim._replace(parked=False))
         grip_n = self.body.driven_share * self.body.grip_n(move.aim.grade)
-        if tried.excess_n == sum(tried.forces) - grip_n:
+        if tried.excess_n == tried.forces.total_n - grip_n:
             return move._replace(limited_by="traction")
         mean_mps = 0.5 * (self.speed_mps + move.aim.end_mps)
         if tried.flow.wheel_w >= 0.999 * self.assist_w:  # which is 0 once the motor has cut out

@@ -1,12 +1,12 @@
 """Motor-generators, the engine and the fuel cell: their limits and efficiency."""
 
-from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 from power_common.circuit import bracket
 from power_common.settings import REQUIRED, Settings, setting
+from vehicle_sim.numerics import interpolate
 
 _LEAST_TORQUE = 0.005
 
@@ -28,10 +28,7 @@ class Rating(Settings):
 
     def efficiency(self, power_w: float) -> float:
         """Give the efficiency at an output of either sign."""
-        load, loads, values = abs(power_w) / self.max_power_w, self.loads, self.efficiencies
-        k = bisect_left(loads, load, 1, len(loads) - 1)
-        along = (load - loads[k - 1]) / (loads[k] - loads[k - 1])
-        return values[k - 1] + along * (values[k] - values[k - 1])
+        return interpolate(self.loads, self.efficiencies, abs(power_w) / self.max_power_w)
 
     def loss_w(self, output_w: float) -> float:
         """Give the loss at an output, which is negative when the power flows backward."""

@@ -1,11 +1,11 @@
 """A road's height along its length."""
 
-from bisect import bisect_right
 from math import inf, sqrt
 
 import numpy as np
 
 from power_common.circuit import Array
+from vehicle_sim.numerics import interpolate
 
 _SMOOTHED_M = 50.0  # logged heights are a metre or so off, from one fix to the next
 _SHORTEST_M = 0.01
@@ -59,11 +59,8 @@ class Road:
         return grades
 
     def _height_m(self, at_m: float) -> float:
-        distances_m, heights_m = self._distances_m, self._heights_m
         laps, at_m = divmod(at_m, self.length_m)
-        k = bisect_right(distances_m, at_m, 1, len(distances_m) - 1)
-        along = (at_m - distances_m[k - 1]) / (distances_m[k] - distances_m[k - 1])
-        return laps * heights_m[-1] + heights_m[k - 1] + along * (heights_m[k] - heights_m[k - 1])
+        return laps * self._heights_m[-1] + interpolate(self._distances_m, self._heights_m, at_m)
 
     def grade(
         self, from_m: float, for_m: float, ends_m: tuple[float, float] = (-inf, inf)

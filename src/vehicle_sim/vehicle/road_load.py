@@ -10,12 +10,17 @@ GRAVITY_MPS2 = 9.80665
 
 
 class Forces(NamedTuple):
-    """What the wheels must overcome. Their sum is the tractive force."""
+    """What the wheels must overcome."""
 
     drag_n: float
     rolling_n: float
     climbing_n: float
     inertia_n: float
+
+    @property
+    def total_n(self) -> float:
+        """The tractive force."""
+        return self.drag_n + self.rolling_n + self.climbing_n + self.inertia_n
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,29 +38,45 @@ class RoadLoad(Settings):
     driven_share: float = setting(0.61, "Of the weight, that is on the driven wheels", 0.01, 1.0)
     track_m: float = setting(1.5, "From the left wheels to the right, for turning", 0.01, 10.0)
 
-    def grip_n(self, grade: float) -> float:
-        """Give the most force that all the tyres together can pass."""
-        return self.friction_coefficient * self.mass_kg * GRAVITY_MPS2 / sqrt(1.0 + grade * grade)
-
     def forces(self, start_mps: float, end_mps: float, grade: float, dt_s: float) -> Forces:
-        """Give the mean forces over a step of even acceleration. Grade is rise over run."""
-        mean_mps = 0.5 * (start_mps + end_mps)
-        normal_n = self.mass_kg * GRAVITY_MPS2 / sqrt(1.0 + grade * grade)
-        drag_area_m2 = self.drag_coefficient * self.frontal_area_m2
-        return Forces(
-            0.5 * self.air_density_kg_m3 * drag_area_m2 * mean_mps * mean_mps,
-            self.rolling_coefficient * normal_n,
-            grade * normal_n,
-            self._moving_mass_kg() * (end_mps - start_mps) / dt_s,
-        )
+        """Give the mean forces over a step; see `Body.forces`."""
+        return Body(self).forces(start_mps, end_mps, grade, dt_s)
 
     def power_w(self, start_mps: float, end_mps: float, grade: float, dt_s: float) -> float:
         """Give the mean power at the wheels over such a step; braking is negative."""
-        return sum(self.forces(start_mps, end_mps, grade, dt_s)) * 0.5 * (start_mps + end_mps)
+        return self.forces(start_mps, end_mps, grade, dt_s).total_n * 0.5 * (start_mps + end_mps)
 
     def kinetic_energy_j(self, speed_mps: float) -> float:
         """Give the energy of the moving body and its turning wheels."""
-        return 0.5 * self._moving_mass_kg() * speed_mps**2
+        return Body(self).kinetic_energy_j(speed_mps)
 
-    def _moving_mass_kg(self) -> float:
-        return self.mass_kg + self.wheel_inertia_kg_m2 / self.wheel_radius_m**2
+
+class Body:
+    """A road load, with its constants multiplied out once. Grade is rise over run."""
+
+    def __init__(self, settings: RoadLoad) -> None:
+        s = settings
+        self.mass_kg, self.driven_share, self.track_m = s.mass_kg, s.driven_share, s.track_m
+        self._friction, self._rolling = s.friction_coefficient, s.rolling_coefficient
+        self._weight_n = s.mass_kg * GRAVITY_MPS2
+        self._drag_kg_per_m = 0.5 * s.air_density_kg_m3 * s.drag_coefficient * s.frontal_area_m2
+        self._moving_mass_kg = s.mass_kg + s.wheel_inertia_kg_m2 / s.wheel_radius_m**2
+
+    def grip_n(self, grade: float) -> float:
+        """Give the most force that all the tyres together can pass."""
+        return self._friction * self._weight_n / sqrt(1.0 + grade * grade)
+
+    def forces(self, start_mps: float, end_mps: float, grade: float, dt_s: float) -> Forces:
+        """Give the mean forces over a step of even acceleration."""
+        mean_mps = 0.5 * (start_mps + end_mps)
+        normal_n = self._weight_n / sqrt(1.0 + grade * grade)
+        return Forces(
+            self._drag_kg_per_m * mean_mps * mean_mps,
+            self._rolling * normal_n,
+            grade * normal_n,
+            self._moving_mass_kg * (end_mps - start_mps) / dt_s,
+        )
+
+    def kinetic_energy_j(self, speed_mps: float) -> float:
+        """Give the energy of the moving body and its turning wheels."""
+        return 0.5 * self._moving_mass_kg * speed_mps**2

@@ -11,10 +11,10 @@ from vehicle_sim.power_stage.converters import ConverterLosses, Converters
 from vehicle_sim.power_stage.direct import DirectBus
 from vehicle_sim.power_stage.mains import Mains
 from vehicle_sim.vehicle.audit import Audit
-from vehicle_sim.vehicle.climate import Climate
+from vehicle_sim.vehicle.climate import Climate, ClimateControl
 from vehicle_sim.vehicle.dynamics import Dynamics, Move, Rider
 from vehicle_sim.vehicle.powertrain import Powertrain, PowertrainSettings
-from vehicle_sim.vehicle.road_load import RoadLoad
+from vehicle_sim.vehicle.road_load import Body, RoadLoad
 
 _UNUSED_W = 0.01  # a limited step that leaves more than this of its power is balanced again
 
@@ -65,9 +65,10 @@ class Vehicle:
             self._supply = DirectBus(packs[0], settings.cutoff_ratio)
             self._converter = ConverterLosses(resistance_ohm=0.0, drop_v=0.0)
         self._on_mains = False
+        self._climate = ClimateControl(settings.climate, packs)
         self.audit = Audit()
         self.powertrain = Powertrain(settings.powertrain, body.wheel_radius_m, ambient_c)
-        self.dynamics = Dynamics(body, self.powertrain, settings.rider, settings.regeneration)
+        self.dynamics = Dynamics(Body(body), self.powertrain, settings.rider, settings.regeneration)
         self.distance_m = self.outlet_w = self.served_w = self.shortfall_w = 0.0
         self.move = self.dynamics.plan(0.0, 0.0, 1.0, 0.0)
         """The last step."""
@@ -101,13 +102,14 @@ class Vehicle:
     ) -> Move:
         """Give the coming step without the stores' limits. It is often asked for repeatedly."""
         case = goal_mps, grade, dt_s, generator_w, targets
-        if case not in self._plans:
-            self._plans[case] = self.dynamics.plan(*case)
-        return self._plans[case]
+        if (move := self._plans.get(case)) is None:
+            move = self.dynamics.plan(goal_mps, grade, dt_s, generator_w, targets)
+            self._plans[case] = move
+        return move
 
     def load_w(self, goal_mps: float, grade: float, dt_s: float) -> float:
         """Give the bus load of a coming step, were the generator off."""
-        climate_w = self._climate_w(self._heats_w(dt_s))
+        climate_w = self._climate.plan_w(dt_s, self._ambient_c, is_parked=self._on_mains)
         return self.plan(goal_mps, grade, dt_s).flow.bus_w + self._settings.auxiliary_w + climate_w
 
     def step(
@@ -123,8 +125,7 @@ class Vehicle:
         """Move on by one step, and step the stores. The auxiliaries are served first."""
         s, self._ambient_c, self._on_mains = self._settings, ambient_c, mains_max_w > 0.0
         move = self.plan(goal_mps, grade, dt_s, getattr(command, "generator_w", 0.0), targets)
-        heats_w = self._heats_w(dt_s)
-        climate_w = self._climate_w(heats_w)
+        climate_w = self._climate.plan_w(dt_s, ambient_c, is_parked=self._on_mains)
         others_w = wanted_w = s.auxiliary_w + climate_w
         load_w = move.flow.bus_w + wanted_w
         currents_a, mains_w, served_w = self._supply.settle(command, load_w, mains_max_w, dt_s)
@@ -139,11 +140,13 @@ class Vehicle:
         elif served_w > load_w:
             move = self.dynamics.shed(move, served_w - others_w)
         share = others_w / wanted_w if wanted_w else 1.0
-        loss_w = self._step_stores(currents_a, [share * heat_w for heat_w in heats_w], dt_s)
+        loss_w = self._step_stores(currents_a, dt_s)
+        self._climate.step(share, dt_s)
         self.audit.book_drive(move.forces, move.distance_m, move.flow, dt_s, move.rider_w)
         self.audit.book_bus(loss_w, share * s.auxiliary_w, dt_s, share * climate_w)
         self.outlet_w, path_loss_w = s.mains.draw(mains_w) if mains_w > 0.0 else (0.0, -mains_w)
-        self.audit.book_mains(self.outlet_w, path_loss_w, dt_s)
+        if mains_w:
+            self.audit.book_mains(self.outlet_w, path_loss_w, dt_s)
         self.powertrain.warm(move.flow, dt_s, ambient_c)
         self.move, self.flow = move, move.flow
         self.served_w, self.shortfall_w = served_w, load_w - served_w
@@ -155,20 +158,15 @@ class Vehicle:
         kinetic_j = self.dynamics.body.kinetic_energy_j(self.speed_mps)
         return self.audit.summary(self.stored_j, kinetic_j)
 
-    def _climate_w(self, heats_w: list[float]) -> float:
-        return self._settings.climate.load_w(heats_w, self._ambient_c, is_parked=self._on_mains)
-
-    def _heats_w(self, dt_s: float) -> list[float]:
-        return [self._settings.climate.heat_w(pack, dt_s) for pack in self._packs]
-
-    def _step_stores(self, currents_a: list[float], heats_w: list[float], dt_s: float) -> float:
+    def _step_stores(self, currents_a: list[float], dt_s: float) -> float:
         """Give the loss in the converters."""
-        for pack, current_a, heat_w in zip(self._packs, currents_a, heats_w, strict=True):
+        loss_w = 0.0
+        for k, pack in enumerate(self._packs):
+            current_a = currents_a[k]
+            loss_w += self._converter.loss_w(current_a)
             # An injected fault, such as a short, may make another current flow.
             due_w = current_a * pack.voltage_after(current_a, dt_s) if pack.faults else None
             pack.step(current_a, dt_s, self._ambient_c)
-            if heat_w:
-                pack.cells.warm(heat_w * dt_s / pack.heat_j_per_k)
             if due_w is not None:
                 self.audit.book_fault((pack.current_a * pack.voltage_v - due_w) * dt_s)
-        return sum([self._converter.loss_w(current_a) for current_a in currents_a])
+        return loss_w
