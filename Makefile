@@ -12,7 +12,7 @@ unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMP
 # The tests start hundreds of node processes, and each would compile the sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test campaign plating mutants fleet fleet-test lint bench reference lock
+.PHONY: demo test installs campaign plating mutants fleet fleet-test lint bench reference lock
 
 demo: $(VENV)/.installed
 	$(BIN)/ampgraph run toyota_dual_storage --out out/demo
@@ -23,6 +23,9 @@ test: $(VENV)/.dev
 	$(PYTEST) -n 3 -m "timed and not alone and $(QUICK)" -p no:cacheprovider; \
 	timed=$$?; wait $$! && exit $$timed
 	$(PYTEST) -m "alone and $(QUICK)"
+
+installs:
+	.ci/installs
 
 campaign: $(VENV)/.dev
 	$(PYTEST) -n 2 -m campaign --timeout 0
