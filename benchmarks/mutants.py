@@ -2,6 +2,16 @@
 
 pyproject.toml names the source and the tests. A mutant that has a verdict is not run again until
 its function or its tests change. `mutmut show NAME` prints a survivor.
+
+    make mutants ARGS="--seed 2 --count 40"
+
+Tests were written for the survivors of seeds 1 and 2, so only a fresh seed gives a fair count. Most
+survivors turn `<` into `<=` on a measured value, or change nothing that can be observed. Add a test
+when one could harm a cell, strand a robot or misjudge a full charge.
+
+Most simulated runs and all measured data are left out for speed, so they may catch a mutant that
+survives here. mutmut changes no property and no constant outside a function, and is set to leave
+strings, arguments and assignments alone.
 """
 
 import argparse

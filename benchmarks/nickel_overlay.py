@@ -4,7 +4,9 @@
 
 The logs are GNU DataExplorer's samples (W. Bruegmann and contributors). They do not say what the
 cells were, so each log gets its own capacity, resistance, starting SOC and thermal constants; the
-chemistry is the shipped one. `--fit` finds the chemistries' constants again, and prints them.
+chemistry is the shipped one. `--fit` finds the chemistries' constants again, and prints them. The
+minimum is shallow, so they are near the shipped ones and not equal to them. The logged packs pass
+Honda's 1.48 V sooner than 97 %, which the fit mostly puts down to their higher resistance.
 """
 
 import argparse

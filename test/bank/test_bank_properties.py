@@ -67,7 +67,10 @@ def check_limits(run, parallel):
 
 
 def check_no_chatter(run, stretches):
-    """A steady site needs five operations to cross, and two more for a fallback or a helper."""
+    """A steady site needs five operations to cross, and two more for a fallback or a helper.
+
+    A load over one battery's rating that drains a very uneven bank for 20 minutes can take nine.
+    """
     closed = run.switches == "closed"
     ends_s = 60.0 * np.cumsum([minutes for minutes, _ in stretches])
     for column in (closed[1:] != closed[:-1]).T:

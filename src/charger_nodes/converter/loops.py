@@ -44,7 +44,11 @@ class Pi:
 
 
 class CurrentLoop(Pi):
-    """Sets the duty of one converter's upper switch."""
+    """Sets the duty of one converter's upper switch.
+
+    The feed-forward divides by the target VR, as in the patent, so some of the bus's 100 Hz ripple
+    reaches the store's current.
+    """
 
     def __init__(self, settings: LoopSettings, bus_v: float) -> None:
         gain_per_a = settings.current_rad_s * settings.inductance_h / bus_v

@@ -43,6 +43,7 @@ class BankRequest(NamedTuple):
 class BankCommand(NamedTuple):
     """A request made safe. Within one command, switches must open before others close.
 
+    A driver takes a NaN among the limits, or the wrong number of switches, as no command.
     `steady_for_s` says when the next change is due if the site does not change. A simulator
     sizes its steps by it; hardware ignores it.
     """

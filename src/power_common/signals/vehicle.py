@@ -8,7 +8,9 @@ class Bus(NamedTuple):
     """The DC bus, what is about to be drawn from it, and what can feed it besides the stores.
 
     `load_w` is the driver's demand plus the auxiliaries, and is negative in braking. `mains_v`
-    and `mains_a` are instantaneous, and known only where the rectifier is under control.
+    and `mains_a` are instantaneous, and known only where the rectifier is under control. Stamp
+    it by the clock of the stores' samples. A NaN among the voltage and the three powers stops the
+    converters.
     """
 
     time_s: float

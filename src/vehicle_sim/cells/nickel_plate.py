@@ -1,7 +1,7 @@
 """The nickel positive plate, where charging competes with the evolution of oxygen.
 
 Currents are rates, in capacities an hour, so that one set of constants serves any size of cell.
-Potentials are against Ag/Ag2O. docs/how-it-works/nickel-cell.md gives the equations and the
+Potentials are against Ag/Ag2O. docs/how-it-works/cell-models.md gives the equations and the
 constants' origin.
 """
 
