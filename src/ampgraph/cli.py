@@ -2,7 +2,6 @@
 
 import argparse
 import importlib
-import importlib.metadata
 import io
 import sys
 from collections.abc import Sequence
@@ -41,7 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     parser = _Parser(prog="ampgraph", description="Battery and charger management for ROS 2.")
     if "--version" in words[:1]:  # looking it up takes a while
-        print(f"ampgraph {importlib.metadata.version('ampgraph')}")
+        from importlib.metadata import version  # noqa: PLC0415
+
+        print(f"ampgraph {version('ampgraph')}")
         return 0
     parser.add_argument("--version", action="store_true", help="show the version and exit")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

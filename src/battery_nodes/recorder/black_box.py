@@ -1,19 +1,21 @@
 """The last minutes of every node's journal, and writing them out after a trip."""
 
+import pickle
 import re
 import shutil
 import subprocess
 import sys
 import time
+import zlib
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain, islice
+from itertools import chain
 from math import inf
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from battery_nodes.recorder.background import in_background, in_words
 from battery_nodes.recorder.record import WARNING_S
@@ -28,6 +30,7 @@ MOST_ENTRIES = 8000
 """Of one node, which is five minutes at 20 Hz with a checkpoint to spare."""
 REPEAT_S = 600.0
 """A trip that comes again within this gets no bag, so that it cannot push out the first."""
+_CHUNK_ENTRIES = 40
 _MOST_UNWRITTEN = 3
 _NUMBERED = re.compile(r"(\d{6,})_\d{8}T\d{6}Z_\w+")
 _TO_BAG = "driver_nodes.run_player.journal_bag"
@@ -36,26 +39,41 @@ _TO_BAG_S = 600.0
 
 @dataclass
 class _Segment:
-    """A checkpoint, and what followed it.
+    """A checkpoint, and what followed it, compressed but for the `latest` entries.
 
-    A step is laid out flat, with its signals as plain tuples, which the garbage collector soon
-    ignores. Five minutes of named tuples would stop every node for 30 ms at each full collection.
+    As objects, five minutes of one pack would take 25 MB, and stop every node for 30 ms at each
+    full garbage collection. The pickles never leave this process's memory.
     """
 
     start_s: float
     count: int = 0
-    items: list[Any] = field(default_factory=list)
+    chunks: list[bytes] = field(default_factory=list)
+    latest: list[Entry] = field(default_factory=list)
+
+    def add(self, entry: Entry) -> None:
+        """Keep an entry."""
+        self.count += 1
+        self.latest.append(entry)
+        if len(self.latest) >= _CHUNK_ENTRIES:
+            self.compress()
+
+    def compress(self) -> None:
+        """Move the latest entries into a chunk. Plain tuples are pickled several times faster."""
+        entries, self.latest = self.latest, []
+        items = [
+            (x.time_s, x.stamp_s, _plain(x.inputs), _plain(x.outputs)) if type(x) is Step else x
+            for x in entries
+        ]
+        self.chunks.append(zlib.compress(pickle.dumps(items), 1))
+
+    def entries(self) -> Iterator[Entry]:
+        """Give the entries so far, for another thread to read. Signals may be plain tuples."""
+        items = (x for chunk in self.chunks.copy() for x in pickle.loads(zlib.decompress(chunk)))
+        return chain((Step(*x) if type(x) is tuple else x for x in items), self.latest.copy())
 
 
-def _entries(node: NodeInfo, lists: list[list[Any]]) -> Iterator[Entry]:
-    """Give the entries in segments' items, to be written."""
-    items = chain.from_iterable(lists)
-    for item in items:
-        if isinstance(item, tuple):
-            yield cast("Entry", item)
-        else:
-            stamp_s, inputs = next(items), tuple(islice(items, len(node.inputs)))
-            yield Step(item, stamp_s, inputs, tuple(islice(items, len(node.outputs))))
+def _plain(signals: tuple[Any, ...]) -> list[Any]:
+    return [signal and signal[:] for signal in signals]
 
 
 @dataclass
@@ -89,12 +107,7 @@ class BlackBox:
         newest = self._newest.get(node.name)
         if newest is None or newest.count > MOST_ENTRIES or type(entry) is Checkpoint:
             newest = self._begin_segment(time_s, node)
-        newest.count += 1
-        if type(entry) is Step:
-            signals = [x and x[:] for x in entry.inputs + entry.outputs]
-            newest.items += (entry.time_s, entry.stamp_s, *signals)
-        else:
-            newest.items.append(entry)
+        newest.add(entry)
         if self._dump:
             self._dump.later.setdefault(node, []).append(entry)
 
@@ -107,8 +120,8 @@ class BlackBox:
     def save(self, time_s: float, clock_s: float, cause: str) -> bool:
         """Begin a bag, unless one is being gathered. Tell whether this moment will be in one."""
         if self._dump is None and len(self._unwritten) < _MOST_UNWRITTEN:
-            entries = {
-                node: _entries(node, [segment.items.copy() for segment in segments])
+            entries: dict[NodeInfo, Iterator[Entry]] = {
+                node: chain(*(segment.entries() for segment in segments))
                 for node, segments in self._segments.values()
             }
             name = f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime(clock_s))}_{cause}"
@@ -139,6 +152,8 @@ class BlackBox:
     def _begin_segment(self, time_s: float, node: NodeInfo) -> _Segment:
         known, segments = self._segments.get(node.name, (node, deque()))
         segments = segments if known == node else deque()  # it came back with other ports
+        if segments:
+            segments[-1].compress()
         segments.append(_Segment(time_s))
         while len(segments) > 1 and (
             time_s - segments[1].start_s >= BEFORE_S

@@ -5,7 +5,6 @@ state is put aside in `packs/`. A node that sees a pack arrive reads both kinds 
 slot, and takes the latest. No two nodes write the same file, and no clock is needed.
 """
 
-import hashlib
 from collections.abc import Iterator
 from contextlib import suppress
 from math import inf
@@ -99,6 +98,8 @@ class PackState:
         return {"serial": serial, "kind": self._kind, "slot": self._slot, **counts}
 
     def _aside_name(self, serial: str, slot: str) -> str:
+        import hashlib  # noqa: PLC0415 - it loads OpenSSL, 4 MB that most graphs never need
+
         digest = hashlib.sha256(serial.encode(errors="replace")).hexdigest()[:16]
         return f"packs/{digest}.{slot}.json"
 
