@@ -12,7 +12,7 @@ unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMP
 # The tests start hundreds of node processes, and each would compile the sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test installs campaign plating mutants fleet fleet-test lint bench reference lock
+.PHONY: demo test installs campaign plating mutants fleet fleet-test lint bench soak reference lock
 
 demo: $(VENV)/.installed
 	$(BIN)/ampgraph run toyota_dual_storage --out out/demo
@@ -53,6 +53,10 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
+
+# A day under full CPU load. For less: make soak ARGS="--hours 1"
+soak: $(VENV)/.dev $(VENV)/.bench
+	$(BIN)/python benchmarks/soak.py $(ARGS)
 
 reference: $(VENV)/.installed
 	$(BIN)/python -m ampgraph.reference > docs/reference.md

@@ -1,7 +1,7 @@
 """Live graphs to measure, each in a private domain, and the drivers that feed them."""
 
-import itertools
 import pickle
+import random
 import shlex
 import sys
 import tempfile
@@ -34,7 +34,7 @@ class Driver:
     def __init__(self, graph: Graph, namespace: str = "") -> None:
         node = graph.observer.node
         self.delays_s: list[float] = []
-        self._samples = itertools.count()
+        self._noise = random.Random(1).gauss
         self._sent: dict[float, float] = {}
         self._publisher = node.create_publisher(BatteryState, f"{namespace}/pack1/raw", 200)
         node.create_subscription(
@@ -43,8 +43,9 @@ class Driver:
 
     def send(self) -> None:
         """Publish one sample, stamped now."""
-        cell_v, stamp_s = 3.8 + next(self._samples) % 7 / 1000, round(time.monotonic(), 6)
-        message = to_message(Battery(stamp_s, 16 * cell_v, 2.0, 25.0, (cell_v,) * 16))
+        cells_v = tuple(self._noise(3.8, 0.001) for _ in range(16))
+        stamp_s, current_a = round(time.monotonic(), 6), self._noise(2.0, 0.02)
+        message = to_message(Battery(stamp_s, sum(cells_v), current_a, 25.0, cells_v))
         self._sent[stamp_s] = time.perf_counter()
         self._publisher.publish(message)
 
