@@ -203,6 +203,10 @@ class ChargeManager(Component[S]):
         """Give the request for a time when no charge is wanted."""
         return ChargeRequest(time_s, "idle", "no mains" if self.started else "not started")
 
+    def stops_only_charge(self, port: Input[Any]) -> bool:
+        """No load waits for a manager's request."""
+        return True
+
     def make_safe(self, time_s: float, reason: str) -> None:
         """Ask for nothing."""
         self.request.value = ChargeRequest(time_s, "idle", reason)

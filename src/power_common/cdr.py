@@ -25,6 +25,8 @@ from power_common.wire import (
 )
 
 _ENCAPSULATION = b"\0\1\0\0" if sys.byteorder == "little" else b"\0\0\0\0"
+STAMP_BYTES = slice(4, 12)
+"""Where either message has its stamp."""
 _ENDINGS = (b"\0\0\0\0", b"\0\0\0", b"\0\0", b"\0")
 _count = struct.Struct("=I").pack
 _EMPTY = _count(0)

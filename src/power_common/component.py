@@ -173,6 +173,10 @@ class Component(ABC, Generic[S]):
     def make_safe(self, time_s: float, reason: str) -> None:
         """Set the outputs that command no power."""
 
+    def stops_only_charge(self, port: Input[Any]) -> bool:
+        """Tell whether an input's loss would now stop only charge. It then expires sooner."""
+        return False
+
     def rewind(self) -> None:
         """Get ready for time to start over, as when a bag loops."""
 

@@ -3,13 +3,15 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from math import inf
 from typing import Any
 
-from power_common.cadence import Cadence
+from power_common.cadence import Cadence, PromptCadence
 from power_common.component import Input, Timing
 from power_common.signals.battery import Battery
 from power_common.signals.bms import BmsLimits
+from power_common.signals.charging import ChargeRequest
 from power_common.signals.parallel import JoinCommand
 
 REWIND_SAMPLES = 3
@@ -55,6 +57,10 @@ def _same_values(value: Any, before: Any) -> bool:
     return before is not None and repr(value[1:]) == repr(before[1:])  # so that NaN equals NaN
 
 
+def _ends_charge(value: Any, before: Any) -> bool:
+    return type(before) is ChargeRequest and before.current_a > 0.0 >= value.current_a
+
+
 @dataclass
 class _Stream:
     cadence: Cadence
@@ -67,6 +73,7 @@ class LiveInputs:
     """Steps once every live pacing input has a new message, and expires inputs that stop.
 
     An input expires after `timeout_s`, or later if it is slow and its period is `learned`.
+    A pacing input whose loss `stops_only_charge` expires sooner; see `PromptCadence`.
     A BMS keeps its own time, so its period is always learned, and a change in it causes a step.
     `now` is a steady wall clock, which only ever decides staleness. Steps are timed by stamps.
     """
@@ -80,6 +87,7 @@ class LiveInputs:
         now: float,
         *,
         learned: bool = False,
+        stops_only_charge: Callable[[Input[Any]], bool] | None = None,
     ) -> None:
         self.late_samples = 0
         self._streams = {
@@ -87,6 +95,9 @@ class LiveInputs:
             for port in ports
         }
         self._pacing = {p: s for p, s in self._streams.items() if p.timing is Timing.PACING}
+        if stops_only_charge:
+            for port, stream in self._pacing.items():
+                stream.cadence = PromptCadence(partial(stops_only_charge, port))
         self._max_wait_s = timeout_s / 2.0
         self._step = step
         self._rewind = rewind
@@ -145,7 +156,7 @@ class LiveInputs:
             stream.cadence.record(now)
         elif port.kind is not Battery:
             # Nodes repeat a stamp on purpose: as a heartbeat, or that an input is lost.
-            stream.cadence.record(now)
+            stream.cadence.record_repeat(now)
             if port.value is not None:
                 if not _same_values(value, port.value):
                     port.value = value
@@ -155,9 +166,11 @@ class LiveInputs:
             return
         if stream.unread:
             self._run_step(now)
-        port.value, stream.stamp_s, stream.unread = value, value.time_s, True
+        before, port.value, stream.stamp_s, stream.unread = port.value, value, value.time_s, True
         for other, its in self._pacing.items():
-            if not its.unread and other.value is not None:
+            # One with this very stamp is not waited for, or each later step would pair two samples.
+            is_awaited = not its.unread and other.value is not None and its.stamp_s != value.time_s
+            if is_awaited and not _ends_charge(value, before):
                 self.hurry(now)
                 return
         self._run_step(now)

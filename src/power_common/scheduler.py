@@ -27,6 +27,7 @@ class Scheduler:
     def __init__(self) -> None:
         self.due_at = self.earliest_at = inf
         self._groups: dict[tuple[float, bool], _Group] = {}
+        self._single: dict[Callable[[], None], float] = {}
 
     def add(
         self, period_s: float, call: Callable[[], None], now: float, *, or_sooner: bool = False
@@ -34,6 +35,11 @@ class Scheduler:
         """Repeat a call at each multiple of a period, or else at no longer intervals than that."""
         first = _Group(period_s, _SLACK * period_s if or_sooner else 0.0, _after(now, period_s))
         self._groups.setdefault((period_s, or_sooner), first).calls.append(call)
+        self._plan()
+
+    def call_at(self, due_at: float, call: Callable[[], None]) -> None:
+        """Make a call once, in place of any time that was given for it before."""
+        self._single[call] = due_at
         self._plan()
 
     def run(self, now: float) -> None:
@@ -46,10 +52,14 @@ class Scheduler:
                     group.due_at += _after(now - group.due_at, group.period_s)
                 for call in group.calls:
                     call()
+        if self._single:
+            for call in [call for call, due_at in self._single.items() if now >= due_at]:
+                del self._single[call]
+                call()
         self._plan()
 
     def _plan(self) -> None:
-        self.due_at = self.earliest_at = inf
+        self.due_at = self.earliest_at = min(self._single.values()) if self._single else inf
         for group in self._groups.values():
             self.due_at = min(self.due_at, group.due_at)
             self.earliest_at = min(self.earliest_at, group.due_at - group.slack_s)

@@ -58,6 +58,24 @@ def test_a_live_node_waits_for_all_its_inputs_and_loses_none():
     assert live.log[-2:] == [(2.0, 2.0, 2.0), (3.0, 2.0, 3.0)]
 
 
+def test_inputs_that_began_out_of_turn_are_paired_by_their_stamps_again():
+    live = Live(Permit, Estimate)
+    permits, estimates = live.ports
+    for time_s in (1.0, 2.0):
+        live.inputs.receive(permits, Permit(time_s), 0.0)
+        live.inputs.receive(estimates, Estimate(time_s, 0.5, 0.1), 0.0)
+    assert live.log == [(1.0, 1.0, None), (1.0, 1.0, 1.0), (2.0, 2.0, 2.0)]
+
+
+def test_a_request_that_ends_a_charge_waits_for_no_other_input():
+    live = Live(Permit, ChargeRequest)
+    permits, requests = live.ports
+    live.inputs.receive(requests, ChargeRequest(1.0, "bulk", current_a=2.0), 0.0)
+    live.inputs.receive(permits, Permit(1.0), 0.0)
+    live.inputs.receive(requests, ChargeRequest(2.0, "wait"), 0.1)
+    assert live.log[-1] == (2.0, 1.0, 2.0)
+
+
 def test_a_quiet_input_expires_and_the_node_steps_without_moving_time():
     live = Live(Battery)
     live.samples(7.0, now=1.0)

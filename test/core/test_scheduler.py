@@ -19,3 +19,18 @@ def test_a_call_that_may_come_sooner_never_waits_longer_than_its_period():
     assert not done
     scheduler.run(10.75)
     assert (done, scheduler.due_at) == (["check"], 11.75)
+
+
+def test_a_single_call_is_made_once_at_the_last_time_given():
+    scheduler, done = Scheduler(), []
+
+    def call():
+        done.append("once")
+
+    scheduler.call_at(1.0, call)
+    scheduler.call_at(2.0, call)
+    scheduler.run(1.5)
+    assert (done, scheduler.due_at) == ([], 2.0)
+    scheduler.run(2.0)
+    scheduler.run(3.0)
+    assert (done, scheduler.due_at) == (["once"], float("inf"))

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import statistics
 import time
 
 import pytest
@@ -52,11 +53,13 @@ class Charge:
 
 def test_killing_any_node_stops_the_current_in_time_and_its_return_restores_it(graph):
     charge = Charge(graph)
+    commanded_s = []
     for name in NODES:
         charge.statuses.clear()
         graph.processes[name].kill()
-        took_s = charge.time_to_zero()
-        print(f"{name}: zero after {took_s:.2f} s")
+        commanded_s.append(wait_until(lambda: not charge.commands[-1].current_a, "a zero", 5.0))
+        took_s = commanded_s[-1] + charge.time_to_zero()
+        print(f"{name}: zero command after {commanded_s[-1]:.2f} s, no current after {took_s:.2f}")
         assert took_s < WATCHDOG_S, name
         wait_until(lambda: any("no data on" in r for r in charge.reasons()), f"why {name}", 3.0)
         time.sleep(0.5)
@@ -64,6 +67,7 @@ def test_killing_any_node_stops_the_current_in_time_and_its_return_restores_it(g
         graph.processes[name].wait()
         graph.start(name)
         charge.wait_for_current()
+    assert statistics.median(commanded_s) < 0.3  # other load may hold up one or two
 
     graph.processes["simulator"].kill()  # the hardware itself: only the command can be seen
     assert wait_until(lambda: charge.commands[-1].current_a == 0.0, "a zero command") < WATCHDOG_S

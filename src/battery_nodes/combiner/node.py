@@ -84,6 +84,10 @@ class Combiner(Component[CombinerSettings]):
         else:
             self._bad_reserve = Health.of(RESERVE_INVALID(reserve_wh=float(reserve_wh)))
 
+    def stops_only_charge(self, port: Input[Any]) -> bool:
+        """A pack's offer and its estimate count for discharge too."""
+        return port.kind is ChargeRequest
+
     def make_safe(self, time_s: float, reason: str) -> None:
         """Permit and request nothing. Each pack's contactors stay as they are."""
         self._bus = Bus(self.settings)

@@ -1,12 +1,13 @@
 """The charger control node: the gate between any charge manager and a plain charger."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from charger_nodes.control.nav2 import Nav2Topics
 from charger_nodes.reports import reason_of
 from charger_nodes.schedule.supply_limit import SupplyLimit
 from power_common.cell import Pack
-from power_common.component import Component, Timing
+from power_common.component import Component, Input, Timing
 from power_common.entry import run_node
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Estimate, Permit
@@ -70,6 +71,10 @@ class ChargerControl(Component[ChargerControlSettings]):
             reason = "held to the rating of the charger or the pack"
         may_leave = request.stage in COMPLETE_STAGES and permit.discharge_a > 0.0
         self._command.value = ChargerCommand(time_s, current_a, voltage_v, reason, may_leave)
+
+    def stops_only_charge(self, port: Input[Any]) -> bool:
+        """The charger is all that this node commands."""
+        return True
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Command no current."""

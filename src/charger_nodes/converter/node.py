@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from charger_nodes.converter import one_pack
 from charger_nodes.converter.controller import Controller, ControllerSettings
 from charger_nodes.manager import PackInputs, Reading
 from charger_nodes.reports import reason_of
-from power_common.component import Component
+from power_common.component import Component, Input
 from power_common.entry import run_node
 from power_common.errors import unknown
 from power_common.faults import charging
@@ -77,6 +78,10 @@ class ConverterControl(Component[ConverterControlSettings]):
         reason = next(filter(None, reasons), "")
         self._command.value = command._replace(reason=reason) if reason else command
         self.set_faults(time_s, *(store.fault for store in self._stores), left_out)
+
+    def stops_only_charge(self, port: Input[Any]) -> bool:
+        """On the mains, the car is not being driven."""
+        return bool(self._bus.value and self._bus.value.mains_max_w)
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Stop every converter."""

@@ -12,7 +12,7 @@ from charger_nodes.nec.fallback import Site
 from charger_nodes.nec.inputs import BankInputs
 from charger_nodes.nec.settings import BankSettings
 from charger_nodes.supply import SupplyCheck
-from power_common.component import Timing
+from power_common.component import Input, Timing
 from power_common.entry import run_node
 from power_common.faults import charging
 from power_common.faults.row import Report
@@ -76,6 +76,10 @@ class NecManager(ChargeManager[NecSettings]):
         meter_a = state.current_a if state else nan
         self._supply.update(request.time_s, asked_a, as_one, self._full_v, meter_a)
         return list(self._supply.faults.health.reports)
+
+    def stops_only_charge(self, port: Input[Any]) -> bool:
+        """The plan also connects the batteries that supply the site."""
+        return False
 
     def make_safe(self, time_s: float, reason: str) -> None:
         """Ask for nothing."""

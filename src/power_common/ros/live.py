@@ -6,11 +6,10 @@ from functools import partial
 from math import inf
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from power_common.cadence import QUICKEST_TIMEOUT_S
-from power_common.component import Health, Input, Level, Reply
+from power_common.cadence import QUICKEST_TIMEOUT_S, ExpiryChecks
+from power_common.component import Component, Health, Input, Level, Reply
 from power_common.faults.common import MESSAGE_REFUSED, NO_DATA
 from power_common.faults.row import Report
 from power_common.journal.entries import JournalReader
@@ -24,6 +23,7 @@ from power_common.ros.messages import read_input
 from power_common.ros.plain import PlainPublishers
 from power_common.ros.publishers import SOLE_PUBLISHER, PublisherCheck
 from power_common.ros.sim_time import SimTime
+from power_common.ros.watched import WatchedCommand
 from power_common.runtime import Runtime
 from power_common.signals.battery import Battery, Estimate
 from power_common.signals.charging import ChargerState
@@ -39,8 +39,8 @@ MATCH_S = 0.5
 class LiveHost(Host):
     """Inputs expire after half of `watchdog_s`, leaving the other half for the current to stop.
 
-    With no `watchdog_s`, each input's own rate decides. Between slow samples a node repeats its
-    commands, so that its death is noticed as quickly at any rate.
+    With no `watchdog_s`, each input's own rate decides. While it waits for a sample, a node repeats
+    its commands, so that its silence means its death at any rate.
 
     A host that will not be spun at once is made without `listening`, and told to `start_listening`.
     """
@@ -52,14 +52,23 @@ class LiveHost(Host):
         settings, component = runtime.settings, runtime.component
         self._timeout_s = settings.watchdog_s / 2.0 if settings.watchdog_s else QUICKEST_TIMEOUT_S
         self._check_s = min(self._timeout_s, QUICKEST_TIMEOUT_S) / CHECKS_PER_TIMEOUT
+        is_learned = settings.watchdog_s is None
+        has_own_rule = type(component).stops_only_charge is not Component.stops_only_charge
+        is_prompt = is_learned and has_own_rule
+        ports = [port for port in component.inputs if port.kind is not ChargerState]
         self._inputs = LiveInputs(
-            [port for port in component.inputs if port.kind is not ChargerState],
+            ports,
             self._timeout_s,
             self.step,
             runtime.rewind,
             time.monotonic(),
-            learned=settings.watchdog_s is None,
+            learned=is_learned,
+            stops_only_charge=component.stops_only_charge if is_prompt else None,
         )
+        self._checks = ExpiryChecks(self._check_s, excuses=is_learned)
+        for port in ports:
+            self._checks.add(self._inputs.cadence(port))
+        self._check_again = self.guarded(self._check)
         self._unstamped: set[Input[Any]] = set()
         self._blocked: set[Input[Any]] = set()
         self._repeat_at = inf
@@ -71,7 +80,7 @@ class LiveHost(Host):
         )
         self._samples: dict[Input[Any], SampleFeed] = {}
         self._state: StateFeed | None = None
-        self._received_at: dict[str, float] = {}
+        self._watched: list[WatchedCommand] = []
         self._sim_time = SimTime(node) if node.get_parameter("use_sim_time").value else None
         if listening:
             self.start_listening()
@@ -82,7 +91,7 @@ class LiveHost(Host):
             if runtime.journal.mailbox.queue is not None:
                 self.every(PERIOD_S, self._step_by_clock)
         else:
-            self.every(self._check_s, self._expire, or_sooner=True)
+            self.every(self._check_s, self._check, or_sooner=True)
 
     @property
     def health(self) -> Health:
@@ -101,11 +110,11 @@ class LiveHost(Host):
         for port in self.runtime.component.inputs:
             self._subscribe(port)
         for topic in self.runtime.settings.watched:
-            self._received_at[topic] = time.monotonic()
-            note = self.guarded(partial(self._note_watched, topic))
-            self._offer(
-                self.node.create_subscription(DiagnosticArray, topic, note, COMMAND_QOS, raw=True)
-            )
+            is_here = bool(self._loop and self._loop.publishes(self.node.resolve_topic_name(topic)))
+            watched = WatchedCommand(self, topic, self._timeout_s, is_here=is_here)
+            self._offer(watched.subscribe(COMMAND_QOS))
+            self._watched.append(watched)
+            self._checks.add(watched.cadence)
 
     def receive(self, port: Input[Any], message: Any) -> None:
         """Decode a message, and stamp it if its driver has not."""
@@ -145,7 +154,7 @@ class LiveHost(Host):
             return
         super().step(time_s)
         if self.runtime.component.commands_power and not self.source:
-            self._repeat_at = time.monotonic() + 1.2 * self._check_s  # never, at 10 Hz
+            self._repeat_at = time.monotonic() + 0.9 * self._check_s  # never, at 10 Hz
 
     def send(self) -> None:
         """Publish the outputs that hold a value, and their plain topics."""
@@ -168,6 +177,7 @@ class LiveHost(Host):
         if self._sim_time:
             self._sim_time.review()
         super().report()
+        self._checks.forget_gaps()
 
     def close(self) -> None:
         """Send the safe command, store state and release devices."""
@@ -182,16 +192,14 @@ class LiveHost(Host):
         counters = {**super().counters(), "late_samples": self._inputs.late_samples}
         for feed in self._samples.values():
             counters |= feed.counters()
-        return counters
+        return counters | self._checks.counters()
 
     def _input_faults(self) -> Iterator[Report]:
         yield from (port.refusal for port in self.runtime.component.inputs if port.refusal)
         for feed in self._samples.values():
             if problem := feed.problem:
                 yield from problem.reports
-        for topic, received_at in self._received_at.items():
-            if time.monotonic() - received_at > self._timeout_s:
-                yield NO_DATA(topic=topic)
+        yield from (watched.fault for watched in self._watched if watched.fault)
 
     def _subscribe(self, port: Input[Any]) -> None:
         if port.kind is ChargerState:
@@ -233,11 +241,15 @@ class LiveHost(Host):
         if not self.source:
             self._inputs.hurry(time.monotonic())
 
-    def _note_watched(self, topic: str, _message: bytes) -> None:
-        self._received_at[topic] = time.monotonic()
+    def _check(self) -> None:
+        self._checks.excuse_delay(now := time.monotonic())
+        self._expire(now)
+        if self._checks.plan(now) and self._loop:
+            self._loop.scheduler.call_at(self._checks.due_at, self._check_again)
 
-    def _expire(self) -> None:
-        now = time.monotonic()
+    def _expire(self, now: float) -> None:
+        for watched in self._watched:
+            watched.check(now)
         for feed in self._samples.values():
             feed.assembler.poll(now)
         self._inputs.expire(now)
@@ -246,7 +258,7 @@ class LiveHost(Host):
 
     def _poll(self) -> None:
         assert self.source is not None
-        self._expire()
+        self._expire(time.monotonic())
         settings = self.runtime.settings
         if self.source.simulated:
             self.step(round((self.steps + 1) * (settings.speed or 1.0) / settings.rate_hz, 9))

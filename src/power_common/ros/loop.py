@@ -25,6 +25,7 @@ class Loop:
         self.callbacks = 0
         self._executor = executor
         self._listeners: defaultdict[tuple[str, type], list[Listener]] = defaultdict(list)
+        self._published: set[str] = set()
         self._handed: deque[tuple[Listener, bytes]] = deque()
 
     def offer(self, subscription: Any) -> None:
@@ -34,6 +35,7 @@ class Loop:
     def sender(self, publisher: Any, write: Callable[[Any], bytes]) -> Callable[[Any], None]:
         """Make the function that sends a signal. The publisher must keep nothing for latecomers."""
         listeners = self._listeners_to(publisher)
+        self._published.add(publisher.topic_name)
 
         def send(signal: Any) -> None:
             if publisher.get_subscription_count() != len(listeners):
@@ -44,6 +46,10 @@ class Loop:
                     self._handed.append((listener, data))
 
         return send
+
+    def publishes(self, topic: str) -> bool:
+        """Tell whether a node of this process has an output of this full name."""
+        return topic in self._published
 
     def spin_once(self) -> None:
         """Wait for one event or for the next periodic call, and do all that follows from it."""
