@@ -12,7 +12,7 @@ unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMP
 # The tests start hundreds of node processes, and each would compile the sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test installs campaign plating mutants fleet fleet-test lint bench soak reference lock
+.PHONY: demo test installs campaign plating mutants fleet fleet-test lint bench soak reference docs lock
 
 demo: $(VENV)/.installed
 	$(BIN)/ampgraph run toyota_dual_storage --out out/demo
@@ -59,8 +59,11 @@ soak: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/python benchmarks/soak.py $(ARGS)
 
 reference: $(VENV)/.installed
-	$(BIN)/python -m ampgraph.reference > docs/reference.md
-	$(BIN)/python -m ampgraph.fault_page > docs/faults.md
+	$(BIN)/python -m ampgraph.manual docs
+
+# Fails on a broken link or anchor. To read it with its search: .venv/bin/mkdocs serve
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
 
 lock:
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.10 \
@@ -73,6 +76,6 @@ $(VENV)/.installed: pyproject.toml setup.py src/ampgraph/catalog.py constraints.
 		|| echo "No rclpy could be installed, so only the direct engine will run."
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench $(VENV)/.mutants $(VENV)/.plating: $(VENV)/.%: $(VENV)/.installed
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.docs $(VENV)/.mutants $(VENV)/.plating: $(VENV)/.%: $(VENV)/.installed
 	$(INSTALL) -e ".[$*]"
 	touch $@

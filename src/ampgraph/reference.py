@@ -1,48 +1,37 @@
 """Generates docs/reference.md from the components: `python -m ampgraph.reference`."""
 
-import dataclasses
 import inspect
-import json
-import math
 import re
-import typing
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-from ampgraph import field_reference
 from ampgraph.catalog import NODES, component_class
 from ampgraph.launch_plan import ARGUMENTS, PREFIX
+from ampgraph.manual import fields
+from ampgraph.manual.tables import markdown_table, settings_table
 from ampgraph.rig import load_rig
+from battery_nodes.recorder import metrics
 from power_common.cell import Pack
 from power_common.component import Component
 from power_common.files import shipped
 from power_common.plain import MAINS_TOPIC, OUTPUTS
 from power_common.runtime import RuntimeSettings
-from power_common.settings import (
-    REQUIRED,
-    Settings,
-    Spec,
-    as_data,
-    default_of,
-    describe_range,
-    field_types,
-    without_none,
-)
 from power_common.signals.battery import Battery
 
 _INTRODUCTION = """# Topics, services and parameters
 
 Generated from the code by `make reference`.
 
-Names are relative, and `PACK` stands for a pack's name. A `Battery` signal is a
+Names are relative, and `PACK` stands for a pack's name, such as `pack1`. A `Battery` signal is a
 `sensor_msgs/BatteryState`. Every other signal is a `diagnostic_msgs/DiagnosticArray` with one
 status, whose keys are the signal's fields; a list `x` is `x[0]`, `x[1]` and so on. Services are
 `std_srvs/Trigger`. Every node also publishes on `/diagnostics` and
 [`events`](how-to/launch.md#diagnostics-and-events), and a simulator on `clock`.
-`charger_control.nav2` adds [two topics](how-to/hardware.md#nav2).
+`charger_control.nav2` adds [two topics](how-to/fleet-managers.md#nav2).
 
 A parameter has the same name in a rig file, after `--set NODE.` and in ROS. Those marked *live*
-can be changed while the node runs; the others are read-only.
+can be changed while the node runs; the others are read-only. The end of a name gives its unit, and
+a `rate` is a current in C, which is amperes over the capacity in Ah.
 """
 _FIELDS = """## Fields of the signals
 
@@ -50,7 +39,10 @@ Each value is text: a number as Python writes it, `nan` where it is unknown, or 
 The stamp is the header's, and an unknown key is ignored. A node refuses a message that lacks a
 required key or has a value of another type, and an `Estimate` with a value out of its range.
 """
-_HEADER = ("Parameter", "Default", "Range", "Meaning")
+_METRICS = """## Metrics
+
+The recorder serves these [to Prometheus](how-to/fleet.md). Each has the labels `pack` and `serial`.
+"""
 
 
 def reference() -> str:
@@ -67,9 +59,9 @@ def reference() -> str:
         f"Each is also taken as `{PREFIX}NAME`, which wins over a parent launch file's `NAME`.\n",
         *_topics(built),
         "## Parameters of every node\n",
-        markdown_table(_HEADER, _rows(RuntimeSettings, "runtime.")),
+        settings_table(RuntimeSettings, "runtime."),
         "A rig fills in each node's `pack.*` or `packs.NAME.*` from its `packs` section:\n",
-        markdown_table(_HEADER, _rows(Pack, "pack.")),
+        settings_table(Pack, "pack."),
     ]
     for kind, components in built.items():
         cls = component_class(kind)
@@ -79,8 +71,10 @@ def reference() -> str:
         rows = [(f"`~/{name}`", _first_line(handler)) for name, handler in services.items()]
         parts += [
             markdown_table(("Service", "Meaning"), rows),
-            markdown_table(_HEADER, _rows(cls.settings_class())),
+            settings_table(cls.settings_class()),
         ]
+    meanings = [(f"`{metrics.PREFIX}{name}`", doc) for name, doc in metrics.MEANINGS.items()]
+    parts += [_METRICS, markdown_table(("Metric", "Meaning"), meanings)]
     return "\n".join(filter(None, parts))
 
 
@@ -106,12 +100,17 @@ def _topics(built: dict[str, list[Component[Any]]]) -> Iterator[str]:
         for source, outputs in OUTPUTS.items()
         for output in outputs
     ]
-    listened = dict.fromkeys(
-        (f"`{_generic(topic)}`", f"`{message}`", f"In, to {kind}", _first_line(take))
-        for kind, components in built.items()
-        for component in components
-        for topic, message, take, *_ in component.listeners.values()
-    )
+    readers_of: dict[tuple[str, str, str], dict[str, None]] = {}
+    for kind, components in built.items():
+        for component in components:
+            for topic, message, take, *_ in component.listeners.values():
+                readers_of.setdefault((_generic(topic), message, _first_line(take)), {})[kind] = (
+                    None
+                )
+    listened = [
+        (f"`{topic}`", f"`{message}`", f"In, to {', '.join(kinds)}", doc)
+        for (topic, message, doc), kinds in readers_of.items()
+    ]
     mains = (f"`{MAINS_TOPIC}`", "`Bool`", "In, as `charger/state`", "The charger has power")
     yield markdown_table(("Topic", "Type", "Direction", "Meaning"), [*plain, mains, *listened])
     signals = {signal.__name__: signal for signal, _, _ in topics.values() if signal is not Battery}
@@ -125,43 +124,11 @@ def _topics(built: dict[str, list[Component[Any]]]) -> Iterator[str]:
     yield _FIELDS
     for name, signal in sorted(signals.items()):
         yield f"### `{name}`\n"
-        yield markdown_table(field_reference.HEADER, field_reference.field_rows(signal))
+        yield markdown_table(fields.HEADER, fields.field_rows(signal))
 
 
 def _generic(topic: str) -> str:
     return re.sub(r"^pack\d+/", "PACK/", topic)
-
-
-def _rows(cls: type[Settings], prefix: str = "", base: Any = None) -> Iterator[tuple[str, ...]]:
-    hints = field_types(cls)
-    for field in dataclasses.fields(cls):
-        spec, hint = field.metadata["spec"], without_none(hints[field.name])
-        default = getattr(base, field.name) if isinstance(base, cls) else default_of(field)
-        name = prefix + field.name
-        if typing.get_origin(hint) is dict:
-            name, hint = f"{name}.NAME", typing.get_args(hint)[1]
-        if hint is Pack:
-            continue
-        if typing.get_origin(hint) is None and issubclass(hint, Settings):
-            yield f"**`{name}`**", "unset" if default is None else "", "", spec.doc
-            yield from _rows(hint, f"{name}.", default)
-        else:
-            live = " (*live*)" if spec.live else ""
-            yield f"`{name}`", _shown(default), _range(hint, spec), spec.doc + live
-
-
-def _shown(default: Any) -> str:
-    if default is REQUIRED or default is None:
-        return "unset" if default is None else "required"
-    return f"{default:g}" if isinstance(default, float) else json.dumps(as_data(default))
-
-
-def _range(hint: Any, spec: Spec) -> str:
-    if typing.get_origin(hint) is tuple:
-        hint = typing.get_args(hint)[0]
-    if typing.get_origin(hint) is typing.Literal:
-        return ", ".join(typing.get_args(hint))
-    return describe_range(spec) if math.isfinite(spec.low) or math.isfinite(spec.high) else ""
 
 
 def _first_line(thing: object) -> str:
@@ -170,13 +137,6 @@ def _first_line(thing: object) -> str:
 
 def _all_lines(thing: object) -> str:
     return " ".join((inspect.getdoc(thing) or "").split())
-
-
-def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Give a table, or nothing where there are no rows."""
-    body = [[cell.replace("|", "\\|") for cell in row] for row in rows]
-    lines = (header, ["---"] * len(header), *body)
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines) if body else ""
 
 
 if __name__ == "__main__":

@@ -41,47 +41,47 @@ class Fault(Settings):
     """Something that goes wrong with a pack, its monitor or its charger for a time."""
 
     kind: Literal[
-        "frozen",
-        "silent",
-        "temperature_unplugged",
-        "voltage_unplugged",
-        "current_unplugged",
-        "removed",
-        "swapped",
-        "welded",
-        "welded_negative",
-        "shorted",
-        "runaway_charger",
-        "leaking_cell",
-        "hot",
-        "cold",
-        "current_reversed",
-        "current_dead",
-        "current_offset",
-        "voltage_stuck",
-        "voltage_code",
-        "tap_stuck",
-        "tap_loose",
-        "tap_broken",
-        "taps_low",
-        "probe_missing",
-        "second_battery",
-        "soft_short",
-        "heating",
-        "exchanged",
-        "dead_charger",
-        "unregulated_charger",
-        "probe_power_on",
-        "probe_offset",
-        "current_wrapped",
-        "current_dropouts",
-        "tap_duplicated",
-        "driver_alarm",
-        "cell_fuller",
-        "heater",
-        "strings_open",
-        "supply_fades",
-        "link_charged",
+        "frozen",  #: The driver repeats its last readings under new stamps
+        "silent",  #: The driver publishes nothing
+        "temperature_unplugged",  #: The temperature reads −127 °C
+        "voltage_unplugged",  #: The voltage reads 0 V
+        "current_unplugged",  #: The current reads NaN
+        "removed",  #: The pack is absent
+        "swapped",  #: The pack has another serial number
+        "welded",  #: The positive contactor stays closed
+        "welded_negative",  #: The negative contactor stays closed
+        "shorted",  #: The link is shorted: a precharge fails, or twice the trip current flows
+        "runaway_charger",  #: The rated charge current flows, whatever is commanded
+        "leaking_cell",  #: One cell loses charge fast, at `size` in C
+        "hot",  #: The surroundings are at 80 °C
+        "cold",  #: The surroundings are at −20 °C
+        "current_reversed",  #: The current has the other sign
+        "current_dead",  #: The current reads zero
+        "current_offset",  #: The current is off by `size`, in C
+        "voltage_stuck",  #: The pack's voltage stands still
+        "voltage_code",  #: The pack's voltage reads `size`
+        "tap_stuck",  #: One cell tap stands still
+        "tap_loose",  #: Two neighbouring taps read high and low, by `size` volts
+        "tap_broken",  #: One tap reads `size` volts, or 0
+        "taps_low",  #: All taps read low, by the share `size`
+        "probe_missing",  #: A second temperature input has no probe, and reads `size`
+        "second_battery",  #: Every other sample is another pack's, `size` volts a cell lower
+        "soft_short",  #: One cell loses charge slowly, at `size` in C
+        "heating",  #: The cells warm by `size` °C a minute
+        "exchanged",  #: The pack's SOC becomes `size`
+        "dead_charger",  #: Nothing flows, whatever is commanded
+        "unregulated_charger",  #: The charger's ceiling is too high, by the share `size`
+        "probe_power_on",  #: The temperature reads `size`
+        "probe_offset",  #: The temperature is off by `size`
+        "current_wrapped",  #: A discharge reads `size` amperes too high, as an integer wraps
+        "current_dropouts",  #: The share `size` of the currents reads 0
+        "tap_duplicated",  #: One tap reads the cell before it
+        "driver_alarm",  #: The driver sends `size` as `power_supply_health`; 2 is OVERHEAT
+        "cell_fuller",  #: One cell's SOC is higher by `size`
+        "heater",  #: A parked pack under 10 °C heats itself through the shunt, at `size` in C
+        "strings_open",  #: The share `size` of the parallel strings drops out
+        "supply_fades",  #: Over 15 minutes, the charger's limit falls to `size` in C
+        "link_charged",  #: The link is at the pack's voltage, as after a restart
     ] = setting(REQUIRED, "What goes wrong")
     at_s: float = setting(0.0, "When it starts", 0.0)
     for_s: float = setting(1e12, "How long it lasts", 0.0)

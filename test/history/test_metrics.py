@@ -83,11 +83,9 @@ def test_a_port_in_use_or_a_missing_library_costs_only_the_metrics(pack, monkeyp
     robot.close()
 
 
-def test_the_rules_and_the_manual_name_the_metrics_that_exist():
+def test_the_rules_name_the_metrics_that_exist():
     rules = " ".join(path.read_text() for path in RULES.glob("*.yml"))
     assert set(re.findall(r"(?<![:\w])ampgraph_((?:pack|fault)\w+)", rules)) <= MEANINGS.keys()
-    page = (RULES.parents[1] / "docs/how-to/fleet.md").read_text("utf-8")
-    assert [name for name in MEANINGS if f"`{name}`" not in page] == []
 
 
 @pytest.mark.prometheus

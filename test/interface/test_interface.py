@@ -12,7 +12,7 @@ import pytest
 import ampgraph
 from ampgraph.cli import main
 
-PAGE = (Path(__file__).parents[2] / "docs/python.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/how-to/python.md").read_text("utf-8")
 CELL = "panasonic_18650pf"
 
 

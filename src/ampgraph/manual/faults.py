@@ -1,8 +1,8 @@
-"""Generates docs/faults.md from the fault table: `python -m ampgraph.fault_page`."""
+"""The page of faults, from the fault table."""
 
 import re
 
-from ampgraph.reference import markdown_table
+from ampgraph.manual.tables import markdown_table
 from power_common.faults.row import Fault
 from power_common.faults.table import SECTIONS
 
@@ -41,7 +41,3 @@ def _row(fault: Fault) -> tuple[str, ...]:
         f"{fault.delay_s:g} s" if fault.delay_s else "",
         fault.clears + (f", for {recovery_s:g} s" if recovery_s else ""),
     )
-
-
-if __name__ == "__main__":
-    print(fault_page(), end="")
