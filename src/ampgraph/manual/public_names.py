@@ -120,8 +120,9 @@ def _definition(module: str, name: str) -> _Definition | ast.Module:
     for node in tree.body:
         if isinstance(node, _Definition) and node.name == name:
             return node
-        if isinstance(node, ast.ImportFrom) and name in (alias.name for alias in node.names):
-            return _definition(str(node.module), name)
+    for inner in ast.walk(tree):
+        if isinstance(inner, ast.ImportFrom) and name in (alias.name for alias in inner.names):
+            return _definition(str(inner.module), name)
     return tree
 
 
