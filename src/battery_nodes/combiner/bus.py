@@ -19,7 +19,7 @@ from power_common.signals.battery import Permit
 from power_common.signals.charging import ChargeRequest
 from power_common.signals.parallel import JoinCommand
 
-_SAME_VOLTAGE = 0.03  # two sensors on one bus agree this well
+_SENSOR_AGREEMENT = 0.03  # two sensors on one bus agree this well
 _LEAK_RATE = 0.05
 _OVERLOAD, _OVERLOAD_S = 1.25, 2.0
 _MISSING_STEP_S = 0.1  # stamps stand still when every sample has stopped
@@ -66,7 +66,7 @@ class Bus:
             dt_s = 0.0 if any(slot.is_measured for slot in self.slots) else _MISSING_STEP_S
         if switching := self._switching:
             switching.update(dt_s)
-            self.on_bus = [x for x in switching.chosen if x.is_closed and x.is_measured]
+            self.on_bus = switching.on_bus
             is_unwatched = any(x.is_closed and not x.is_measured for x in switching.chosen)
             unknown = NO_CHARGE if is_unwatched or not switching.is_settled else UNLIMITED
         else:
@@ -111,7 +111,7 @@ class Bus:
             slot
             for slot in measured
             if slot.offer.discharge_a > 0.0
-            or not abs(slot.offer.voltage_v - bus_v) > _SAME_VOLTAGE * bus_v
+            or not abs(slot.offer.voltage_v - bus_v) > _SENSOR_AGREEMENT * bus_v
             or not abs(slot.offer.current_a) < FLOW_RATE * slot.pack.capacity_ah
         ]
 
@@ -121,7 +121,7 @@ class Bus:
             offer, name = slot.offer, slot.name
             serials.setdefault(offer.serial, []).append(name)
             if self._switching:
-                is_on = abs(offer.voltage_v - bus_v) < _SAME_VOLTAGE * bus_v
+                is_on = abs(offer.voltage_v - bus_v) < _SENSOR_AGREEMENT * bus_v
                 is_charged = offer.current_a > _LEAK_RATE * slot.pack.capacity_ah
                 if is_on and is_charged and not (slot.is_closed or offer.was_closed):
                     yield faults.PACK_NOT_ISOLATED(pack=name, current_a=offer.current_a)

@@ -49,7 +49,7 @@ class Switching:
         """Take a step, after the slots have."""
         self._clock_s += dt_s
         self._follow_contactors()
-        on_bus = [slot for slot in self.chosen if slot.is_closed and slot.is_measured]
+        on_bus = self.on_bus
         division = _division(on_bus)
         self._choose_direction(on_bus, division, dt_s)
         flowing_a = self._direction * division.total_a
@@ -68,6 +68,11 @@ class Switching:
         if self._is_exhausted(on_bus, division, dt_s):
             for slot in on_bus:
                 self._leave(slot)
+
+    @property
+    def on_bus(self) -> list[Slot]:
+        """The chosen packs that have closed, and are measured."""
+        return [slot for slot in self.chosen if slot.is_closed and slot.is_measured]
 
     @property
     def is_settled(self) -> bool:
@@ -111,10 +116,12 @@ class Switching:
         if direction != self._direction:
             self._direction, self._rests, self._peak_a = direction, {}, 0.0
 
+    def _permitted_a(self, offer: PackOffer) -> float:
+        return offer.charge_a if self._direction == CHARGE else offer.discharge_a
+
     def _offered_a(self, slot: Slot) -> float:
-        if self._direction == DISCHARGE:
-            return slot.offer.discharge_a
-        return slot.offer.charge_a if slot.wants_charge else 0.0
+        is_wanted = self._direction == DISCHARGE or slot.wants_charge
+        return self._permitted_a(slot.offer) if is_wanted else 0.0
 
     def _bound(self, slots: Sequence[Slot], division: Division | None = None) -> Bound:
         division = division or _division(slots)
@@ -202,9 +209,6 @@ class Switching:
         if self._is_resting(slot) or after_a < min(before_a, _PEAK_MARGIN * self._peak_a):
             return "it would hold the other packs back"
         return ""
-
-    def _permitted_a(self, offer: PackOffer) -> float:
-        return offer.charge_a if self._direction == CHARGE else offer.discharge_a
 
     def _is_level(self, slots: Sequence[Slot], division: Division) -> bool:
         """Judge the current between the packs with no load, since the load may stop at any time."""

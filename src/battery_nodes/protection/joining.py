@@ -10,7 +10,7 @@ from power_common.faults.row import Report
 from power_common.signals.battery import Battery, Permit
 from power_common.signals.parallel import JoinCommand, PackOffer
 
-_SAME_VOLTAGE = 0.05  # between the link and the bus, which are measured at different moments
+_LINK_AGREEMENT = 0.05  # between the link and the bus, which are measured at different moments
 _HORIZON_S = 4.0
 _RATIOS = (0.3, 10.0)
 _SPREAD_MEASURED, _SPREAD_ASSUMED = 1.3, 2.0
@@ -38,7 +38,7 @@ class Joining:
             return []
         if isnan(command.bus_v) and not command.is_first:
             return [faults.WAITING_TO_JOIN(reason="another pack precharges the bus")]
-        if abs(link_v - command.bus_v) > _SAME_VOLTAGE * command.bus_v:
+        if abs(link_v - command.bus_v) > _LINK_AGREEMENT * command.bus_v:
             return [faults.LINK_MISMATCH(link_v=link_v, bus_v=command.bus_v)]
         return []
 
