@@ -21,7 +21,7 @@ def test_a_listed_name_is_today_s(module):
     else:
         found = importlib.import_module(module)
         assert found.__name__ == module
-        assert set(PUBLIC[module]) <= vars(found).keys()
+        assert set(PUBLIC[module]) <= set(dir(found))
 
 
 def test_the_manual_s_examples_import_only_public_names():
