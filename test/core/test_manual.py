@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 from ampgraph.manual.__main__ import PAGES as GENERATED
+from ampgraph.rig import load_rig
+from power_common.cell import load_cell
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -41,3 +43,16 @@ def test_the_example_of_a_test_passes():
     names = {}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     names["test_a_frozen_driver_stops_the_charge"]()
+
+
+@pytest.mark.parametrize("name", ["can", "charging", "limits", "own-battery", "rigs", "testing"])
+def test_the_examples_of_rigs_and_cells_are_accepted(name, tmp_path):
+    """A block that names no base is a part of a rig. One that needs a reader's file is left out."""
+    page = (ROOT / f"docs/how-to/{name}.md").read_text("utf-8")
+    blocks = [x for x in re.findall(r"```yaml\n(\w.*?)```", page, re.DOTALL) if "my_" not in x]
+    assert blocks
+    for text in blocks:
+        is_rig = bool(re.search("(?m)^(nodes|packs):", text))
+        base = "extends: robot_pack\n" if is_rig and "extends:" not in text else ""
+        (path := tmp_path / "example.yaml").write_text(base + text, "utf-8")
+        (load_rig if is_rig else load_cell)(str(path))

@@ -24,7 +24,7 @@ PackKey = tuple[str, str, str]
 
 @dataclass
 class History:
-    """Plain data, as `ampgraph history --json` prints it. Packs come worst first."""
+    """`packs` (worst first), `events` and `charges`, as `ampgraph history --json` prints them."""
 
     packs: list[Entry] = field(default_factory=list)
     events: list[Entry] = field(default_factory=list)

@@ -28,7 +28,11 @@ _PER_CELL = {"cell_voltages_v": "cell{}_v", "cell_temperatures_c": "cell{}_c"}
 
 
 class Samples(Columns):
-    """A log's columns, in SI units with charge positive, and its reader's notes and warnings."""
+    """A log's columns, in SI units with charge positive, and its reader's notes and warnings.
+
+    They are `time_s`, `voltage_v`, `current_a` and `temperature_c`, and any of `cell1_v`...,
+    `cell1_c`..., `positive_plate_v`, `counter_ah`, `present` and `serial`.
+    """
 
     def __init__(self, log: Log) -> None:
         named = {name: getattr(log, name) for name in (*_MEASURED, *_OPTIONAL, *_CODED)}

@@ -23,7 +23,7 @@ PerLog = float | Sequence[float | None] | None
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted cell. `cell.notes` says what was assumed, and what the logs do not cover."""
+    """A fitted `cell`, and its `errors`. `cell.notes` says what was assumed or not covered."""
 
     cell: Cell
     errors: Columns
