@@ -15,7 +15,8 @@ from pathlib import Path
 import pytest
 
 TUTORIALS = Path(__file__).parents[2] / "docs/tutorials"
-PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+COLCON = [f"{prefix}/lib/ampgraph" for prefix in os.environ.get("AMENT_PREFIX_PATH", "").split(":")]
+PATH = ":".join([str(Path(sys.executable).parent), *COLCON, os.environ["PATH"]])
 NUMBER = r"[-+]?\d[\d,]*\.?\d*"
 
 
@@ -89,14 +90,14 @@ def test_the_log_shows_a_worn_pack(tmp_path):
     assert (tmp_path / "replayed/report.html").is_file()
 
 
-def watch(command, shown, graph):
-    """Repeat a command, as a reader would, until it prints lines with the words that are shown."""
+def watch(command, shown, graph, pattern):
+    """Repeat a command, as a reader would, until it prints the words shown and the pattern."""
     deadline = time.monotonic() + 60.0
     while True:
         output = shell(command, graph.folder, graph.environment)
-        if all(printed := [like(line, output) for line in shown]):
-            return printed
-        assert time.monotonic() < deadline, output
+        if all(like(line, output) for line in shown) and re.search(pattern, output):
+            return
+        assert time.monotonic() < deadline, f"{shown} or {pattern} is not in\n{output}"
         time.sleep(2.0)
 
 
@@ -108,7 +109,12 @@ def interrupt(graph, terminal):
 @pytest.mark.timed
 def test_the_robot_gets_a_gauge_a_stop_and_a_charge(graph):
     graph.environment["PATH"] = PATH
-    views = []
+    promises = [
+        r"charge at up to 11\.6 A",  # 1 C
+        r"/pack1 +(6[2-9]|7[0-7])\.\d ±",  # the true SOC starts at 70 %
+        r"/pack1 +no data +0\.0 +0\.0 ",
+        r"/pack1 .* \+(5\.[6-9]|6\.0)\d ",  # 0.5 C is 5.8 A
+    ]
     for text, shown in steps("robot"):
         heading, *commands = text.splitlines()
         for terminal in re.findall(r"Ctrl-C in terminal (\d)", heading):
@@ -118,10 +124,5 @@ def test_the_robot_gets_a_gauge_a_stop_and_a_charge(graph):
                 terminal = re.match(r"# Terminal (\d)", heading)[1]
                 graph.start(terminal, ["bash", "-c", f"cd '{graph.folder}' && exec {command}"])
             else:
-                views.append(watch(command, shown, graph))
-    (_, limits), (_, working), (silent, _), (charging, _) = views
-    assert numbers(limits)[0] == 11.6
-    assert numbers(working.removeprefix("/pack1"))[0] == pytest.approx(70.0, abs=8.0)
-    assert numbers(silent.removeprefix("/pack1")) == [0.0, 0.0]
-    *_, current_a, _, _, _ = numbers(charging)
-    assert current_a == pytest.approx(0.5 * 11.6, abs=0.3)
+                watch(command, shown, graph, promises.pop(0))
+    assert not promises
