@@ -23,6 +23,7 @@ COMMANDS = {
     "inspect": "show what was understood from a log",
     "monitor": "show a running graph in the terminal",
     "history": "show what has happened to each pack, from robots' state folders",
+    "compile": "compile the estimator and the vehicle, to make offline runs quicker",
     "params": "print a rig as a ROS parameter file",
 }
 TOOL_LIBRARIES = "lz4 matplotlib rosbags scipy tqdm zstandard"

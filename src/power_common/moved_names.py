@@ -234,5 +234,6 @@ RENAMED: dict[str, str] = {
     "power_common.scheduler:Chores": "Scheduler",
     "power_common.scheduler:Scheduler.do": "run",
     "power_common.scheduler:Scheduler.ripe_at": "earliest_at",
+    "power_common.signals.battery:battery_of": "power_common._compat.signals:battery_of",
     "power_common.wire:to_columns": "power_common._compat.batches:to_columns",
 }

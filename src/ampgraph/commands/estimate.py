@@ -2,8 +2,10 @@
 
 import argparse
 from contextlib import ExitStack
-from operator import itemgetter
+from operator import attrgetter
 from pathlib import Path
+
+import numpy as np
 
 from ampgraph.commands.common import (
     add_empty_voltage_argument,
@@ -13,12 +15,12 @@ from ampgraph.commands.common import (
     warn,
 )
 from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
-from ampgraph.interface.estimating import Problems, batches
+from ampgraph.output.decimals import csv_rows
 from ampgraph.output.writing import CELL, Kind
-from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
+from battery_nodes.estimation.estimator import EstimatorSettings
+from power_common import compiled
 from power_common.cell import save_cell
 from power_common.settings import parse
-from power_common.signals.battery import Estimate
 
 _FORMATS = {
     "time_s": "%r",
@@ -36,8 +38,6 @@ _FORMATS = {
     "at_reserve": "%d",
 }
 _TABLE = Kind("an earlier estimate", rb"\Atime_s,soc,soc_std,")
-_ROW = ",".join(_FORMATS.values()).encode() + b"\n"
-_COLUMNS_OF = itemgetter(*map(Estimate._fields.index, _FORMATS))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,18 +59,21 @@ def execute(arguments: argparse.Namespace) -> int:
     changes = dict(assignment.partition("=")[::2] for assignment in arguments.set)
     given = {"initial_soc": arguments.initial_soc, **changes}
     settings = parse(EstimatorSettings, given, "the command line")
-    out, problems = arguments.out, Problems()
+    pipeline = compiled.module("ampgraph.interface.pipeline")
+    out, problems = arguments.out, pipeline.Problems()
     with ExitStack() as stack:
         table = stack.enter_context(output(arguments, out, _TABLE))
         if learned := arguments.save_cell:
             learned = stack.enter_context(output(arguments, learned, CELL, out))
         log = log_from(arguments, arguments.log)
         pack = pack_from(arguments, log)
-        estimator = Estimator(settings, pack)
+        estimator = pipeline.Estimator(settings, pack)
         with table.open("wb") as file:
             file.write(",".join(_FORMATS).encode() + b"\n")
-            for batch in batches(log, pack, estimator, settings.initial_soc, problems):
-                file.write(b"".join([_ROW % row for row in map(_COLUMNS_OF, batch)]))
+            for batch in pipeline.batches(log, pack, estimator, settings.initial_soc, problems):
+                fields = (map(attrgetter(name), batch) for name in _FORMATS)
+                columns = [np.fromiter(field, float, len(batch)) for field in fields]
+                file.write(csv_rows(list(_FORMATS.values()), columns))
         if learned:
             save_cell(estimator.learned_cell(), learned)
     last = batch[-1]

@@ -1,44 +1,26 @@
 """Sensing and estimation as the nodes do them, over a log or sample by sample."""
 
-import itertools
 import os
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from math import nan
 from typing import Any
 
 import numpy as np
 
 from ampgraph.interface.columns import Columns, LogLike, as_log
+from ampgraph.interface.pipeline import Problems as Problems
+from ampgraph.interface.pipeline import batches, log_conditioner
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings, without_soc
-from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings, with_plate
-from battery_nodes.sensing.conditioner import Calibration, Conditioner
 from driver_nodes.logs import Log
 from driver_nodes.logs.checks.plausibility import check_series, too_much_charge
+from power_common import compiled
 from power_common.cell import Cell, Pack
 from power_common.settings import parse
 from power_common.signals.battery import Battery, Estimate
 
-_BATCH = 200
-
 CellLike = str | os.PathLike[str] | Cell
 """A shipped cell's name, the path of a cell file, or a cell."""
-
-
-@dataclass
-class Problems:
-    """How often each thing was wrong with a log's samples, and when first."""
-
-    counts: Counter[str] = field(default_factory=Counter)
-    first_s: dict[str, float] = field(default_factory=dict)
-
-    def worded(self, samples: int) -> list[str]:
-        """Give a line for each."""
-        return [
-            f"{problem} ({count} of {samples} samples, first at {self.first_s[problem]:.10g} s)"
-            for problem, count in self.counts.items()
-        ]
 
 
 class Estimates(Columns):
@@ -62,7 +44,7 @@ class PackEstimator:
         **settings: Any,
     ) -> None:
         pack = _pack(cell, series, parallel, capacity_ah)
-        self._conditioner = _conditioner(pack)
+        self._conditioner = log_conditioner(pack)
         self._estimator = Estimator(parse(EstimatorSettings, settings), pack)
         self.problems: list[str] = []
         """What was wrong with the latest sample."""
@@ -107,9 +89,12 @@ def estimate(
 ) -> Estimates:
     """Estimate over a whole log. `settings` are those of the estimation node."""
     pack, checked = _pack(cell, series, parallel, capacity_ah), parse(EstimatorSettings, settings)
-    log, problems = as_log(log), Problems()
-    warnings = check_pack(log, pack)
-    rows = list(estimates(log, pack, checked, problems))
+    log, pipeline = as_log(log), compiled.module(batches.__module__)
+    warnings, problems = check_pack(log, pack), pipeline.Problems()
+    found = pipeline.batches(
+        log, pack, pipeline.Estimator(checked, pack), checked.initial_soc, problems
+    )
+    rows = [row for batch in found for row in batch]
     return Estimates(rows, [*log.warnings, *warnings, *problems.worded(len(log))])
 
 
@@ -125,37 +110,6 @@ def estimates(
     """Pass each sample through sensing and estimation, as the nodes do."""
     for batch in batches(log, pack, Estimator(settings, pack), settings.initial_soc, problems):
         yield from batch
-
-
-def batches(
-    log: Log, pack: Pack, estimator: Estimator, guess: float | None, problems: Problems
-) -> Iterator[list[Estimate]]:
-    """Give the estimates in batches, since a stage is quicker when it takes many in a row."""
-    conditioned, update = map(_conditioner(pack).check, log.samples()), estimator.update
-    first: dict[object, str] = {}  # a fault is counted under its first readings
-    if log.positive_plate_v is not None and pack.model.plate:
-        plate, plates_v = PlateEstimator(PlateSettings(), pack, guess), iter(log.positive_plate_v)
-
-        def update(sample: Battery) -> Estimate:
-            return with_plate(plate, estimator, sample, float(next(plates_v)))
-
-    while samples := list(itertools.islice(conditioned, _BATCH)):
-        batch = []
-        for sample, found in samples:
-            batch.append(update(sample))
-            if found or estimator.fault:
-                if not estimator.has_soc:
-                    batch[-1] = without_soc(batch[-1])
-                reports = found or filter(None, [estimator.fault])
-                for problem in {first.setdefault(x.key, x.message): None for x in reports}:
-                    problems.counts[problem] += 1
-                    problems.first_s.setdefault(problem, sample.time_s)
-        yield batch
-
-
-def _conditioner(pack: Pack) -> Conditioner:
-    # A tester's log repeats values exactly, which on a live link would mean a stuck sensor.
-    return Conditioner(Calibration(frozen_samples=0), pack)
 
 
 def _pack(cell: CellLike, series: int, parallel: int, capacity_ah: float | None) -> Pack:

@@ -1,7 +1,7 @@
 """From a driver's readings to usable ones: sign, scale, offset and plausibility."""
 
 from dataclasses import dataclass
-from math import inf, isfinite, isnan, nan
+from math import isfinite, isnan, nan
 from typing import Literal
 
 from battery_nodes.sensing.codes import is_code
@@ -16,7 +16,7 @@ from power_common.current import FLOW_RATE
 from power_common.faults import sensing as faults
 from power_common.faults.row import Report
 from power_common.settings import Settings, setting
-from power_common.signals.battery import Battery, SupplyStatus, battery_of
+from power_common.signals.battery import Battery
 
 Field = Literal["current", "temperature", "cells", "cell_temperatures", "percentage"]
 _LEAST_CODE = 100.0  # a smaller current may well equal one by chance
@@ -67,7 +67,7 @@ class Conditioner:
         self._time_s = self._raw_v = self._raw_a = nan
         self._serial, self._step_v = "", 0.0
         self._only_zeros = "temperature" not in calibration.unmeasured
-        self._samples, self._wild_sample = 0, -inf
+        self._samples, self._wild_sample = 0, -_GLITCH_SAMPLES
         self.calibrate(calibration)
 
     def calibrate(self, calibration: Calibration) -> None:
@@ -101,7 +101,7 @@ class Conditioner:
         current_a = read.current_a * self._current_scale + c.current_offset_a
         voltage_v = read.voltage_v * c.voltage_scale + c.voltage_offset_v
         if c.frozen_samples and self._is_frozen(raw, voltage_v, current_a):
-            return _measured(raw, (nan, nan, nan, (), ()), nan), [faults.READINGS_FROZEN()]
+            return _measured(raw, nan, nan, nan, (), (), nan), [faults.READINGS_FROZEN()]
         found: list[Report] = []
         dt_s, self._time_s = time_s - self._time_s, time_s
         collapsed = current_a < 0.0 and 0.0 < read.voltage_v < _COLLAPSE * self._raw_v
@@ -127,7 +127,7 @@ class Conditioner:
         if (soc := read.soc * c.percentage_scale) < 0.0 or soc > 1.0:
             report = faults.READING_IMPLAUSIBLE(field="percentage", value=100.0 * soc, unit="%")
             soc = _discard(soc, report, found)
-        return _measured(raw, (voltage_v, current_a, temperature_c, cells_v, cells_c), soc), found
+        return _measured(raw, voltage_v, current_a, temperature_c, cells_v, cells_c, soc), found
 
     def _is_absent(self, raw: Battery) -> bool:
         """Ignore the first `present: false` if the voltage and a discharge go on."""
@@ -222,10 +222,30 @@ class Conditioner:
         return self._taps.check(time_s, raw_v, pack_v, c.cell_sum_tolerance, flowing, found)
 
 
-def _measured(raw: Battery, readings: tuple[object, ...], soc: float) -> Battery:
-    """Give the voltage, current, temperature and cell readings with the driver's other fields."""
-    rest = nan, nan, nan, SupplyStatus.UNKNOWN, raw.health, 0, raw.frame_id, raw.location
-    return battery_of((raw.time_s, *readings, True, raw.serial, soc, *rest))
+def _measured(
+    raw: Battery,
+    voltage_v: float,
+    current_a: float,
+    temperature_c: float,
+    cells_v: tuple[float, ...],
+    cells_c: tuple[float, ...],
+    soc: float,
+) -> Battery:
+    """Give the readings with those of the driver's other fields that are passed on."""
+    return Battery(
+        raw.time_s,
+        voltage_v,
+        current_a,
+        temperature_c,
+        cells_v,
+        cells_c,
+        True,
+        raw.serial,
+        soc,
+        health=raw.health,
+        frame_id=raw.frame_id,
+        location=raw.location,
+    )
 
 
 def _discard(value: float, report: Report, found: list[Report]) -> float:

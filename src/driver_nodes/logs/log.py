@@ -1,6 +1,6 @@
 """A battery log, whatever kind of file it came from."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
 from typing import Any
@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from power_common.circuit import Array
-from power_common.signals.battery import Battery, battery_of
+from power_common.signals.battery import Battery
 from power_common.signals.bms import BmsLimits
 from power_common.tables.spool import let_go
 from power_common.tables.table import Mask
 
-_BATCH = 10_000
+_BATCH, _BLOCK = 10_000, 4096
 _ENOUGH = 250_000
 _LONG_GAP_S = 900.0
 _LOG_FIELDS = {"serial": "serials", "frame_id": "frame_ids", "location": "locations"}
@@ -64,11 +64,16 @@ class Log:
 
     def samples(self) -> Iterator[Battery]:
         """Give each sample as a driver would publish it."""
-        for start in range(0, len(self), _BATCH):
-            columns = {name: repeat(default) for name, default in Battery(0.0)._asdict().items()}
-            columns |= self._columns(slice(start, start + _BATCH))
+        for columns in self.blocks():
+            yield from map(Battery, *columns)
+
+    def blocks(self) -> Iterator[list[Iterable[Any]]]:
+        """Give some rows at a time, as a column for each field of `Battery` up to the last used."""
+        for start in range(0, len(self), _BLOCK):
+            known = self._columns(slice(start, start + _BLOCK))
             self.let_go()
-            yield from map(battery_of, zip(*columns.values(), strict=False))
+            names = Battery._fields[: Battery._fields.index(list(known)[-1]) + 1]
+            yield [known.get(name) or repeat(Battery._field_defaults[name]) for name in names]
 
     def _columns(self, rows: slice) -> dict[str, Any]:
         """Give some rows of each column that the log has, by the field of `Battery` it fills."""

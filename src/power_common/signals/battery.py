@@ -1,10 +1,8 @@
 """What is measured, estimated and allowed for one pack. What is unknown is NaN."""
 
-from collections.abc import Callable
 from enum import IntEnum
-from functools import partial
 from math import inf, nan
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 from power_common.operating_limits import OperatingLimits
 from power_common.signals.ranges import Fraction, Magnitude
@@ -88,11 +86,6 @@ class Estimate(NamedTuple):
     continuous_charge_a: Magnitude = nan  #: Would reach the highest voltage in a minute
     continuous_discharge_a: Magnitude = nan  #: Would reach the lowest voltage in a minute
     time_to_full_std_s: Magnitude = nan  #: The standard deviation of `time_to_full_s`
-
-
-battery_of = cast("Callable[[tuple[Any, ...]], Battery]", partial(tuple.__new__, Battery))
-estimate_of = cast("Callable[[tuple[Any, ...]], Estimate]", partial(tuple.__new__, Estimate))
-"""These take every field, in order, and are twice as quick as the constructors."""
 
 
 class Permit(NamedTuple):

@@ -31,7 +31,7 @@ class CellModel(cell_model.CellModel):
 
         def largest_a(rated_a: float, room_v: float) -> float:
             currents_a, rested = _LEVELS * rated_a, [0.0] * len(fading)
-            carried_a = ((i, *circuit.lagged_after(rested, i, PULSE_S)) for i in currents_a)
+            carried_a = ([i, *circuit.lagged_after(rested, i, PULSE_S)] for i in currents_a)
             needed_v = [dot(each, terms_v) / self.capacity_ah for each in carried_a]
             return float(np.interp(room_v, needed_v, currents_a))
 

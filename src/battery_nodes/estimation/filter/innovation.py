@@ -1,6 +1,5 @@
 """From the measurement model to the H, y and R of one update. Nothing here changes any state."""
 
-from collections.abc import Sequence
 from math import hypot, sqrt
 from typing import NamedTuple
 
@@ -26,7 +25,7 @@ class OperatingPoint(NamedTuple):
     slope_v: float
     drops_v: list[float]
     """Across R0 and each branch, at 1C."""
-    currents: Sequence[float] = ()
+    currents: list[float] = []  # noqa: RUF012
 
     @property
     def voltage_v(self) -> float:

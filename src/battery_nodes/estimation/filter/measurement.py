@@ -4,13 +4,12 @@ Nothing here changes any state. Currents are in units of 1C, and lists have R0 a
 """
 
 from math import hypot
-from operator import mul
 
 import numpy as np
 
 from battery_nodes.estimation.filter import layout as at
 from battery_nodes.estimation.filter import tuning
-from battery_nodes.estimation.model.cell_model import CellModel, dot
+from battery_nodes.estimation.model.cell_model import CellModel, dot, products
 from battery_nodes.estimation.samples.averages import Reading
 from power_common.circuit import Array, bracket
 
@@ -70,18 +69,18 @@ class Measurement:
             max(1.0 + self.stds[1] * x[at.SLOW_ERROR], _LEAST_FACTOR),
         ]
         scales, self.resistance = resistance_scales(model, x), x[at.RESISTANCE]
-        with_errors = list(map(mul, scales, map(factors.__getitem__, model.is_slow)))
+        with_errors = [scale * factors[slow] for scale, slow in zip(scales, model.is_slow)]
         # The resistances are read at the surface's SOC, which the branch currents move.
         file_v, rises_v, width = model.drop_segment(self.table, soc, currents)
-        rises_v = list(map(mul, rises_v, currents))
+        rises_v = products(rises_v, currents)
         self.file_drop_slope_v, self._drop_slope_v = (
             sum(rises_v) / width,
             dot(rises_v, with_errors) / width,
         )
-        self.drops_v = list(map(mul, file_v, with_errors))
+        self.drops_v = products(file_v, with_errors)
         """At 1C."""
         self.drop_v = dot(self.drops_v, currents)
-        self._terms_v = list(map(mul, file_v, currents))
+        self._terms_v = products(file_v, currents)
         self.learned_drop_v = dot(self._terms_v, scales)
         """Without the error states."""
 
@@ -112,7 +111,7 @@ class Measurement:
         """Give H = ∂h/∂x. A scale that rests on its floor has the slope with which it leaves it."""
         model, reading, depletion = self._model, self._reading, self.table.depletion
         (quick, slow), (quick_std, slow_std) = self._factors, self.stds
-        slow_v = dot(self._terms_v, model.is_slow)
+        slow_v = sum(term_v for term_v, is_slow in zip(self._terms_v, model.is_slow) if is_slow)
         quick_v = sum(self._terms_v) - slow_v
         learned_quick_v = quick_v * self.resistance
         surface_v = self._drop_slope_v

@@ -4,13 +4,12 @@ The prediction starts from the measured voltage, so the SOC only says how that v
 """
 
 from math import exp, nan
-from operator import add, mul, sub
 from typing import NamedTuple
 
 import numpy as np
 
 from battery_nodes.estimation.filter.innovation import OperatingPoint
-from battery_nodes.estimation.model.cell_model import CellModel, Table, dot
+from battery_nodes.estimation.model.cell_model import CellModel, Table, dot, products
 from battery_nodes.estimation.samples.averages import Load
 from power_common.cell import Pack
 from power_common.operating_limits import PULSE_S
@@ -66,17 +65,13 @@ class _Horizon:
                 (current_a, [self._sign * x / model.capacity_ah for x in carried_a])
             )
 
-    def largest_a(self, cell: CellState, ratio: float) -> float:
-        """Interpolate between the levels on either side of the limit. `ratio` scales the drops."""
-        model, sign = self._model, self._sign
-        point, table = cell.point, cell.table
-        left = [0.0, *map(mul, self._fading, cell.lagged)]
-        in_file_v = model.drops(table, cell.soc, [0.0, *cell.lagged])[0]
-        scales = [
-            ratio * v / (file_v or 1.0) for v, file_v in zip(point.drops_v, in_file_v, strict=True)
-        ]
-        offset_v = point.voltage_v - ratio * dot(point.drops_v, point.currents)
-        offset_v -= model.read(table.ocv_v, cell.soc)
+    def largest_a(self, cell: CellState, scales: list[float], offset_v: float) -> float:
+        """Interpolate between the levels on either side of the limit.
+
+        The mean cell's voltage is the file's with its drops times `scales`, plus `offset_v`.
+        """
+        model, sign, table = self._model, self._sign, cell.table
+        left = [0.0, *products(self._fading, cell.lagged)]
         if sign > 0.0:
             offset_v += cell.highest_v - model.limits.full_v
         else:
@@ -84,9 +79,9 @@ class _Horizon:
         above_a = above_v = nan
         for current_a, carried in self._levels:
             soc = cell.soc + current_a * self._soc_per_a * cell.gain
-            flows = list(map(add, carried, left))
+            flows = [new + old for new, old in zip(carried, left)]
             drops_v = model.drop_segment(table, soc + self._soc_margin, flows)[0]
-            drop_v = dot(map(mul, drops_v, scales), flows)
+            drop_v = dot(products(drops_v, scales), flows)
             over_v = sign * (offset_v + model.read(table.ocv_v, soc) + drop_v)
             if over_v <= 0.0:
                 if current_a == self.rated_a:
@@ -112,7 +107,8 @@ class _StepResponse:
         if not (load and last):
             self._product = self._square = 0.0
             return 1.0
-        predicted_v = dot(point.drops_v, map(sub, point.currents, last.currents))
+        steps = [now - before for now, before in zip(point.currents, last.currents)]
+        predicted_v = dot(point.drops_v, steps)
         measured_v = point.voltage_v - last.voltage_v
         keep = exp(-abs(load.charge) / _STEPS_LAST_SOC - load.span_s / _STEPS_LAST_S)
         self._product = keep * self._product + predicted_v * (measured_v - predicted_v)
@@ -130,7 +126,7 @@ class StateOfPower:
         span_s = (
             CONTINUOUS_S if -discharge_a * CONTINUOUS_S < 3600.0 * pack.capacity_ah else PULSE_S
         )
-        self._steps = _StepResponse()
+        self._model, self._steps = model, _StepResponse()
         self._pulse_charge = _Horizon(model, pack, pack.pulse_charge_a or charge_a, PULSE_S)
         self._pulse_discharge = _Horizon(model, pack, discharge_a, PULSE_S)
         self._charge = _Horizon(model, pack, charge_a, span_s)
@@ -138,14 +134,19 @@ class StateOfPower:
 
     def predict(self, cell: CellState, load: Load | None) -> PowerLimits:
         """A cell that is recovering from a load is nearer its limit at first than later."""
-        ratio = self._steps.update(cell.point, load) * (1.0 + cell.resistance_std)
-        charge_a = self._pulse_charge.largest_a(cell, ratio)
-        discharge_a = self._pulse_discharge.largest_a(cell, ratio)
+        model, point = self._model, cell.point
+        ratio = self._steps.update(point, load) * (1.0 + cell.resistance_std)
+        in_file_v = model.drop_segment(cell.table, cell.soc, [0.0, *cell.lagged])[0]
+        scales = [ratio * v / (file_v or 1.0) for v, file_v in zip(point.drops_v, in_file_v)]
+        offset_v = point.voltage_v - ratio * dot(point.drops_v, point.currents)
+        offset_v -= model.read(cell.table.ocv_v, cell.soc)
+        charge_a = self._pulse_charge.largest_a(cell, scales, offset_v)
+        discharge_a = self._pulse_discharge.largest_a(cell, scales, offset_v)
         return PowerLimits(
             charge_a,
             discharge_a,
-            min(charge_a, self._charge.largest_a(cell, ratio)),
-            min(discharge_a, self._discharge.largest_a(cell, ratio)),
+            min(charge_a, self._charge.largest_a(cell, scales, offset_v)),
+            min(discharge_a, self._discharge.largest_a(cell, scales, offset_v)),
         )
 
     def is_rated(self, limits: PowerLimits) -> bool:

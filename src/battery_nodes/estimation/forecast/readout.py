@@ -4,7 +4,7 @@ from math import exp, hypot, nan
 
 from battery_nodes.estimation.forecast.power import PowerLimits
 from battery_nodes.estimation.forecast.reserve import Reserve
-from power_common.signals.battery import Battery, Estimate, estimate_of
+from power_common.signals.battery import Battery, Estimate
 
 _EASING_S = 20.0
 _ABSENT = PowerLimits(0.0, 0.0, 0.0, 0.0)
@@ -51,7 +51,7 @@ class Readout:
         added_wh = sample.voltage_v * (sample.current_a - self.offset_a) * step_s / 3600.0
         lowest_v, highest_v = extremes_v
         limits = self.limits if present else _ABSENT
-        fields = (
+        return Estimate(
             sample.time_s,
             soc,
             hypot(self.std, easing),
@@ -79,4 +79,3 @@ class Readout:
             limits.discharge_a,
             self.to_full_std_s,
         )
-        return estimate_of(fields)

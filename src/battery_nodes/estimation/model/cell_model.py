@@ -4,8 +4,6 @@ For a handful of numbers, plain lists are several times faster than arrays.
 """
 
 import functools
-from collections.abc import Iterable
-from operator import add, mul, sub
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +23,17 @@ _UNSEEN_PAST_V = 0.02
 _QUICK_S, _CREEPING_S = 30.0, 1000.0
 
 
-def dot(first: Iterable[float], second: Iterable[float]) -> float:
+def dot(first: list[float], second: list[float]) -> float:
     """Give the sum of the products."""
-    total: float = sum(map(mul, first, second))
+    total = 0.0
+    for a, b in zip(first, second):
+        total += a * b
     return total
+
+
+def products(first: list[float], second: list[float]) -> list[float]:
+    """Multiply term by term."""
+    return [a * b for a, b in zip(first, second)]
 
 
 class Table(NamedTuple):
@@ -107,8 +112,8 @@ class CellModel:
     ) -> tuple[list[float], list[float], float]:
         """Give those drops, and their rises across the table's segment, and its width."""
         left, right, weight = bracket(self.soc, soc + dot(table.depletion, flows[1:]))
-        rises_v = list(map(sub, table.drops_v[right], table.drops_v[left]))
-        drops_v = list(map(add, table.drops_v[left], [weight * v for v in rises_v]))
+        rises_v = [high - low for low, high in zip(table.drops_v[left], table.drops_v[right])]
+        drops_v = [low + weight * rise for low, rise in zip(table.drops_v[left], rises_v)]
         return drops_v, rises_v, self.soc[right] - self.soc[left] or 1.0
 
     def extra_error_v(self, current: float | None, total_v: PerCell) -> PerCell:

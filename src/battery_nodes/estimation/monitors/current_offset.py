@@ -102,7 +102,7 @@ class OffsetMonitor:
             return False
         if self._model.gasses and current > 0.0:
             return False  # a full cell turns it into gas
-        return abs(dot(ekf.point.drops_v, (current - i for i in reading.currents))) < _UNSETTLED_V
+        return abs(dot(ekf.point.drops_v, [current - i for i in reading.currents])) < _UNSETTLED_V
 
     def _due_v(self, ekf: SocEkf, current: float) -> float:
         """Give the least that the OCV should have moved, wherever the SOC was."""

@@ -67,5 +67,5 @@ def resume(ekf: SocEkf, reading: Reading, lagged: list[float]) -> bool:
     drops_v, variance = ekf.point.drops_v, found.H @ ekf.estimate.P @ found.H
     variance += (_UNSETTLED_DROP * sum(drops_v) * reading.rms_current) ** 2
     if is_loaded(reading):  # a load that is unlike the one before the pause may have begun long ago
-        variance += (0.5 * dot(drops_v[1:], (reading.currents[0] - kept * i for i in lagged))) ** 2
+        variance += (0.5 * dot(drops_v[1:], [reading.currents[0] - kept * i for i in lagged])) ** 2
     return bool(abs(found.y) < tuning.GATE * sqrt(variance))

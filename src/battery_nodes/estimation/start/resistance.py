@@ -41,7 +41,7 @@ class StepResistance:
             self._lagged = model.circuit.branch_inputs(current_a)
         self._lagged = model.circuit.lagged_after(self._lagged, current_a, span_s)
         drops_v = table.drops_v[len(table.drops_v) // 2]
-        drop_v = dot(drops_v, (current_a, *self._lagged)) / model.capacity_ah
+        drop_v = dot(drops_v, [current_a, *self._lagged]) / model.capacity_ah
         x, y = drop_v - self._last_drop_v, voltage_v - self._last_v
         self._last_drop_v, self._last_v = drop_v, voltage_v
         if not isnan(x + y) and span_s <= _LONGEST_S:

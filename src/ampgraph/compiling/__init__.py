@@ -1,0 +1,1 @@
+"""Builds the copies that `power_common.compiled` loads."""
