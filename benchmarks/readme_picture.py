@@ -1,4 +1,4 @@
-"""Run the README's commands on a simulated robot, and draw what `ampgraph monitor` shows.
+"""Set up and serve a simulated robot, and draw what `ampgraph monitor` shows.
 
     python benchmarks/readme_picture.py docs/img/gauge.png
 

@@ -17,11 +17,12 @@ from power_common.cell.parallel import BATTERY
 from power_common.component import Level
 from power_common.ros.live import COMMAND_QOS, SAMPLE_QOS
 from power_common.signals.battery import Estimate, Permit
-from power_common.signals.charging import ChargeRequest
+from power_common.signals.charging import ChargerCommand, ChargeRequest
 from power_common.wire import decode
 
 STALE_S = 3.0
-_WATCHED = {"/estimate": Estimate, "/permit": Permit, "/request": ChargeRequest}
+_OF_A_PACK = {"/estimate": Estimate, "/permit": Permit}
+_WATCHED = {**_OF_A_PACK, "/request": ChargeRequest, "/charger/command": ChargerCommand}
 _READINGS = ("SOC %", "USABLE %", "Wh", "MIN LEFT", "SOH %", "V", "A", "°C")
 _PERMIT = ("MAX OUT A", "MAX IN A", "PROTECTION")
 _CONTACTORS = {"open": "disconnected", "weld_check": "connecting", "precharge": "connecting"}
@@ -60,14 +61,14 @@ class Monitor:
                 self._node.create_subscription(DiagnosticArray, topic, callback, COMMAND_QOS)
 
     def view(self) -> str:
-        """Give tables of the packs, the charge managers and the nodes."""
+        """Give tables of the packs, the charge managers, the chargers and the nodes."""
         if not (self._latest or self._healths):
             domain = self._node.context.get_domain_id()
             return f"No node is publishing under {self._prefix} in ROS_DOMAIN_ID={domain}.\n"
         now = time.monotonic()
         fresh = {t: value for t, (at, value) in sorted(self._latest.items()) if now - at < STALE_S}
         names = sorted(
-            {t.rpartition("/")[0] for t in self._topics if not t.endswith("/request")},
+            {t.rpartition("/")[0] for t in self._topics if t.endswith(tuple(_OF_A_PACK))},
             key=lambda name: (name.rpartition("/")[0], name.endswith(f"/{BATTERY}"), name),
         )
         packs = [_pack_row(x, fresh.get(f"{x}/estimate"), fresh.get(f"{x}/permit")) for x in names]
@@ -76,10 +77,16 @@ class Monitor:
             for topic, value in fresh.items()
             if isinstance(value, ChargeRequest)
         ]
+        chargers = [
+            (topic, fixed(value.current_a, 2), fixed(value.voltage_v, 2), value.reason)
+            for topic, value in fresh.items()
+            if isinstance(value, ChargerCommand)
+        ]
         nodes = [_node_row(status, now - at) for _, (at, status) in sorted(self._healths.items())]
         tables = (
             _table(("PACK", *_READINGS, *_PERMIT), packs),
             _table(("CHARGING", "STAGE", "REASON"), managers),
+            _table(("CHARGER", "A", "UP TO V", "REASON"), chargers),
             _table(("NODE", "LEVEL", "FAULTS"), nodes),
         )
         return "\n".join(filter(None, tables))

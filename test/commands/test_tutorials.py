@@ -28,7 +28,7 @@ def steps(name):
         if language == "sh":
             found.append((text, []))
         else:
-            found[-1][1].extend(text.splitlines())
+            found[-1][1].extend(filter(None, text.splitlines()))
     return found
 
 
@@ -113,7 +113,7 @@ def test_the_robot_gets_a_gauge_a_stop_and_a_charge(graph):
         r"charge at up to 11\.6 A",  # 1 C
         r"/pack1 +(6[2-9]|7[0-7])\.\d ±",  # the true SOC starts at 70 %
         r"/pack1 +no data +0\.0 +0\.0 ",
-        r"/pack1 .* \+(5\.[6-9]|6\.0)\d ",  # 0.5 C is 5.8 A
+        r"(?s)/pack1 .* \+(5\.[6-9]|6\.0)\d .*/charger/command +5\.80 +29\.40",  # 0.5 C
     ]
     for text, shown in steps("robot"):
         heading, *commands = text.splitlines()

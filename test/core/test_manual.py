@@ -45,7 +45,9 @@ def test_the_example_of_a_test_passes():
     names["test_a_frozen_driver_stops_the_charge"]()
 
 
-@pytest.mark.parametrize("name", ["can", "charging", "limits", "own-battery", "rigs", "testing"])
+@pytest.mark.parametrize(
+    "name", ["can", "charging", "limits", "own-battery", "rigs", "testing", "vehicle"]
+)
 def test_the_examples_of_rigs_and_cells_are_accepted(name, tmp_path):
     """A block that names no base is a part of a rig. One that needs a reader's file is left out."""
     page = (ROOT / f"docs/how-to/{name}.md").read_text("utf-8")

@@ -34,7 +34,7 @@ def add_log_arguments(parser: argparse.ArgumentParser, usual_series: str = "1") 
     add = parser.add_argument_group("the pack").add_argument
     add("--series", type=int, metavar="N", help=f"cells in series (default: {usual_series})")
     add("--parallel", type=int, default=1, metavar="N", help="cells in parallel (default: 1)")
-    add("--capacity", type=float, metavar="AH", help="capacity of one cell, in Ah")
+    add("--capacity", type=float, metavar="AH", help="the pack's Ah; with --parallel, one cell's")
     add = parser.add_argument_group(
         "reading the log",
         "Needed only where the file does not say. COLUMN is a heading, a number from 1, or none.",

@@ -48,7 +48,7 @@ def _groups(parser: argparse.ArgumentParser) -> dict[str | None, Any]:
 
 
 def _rows(group: Any) -> Iterator[tuple[str, str]]:
-    for action in group._group_actions:
+    for action in (x for x in group._group_actions if x.help != argparse.SUPPRESS):
         value = action.metavar or " or ".join(action.choices or ()) or action.dest.upper()
         value = " ".join(value) if isinstance(value, tuple) else value
         value = {0: "", "+": f"{value} ...", "*": f"{value} ...", "...": "..."}.get(
