@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ampgraph.rig import NodeSpec
 from power_common.errors import InputError, unknown
 from power_common.files import load_yaml, user_path
-from power_common.foreign import OWNED_BY_ROS, is_near_miss, is_ours, sections
+from power_common.parameter_names import OWNED_BY_ROS, is_near_miss, is_ours, sections
 from power_common.runtime_settings import RuntimeSettings
 from power_common.settings import leaves
 

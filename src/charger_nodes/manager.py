@@ -16,8 +16,6 @@ from power_common.signals.battery import Estimate, Permit
 from power_common.signals.charging import ChargeRequest, ChargerState
 from power_common.signals.parallel import JoinCommand
 
-ROOM_C = 25.0
-
 
 @dataclass(frozen=True, kw_only=True)
 class ManagerSettings(Settings):
@@ -36,11 +34,6 @@ class Reading(NamedTuple):
 
     estimate: Estimate
     permit: Permit
-
-
-def temperature_of(estimate: Estimate) -> float:
-    """Give the temperature at which to read a pack's tables."""
-    return estimate.temperature_c if isfinite(estimate.temperature_c) else ROOM_C
 
 
 class PackInputs:

@@ -4,8 +4,8 @@ from scipy.interpolate import PchipInterpolator
 
 from power_common.cell import load_cell
 from power_common.cell.plate_tables import OxygenCurves, OxygenFit, RateTable
+from power_common.cell.splines import monotone_spline
 from power_common.errors import InputError
-from power_common.splines import monotone_spline
 
 TABLES = load_cell("nicd_45ah").plate
 SMALL = {"rates_h": (5.0, 20.0), "soc": (0.0, 1.0), "potential_v": ((0.0, 0.1), (0.2, 0.3))}

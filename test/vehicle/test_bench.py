@@ -8,8 +8,8 @@ from ampgraph.engines.record import record, simulate
 from ampgraph.report.sections import bench, vehicle
 from ampgraph.rig import load_rig
 from ampgraph.wiring import lockstep
-from power_common.carrier import gate, switch_states
 from power_common.errors import InputError
+from vehicle_sim.power_stage.carrier import gate, switch_states
 from vehicle_sim.power_stage.converters import ConverterLosses, Converters
 from vehicle_sim.power_stage.mains import Mains
 from vehicle_sim.power_stage.response import mains_quality, step_response

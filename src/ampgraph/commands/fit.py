@@ -7,11 +7,11 @@ from typing import Any
 from ampgraph.commands.common import add_force_argument, add_set_argument, output
 from ampgraph.commands.log_options import add_log_arguments, log_from
 from ampgraph.electrochemistry.bpx import is_bpx
-from ampgraph.fitting.records import ROOM_C
 from ampgraph.interface.fitting import Fit, fit_bpx, fit_cell
 from ampgraph.output.wording import readable
 from ampgraph.output.writing import CELL, Kind
 from ampgraph.rig import parse_changes
+from power_common.cell import ROOM_C
 from power_common.cell.chemistry import PROFILES
 from power_common.errors import InputError
 from power_common.settings import nest

@@ -10,6 +10,7 @@ from ampgraph.output.wording import readable
 from battery_nodes.sensing.conditioner import TEMPERATURE_RANGE_C
 from driver_nodes.logs import Log
 from driver_nodes.logs.checks.plausibility import check_series, sign_evidence, wild_currents
+from power_common.cell import ROOM_C
 from power_common.cell.cell_file import CellLabel
 from power_common.cell.limits import Limits, default_limits
 from power_common.circuit import Array
@@ -17,7 +18,6 @@ from power_common.current import REST_RATE
 from power_common.errors import InputError
 from power_common.settings import Settings, setting
 
-ROOM_C = 25.0
 _LEAST_SAMPLES = 20
 _WILD_RATIO = 20.0  # of the trip current
 _SLOW_RATE = 0.12

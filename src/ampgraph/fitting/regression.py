@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize, sparse
 
-from ampgraph.fitting.records import ROOM_C, Record
+from ampgraph.fitting.records import Record
 from ampgraph.fitting.residuals import error_table, hats, lag, share_of_evidence
 from ampgraph.fitting.smoothing import HYSTERESIS_STD_V, roughness
+from power_common.cell import ROOM_C
 from power_common.cell.cell_file import CellLabel
 from power_common.circuit import Array, Circuit
 from power_common.current import REST_RATE

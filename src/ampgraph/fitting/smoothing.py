@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from ampgraph.fitting.records import ROOM_C
+from power_common.cell import ROOM_C
 from power_common.cell.chemistry import Prior
 from power_common.circuit import Array
 

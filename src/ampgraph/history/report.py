@@ -1,19 +1,16 @@
 """A history as a page, with each pack's trend."""
 
-from datetime import timezone
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ampgraph.history.ageing import END_SOH
 from ampgraph.history.merging import FIRST_DATE_S, Entry, History
 from ampgraph.history.tables import event_rows, name_of, pack_rows
 from ampgraph.report.page import page_of
-from ampgraph.report.parts import COLOURS, STYLE, Section, Table, new_figure
-from ampgraph.rig import Rig
+from ampgraph.report.parts import COLOURS, STYLE, Section, Table, new_figure, set_date_axis
 from battery_nodes.recorder.rows import SOC_EDGES, TEMPERATURE_EDGES_C
 
 TITLE = "Pack history"
@@ -34,7 +31,7 @@ def render(history: History) -> str:
         sections += [Section("Trend", [trend, forecast]), Section("Use", [use])]
     header, *rows = event_rows(history, _MOST_EVENTS)
     sections.append(Section("The latest faults and charges", [Table(header, rows)]))
-    return page_of(Rig(TITLE, "From the records that robots keep.", {}, ()), sections)[0]
+    return page_of(TITLE, "From the records that robots keep.", sections)[0]
 
 
 def _trend(packs: list[Entry]) -> Figure:
@@ -66,8 +63,7 @@ def _trend(packs: list[Entry]) -> Figure:
     health.set_ylabel("Capacity (% of rated)")
     resistance.set_ylabel("Resistance (% of new)")
     if any(pack["last_seen"] > FIRST_DATE_S for pack in packs):
-        resistance.xaxis.set_major_locator(locator := AutoDateLocator(timezone.utc))  # type: ignore[no-untyped-call]
-        resistance.xaxis.set_major_formatter(ConciseDateFormatter(locator, timezone.utc))  # type: ignore[no-untyped-call]
+        set_date_axis(resistance)
     else:
         resistance.set_xlabel("Days")
     return figure

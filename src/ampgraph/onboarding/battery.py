@@ -18,7 +18,6 @@ TYPICAL = tuple(name for typical in TYPICAL_CELLS for name in PROFILES if name =
 _VARIANTS = {3: "lipo", 8: "lead_acid"}
 """The values of `power_supply_technology` that name a build of cell and not a chemistry."""
 _LABEL_EXCESS = 1.02  # the most that a label's charge voltage may be, over the cell's `full_v`
-_LABEL_SOC = 0.88  # protection refuses a label that would fill the cell less
 _SAG = 0.9
 _NEARLY_EMPTY_SOC = 0.1
 _MOST_SERIES = 1000
@@ -107,9 +106,8 @@ def _holds(cell: Cell, cell_v: float) -> bool:
 
 
 def _is_full_at(cell: Cell, cell_v: float) -> bool:
-    full_v = cell.limits.full_v
-    lowest_v = cell.profile.lowest_label * full_v
-    return max(lowest_v, float(cell.circuit.ocv(_LABEL_SOC))) <= cell_v <= _LABEL_EXCESS * full_v
+    lowest_v = cell.lowest_label_v(cell.profile.lowest_label)
+    return lowest_v <= cell_v <= _LABEL_EXCESS * cell.limits.full_v
 
 
 def _is_nearly_empty(layout: Layout, seen: Evidence) -> bool:

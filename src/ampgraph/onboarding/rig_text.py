@@ -35,19 +35,9 @@ class Described(NamedTuple):
 def parallel_rig_text(batteries: Sequence[Described], *, switched: bool) -> str:
     """Lay out a rig of packs in parallel, with each driver's settings under its pack."""
     packs = {f"pack{number}": each for number, each in enumerate(batteries, 1)}
-    sources = dict.fromkeys(each.recording.log.name for each in batteries)
     how = "each pack's contactor follows its permit" if switched else "they are wired together"
-    lines = [
-        *_comment(f"Made by 'ampgraph setup' from {', '.join(sources)}."),
-        *_comment("'ampgraph params' on this file lists every setting."),
-    ]
-    for name, each in packs.items():
-        lines += [x for text in each.found.to_check for x in _comment(f"To check, {name}: {text}.")]
-    base = _BASES.get(batteries[0].pack.model.profile.family, _CCCV)
-    lines += [f"format: {FORMAT}", f"extends: {base}", "", "packs:"]
-    for name, each in packs.items():
-        lines += [f"  {name}:", *_pack(each.pack, each.why)]
-    lines += ["", "nodes:", "  combiner:", _entry("switched", switched, f"as you said: {how}")]
+    lines = list(_down_to_nodes(packs))
+    lines += ["  combiner:", _entry("switched", switched, f"as you said: {how}")]
     lines += _for_each("sensing", {n: _sensing(x.recording, x.found) for n, x in packs.items()})
     lines += _for_each("protection", {name: _protection(x.found) for name, x in packs.items()})
     return "\n".join(lines) + "\n"
@@ -67,22 +57,26 @@ def _for_each(node: str, entries: dict[str, Iterator[str]]) -> Iterator[str]:
 def rig_text(recording: Recording, pack: Pack, why: dict[str, str], found: DriverSetup) -> str:
     """Lay the rig out."""
     lines = [
-        *_comment(f"Made by 'ampgraph setup' from {recording.log.name}."),
-        *_comment("'ampgraph params' on this file lists every setting."),
-        *(line for text in found.to_check for line in _comment(f"To check: {text}.")),
-        f"format: {FORMAT}",
-        f"extends: {_BASES.get(pack.model.profile.family, _CCCV)}",
-        "",
-        "packs:",
-        "  pack1:",
-        *_pack(pack, why),
-        "",
-        "nodes:",
+        *_down_to_nodes({"pack1": Described(recording, pack, why, found)}),
         *_bridge(recording.bridge),
         *_sensing(recording, found),
         *_protection(found),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _down_to_nodes(packs: dict[str, Described]) -> Iterator[str]:
+    sources = dict.fromkeys(each.recording.log.name for each in packs.values())
+    yield from _comment(f"Made by 'ampgraph setup' from {', '.join(sources)}.")
+    yield from _comment("'ampgraph params' on this file lists every setting.")
+    for name, each in packs.items():
+        for text in each.found.to_check:
+            yield from _comment(f"To check{f', {name}' if len(packs) > 1 else ''}: {text}.")
+    base = _BASES.get(packs["pack1"].pack.model.profile.family, _CCCV)
+    yield from (f"format: {FORMAT}", f"extends: {base}", "", "packs:")
+    for name, each in packs.items():
+        yield from (f"  {name}:", *_pack(each.pack, each.why))
+    yield from ("", "nodes:")
 
 
 def _pack(pack: Pack, why: dict[str, str]) -> Iterator[str]:

@@ -10,7 +10,6 @@ from typing import Any
 from ampgraph.catalog import NODES, component_class
 from ampgraph.rig import NodeSpec, Rig
 from driver_nodes.run_player.differences import DECISIONS, Comparison
-from driver_nodes.run_player.journal_bag import health_of
 from driver_nodes.run_player.settings import RECORDED
 from power_common.cell import Pack
 from power_common.component import Component, Output, Source
@@ -187,7 +186,7 @@ class BlackBoxEngine:
                 for (topic, _), value in zip(node.info.outputs, outputs, strict=True):
                     self.topics[prefix + topic].value = value and value._replace(time_s=time_s)
         elif isinstance(entry, Faults) and isinstance(node.runtime.component, _Recorded):
-            node.runtime.component.health = health_of(entry)
+            node.runtime.component.health = entry.health
 
     def _rig(self) -> Rig:
         """The settings, with each cell's figures, are in the checkpoints."""

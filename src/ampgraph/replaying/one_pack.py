@@ -7,13 +7,11 @@ from typing import Any
 
 from ampgraph.catalog import component_class
 from ampgraph.replaying import starts
-from ampgraph.replaying.whole_graph import sample_topics
+from ampgraph.replaying.whole_graph import replayed_nodes, sample_topics
 from ampgraph.rig import Rig
 from driver_nodes.logs import Log
 from power_common.cell import Pack
-from power_common.component import Source
 from power_common.errors import InputError
-from power_common.journal.entries import JournalReader
 from power_common.settings import as_data
 
 _LAST_STAMP_S = 2.0**31 - 1.0
@@ -77,9 +75,8 @@ def own_nodes(rig: Rig | None, pack: Pack | None) -> tuple[dict[str, dict[str, A
         sensing = {"type": "cell_sensing", "frozen_samples": 0}
         return {"sensing": sensing, "estimation": {"type": "soc_estimation"}}, []
     nodes, left_out = {}, [node.name for node in rig.external]
-    for node in rig.nodes:
-        if issubclass(kind := component_class(node.kind), Source | JournalReader):
-            continue
+    for node in replayed_nodes(rig):
+        kind = component_class(node.kind)
         if len(rig.packs) == 1 or (kind.per_pack and getattr(node.settings, "pack", None) == pack):
             entry = {k: v for k, v in as_data(node.settings).items() if k not in _SET_BY_THE_LOG}
             nodes[node.name.removeprefix(f"{pack.name}_")] = {**entry, "type": node.kind}

@@ -7,7 +7,7 @@ from typing import Any
 
 from ampgraph.catalog import component_class
 from ampgraph.replaying.bag_topics import BagTopics, find_namespace, main_topic
-from ampgraph.replaying.history import History
+from ampgraph.replaying.recorded_state import RecordedState
 from ampgraph.rig import NodeSpec, Rig
 from charger_nodes.manager import ManagerSettings
 from driver_nodes.run_player.decoding import STATE_TOPIC
@@ -24,7 +24,6 @@ from power_common.signals.nickel import ChargerDisplay
 from power_common.signals.tick import VALUES_TOPIC
 
 Components = Mapping[str, Component[Any]]
-_NOT_REPLAYED = (Source, JournalReader)
 
 
 def is_simulated(rig: Rig, survey: Survey) -> bool:
@@ -95,8 +94,10 @@ def play_vehicle(
     settings = _player_settings(path, bag, kept, played, nodes)
     topics = {port.topic for port in played}
     packs = {x: p for x, p in rig.packs.items() if p.topic("measured") in _all_topics(kept)}
-    history = History.read(settings, next(iter(packs.values())), has_mains=STATE_TOPIC in topics)
-    nodes = [history.applied_to(_as_recorded(node, bag, kept[node.name])) for node in nodes]
+    recorded = RecordedState.read(
+        settings, next(iter(packs.values())), has_mains=STATE_TOPIC in topics
+    )
+    nodes = [recorded.applied_to(_as_recorded(node, bag, kept[node.name])) for node in nodes]
     needed = [port for port in outside if not port.timing.is_optional]
     optional = [port for port in outside if port not in needed and port.topic not in topics]
     lacking = [main_topic(port) for port in needed if not bag.has(port)]
@@ -106,10 +107,15 @@ def play_vehicle(
         lacking=tuple(map(bag.describe_lacking, dict.fromkeys(lacking))),
         lacking_optional=tuple(bag.describe_lacking(port.topic) for port in optional),
         left_out=tuple(name for name in every if name not in kept),
-        notes=tuple(history.notes),
+        notes=tuple(recorded.notes),
     )
     player = NodeSpec("player", "run_player", settings, RuntimeSettings())
     return replace(rig, packs=packs, nodes=(player, *nodes), external=())
+
+
+def replayed_nodes(rig: Rig) -> list[NodeSpec]:
+    """Give the nodes that a replay runs: all but the simulator, drivers and the recorder."""
+    return [x for x in rig.nodes if not issubclass(component_class(x.kind), Source | JournalReader)]
 
 
 def sample_topics(rig: Rig) -> dict[str, str]:
@@ -123,10 +129,7 @@ def sample_topics(rig: Rig) -> dict[str, str]:
 
 
 def _components(rig: Rig) -> dict[str, Component[Any]]:
-    nodes = (
-        node for node in rig.nodes if not issubclass(component_class(node.kind), _NOT_REPLAYED)
-    )
-    return {node.name: node.build() for node in nodes}
+    return {node.name: node.build() for node in replayed_nodes(rig)}
 
 
 def _outside_inputs(components: Components) -> list[Input[Any]]:

@@ -8,7 +8,15 @@ from matplotlib.axes import Axes
 
 from ampgraph.output.wording import duration, fixed
 from ampgraph.report.opening import opening
-from ampgraph.report.parts import COLOURS, Section, Table, new_figure, set_time_axis, when
+from ampgraph.report.parts import (
+    COLOURS,
+    Section,
+    Table,
+    draw_stages,
+    new_figure,
+    set_time_axis,
+    when,
+)
 from ampgraph.run import Run
 from power_common.circuit import Array
 from power_common.signals.battery import Estimate, Truth
@@ -30,7 +38,7 @@ def section(run: Run) -> Section:
     time = set_time_axis(axes[-1], run)
     soc_axes, *reading_axes = axes[staged:]
     if staged:
-        _draw_stages(axes[0], run, time)
+        draw_stages(axes[0], time, (run.stages(), {}))
     for index, pack in enumerate(run.rig.packs):
         colour = COLOURS[index % len(COLOURS)]
         _draw_soc(soc_axes, run, pack, time, colour)
@@ -114,16 +122,6 @@ def _final_states(run: Run) -> Iterator[str]:
                     f"At the last load on {pack}, {fixed(100 * last.usable_soc, 1)} % is usable: "
                     f"{fixed(last.usable_energy_wh, 1)} Wh{lasting}."
                 )
-
-
-def _draw_stages(axes: Axes, run: Run, time: Array) -> None:
-    stages = run.stages()
-    rows = {stage: row for row, stage in enumerate(dict.fromkeys(filter(None, stages)))}
-    levels = [rows.get(stage, np.nan) for stage in stages]
-    axes.plot(time, levels, color=COLOURS[-1], drawstyle="steps-post")
-    axes.set_yticks(list(rows.values()), list(rows))
-    axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.set_ylabel("Stage")
 
 
 def _mark_faults(axes: Axes, run: Run, time: Array) -> None:

@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from ampgraph.output.thinning import extremes
 from ampgraph.report import overview, sections
 from ampgraph.report.parts import STYLE, Section, Table
-from ampgraph.rig import Rig
 from ampgraph.run import Run
 
 _CSS = """
@@ -45,10 +44,10 @@ def render(run: Run) -> tuple[str, list[str]]:
             found += [section for module in _METHODS if (section := module.section(run))]
         found.insert(1 if run.fault_totals else len(found), overview.faults(run))
         found.append(overview.graph(run))
-        return page_of(run.rig, found)
+        return page_of(run.rig.name, run.rig.description, found)
 
 
-def page_of(rig: Rig, found: list[Section]) -> tuple[str, list[str]]:
+def page_of(name: str, description: str, found: list[Section]) -> tuple[str, list[str]]:
     """Give a page of sections, and its headlines. Call it under `STYLE`."""
     body = "\n".join(map(_section, found))
     headlines = [
@@ -56,13 +55,13 @@ def page_of(rig: Rig, found: list[Section]) -> tuple[str, list[str]]:
         for section in found
         for line in ([section.brief] if section.brief else section.headlines)
     ]
-    title = escape(rig.name)
+    title = escape(name)
     page = (
         '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{title} - ampgraph</title><style>{_CSS}</style>\n"
-        f"<h1>{title}</h1><p>{escape(rig.description)}</p>\n"
+        f"<h1>{title}</h1><p>{escape(description)}</p>\n"
         f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in headlines)}</ul>\n{body}</html>\n"
     )
     return page, headlines

@@ -115,7 +115,36 @@ def set_time_axis(axes: Axes, run: Run) -> Array:
         places, label = time_axis(run)
         axes.set_xlabel(label)
         return places
-    axes.xaxis.set_major_locator(locator := AutoDateLocator(timezone.utc))  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, timezone.utc))  # type: ignore[no-untyped-call]
+    set_date_axis(axes)
     axes.set_xlabel("Time (UTC, or the log's own clock if it names no zone)")
     return np.asarray((origin_s + np.array(run.times_s)) / _DAY_S)
+
+
+def set_date_axis(axes: Axes) -> None:
+    """Mark an x axis that counts days since 1970 with dates."""
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(timezone.utc))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, timezone.utc))  # type: ignore[no-untyped-call]
+
+
+def stretches(places: Array, flags: Any) -> list[tuple[float, float]]:
+    """Give the start and length of each unbroken run of true flags."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    starts, ends = places[np.minimum(edges, len(places) - 1)].reshape(-1, 2).T
+    return list(zip(starts.tolist(), (ends - starts).tolist(), strict=True))
+
+
+def draw_stages(axes: Axes, places: Array, *lines: tuple[list[str], Any]) -> None:
+    """Draw the stage at each tick, with a row for each stage. Each line comes with its style."""
+    names = dict.fromkeys(stage for stages, _ in lines for stage in stages if stage)
+    rows = {stage: row for row, stage in enumerate(names)}
+    for stages, style in lines:
+        levels = [rows.get(stage, np.nan) for stage in stages]
+        axes.plot(places, levels, color=COLOURS[-1], drawstyle="steps-post", **style)
+    axes.set_yticks(list(rows.values()), list(rows))
+    axes.set(ylim=(max(len(rows), 1) - 0.5, -0.5), ylabel="Stage")
+
+
+def draw_permit(axes: Axes, places: Array, run: Run, topic: str) -> None:
+    """Shade the currents that a permit allows."""
+    charge_a, discharge_a = (run.series(topic, name) for name in ("charge_a", "discharge_a"))
+    axes.fill_between(places, -discharge_a, charge_a, color="#dcefe6", lw=0, label="permitted")

@@ -12,8 +12,6 @@ from power_common.faults import protection as faults
 from power_common.faults.row import Fault, Report
 
 CHARGE, DISCHARGE = 1.0, -1.0
-ASSUMED_C = 25.0
-"""At which the cell file is read while no temperature is measured."""
 _LEAST_SHARE = 0.1  # under this nothing is permitted, which leaves room for a sensor's error
 _HYSTERESIS = 0.2  # of the distance from warn to trip
 _JUMP = 2.0  # of that distance too

@@ -7,11 +7,11 @@ plating wears a cell over many charges, and opening would stop a robot now.
 from math import isnan
 
 from battery_nodes.protection.limits import Extremes
+from battery_nodes.protection.pulse import BrakingPulse
 from battery_nodes.protection.settings import ProtectionSettings
-from power_common.debounce import Debounce
 from power_common.faults import protection as faults
 from power_common.faults.row import Report
-from power_common.operating_limits import PULSE_RECOVERY_S, PULSE_S, UNLIMITED, OperatingLimits
+from power_common.operating_limits import UNLIMITED, OperatingLimits
 from power_common.signals.battery import Estimate, Permit
 
 _REFRESH_S = 4.0
@@ -26,7 +26,7 @@ class PlatingLimit:
     def __init__(self, settings: ProtectionSettings) -> None:
         self._map, self._capacity_ah = settings.pack.model.charge_map, settings.pack.capacity_ah
         self._rest_a, self._rated_a = settings.rest_a, settings.pack.ratings.charge_a
-        self._pulse_spent = Debounce(PULSE_S, PULSE_RECOVERY_S)
+        self._pulse = BrakingPulse(settings.rest_a)
         self._read_at: tuple[float, ...] = ()
         self._age_s = 0.0
         self._mapped = self.limits = UNLIMITED
@@ -54,12 +54,9 @@ class PlatingLimit:
                 health = 1.0
             peak_a = max(pulse_a, charge_a) * health
             self._mapped = OperatingLimits(charge_a * health, peak_charge_a=peak_a)
-        limits, over_a = self._mapped, now.current_a - self._rest_a
-        if self._pulse_spent.update(over_a > limits.charge_a, dt_s):
-            limits = limits._replace(peak_charge_a=limits.charge_a)
-        self.limits = limits
+        limits = self.limits = self._pulse.apply(self._mapped, now.current_a, dt_s)
         most_a = limits.charge_a * (_OVER_TYPICAL if self._map.typical else _OVER)
-        if over_a > most_a and limits.charge_a < self._rated_a:
+        if now.current_a - self._rest_a > most_a and limits.charge_a < self._rated_a:
             return [faults.PLATING_RISK(current_a=float(now.current_a), limit_a=limits.charge_a)]
         return []
 

@@ -6,8 +6,9 @@ them opens nothing, and each has a floor that rests on the measurements alone.
 
 from math import inf, isfinite
 
-from battery_nodes.protection.limits import ASSUMED_C, Extremes
+from battery_nodes.protection.limits import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
+from power_common.cell import or_room
 from power_common.debounce import Debounce
 from power_common.operating_limits import OperatingLimits, tightest
 from power_common.signals.battery import Estimate, Permit
@@ -63,8 +64,7 @@ class PredictedLimits:
         knee that does not last, so it also leaves the charge that the voltage shows some minutes.
         """
         pack, circuit = self._pack, self._pack.model.circuit
-        celsius = now.coldest_c if isfinite(now.coldest_c) else ASSUMED_C
-        ohms = circuit.resistances(float(circuit.soc_at(now.lowest_v)), celsius)
+        ohms = circuit.resistances(float(circuit.soc_at(now.lowest_v)), or_room(now.coldest_c))
         drawn_a = -now.current_a if isfinite(now.current_a) else 0.0
         spare_a = (now.lowest_v - self._healthy_v) * pack.parallel / max(sum(ohms), 1e-9)
         soc = float(circuit.soc_at(now.lowest_v + drawn_a * ohms[0] / pack.parallel))

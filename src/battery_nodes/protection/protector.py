@@ -5,33 +5,31 @@ tightest of the limits that the ratings, the faults and the pack's own BMS leave
 enforced. The one that is published is lowered further by the charge map and the estimate.
 """
 
-from math import inf, isfinite, isnan, nan
+from math import inf, isnan, nan
 
 from battery_nodes.protection.balancing import Balancer
 from battery_nodes.protection.checks.bms import BmsCheck
 from battery_nodes.protection.checks.offset import CurrentOffset
 from battery_nodes.protection.checks.pack_checks import PackChecks
 from battery_nodes.protection.checks.sources import SourceCheck
-from battery_nodes.protection.contactors import CLOSED, OPEN, ContactorSequence, Phase
-from battery_nodes.protection.joining import Joining
+from battery_nodes.protection.connection import WAITING, Connection
+from battery_nodes.protection.contactors import CLOSED
 from battery_nodes.protection.limits import CHARGE, DISCHARGE, Extremes, LimitMonitor
+from battery_nodes.protection.offer import Offers
 from battery_nodes.protection.plating import PlatingLimit
 from battery_nodes.protection.predicted import PredictedLimits
+from battery_nodes.protection.pulse import BrakingPulse
 from battery_nodes.protection.readings import UNKNOWN, WorstReadings
 from battery_nodes.protection.reclose import Recloser, State
 from battery_nodes.protection.settings import ProtectionSettings
 from battery_nodes.protection.trips import TRIP_NAMES, Trips
 from battery_nodes.protection.wake_up import WakeUp
-from power_common.debounce import Debounce
 from power_common.faults import protection as faults
-from power_common.faults.common import NO_DATA
 from power_common.faults.monitor import HEALTHY, FaultMonitor
 from power_common.faults.row import Fault, Reaction, Report
 from power_common.operating_limits import (
     NO_CHARGE,
     NO_CURRENT,
-    PULSE_RECOVERY_S,
-    PULSE_S,
     OperatingLimits,
     tightest,
 )
@@ -41,11 +39,6 @@ from power_common.signals.parallel import JoinCommand, PackOffer
 
 __all__ = ["ProtectionSettings", "Protector"]
 
-_TRIPPED, _WAITING = Phase("tripped"), Phase("waiting")
-_ON_STATES, _JOINING_STATES = (
-    ("weld_check", "precharge", "closed"),
-    ("waiting", "weld_check", "precharge"),
-)
 _RIDE_THROUGH_S = 2.0  # with no sample
 _OVER_CEILING = 1.008
 # Stamps stand still when samples stop, or when a driver's clock does. The timers must not.
@@ -68,11 +61,11 @@ class Protector:
         self._limits = LimitMonitor(pack, settings.rest_a)
         self._recloser = Recloser(settings, self._limits)
         self._balancer = Balancer(settings.balancing, pack, settings.rest_a)
-        self._sequence = ContactorSequence(settings.sequence) if settings.contactors else None
+        self._connection = Connection(settings)
         self._plating = PlatingLimit(settings)
         self._predicted = PredictedLimits(settings)
-        self._pulse_spent = Debounce(PULSE_S, PULSE_RECOVERY_S)
-        self._joining = Joining(settings)
+        self._pulse = BrakingPulse(settings.rest_a)
+        self._offers = Offers(settings)
         self.offer: PackOffer | None = None
         """For the combiner, where there is one."""
         self._monitor = FaultMonitor()
@@ -126,12 +119,12 @@ class Protector:
             self._permit = self._permit._replace(time_s=time_s, bleed_cells=bleed)
             return self._published(sample, estimate, now, mains, dt_s)
         found = self._found = [*self._check_limits(now, mains, dt_s), *found]
-        phase, waits = self._move_contactors(sample, link_v, join, dt_s)
+        waits = self._move_contactors(sample, link_v, join, dt_s)
         others = (report for report in (*waits, *found) if report.fault.id not in self.latched)
         self.health = self._monitor.advance(dt_s, [*self.latched.reports(), *others])
-        self._permit = self._permit_in(phase, sample, now, mains, dt_s)
-        is_steady = phase == CLOSED and self._recloser.idle and self._monitor.steady
-        is_steady &= not (self._pulse_spent.count or self._openings())
+        self._permit = self._enforced(sample, now, mains, dt_s)
+        is_steady = self._connection.phase == CLOSED and self._recloser.idle and self._pulse.idle
+        is_steady &= self._monitor.steady and not self._openings()
         self._steady_with = inputs if is_steady and sample and not self._over_ceiling else None
         return self._published(sample, estimate, now, mains, dt_s)
 
@@ -156,8 +149,7 @@ class Protector:
         self._missing_s = inf
         self._unmeasured = "Protection is not active"
         self._permit = Permit(self._time_s)
-        if self._sequence:
-            self._sequence.step(False, nan, nan, 0.0)
+        self._connection.open()
 
     def _lasting_causes(self) -> list[str]:
         """A trip whose ID is not known waits for every limit.
@@ -174,7 +166,7 @@ class Protector:
                 lasting += [report.measured for report in self._readings.lacking(limit.fault)]
         if self._recloser.excess.present:
             lasting.append("A current flows against the permit")
-        if faults.LINK_LIVE.id in latched and self._sequence and self._sequence.link_is_live:
+        if faults.LINK_LIVE.id in latched and self._connection.link_is_live:
             lasting.append("The link is live with the contactors open")
         return list(dict.fromkeys(lasting))
 
@@ -254,34 +246,21 @@ class Protector:
 
     def _move_contactors(
         self, sample: Battery | None, link_v: float, join: JoinCommand | None, dt_s: float
-    ) -> tuple[Phase, list[Report]]:
-        """Give the phase, and what keeps a sequence from closing."""
+    ) -> list[Report]:
+        """Latch what must be, and give what keeps the contactors from closing."""
         for report in (openings := self._openings()):
             if report.fault.reaction is Reaction.LATCH:
                 self.latched.add(report)
-        close = not (self.latched or openings)
-        waits: list[Report] = []
-        is_ready = is_shared = False
-        if self._joining.is_switched:
-            is_on = self._permit.state in _ON_STATES
-            is_ready = close = close and (is_on or not self._unmeasured)
-            waits = self._joining.obstacles(join, link_v, is_on) if close else []
-            close &= not waits
-            is_shared = not (close and join and join.is_first and isnan(join.bus_v))
-        phase = CLOSED if close else OPEN
-        if sequence := self._sequence:
-            close &= not self._unmeasured or sequence.phase == CLOSED
-            if is_shared:
-                sequence.join(close, link_v, dt_s)
-            elif fault := sequence.step(close, link_v, sample.voltage_v if sample else nan, dt_s):
-                self.latched.add(fault)
-            phase = sequence.phase
-            if close and phase == OPEN and not isfinite(link_v):
-                waits.append(NO_DATA(topic=self._settings.pack.topic("link")))
-            elif close and sequence.link_is_live:
-                waits.append(faults.LINK_CHARGED(link_v=link_v))
-        phase = _WAITING if is_ready and phase == OPEN else phase
-        return _TRIPPED if self.latched else phase, waits
+        pack_v, is_measured = sample.voltage_v if sample else nan, not self._unmeasured
+        return self._connection.update(
+            self.latched,
+            pack_v,
+            link_v,
+            join,
+            dt_s,
+            must_open=bool(openings),
+            is_measured=is_measured,
+        )
 
     def _published(
         self,
@@ -293,26 +272,26 @@ class Protector:
     ) -> Permit:
         """Lower the permit by estimate and map. A pack that waits offers what it would permit."""
         permit = offered = self._permit
-        if self._settings.parallel and permit.state in _JOINING_STATES and not self._unmeasured:
+        if self._settings.parallel and self._connection.is_joining and not self._unmeasured:
             offered = permit.with_limits(self._operating_limits(now)[0])
         lowered = self._predicted.apply(offered, estimate, now, mains, dt_s)
         lowered = self._plating.apply(lowered, mains)
         if self._settings.parallel:
-            self.offer = self._joining.offer(lowered, sample, now, self.checks.window)
+            self.offer = self._offers.update(lowered, sample, now, self.checks.window)
         return lowered if offered is permit else permit
 
-    def _permit_in(
-        self, phase: Phase, sample: Battery | None, now: Extremes, mains: bool | None, dt_s: float
+    def _enforced(
+        self, sample: Battery | None, now: Extremes, mains: bool | None, dt_s: float
     ) -> Permit:
+        phase = self._connection.phase
         limits, note, bleed = NO_CURRENT, "The contactors are closing", tuple[int, ...]()
-        if phase == _WAITING:
+        if phase == WAITING:
             note = "The pack waits to join the bus"
         elif sample and phase == CLOSED:
             limits, note = self._operating_limits(now)
-        if sample and phase in (CLOSED, _WAITING):
+        if sample and phase in (CLOSED, WAITING):
             bleed = self._bleed(sample, now, dt_s)
-        is_pulse = limits.peak_charge_a > limits.charge_a < now.current_a - self._settings.rest_a
-        is_spent = self._pulse_spent.update(is_pulse, dt_s)
+        limits = self._pulse.apply(limits, now.current_a, dt_s)
         return Permit(
             self._time_s,
             limits.charge_a,
@@ -325,7 +304,7 @@ class Protector:
             phase.positive,
             bleed,
             self.health.faults,
-            limits.charge_a if is_spent or mains else limits.peak_charge_a,
+            limits.charge_a if mains else limits.peak_charge_a,
             limits.peak_discharge_a,
         )
 

@@ -3,9 +3,9 @@
 from math import inf, isnan, nan
 from typing import Any
 
-from charger_nodes.cccv.regulator import Regulator
 from charger_nodes.cccv.restart import Restart
 from charger_nodes.cccv.settings import CccvSettings
+from charger_nodes.regulator import Regulator
 from charger_nodes.reports import dump_report, load_report, reason_of
 from charger_nodes.termination.chemistry import highest_cell_v
 from charger_nodes.termination.retry import CeilingRetry

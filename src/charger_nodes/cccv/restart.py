@@ -1,8 +1,7 @@
 """When a pack whose charge is done needs another."""
 
-from math import isnan
-
 from charger_nodes.cccv.settings import CccvSettings
+from charger_nodes.termination.standby import Standby
 from power_common.debounce import Debounce
 from power_common.signals.battery import Estimate
 
@@ -16,26 +15,23 @@ class Restart:
     def __init__(self, settings: CccvSettings, cells: Estimate, aim_v: float) -> None:
         self._drop_v = settings.pack.model.profile.recharge_drop_v
         self._aim_v, self._end_v = aim_v, cells.highest_cell_v
-        self._target_soc, self._top_soc = settings.target_soc, cells.soc
-        self._drawn = self._done_s = 0.0
+        self._target_soc, self._done_s = settings.target_soc, 0.0
+        self._standby = Standby(settings.pack.capacity_ah, cells.soc)
         self._low = Debounce(settings.confirm_s)
 
     def is_due(self, settings: CccvSettings, cells: Estimate, dt_s: float) -> bool:
         """Take a sample."""
         self._done_s += dt_s
-        self._top_soc = max(self._top_soc, cells.soc)
-        if not isnan(cells.current_a):
-            charge = cells.current_a * dt_s / 3600.0 / settings.pack.capacity_ah
-            self._drawn = max(self._drawn - charge, 0.0)
+        self._standby.update(cells.current_a, cells.soc, dt_s)
         low = self._low.update(self._is_low(settings, cells), dt_s)
         return low or settings.target_soc > self._target_soc
 
     def _is_low(self, s: CccvSettings, cells: Estimate) -> bool:
-        if self._target_soc < 1.0 and self._top_soc >= self._target_soc:
+        if self._target_soc < 1.0 and self._standby.highest_soc >= self._target_soc:
             return cells.soc < self._target_soc - _HOLDING_SOC
         if s.restart_drop_v:
             top_v = min(self._aim_v, self._end_v + s.termination_band_v)
             return cells.highest_cell_v < top_v - s.restart_drop_v
         drop_v = self._drop_v / (2.0 if self._done_s > _TOP_UP_S else 1.0)
-        fallen = max(self._drawn, self._top_soc - cells.soc) > _RESTART_SOC
+        fallen = max(self._standby.drawn, self._standby.fallen_soc) > _RESTART_SOC
         return fallen or cells.highest_cell_v < self._end_v - drop_v

@@ -2,16 +2,17 @@
 
 from math import inf, isfinite, nan
 
+from charger_nodes.honda.backstops import backstop
 from charger_nodes.honda.memory import PackMemory, beta, refresh_due
 from charger_nodes.honda.monitor import CHARGED_CELL_V, ChargeMonitor, Sample
 from charger_nodes.honda.settings import HondaSettings
 from charger_nodes.honda.stages import Stage
-from charger_nodes.honda.standby import Standby
 from charger_nodes.reports import reason_of
 from charger_nodes.supply import FLOWING_SHARE
 from charger_nodes.termination.ceiling import TRICKLE_RATE
 from charger_nodes.termination.nickel import PLATEAU
 from charger_nodes.termination.retry import CeilingRetry
+from charger_nodes.termination.standby import Standby
 from power_common.debounce import Debounce
 from power_common.faults import charging
 from power_common.faults.row import Report
@@ -22,7 +23,7 @@ PROGRESS = ("", "counted", "refreshing", "done")
 
 _CONFIRM_S = 2.0  # a threshold must be passed for this long, so that one spike ends nothing
 _NO_DISCHARGER_S = 120.0
-_WEAK_SHARE = 0.5
+_LONGEST_STEP_S = 600.0  # a longer one is a gap
 _EASED_SHARE = 0.6  # of the rise that is still sound
 _LEAST_EASED_RATE = 0.08
 _HOT_MARGIN_C = 5.0  # under the backstop
@@ -125,7 +126,9 @@ class ChargeSequence:
     def _stand_by(self, sample: Sample, share: float) -> tuple[bool, float]:
         """Tell whether the pack has given a share of its capacity, and give the step."""
         s, standby = self.settings, self._standby or Standby(self.settings.pack.capacity_ah)
-        dt_s = standby.update(sample, sample.time_s - self._time_s)
+        dt_s = sample.time_s - self._time_s
+        dt_s = dt_s if 0.0 < dt_s <= _LONGEST_STEP_S else 0.0
+        standby.update(sample.current_a, sample.soc, dt_s)
         self._standby, self._time_s = standby, sample.time_s
         # The estimate drifts after a charge, so it counts only from `recharge_after` on.
         return standby.drawn >= share or standby.fallen_soc >= s.recharge_after, dt_s
@@ -179,24 +182,12 @@ class ChargeSequence:
         self._passed, self._starved = Debounce(_CONFIRM_S), Debounce(_NO_DISCHARGER_S)
 
     def _check_backstops(self) -> None:
-        """The limit is on the charge that really flows, so a weak charger gets its time."""
-        limits = self.settings.backstops
-        share = limits.slow_charge if self.stage is Stage.REFRESH_SLOW else limits.charge
-        most_ah = share * self.settings.pack.capacity_ah
         offered_ah = abs(self.current_a) * self._stage_s / 3600.0
-        goals = {Stage.REFRESH_SLOW: "its peak", Stage.REFRESH_DISCHARGE: "the end of discharge"}
-        goal = goals.get(self.stage, "the cut-off voltage")
-        if self._moved_ah >= most_ah:
-            gentle = self._eased or most_ah < _WEAK_SHARE * offered_ah
-            if gentle and self.current_a > 0.0:  # a full pack need show no sign at such a current
-                fault = charging.CUTOFF_NOT_REACHED(
-                    goal=goal, sign="no sign shows at so low a current"
-                )
-                self._finish(reason_of(fault), fault)
-            else:
-                self.abort(charging.CHARGE_LIMIT(goal=goal, limit_ah=most_ah))
-        elif limits.time_ratio and offered_ah >= limits.time_ratio * most_ah:
-            self.abort(charging.CHARGE_TIMEOUT(goal=goal, setting="backstops.time_ratio"))
+        fault = backstop(self.settings, self.stage, self._moved_ah, offered_ah, eased=self._eased)
+        if fault and fault.fault is charging.CUTOFF_NOT_REACHED:
+            self._finish(reason_of(fault), fault)
+        elif fault:
+            self.abort(fault)
 
     def _unsettled(self) -> bool:
         return abs(self._monitor.temperature_c - self._ambient_c) > self.settings.settled_within_c

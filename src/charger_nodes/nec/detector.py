@@ -9,10 +9,10 @@ from math import inf, isfinite, sqrt
 
 import numpy as np
 
-from charger_nodes.manager import Reading, temperature_of
+from charger_nodes.manager import Reading
 from charger_nodes.nec.sharing import Branch, bus_voltage_v
 from charger_nodes.nec.switchgear import SwitchgearSettings
-from power_common.cell import Pack
+from power_common.cell import Pack, or_room
 from power_common.signals.bank import CLOSED, OPEN
 
 # The state is the SOC, the cable as a multiple of R0, and two ratios to the cell file: of the
@@ -156,7 +156,7 @@ class SharedDetector:
             if serials.get(name) != self._serials[name]:
                 del self._tracks[name]
             else:
-                self._tracks[name].temperature_c = temperature_of(readings[name].estimate)
+                self._tracks[name].temperature_c = or_room(readings[name].estimate.temperature_c)
         self._serials = serials
 
     def _measure(
@@ -176,7 +176,9 @@ class SharedDetector:
                     track.correct(voltage_v / track.pack.series, dt_s, alone)
         elif alone and settled and (name := next(iter(paths))) in readings:
             pack = self._packs[name]
-            track = self._tracks[name] = _Track(pack, temperature_of(readings[name].estimate))
+            track = self._tracks[name] = _Track(
+                pack, or_room(readings[name].estimate.temperature_c)
+            )
             track.begin(voltage_v / pack.series, current_a / pack.parallel, self._held_s)
 
     def _shares_a(self, paths: Mapping[str, str], total_a: float, dt_s: float) -> dict[str, float]:

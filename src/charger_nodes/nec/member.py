@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from math import inf, isfinite
 from typing import Any, Literal
 
-from charger_nodes.manager import Reading, temperature_of
+from charger_nodes.manager import Reading
 from charger_nodes.nec.sharing import Branch, branch_of
-from power_common.cell import Pack
+from power_common.cell import Pack, or_room
 from power_common.errors import unknown
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Estimate
@@ -181,7 +181,7 @@ class Member:
         near_soc = float(circuit.soc_at(cell_v)) if self.side is None else self.soc
         self._lagged_a = circuit.lagged_after(self._lagged_a, current_a, dt_s)
         self._hysteresis = circuit.hysteresis_after(self._hysteresis, moved_soc)
-        ohms = circuit.resistances(near_soc, temperature_of(estimate))
+        ohms = circuit.resistances(near_soc, or_room(estimate.temperature_c))
         drop_v = sum(r * i for r, i in zip(ohms, (current_a, *self._lagged_a), strict=True))
         drop_v += self._hysteresis * circuit.hysteresis(near_soc)
         return float(circuit.soc_at(cell_v - drop_v))

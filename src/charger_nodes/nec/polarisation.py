@@ -2,8 +2,7 @@
 
 from operator import mul
 
-from charger_nodes.manager import ROOM_C, temperature_of
-from power_common.cell import Pack
+from power_common.cell import ROOM_C, Pack, or_room
 from power_common.signals.battery import Estimate
 
 
@@ -19,7 +18,7 @@ class Polarisation:
         """Take a sample."""
         cell_a = estimate.current_a / self._pack.parallel
         self._lagged_a = self._circuit.lagged_after(self._lagged_a, cell_a, max(dt_s, 0.0))
-        self._soc, self._temperature_c = estimate.soc, temperature_of(estimate)
+        self._soc, self._temperature_c = estimate.soc, or_room(estimate.temperature_c)
 
     def change_v(self, current_a: float, span_s: float) -> float:
         """Give the change after a constant current has flowed for a time."""

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from math import inf, isfinite, nan
 from typing import Literal, NamedTuple
 
-from charger_nodes.manager import Reading, temperature_of
+from charger_nodes.manager import Reading
 from charger_nodes.nec.polarisation import Polarisation
-from power_common.cell import Pack
+from power_common.cell import Pack, or_room
 
 _LEAST_OHM = 1e-6
 JOINING_SHARE = 0.6
@@ -45,8 +45,7 @@ class Branch(NamedTuple):
 def branch_of(pack: Pack, reading: Reading, voltage_v: float) -> Branch:
     """Describe a battery by R0 alone, which gives the most unequal sharing."""
     estimate, permit = reading
-    cell_ohm = pack.model.circuit.resistances(estimate.soc, temperature_of(estimate))[0]
-    ohm = max(_LEAST_OHM, cell_ohm * pack.series / pack.parallel)
+    ohm = max(_LEAST_OHM, pack.ohmic_ohm(estimate.soc, or_room(estimate.temperature_c)))
     slack_a = _SLACK_RATE * pack.capacity_ah
     rated = pack.ratings.charge_a, pack.ratings.discharge_a
     charge_a, discharge_a = permit.clamp(rated[0]), -permit.clamp(-rated[1])

@@ -1,16 +1,15 @@
 """How long a charge will take, and the least current that ends it in time."""
 
-from math import inf, isfinite
+from math import inf
 from typing import NamedTuple
 
-from power_common.cell import Pack
+from power_common.cell import Pack, or_room
 from power_common.signals.battery import Estimate
 
 _PARTS = 25
 _AHEAD_SOC = 0.06  # protection reads the map at its ceiling on the SOC
 _MAP_SHARE = 0.95  # of which a charger that carries a load gives this much
 _BISECTIONS = 16
-_ROOM_C = 25.0
 
 
 class Plan(NamedTuple):
@@ -54,7 +53,7 @@ def tapered(
 ) -> Plan:
     """Plan a charge up to a voltage and within the charge map, at the present temperature."""
     circuit, charge_map, start = pack.model.circuit, pack.model.charge_map, least_soc(estimate)
-    celsius = estimate.temperature_c if isfinite(estimate.temperature_c) else _ROOM_C
+    celsius = or_room(estimate.temperature_c)
     ceilings_a, one_c_a = [], _MAP_SHARE * pack.capacity_ah * min(1.0, estimate.soh)
     for part in range(_PARTS):
         soc = start + (target_soc - start) * (part + 0.5) / _PARTS

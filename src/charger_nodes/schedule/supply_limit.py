@@ -37,6 +37,6 @@ class SupplyLimit:
         pack, top_v = self._pack, self._pack.ratings.voltage_v
         if not (estimate and estimate.voltage_v > 0.0 and isfinite(estimate.current_a)):
             return self.watts / top_v
-        ohm = pack.model.circuit.resistances(0.5, _COLD_C)[0] * pack.series / pack.parallel
+        ohm = pack.ohmic_ohm(0.5, _COLD_C)
         rise_v = ohm * max(self.watts / estimate.voltage_v - estimate.current_a, 0.0)
         return self.watts / min(estimate.voltage_v + rise_v, max(top_v, estimate.voltage_v))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf, isfinite
 from typing import Any
 
-from charger_nodes.cccv.regulator import Regulator
+from charger_nodes.regulator import Regulator
 from charger_nodes.reports import dump_report, load_report
 from charger_nodes.termination.chemistry import ChargeEnd
 from charger_nodes.termination.retry import RETRY_S

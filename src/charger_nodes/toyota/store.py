@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
-from charger_nodes.manager import temperature_of
 from charger_nodes.termination.chemistry import highest_cell_v
-from power_common.cell import Pack
+from power_common.cell import Pack, or_room
 from power_common.signals.battery import Estimate, Permit
 
 _RESISTANCE_MARGIN = 2.0  # a store may have twice the resistance of a new one before it is probed
@@ -60,7 +59,7 @@ class Store(NamedTuple):
         Overrating R makes this approach the limit from the safe side, at any step length.
         """
         circuit, soc = self.pack.model.circuit, min(max(self.estimate.soc, 0.02), 0.98)
-        ohmic, *branches = circuit.resistances(soc, temperature_of(self.estimate))
+        ohmic, *branches = circuit.resistances(soc, or_room(self.estimate.temperature_c))
         for branch_ohm, lag_s in zip(branches, circuit.time_constants_s, strict=True):
             ohmic -= branch_ohm * math.expm1(-for_s / lag_s)
         resistance_ohm = _RESISTANCE_MARGIN * ohmic / self.pack.parallel

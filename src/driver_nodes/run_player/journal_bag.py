@@ -6,7 +6,6 @@ import sys
 from pathlib import Path
 
 from driver_nodes.run_player.bag import BagWriter
-from power_common.component import Health, Level
 from power_common.journal import journal_file
 from power_common.journal.entries import Faults, Step
 
@@ -22,7 +21,7 @@ def write_bag(folder: Path) -> None:
             for time_s, entries in recording.ticks:
                 for node, entry in entries:
                     if isinstance(entry, Faults):
-                        bag.write_health(time_s, {node.name: health_of(entry)})
+                        bag.write_health(time_s, {node.name: entry.health})
                     if not isinstance(entry, Step):
                         continue
                     inputs = zip(node.inputs, entry.inputs, strict=True)
@@ -39,14 +38,6 @@ def write_bag(folder: Path) -> None:
             file.replace(folder / file.name)
     finally:
         shutil.rmtree(draft.parent, ignore_errors=True)
-
-
-def health_of(faults: Faults) -> Health:
-    """Give the level and the message that a node had."""
-    if not faults.active:
-        return Health()
-    message = " ".join(fault.message for fault in faults.active)
-    return Health(Level[faults.active[0].severity.upper()], message)
 
 
 if __name__ == "__main__":

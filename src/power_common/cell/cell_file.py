@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from math import isfinite
 from pathlib import Path
 from typing import Any, Literal
 
@@ -34,9 +35,16 @@ from power_common.settings import (
 )
 
 FORMAT = 1
+ROOM_C = 25.0
 
 TYPICAL_CELLS = ("li_ion", "lipo", "lmo", "lfp", "lead_acid", "nimh")
+_LABEL_SOC = 0.88
 _TECHNOLOGIES = {"lipo": ("li_ion", 3), "vrla": ("lead_acid", 8)}
+
+
+def or_room(celsius: float) -> float:
+    """Give the temperature at which to read a cell's tables, also while none is measured."""
+    return celsius if isfinite(celsius) else ROOM_C
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +106,10 @@ class Cell(CellLabel):
                 "lithium plates below freezing; "
                 f"set limits.charge_cold_c.trip to {least_c:g} or more"
             )
+
+    def lowest_label_v(self, share: float) -> float:
+        """Give the least charge voltage that fills the cell, and is this share of `full_v`."""
+        return max(float(self.circuit.ocv(_LABEL_SOC)), share * self.limits.full_v)
 
     def resized(self, capacity_ah: float) -> "Cell":
         """Give a cell of the same design and another size, which behaves alike at any C-rate."""

@@ -10,7 +10,7 @@ from power_common.circuit import bracket
 from power_common.settings import REQUIRED, Settings, setting
 
 Table = tuple[tuple[float, ...], ...]
-_ROOM_C = 20.0  # from which a data sheet's charge current holds
+_RATED_FROM_C = 20.0  # from which a data sheet's charge current holds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +55,7 @@ class ChargeMap(Settings):
             return tuple(
                 tuple(
                     max(ceil(1e4 * least) / 1e4, each)
-                    if celsius >= _ROOM_C
+                    if celsius >= _RATED_FROM_C
                     else round(each * ratio, 3)
                     for each in row
                 )

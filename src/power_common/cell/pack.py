@@ -115,6 +115,10 @@ class Pack(Settings):
             peak_discharge_a=limits.discharge_current_a.trip * self.parallel,
         )
 
+    def ohmic_ohm(self, soc: float, celsius: float) -> float:
+        """Give the whole pack's R0."""
+        return self.model.circuit.resistances(soc, celsius)[0] * self.series / self.parallel
+
     def sized(self) -> "Pack":
         """Give the pack, unless its cell is a typical one that was given no capacity."""
         if self.cell.lower() in TYPICAL_CELLS and not self.cell_capacity_ah:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from power_common.cell.splines import monotone_spline
 from power_common.circuit import Array, bracket
 from power_common.settings import REQUIRED, Settings, setting
-from power_common.splines import monotone_spline
 
 _SOC_STEP = 0.01
 _RATE_STEP_H = 0.5

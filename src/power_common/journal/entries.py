@@ -14,7 +14,7 @@ from typing import Any, Literal, NamedTuple
 from weakref import WeakValueDictionary
 
 from power_common.component import Component, Health, S, Source
-from power_common.faults.row import Reaction, Report
+from power_common.faults.row import Level, Reaction, Report
 from power_common.journal.whole_state import Packer
 from power_common.wire import signal_kinds
 
@@ -82,6 +82,14 @@ class Faults(NamedTuple):
     """All that are active in a node from here on."""
 
     active: tuple[ActiveFault, ...]
+
+    @property
+    def health(self) -> Health:
+        """The level and the message that the node had."""
+        if not self.active:
+            return Health()
+        message = " ".join(fault.message for fault in self.active)
+        return Health(Level[self.active[0].severity.upper()], message)
 
 
 Entry = Step | Call | Checkpoint | Faults

@@ -13,7 +13,7 @@ from rcl_interfaces.msg import (
 
 from power_common.component import Component
 from power_common.errors import InputError
-from power_common.foreign import OWNED_BY_ROS, is_near_miss, is_ours, sections
+from power_common.parameter_names import OWNED_BY_ROS, is_near_miss, is_ours, sections
 from power_common.ros.internals import parameter_overrides
 from power_common.runtime import RuntimeSettings
 from power_common.settings import Leaf, Settings, as_parameters, changed, leaves, nest, parse

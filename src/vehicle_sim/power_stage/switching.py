@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from math import copysign, sin, sqrt, tau
 from typing import NamedTuple
 
-from power_common.carrier import switch_states
 from power_common.settings import Settings, setting
 from power_common.signals.vehicle import ConverterCommand
+from vehicle_sim.power_stage.carrier import switch_states
 from vehicle_sim.power_stage.converters import ConverterLosses
 from vehicle_sim.power_stage.mains import Outlet
 

@@ -3,7 +3,16 @@
 import numpy as np
 
 from ampgraph.output.wording import duration, fixed, listed
-from ampgraph.report.parts import COLOURS, Section, Table, new_figure, set_time_axis, when
+from ampgraph.report.parts import (
+    COLOURS,
+    Section,
+    Table,
+    draw_permit,
+    new_figure,
+    set_time_axis,
+    stretches,
+    when,
+)
 from ampgraph.run import Run
 from power_common.cell.parallel import BATTERY
 from power_common.signals.battery import Estimate
@@ -26,8 +35,7 @@ def section(run: Run) -> Section | None:
         share = 100.0 * run.series(f"{BATTERY}/estimate", name)
         soc.plot(time, share, style, color=COLOURS[-1], label=label)
     soc.set(title="The battery's SOC", ylabel="%")
-    in_a, out_a = (run.series(f"{BATTERY}/permit", x) for x in ("charge_a", "discharge_a"))
-    current.fill_between(time, -out_a, in_a, color="#dcefe6", lw=0, label="permitted")
+    draw_permit(current, time, run, f"{BATTERY}/permit")
     measured_a = run.series(f"{BATTERY}/estimate", "current_a")
     current.plot(time, measured_a, color=COLOURS[-1], linewidth=0.8, label="measured")
     current.set(title="Its current and permit", ylabel="A")
@@ -38,9 +46,7 @@ def section(run: Run) -> Section | None:
         for label, (among, colour) in _BANDS.items():
             is_so = np.isin(states, among)
             spent.append(duration(float(steps_s[is_so].sum())) if is_so.any() else "")
-            edges = np.flatnonzero(np.diff(is_so, prepend=False, append=False)).reshape(-1, 2)
-            bars = [(time[a], time[min(b, len(time) - 1)] - time[a]) for a, b in edges]
-            if bars:
+            if bars := stretches(time, is_so):
                 name = "" if label in labelled else label
                 bus.broken_barh(bars, (row - 0.35, 0.7), color=colour, lw=0, label=name)
                 labelled.add(label)

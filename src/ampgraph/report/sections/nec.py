@@ -1,13 +1,12 @@
 """The bank's part of a report: each battery against the band, its switch, and the energy."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ampgraph.report.parts import Section, Table, new_figure, time_axis
+from ampgraph.report.parts import Section, Table, new_figure, stretches, time_axis
 from ampgraph.run import Run
 from charger_nodes.nec.fallback import FALLBACKS
 from charger_nodes.nec.node import NecSettings
@@ -73,7 +72,7 @@ def _figure(run: Run, settings: NecSettings) -> Figure:
         axes[0].plot(times, 100.0 * run.series(f"{name}/{source}", "soc"), label=name)
     in_fallback = np.isin(run.stages(), FALLBACKS)
     for plot in axes:
-        for start, width in _stretches(times, in_fallback):
+        for start, width in stretches(times, in_fallback):
             plot.axvspan(start, start + width, color="#f0e44255", linewidth=0)
     kind = "True" if source == "truth" else "Estimated"
     axes[0].set(title=f"{kind} SOC. Grey is the band as set; yellow is a fallback", ylabel="%")
@@ -90,18 +89,11 @@ def _draw_switches(axes: Axes, run: Run, names: list[str], times: Array) -> None
     for row in range(len(names)):
         positions = np.array([command.switches[row] if command else OPEN for command in commands])
         for position, height in ((CLOSED, 0.7), (PRECHARGE, 0.2)):
-            bars = _stretches(times, positions == position)
+            bars = stretches(times, positions == position)
             axes.broken_barh(bars, (row - height / 2, height), color=f"C{row}")
     axes.set_yticks(range(len(names)), names)
     axes.invert_yaxis()
     axes.set_title("Switches. A thick bar is closed; a thin one is on its precharge path")
-
-
-def _stretches(times: Array, flags: Any) -> list[tuple[float, float]]:
-    """Give the start and length of each unbroken run of true flags."""
-    edges = np.flatnonzero(np.diff(np.concatenate(([False], flags, [False]))))
-    starts, ends = times[np.minimum(edges, len(times) - 1)].reshape(-1, 2).T
-    return list(zip(starts.tolist(), (ends - starts).tolist(), strict=True))
 
 
 def _batteries(packs: Mapping[str, Mapping[str, float]]) -> Table:

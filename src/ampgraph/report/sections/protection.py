@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ampgraph.report.parts import COLOURS, Section, new_figure, set_time_axis
+from ampgraph.report.parts import COLOURS, Section, draw_permit, new_figure, set_time_axis
 from ampgraph.run import Run
 from power_common.cell import Pack
 from power_common.signals.battery import Battery
@@ -27,10 +27,7 @@ def section(run: Run) -> Section | None:
 def _plot(run: Run, pack: Pack, result: Section) -> None:
     figure, (currents, cells) = new_figure(2, share_x=True)
     times = set_time_axis(cells, run)
-    charge_a, discharge_a = (
-        run.series(pack.topic("permit"), n) for n in ("charge_a", "discharge_a")
-    )
-    currents.fill_between(times, -discharge_a, charge_a, color="#dcefe6", lw=0, label="permitted")
+    draw_permit(currents, times, run, pack.topic("permit"))
     currents.plot(times, run.series(pack.topic("measured"), "current_a"), label="measured")
     currents.set(title=f"{pack.name}: current and permit", ylabel="A")
     lowest_v, highest_v = np.full((2, len(times)), np.nan)

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ampgraph.output.wording import duration
-from ampgraph.report.parts import COLOURS, Section, Table, new_figure, time_axis, when
+from ampgraph.report.parts import COLOURS, Section, Table, draw_stages, new_figure, time_axis, when
 from ampgraph.run import Run
 from driver_nodes.run_player.differences import (
     CURRENT_TOLERANCE,
@@ -17,7 +16,6 @@ from driver_nodes.run_player.differences import (
     SOC_TOLERANCE,
 )
 from driver_nodes.run_player.settings import RECORDED
-from power_common.circuit import Array
 
 _RECORDED_LINE: Any = {"linewidth": 4.5, "alpha": 0.28, "solid_capstyle": "butt"}
 _DIFFERING = "#d55e00"
@@ -95,7 +93,8 @@ def _figure(run: Run, comparisons: list[dict[str, Any]]) -> Figure:
     height = max(1.7, 0.17 * len(comparisons))
     figure, axes = new_figure(1 + staged + bool(packs), height=height, share_x=True)
     if staged:
-        _draw_stages(axes[0], run, time)
+        stages = [x.stage if x else "" for x in run.values(f"{RECORDED}charge/request")]
+        draw_stages(axes[0], time, (stages, _RECORDED_LINE), (run.stages(), {}))
     for pack, colour in zip(packs, COLOURS, strict=False):
         recorded, today = (100 * run.series(f"{x}{pack}/estimate", "soc") for x in (RECORDED, ""))
         axes[-2].plot(time, recorded, color=colour, **_RECORDED_LINE)
@@ -111,14 +110,3 @@ def _figure(run: Run, comparisons: list[dict[str, Any]]) -> Figure:
     axes[-1].set_yticks(range(len(comparisons)), list(map(_name, comparisons)), fontsize=8)
     axes[-1].set(ylim=(len(comparisons) - 0.5, -0.5), xlabel=label, title="Where they differ")
     return figure
-
-
-def _draw_stages(axes: Axes, run: Run, time: Array) -> None:
-    recorded = [x.stage if x else "" for x in run.values(f"{RECORDED}charge/request")]
-    today = run.stages()
-    rows = {stage: row for row, stage in enumerate(dict.fromkeys(filter(None, recorded + today)))}
-    for stages, style in ((recorded, _RECORDED_LINE), (today, {})):
-        levels = [rows.get(stage, np.nan) for stage in stages]
-        axes.plot(time, levels, color=COLOURS[-1], drawstyle="steps-post", **style)
-    axes.set_yticks(list(rows.values()), list(rows))
-    axes.set(ylim=(max(len(rows), 1) - 0.5, -0.5), ylabel="Stage")

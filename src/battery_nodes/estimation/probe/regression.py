@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from power_common.cell import Pack
+from power_common.cell import Pack, or_room
 from power_common.circuit import Array, bracket
 from power_common.settings import Settings, setting
 from power_common.signals.battery import Battery
@@ -129,7 +129,7 @@ class ProbeRegression:
             return Probe(time_s, "the current hardly changed")
         known_c = temperatures_c[np.isfinite(temperatures_c)]
         temperature_c = float(np.median(known_c)) if known_c.size else math.nan
-        table_c = temperature_c if known_c.size else 25.0
+        table_c = or_room(temperature_c)
         terms = np.column_stack(
             [np.ones_like(cell_v), charge_ah - charge_ah[-1], unseen, currents_a]
         )

@@ -53,9 +53,7 @@ class CellCountCheck:
 
 
 def _could_be_full(cell: Cell, voltage_v: float) -> bool:
-    lowest_v = float(cell.circuit.ocv(0.88))
-    if cell.profile.is_lithium:
-        lowest_v = max(lowest_v, _LOWEST_LABEL * cell.limits.full_v)
+    lowest_v = cell.lowest_label_v(_LOWEST_LABEL if cell.profile.is_lithium else 0.0)
     return lowest_v <= voltage_v <= 1.03 * cell.limits.high_voltage_v.trip
 
 

@@ -51,9 +51,8 @@ class CurrentOffset:
             self._flowed_s = self.heater_a = 0.0
             return now
         if not self._flowed_s or (self.heater_a and self._flowed_s < _COMPARED_S):
-            pack, circuit = self._pack, self._pack.model.circuit
-            cell_ohm = circuit.resistances(float(circuit.soc_at(now.lowest_v)), now.coldest_c)[0]
-            ohm = cell_ohm * pack.series / pack.parallel
+            pack = self._pack
+            ohm = pack.ohmic_ohm(float(pack.model.circuit.soc_at(now.lowest_v)), now.coldest_c)
             rise_v = voltage_v - (self._before_v - ohm * self._before_a)
             is_unmoved = max(rise_v, resolution_v) < _LEAST_RISE * ohm * current_a
             is_small = current_a < LARGEST_HEATER_RATE * pack.capacity_ah

@@ -1,12 +1,11 @@
 """The most that the fullest cell's SOC can be, from the measurements alone."""
 
-from math import isfinite, isnan
+from math import isnan
 
 import numpy as np
 
 from battery_nodes.protection.checks.window import Window
-from battery_nodes.protection.limits import ASSUMED_C
-from power_common.cell import Pack
+from power_common.cell import Pack, or_room
 from power_common.circuit import Array
 from power_common.current import FLOW_RATE, REST_RATE
 
@@ -44,7 +43,7 @@ class SocCeiling:
 
     def _curves_at(self, celsius: float) -> tuple[Array, Array]:
         """Give the lowest and the highest rest voltage that each SOC can have."""
-        degree = round(min(max(celsius, -40.0), 80.0) if isfinite(celsius) else ASSUMED_C)
+        degree = round(min(max(or_room(celsius), -40.0), 80.0))
         if degree not in self._curves:
             ocv_v = self._circuit.ocv(self._knots, degree)
             self._curves[degree] = (

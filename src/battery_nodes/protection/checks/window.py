@@ -5,8 +5,8 @@ from math import inf, isnan, nan
 from statistics import median_low
 from typing import NamedTuple
 
-from battery_nodes.protection.limits import ASSUMED_C, Extremes
-from power_common.cell import Pack
+from battery_nodes.protection.limits import Extremes
+from power_common.cell import Pack, or_room
 from power_common.current import FLOW_RATE
 from power_common.signals.battery import Battery
 
@@ -103,7 +103,8 @@ class Windows:
         charged_soc = len(recent) * now.rate * now.span_s / 3600.0
         jump_v -= max(1.0, first.ratio) * abs(now.drop_v - first.drop_v)
         jump_v -= _SLOPE_SLACK * circuit.slope_v(soc) * charged_soc
-        ohmic_v = self._ohms(soc, now.temperature_c)[0] * now.rate * self._pack.model.capacity_ah
+        ohm = circuit.resistances(soc, or_room(now.temperature_c))[0]
+        ohmic_v = ohm * now.rate * self._pack.model.capacity_ah
         # Limiting the current must give a step that measures the resistance again.
         can_tell = _STEEP_SOC < soc < _KNEE_SOC and ohmic_v > 2.0 * _LEAST_STEP_V
         is_doubled = jump_v > max(least_v, ohmic_v * min(self._ratio_before(), 1.0))
@@ -115,9 +116,6 @@ class Windows:
         ends = (soc, float(circuit.soc_at(before.mean_v)) + 0.01)
         return abs(moved) * max(circuit.slope_v(end) for end in ends)
 
-    def _ohms(self, soc: float, celsius: float) -> tuple[float, ...]:
-        return self._circuit.resistances(soc, ASSUMED_C if isnan(celsius) else celsius)
-
     def _close(self, sample: Battery, celsius: float) -> Window:
         pack, circuit, before = self._pack, self._circuit, self._before
         mean_v = self._sum_v / self._count / pack.series
@@ -125,7 +123,7 @@ class Windows:
         drop_v = rise_v = nan
         if not isnan(rate):
             soc, current_a = float(circuit.soc_at(mean_v)), rate * pack.model.capacity_ah
-            ohms = self._ohms(soc, celsius)
+            ohms = circuit.resistances(soc, or_room(celsius))
             flows_a = [before.rate * pack.model.capacity_ah if before else nan, *self._lagged_a]
             self._lagged_a = circuit.lagged_after(self._lagged_a, current_a, self._span_s)
             drop_v = sum(r * i for r, i in zip(ohms, (current_a, *self._lagged_a), strict=True))

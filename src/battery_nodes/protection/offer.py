@@ -1,48 +1,30 @@
-"""A pack that shares a bus with others: when it may close, and what it offers the combiner."""
+"""What a pack that shares a bus with others offers the combiner."""
 
 from math import exp, inf, isfinite, isnan, nan
 
 from battery_nodes.protection.checks.window import Window
-from battery_nodes.protection.limits import ASSUMED_C, Extremes
+from battery_nodes.protection.limits import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
-from power_common.faults import combiner as faults
-from power_common.faults.row import Report
+from power_common.cell import or_room
 from power_common.signals.battery import Battery, Permit
-from power_common.signals.parallel import JoinCommand, PackOffer
+from power_common.signals.parallel import PackOffer
 
-_LINK_AGREEMENT = 0.05  # between the link and the bus, which are measured at different moments
 _HORIZON_S = 4.0
 _RATIOS = (0.3, 10.0)
 _SPREAD_MEASURED, _SPREAD_ASSUMED = 1.3, 2.0
 
 
-class Joining:
-    """A switched pack closes only when the combiner says so. With no combiner it stays as it is."""
+class Offers:
+    """Adds to the permit the readings and the resistance by which packs share a current."""
 
     def __init__(self, settings: ProtectionSettings) -> None:
-        self._pack, self._has_link = settings.pack, settings.contactors
-        self.is_switched = settings.parallel == "switched"
+        self._pack, self._is_switched = settings.pack, settings.parallel == "switched"
         self._closed_at_s = inf
         self._window: Window | None = None
         self._ohm = self._inrush_ohm = nan
         self._spread = _SPREAD_ASSUMED
 
-    def obstacles(self, command: JoinCommand | None, link_v: float, is_on: bool) -> list[Report]:
-        """Say what keeps a pack off the bus that protection itself would close."""
-        if command is None:
-            return [] if is_on else [faults.COMBINER_MISSING(topic=self._pack.topic("join"))]
-        if not command.close:
-            reason = command.reason or "the combiner has not chosen it"
-            return [faults.WAITING_TO_JOIN(reason=reason)]
-        if is_on or not self._has_link:
-            return []
-        if isnan(command.bus_v) and not command.is_first:
-            return [faults.WAITING_TO_JOIN(reason="another pack precharges the bus")]
-        if abs(link_v - command.bus_v) > _LINK_AGREEMENT * command.bus_v:
-            return [faults.LINK_MISMATCH(link_v=link_v, bus_v=command.bus_v)]
-        return []
-
-    def offer(
+    def update(
         self, permit: Permit, sample: Battery | None, now: Extremes, window: Window | None
     ) -> PackOffer:
         """Take the permit with the limits that hold on the bus, and the readings behind it."""
@@ -58,7 +40,7 @@ class Joining:
             current_a=now.current_a,
             temperature_c=now.hottest_c,
             highest_cell_v=now.highest_v,
-            was_closed=was_closed or not self.is_switched,
+            was_closed=was_closed or not self._is_switched,
             resistance_ohm=self._ohm,
             resistance_spread=self._spread,
             charge_a=limits.charge_a,
@@ -77,7 +59,7 @@ class Joining:
         """Scale the cell file's by what steps of the current have shown."""
         self._window, pack, circuit = window, self._pack, self._pack.model.circuit
         rest_v = window.mean_v - (0.0 if isnan(window.drop_v) else window.drop_v)
-        celsius = ASSUMED_C if isnan(window.temperature_c) else window.temperature_c
+        celsius = or_room(window.temperature_c)
         ohm, *branches_ohm = circuit.resistances(float(circuit.soc_at(rest_v)), celsius)
         is_measured = _RATIOS[0] < window.ratio < _RATIOS[1]
         ratio, scale = window.ratio if is_measured else 1.0, pack.series / pack.parallel

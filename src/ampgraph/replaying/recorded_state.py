@@ -19,7 +19,7 @@ _NOT_STARTED = "not started"
 
 
 @dataclass
-class History:
+class RecordedState:
     """The first usable signal of each recorded output, and the charge manager's calls."""
 
     firsts: dict[str, Any] = field(default_factory=dict)
@@ -27,24 +27,24 @@ class History:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def read(cls, settings: RunPlayerSettings, pack: Pack, *, has_mains: bool) -> "History":
+    def read(cls, settings: RunPlayerSettings, pack: Pack, *, has_mains: bool) -> "RecordedState":
         """Pass over the bag. Without requests or mains, `pack`'s current shows its charges."""
-        history, states = cls(), [(0.0, False)]
+        found, states = cls(), [(0.0, False)]
         playback = OwnRatesPlayback(settings)
         for time_s, signals in playback.ticks():
-            for topic in signals.keys() - history.firsts.keys():
+            for topic in signals.keys() - found.firsts.keys():
                 if _shows_state(signals[topic]):
-                    history.firsts[topic] = signals[topic]
+                    found.firsts[topic] = signals[topic]
             request = signals.get(_REQUEST)
             if request and (request.reason != _NOT_STARTED) != states[-1][1]:
                 states.append((time_s, not states[-1][1]))
         if _REQUEST in settings.kinds:
-            history.calls = starts.as_events(states)
+            found.calls = starts.as_events(states)
         elif not has_mains:
             ticks, topic = OwnRatesPlayback(settings).ticks(), settings.pacing[0]
             samples = ((t, signals[topic].current_a) for t, signals in ticks if topic in signals)
-            history.calls = starts.from_current(samples, pack.capacity_ah)
-        return history
+            found.calls = starts.from_current(samples, pack.capacity_ah)
+        return found
 
     def applied_to(self, node: NodeSpec) -> NodeSpec:
         """Start a node where the recorded one was. What the rig or an option sets is kept."""
