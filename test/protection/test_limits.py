@@ -409,3 +409,16 @@ def test_braking_in_the_cold_never_latches_while_the_robot_drives_between(bench)
 def test_a_current_that_flows_through_an_open_pack_is_reported(bench):
     permit = bench(mains=True).feed(300, temperature_c=-5.0, current_a=1.5)
     assert "current_while_open" in permit.faults
+
+
+@pytest.mark.parametrize(
+    ("derated_v", "glitch_v", "name"), [(4.225, 4.9, "charge_a"), (2.47, 0.6, "discharge_a")]
+)
+def test_one_wild_sample_of_a_derated_cell_costs_no_more_than_a_stop(
+    bench, derated_v, glitch_v, name
+):
+    rig = bench()
+    derated_a = getattr(rig.feed(20, cells_v=(derated_v,) * 4), name)
+    rig.feed(4, cells_v=(derated_v + (3.7 - derated_v) / 80,) * 4)  # within the hysteresis
+    assert getattr(rig.feed(cells_v=(glitch_v,) * 4), name) == 0.0
+    assert getattr(rig.feed(51, cells_v=(derated_v,) * 4), name) == pytest.approx(derated_a)

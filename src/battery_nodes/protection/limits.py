@@ -121,7 +121,7 @@ class TieredLimit:
         self.tier = self._next_tier(value, dt_s)
         share = 1.0
         if self.tier >= Tier.DERATE:
-            share = min(1.0, (self._trip - value) / (self._trip - self._derate))
+            share = min(max((self._trip - value) / (self._trip - self._derate), 0.0), 1.0)
         # Slowly up, or a voltage that recovers as the current falls would make the permit chatter.
         recovered = self.share + min(dt_s / _RECOVERY_S, _MOST_RECOVERY_A_STEP)
         self.share = 0.0 if self.tier == Tier.STOP else min(share, recovered)
