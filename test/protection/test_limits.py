@@ -422,3 +422,19 @@ def test_one_wild_sample_of_a_derated_cell_costs_no_more_than_a_stop(
     rig.feed(4, cells_v=(derated_v + (3.7 - derated_v) / 80,) * 4)  # within the hysteresis
     assert getattr(rig.feed(cells_v=(glitch_v,) * 4), name) == 0.0
     assert getattr(rig.feed(51, cells_v=(derated_v,) * 4), name) == pytest.approx(derated_a)
+
+
+def feed_unmeasured(rig, *cells_v):
+    return [rig.feed(dt_s=1.0, cells_v=(v,) * 4, current_a=nan).state for v in cells_v]
+
+
+def test_with_no_current_reading_a_charger_is_cut_off_at_the_trip_limit_all_the_same(bench):
+    rig = bench(mains=True, current_sensor=False)
+    assert feed_unmeasured(rig, 4.21, 4.23, 4.251, 4.252) == [*["closed"] * 3, "open"]
+    assert feed_unmeasured(rig, *[4.19] * 6, 4.255)[-2:] == ["closed", "open"]
+
+
+@pytest.mark.parametrize(("mains", "before_v"), [(True, 4.15), (False, 4.23), (None, 4.23)])
+def test_a_high_voltage_that_jumped_there_or_is_off_mains_shows_no_charger(bench, mains, before_v):
+    rig = bench(mains=mains, current_sensor=False)
+    assert set(feed_unmeasured(rig, before_v, before_v, *[4.26] * 20)) == {"closed"}

@@ -168,7 +168,7 @@ class LimitMonitor:
         self._steep_v = float(cell.circuit.ocv(STEEP_SOC))
         self._sag = Sag(pack.ratings.discharge_a)
         self._rated_charge_a = pack.ratings.charge_a
-        self._idle = False
+        self._idle = self._climbed = False
         self.limits: list[TieredLimit] = []
 
         def add(fault: Fault, tiers: Tiers, direction: float, **kind: bool) -> TieredLimit:
@@ -224,7 +224,9 @@ class LimitMonitor:
             and now.highest_v - now.lowest_v <= apart_v
         )
 
-    def check(self, now: Extremes, dt_s: float, pulse_a: float = 0.0) -> list[TieredLimit]:
+    def check(
+        self, now: Extremes, dt_s: float, pulse_a: float = 0.0, mains: bool | None = None
+    ) -> list[TieredLimit]:
         """Take a sample and the charge pulse that was permitted, and give the confirmed trips."""
         apart_v = now.highest_v - now.lowest_v
         values = {
@@ -240,7 +242,10 @@ class LimitMonitor:
             self.discharge_imbalance: apart_v,
         }
         flowing_a = now.current_a if abs(now.current_a) > self._rest_a else 0.0
-        passed = {limit for limit, value in values.items() if limit.update(value, flowing_a, dt_s)}
+        flows_a = dict.fromkeys(values, flowing_a)
+        if self._is_unmeasured_charge(now, mains):
+            flows_a[self.high_voltage] = inf
+        passed = {x for x, value in values.items() if x.update(value, flows_a[x], dt_s)}
         if now.coldest_c <= self._freezing_c:  # the one limit that is not debounced
             self.charge_cold.tier, self.charge_cold.share = Tier.STOP, 0.0
         # A current too small to be measured, or one with no sensor, shows in the voltage.
@@ -251,6 +256,12 @@ class LimitMonitor:
         self._sag.update(self.low_voltage.tier == Tier.STOP, flowing_a, dt_s)
         self._idle = self._sag.idle and all(limit.idle for limit in self.limits)
         return [limit for limit in self.limits if limit in passed]
+
+    def _is_unmeasured_charge(self, now: Extremes, mains: bool | None) -> bool:
+        """On mains, a voltage that climbs through the derating shows one. A bad reading jumps."""
+        tiers, highest_v = self.high_voltage.tiers, now.highest_v
+        self._climbed = highest_v > tiers.derate and (self._climbed or highest_v < tiers.trip)
+        return self._climbed and bool(mains) and isnan(now.current_a)
 
     def share(self, direction: float) -> float:
         """Give the part of the rated current that every limit on a direction leaves."""

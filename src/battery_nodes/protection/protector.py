@@ -231,7 +231,7 @@ class Protector:
         recloser = self._recloser
         if recloser.state in (State.OPEN_ON_CHARGE, State.OPEN_ON_DISCHARGE):
             self._offset.measure_zero(now.current_a + self._offset.zero_a, recloser.since_s + dt_s)
-        passed = self._limits.check(now, dt_s, self._permit.pulse_charge_a)
+        passed = self._limits.check(now, dt_s, self._permit.pulse_charge_a, mains)
         found = recloser.check(now, self._permit, passed, mains, dt_s)
         if self._over_ceiling and now.current_a > 0.0:
             found.append(faults.OVER_CEILING(ceiling_v=self._permit.voltage_v))

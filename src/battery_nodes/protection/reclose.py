@@ -4,7 +4,7 @@ Opening stops a robot. So it comes last, and needs a person only if a danger is 
 """
 
 from enum import Enum, auto
-from math import inf
+from math import inf, isnan
 from typing import NamedTuple
 
 from battery_nodes.protection.checks.offset import LARGEST_HEATER_RATE, heater_ends_c
@@ -192,7 +192,9 @@ class Recloser:
         if high in passed:
             return urgent or not charging
         slow = dt_s > self._cell.debounce_s and not permit.bleed_cells and bool(self._mains)
-        return high.beyond and urgent and charging and (self.last.limit is high or slow)
+        again = self.last.limit is high
+        charging |= again and bool(self._mains) and isnan(now.current_a)
+        return high.beyond and urgent and charging and (again or slow)
 
     def _forced_discharge(
         self, now: Extremes, permit: Permit, passed: list[TieredLimit]
