@@ -16,6 +16,7 @@ from battery_nodes.protection.checks.sources import SourceCheck
 from battery_nodes.protection.checks.window import Window, Windows
 from battery_nodes.protection.limits import Extremes
 from battery_nodes.protection.settings import ProtectionSettings
+from power_common.cell import Pack
 from power_common.signals.battery import Battery
 
 UNCONFIRMED = ["series_unconfirmed"]
@@ -296,3 +297,27 @@ def test_a_small_change_of_a_large_current_shows_no_resistance(pack):
         now = Extremes(3.7 + 0.01 * current_a, 3.8, current_a, 25.0, 25.0)
         found = windows.add(Battery(0.0, 4 * now.lowest_v), now, 4.0)
     assert isnan(found.ratio)
+
+
+@pytest.mark.parametrize(("quiet_s", "ratio"), [(400, 1.0), (800, 4.0)])
+def test_steps_of_long_ago_do_not_outvote_a_new_one(pack, quiet_s, ratio):
+    windows = Windows(pack)
+
+    def add(current_a, ohm):
+        v = 3.7 + ohm * current_a
+        return windows.add(Battery(0.0, 4 * v), Extremes(v, v, current_a, 25.0, 25.0), 4.0)
+
+    for current_a in [0.0, -5.0] * 4 + [0.0] * (quiet_s // 4):
+        add(current_a, 0.01)
+    assert add(5.0, 0.04).ratio == pytest.approx(ratio)
+
+
+def test_braking_into_a_nearly_empty_cell_shows_its_own_resistance():
+    pack = Pack(cell="panasonic_18650pf")
+    circuit, windows = pack.model.circuit, Windows(pack)
+    rest_v, ohms = float(circuit.ocv(0.03)), circuit.resistances(0.03, 25.0)
+    lagged_a = circuit.lagged_after([0.0] * len(ohms[1:]), 2.9, 4.0)
+    lifted_v = rest_v + sum(r * i for r, i in zip(ohms, (2.9, *lagged_a), strict=True))
+    for v, current_a in ((rest_v, 0.0), (lifted_v, 2.9)):
+        found = windows.add(Battery(0.0, v), Extremes(v, v, current_a, 25.0, 25.0), 4.0)
+    assert found.ratio == pytest.approx(1.0)

@@ -1,6 +1,7 @@
 """Means over a few seconds, for the checks that need no more. Currents are in C."""
 
 from collections import deque
+from collections.abc import Sequence
 from math import inf, isnan, nan
 from statistics import median_low
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from power_common.signals.battery import Battery
 
 _WINDOW_S, _LONGEST_S = 4.0, 600.0
 _LEAST_STEP_V = 0.004  # by the cell file, for a change of current to show the resistance
-_STEPS = 7
+_STEPS, _STEPS_LAST_S = 7, 600.0
 _STEEP_SOC = 0.15  # under which a discharge's resistance differs widely between cells
 _LEAST_RATIO = 0.4
 _STEADY = 0.1  # of the current
@@ -51,6 +52,7 @@ class Windows:
         self._usual = 1.0  # the ratio before a jump, where the pack was better than its file
         self._recent: deque[Window] = deque(maxlen=2)
         self._ratios: deque[float] = deque(maxlen=_STEPS)
+        self._ratio_age_s = 0.0
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -64,6 +66,7 @@ class Windows:
         """Take a sample with a voltage, and give a window when one is whole."""
         self._count += 1
         self._span_s += dt_s
+        self._ratio_age_s += dt_s
         self._sum_v += sample.voltage_v
         self._highest_v += now.highest_v
         self._sum_a += now.current_a
@@ -77,6 +80,7 @@ class Windows:
             before = self._ratio_before()
             self._usual = min(self._usual, before)
             self._ratios = deque([max(before + added, window.ratio * self._usual)], maxlen=_STEPS)
+            self._ratio_age_s = 0.0
             window = window._replace(ratio=self._ratios[0] / self._usual)
         self._before = window
         self._recent.append(window)
@@ -116,6 +120,13 @@ class Windows:
         ends = (soc, float(circuit.soc_at(before.mean_v)) + 0.01)
         return abs(moved) * max(circuit.slope_v(end) for end in ends)
 
+    def _add_ratio(self, ratio: float) -> None:
+        """Old steps must not outvote a new one: a steady charge may give no second."""
+        if self._ratio_age_s > _STEPS_LAST_S:
+            self._ratios.clear()
+        self._ratios.append(ratio)
+        self._ratio_age_s = 0.0
+
     def _close(self, sample: Battery, celsius: float) -> Window:
         pack, circuit, before = self._pack, self._circuit, self._before
         mean_v = self._sum_v / self._count / pack.series
@@ -126,8 +137,8 @@ class Windows:
             ohms = circuit.resistances(soc, or_room(celsius))
             flows_a = [before.rate * pack.model.capacity_ah if before else nan, *self._lagged_a]
             self._lagged_a = circuit.lagged_after(self._lagged_a, current_a, self._span_s)
-            drop_v = sum(r * i for r, i in zip(ohms, (current_a, *self._lagged_a), strict=True))
-            rise_v = drop_v - sum(r * i for r, i in zip(ohms, flows_a, strict=True))
+            drop_v = _drop_v(ohms, (current_a, *self._lagged_a))
+            rise_v = drop_v - _drop_v(ohms, flows_a)
             stepped = abs(ohms[0] * (current_a - flows_a[0])) > _LEAST_STEP_V
             if (
                 before
@@ -135,7 +146,16 @@ class Windows:
                 and abs(rise_v) > self._filling_v(before, soc, rate)
                 and (soc > _STEEP_SOC or min(rate, before.rate) > -0.1)
             ):
-                self._ratios.append((mean_v - before.mean_v) / rise_v)
+                if rate > 0.0:  # which lifts a nearly empty cell to where the file has less
+                    soc = float(circuit.soc_at(min(mean_v, before.mean_v)))
+                    ohms = circuit.resistances(soc, or_room(celsius))
+                expected_v = _drop_v(ohms, (current_a, *self._lagged_a)) - _drop_v(ohms, flows_a)
+                if abs(expected_v) > 0.0:
+                    self._add_ratio((mean_v - before.mean_v) / expected_v)
         ratio = median_low(self._ratios) / self._usual if self._ratios else nan
         highest_v = self._highest_v / self._count
         return Window(self._span_s, mean_v, highest_v, rate, celsius, drop_v, rise_v, ratio, sample)
+
+
+def _drop_v(ohms: Sequence[float], currents_a: Sequence[float]) -> float:
+    return sum(r * i for r, i in zip(ohms, currents_a, strict=True))
