@@ -262,3 +262,12 @@ def test_overlapping_signals_are_refused_only_in_a_message_that_is_used(can_rig,
 def test_a_command_signal_that_cannot_be_zero_is_refused(can_rig, tmp_path):
     with pytest.raises(InputError, match="CurrentSetpoint cannot be 0"):
         can_rig(dbc_file=edited_dbc(tmp_path, "23|16@0+ (0.01,0)", "23|16@0+ (0.01,1)"))
+
+
+@pytest.mark.parametrize(("charge_a", "charger_a", "sent_a"), [(1, 10, 5), (1, 4, 4), (0, 10, 0)])
+def test_a_charger_may_carry_a_load_beside_a_pack_that_takes_little(
+    bench, devices, charge_a, charger_a, sent_a
+):
+    devices.everything()
+    bench.step(1.0, CHARGE, CLOSED._replace(charge_a=charge_a, charger_a=charger_a))
+    assert devices.listen()["CurrentSetpoint"] == pytest.approx(sent_a)

@@ -117,7 +117,7 @@ class Transmitter:
         ]
 
     def _values(self, command: ChargerCommand, permit: Permit) -> dict[str, float]:
-        current_a = permit.clamp(command.current_a)
+        current_a = permit.clamp(command.current_a, with_load=True)
         voltage_v = min(_size(command.voltage_v), _size(permit.voltage_v))
         signed = "current" in self._fields and self._fields["current"].low < 0.0
         runs = (

@@ -127,10 +127,14 @@ class Permit(NamedTuple):
             pulse_discharge_a=limits.peak_discharge_a,
         )
 
-    def clamp(self, current_a: float, *, braking: bool = False) -> float:
-        """Bring a current inside the permit. What is not finite becomes zero."""
+    def clamp(self, current_a: float, *, braking: bool = False, with_load: bool = False) -> float:
+        """Bring a current inside the permit. What is not finite becomes zero.
+
+        `with_load` is for a charger's whole output, of which a load may take a part.
+        """
         if 0.0 < current_a < inf:
             most_a = max(self.charge_a, self.pulse_charge_a) if braking else self.charge_a
+            most_a = max(most_a, self.charger_a) if with_load else most_a
             return min(current_a, most_a) if self.charge_a > 0.0 else 0.0
         if -inf < current_a < 0.0:
             return max(current_a, -self.discharge_a) if self.discharge_a > 0.0 else 0.0
