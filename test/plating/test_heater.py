@@ -104,3 +104,14 @@ def test_a_heater_gets_a_cold_charge_done_sooner(tmp_path):
     assert heated.times_s[-1] < 0.7 * simulate("robot_pack_sim", cold).times_s[-1]
     assert not [change for change in heated.faults if "heater" in change.node]
     assert [output.topic for output in outputs_beside("pack1/heater_command")] == ["pack1/heater"]
+
+
+@pytest.mark.parametrize("minutes", [1, 16])
+@pytest.mark.parametrize(("per_min", "faults"), [(0.1, ()), (0.0, ("heater_dead",))])
+def test_a_restart_does_not_change_whether_a_heater_works(minutes, per_min, faults):
+    bench = Bench(-10.0, per_min)
+    bench.run(minutes)
+    state, bench.node = bench.node.snapshot(), Heater(bench.node.settings)
+    bench.node.restore(state)
+    assert bench.run(20) == faults
+    assert bench.on == (not faults)

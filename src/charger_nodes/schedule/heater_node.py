@@ -1,6 +1,6 @@
 """The heater node."""
 
-from math import inf
+from math import inf, isnan, nan
 from typing import Any
 
 from charger_nodes.schedule.heating import HeaterSettings, Heating
@@ -63,12 +63,16 @@ class Heater(Component[HeaterSettings]):
         self._heating = Heating(self.settings)
 
     def snapshot(self) -> dict[str, Any]:
-        """Give how long it has heated, so that a restart does not renew the time limit."""
-        return {"on_s": self._heating.on_s}
+        """Give how long it has heated and with what effect, so that a restart changes neither."""
+        heating = self._heating
+        from_c = None if isnan(heating.from_c) else heating.from_c
+        return {"on_s": heating.on_s, "from_c": from_c, "has_risen": heating.has_risen}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take that back."""
-        self._heating.on_s = float(state["on_s"])
+        heating, from_c = self._heating, state.get("from_c")
+        heating.on_s, heating.has_risen = float(state["on_s"]), state.get("has_risen") is True
+        heating.from_c = nan if from_c is None else float(from_c)
 
 
 def main() -> int:

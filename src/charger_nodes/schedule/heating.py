@@ -46,8 +46,8 @@ class Heating:
         self.settings, self.on, self.on_s = settings, False, 0.0
         self._pays = Debounce(_SWITCH_S)
         self._given_up: Report | None = None
-        self._has_risen = False
-        self._from_c, self._lowest_c, self._off_s = nan, inf, inf
+        self.has_risen = False
+        self.from_c, self._lowest_c, self._off_s = nan, inf, inf
 
     def switch_off(self) -> None:
         """Stop at once."""
@@ -63,11 +63,11 @@ class Heating:
             self.on_s, self._off_s = self.on_s + dt_s, 0.0
             self._check_rise(celsius)
         elif not wanted:
-            self.on_s, self._given_up, self._has_risen = 0.0, None, False
+            self.on_s, self._given_up, self.has_risen = 0.0, None, False
         most_c = s.up_to_c - (0.0 if self.on else _HYSTERESIS_C)
         if docked and wanted and celsius < most_c and not self._given_up and permit.positive_closed:
             self.on = self._pays.update(self._is_held_by_cold(cells, permit), dt_s)
-            self._from_c = self._from_c if self.on_s else celsius
+            self.from_c = self.from_c if self.on_s and not isnan(self.from_c) else celsius
         else:
             self.switch_off()
         return [self._given_up, self._check_stop(cells, dt_s, docked)]
@@ -93,10 +93,10 @@ class Heating:
 
     def _check_rise(self, celsius: float) -> None:
         s = self.settings
-        self._has_risen |= celsius >= self._from_c + _LEAST_RISE_C
+        self.has_risen |= celsius >= self.from_c + _LEAST_RISE_C
         if self.on_s >= s.max_on_s:
             self._give_up(charging.HEATER_TIMEOUT, celsius)
-        elif self.on_s >= s.rise_within_s and not self._has_risen:
+        elif self.on_s >= s.rise_within_s and not self.has_risen:
             self._give_up(charging.HEATER_DEAD, celsius)
 
     def _give_up(self, fault: Fault, celsius: float) -> None:
