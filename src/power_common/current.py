@@ -1,5 +1,8 @@
 """When a current counts as flowing. A rate is a current over the capacity, in C."""
 
+CHARGE, DISCHARGE = 1.0, -1.0
+"""The sign of a current."""
+
 REST_RATE = 0.005
 """Under this a pack is at rest: a good sensor's noise and offset are of this size."""
 FLOW_RATE = 0.02

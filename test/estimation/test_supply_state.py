@@ -4,7 +4,7 @@ from math import isnan, nan
 import pytest
 
 from ampgraph.engines.record import simulate
-from battery_nodes.estimation.supply_state import SupplyState
+from battery_nodes.supply_state import SupplyState
 from power_common.signals.battery import Battery, Estimate, Permit, SupplyHealth, SupplyStatus
 
 REST = Battery(1.0, 14.8, 0.0, 25.0)

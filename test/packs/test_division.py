@@ -5,10 +5,11 @@ from math import nan
 import pytest
 
 from battery_nodes.combiner.bus import Bus
-from battery_nodes.combiner.division import CHARGE, DISCHARGE, Division
+from battery_nodes.combiner.division import Division
 from battery_nodes.combiner.settings import CombinerSettings
 from battery_nodes.combiner.totals import counted, joint_estimate
 from power_common.cell import Pack
+from power_common.current import CHARGE, DISCHARGE
 from power_common.signals.battery import Estimate
 from power_common.signals.charging import ChargeRequest
 from power_common.signals.parallel import PackOffer

@@ -12,10 +12,11 @@ from battery_nodes.protection.checks.bms import BmsCheck
 from battery_nodes.protection.checks.offset import CurrentOffset
 from battery_nodes.protection.checks.overrun import Overrun
 from battery_nodes.protection.contactors import ContactorSequence, SequenceSettings
-from battery_nodes.protection.limits import CHARGE, Extremes, LimitMonitor, Tier
+from battery_nodes.protection.limits import Extremes, LimitMonitor, Tier
 from battery_nodes.protection.predicted import PredictedLimits
 from battery_nodes.protection.protector import ProtectionSettings, Protector
 from battery_nodes.protection.sag import Sag
+from power_common.current import CHARGE
 from power_common.errors import InputError
 from power_common.signals.battery import Battery, Estimate, Permit
 from power_common.signals.bms import BmsLimits

@@ -67,11 +67,8 @@ def execute(arguments: argparse.Namespace) -> int:
         labels = [", ".join(variant.values()) for variant in variants]
         with mpl.rc_context(STYLE):
             plots = overlay(labels, outcomes, ", ".join(variants[0]))
-            page, _ = page_of(
-                rigs[0].name,
-                rigs[0].description,
-                [Section("Variants", [Table(table[0], table[1:]), plots])],
-            )
+            section = Section("Variants", [Table(table[0], table[1:]), plots])
+            page, _ = page_of(rigs[0].name, rigs[0].description, [section])
         (results.draft / "compare.html").write_text(page, "utf-8", "replace")
         results.commit_to(out)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]

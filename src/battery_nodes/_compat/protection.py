@@ -13,13 +13,14 @@ from battery_nodes.protection.checks.pack_checks import PackChecks
 from battery_nodes.protection.checks.sources import SourceCheck
 from battery_nodes.protection.checks.window import Window
 from battery_nodes.protection.contactors import ContactorSequence
-from battery_nodes.protection.limits import CHARGE, Extremes, LimitMonitor, TieredLimit
+from battery_nodes.protection.limits import Extremes, LimitMonitor, TieredLimit
 from battery_nodes.protection.readings import WorstReadings
 from battery_nodes.protection.reclose import Recloser
 from battery_nodes.protection.settings import ProtectionSettings
 from battery_nodes.protection.trips import TRIP_NAMES, Trips
 from power_common.cell import Pack
 from power_common.cell.limits import Tiers
+from power_common.current import CHARGE
 from power_common.faults import protection as faults
 from power_common.faults.monitor import FaultMonitor
 from power_common.faults.row import Fault, Level, Reaction, Report

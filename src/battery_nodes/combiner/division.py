@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from math import inf, isfinite, nan
 from typing import NamedTuple
 
+from power_common.current import CHARGE, DISCHARGE
 from power_common.operating_limits import NO_CURRENT, OperatingLimits
 from power_common.signals.parallel import PackOffer
 
-CHARGE, DISCHARGE = 1.0, -1.0
 _MARGIN = 0.98  # for the drift of the shares from one sample to the next
 
 

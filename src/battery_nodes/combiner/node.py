@@ -8,7 +8,7 @@ from battery_nodes.combiner.settings import CombinerSettings
 from battery_nodes.combiner.slot import Slot
 from battery_nodes.combiner.totals import counted, joint_estimate
 from battery_nodes.estimation.forecast.reserve import Reserve
-from battery_nodes.estimation.supply_state import SupplyState
+from battery_nodes.supply_state import SupplyState
 from power_common.cell.parallel import joint_pack
 from power_common.component import HEALTHY, Component, Health, Input
 from power_common.entry import run_node

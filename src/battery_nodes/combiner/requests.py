@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from math import inf, isfinite
 
-from battery_nodes.combiner.division import CHARGE, Bound, Division
+from battery_nodes.combiner.division import Bound, Division
 from battery_nodes.combiner.slot import Slot
-from power_common.current import FLOW_RATE
+from power_common.current import CHARGE, FLOW_RATE
 from power_common.signals.charging import ENDED_STAGES, ChargeRequest
 
 _FINISHED_RATE = 0.1  # what a pack whose charge is done may still take beside the others

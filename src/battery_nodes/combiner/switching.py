@@ -8,10 +8,10 @@ over: all open, and then that one closes.
 from collections.abc import Callable, Sequence
 from math import exp, inf, isfinite
 
-from battery_nodes.combiner.division import CHARGE, DISCHARGE, Bound, Division
+from battery_nodes.combiner.division import Bound, Division
 from battery_nodes.combiner.requests import acceptable_a, charge_bound
 from battery_nodes.combiner.slot import Slot
-from power_common.current import FLOW_RATE
+from power_common.current import CHARGE, DISCHARGE, FLOW_RATE
 from power_common.debounce import Debounce
 from power_common.signals.parallel import PackOffer
 

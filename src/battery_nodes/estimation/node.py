@@ -10,7 +10,7 @@ from battery_nodes.estimation.forecast.charge_time import ChargeGoal
 from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings, with_plate
 from battery_nodes.estimation.probe.exchange import Probing, apply_probe
 from battery_nodes.estimation.probe.regression import ProbeSettings
-from battery_nodes.estimation.supply_state import SupplyState
+from battery_nodes.supply_state import SupplyState
 from power_common.cell import Pack
 from power_common.component import Component, Timing
 from power_common.entry import run_node

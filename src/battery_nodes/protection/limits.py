@@ -7,11 +7,11 @@ from typing import NamedTuple
 from battery_nodes.protection.sag import Sag
 from power_common.cell import Pack
 from power_common.cell.limits import STEEP_SOC, Tiers
+from power_common.current import CHARGE, DISCHARGE
 from power_common.debounce import Debounce
 from power_common.faults import protection as faults
 from power_common.faults.row import Fault, Report
 
-CHARGE, DISCHARGE = 1.0, -1.0
 _LEAST_SHARE = 0.1  # under this nothing is permitted, which leaves room for a sensor's error
 _HYSTERESIS = 0.2  # of the distance from warn to trip
 _JUMP = 2.0  # of that distance too

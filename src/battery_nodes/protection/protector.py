@@ -14,7 +14,7 @@ from battery_nodes.protection.checks.pack_checks import PackChecks
 from battery_nodes.protection.checks.sources import SourceCheck
 from battery_nodes.protection.connection import WAITING, Connection
 from battery_nodes.protection.contactors import CLOSED
-from battery_nodes.protection.limits import CHARGE, DISCHARGE, Extremes, LimitMonitor
+from battery_nodes.protection.limits import Extremes, LimitMonitor
 from battery_nodes.protection.offer import Offers
 from battery_nodes.protection.plating import PlatingLimit
 from battery_nodes.protection.predicted import PredictedLimits
@@ -24,6 +24,7 @@ from battery_nodes.protection.reclose import Recloser, State
 from battery_nodes.protection.settings import ProtectionSettings
 from battery_nodes.protection.trips import TRIP_NAMES, Trips
 from battery_nodes.protection.wake_up import WakeUp
+from power_common.current import CHARGE, DISCHARGE
 from power_common.faults import protection as faults
 from power_common.faults.monitor import HEALTHY, FaultMonitor
 from power_common.faults.row import Fault, Reaction, Report

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from battery_nodes.protection.checks.offset import LARGEST_HEATER_RATE, heater_ends_c
 from battery_nodes.protection.checks.overrun import Overrun
-from battery_nodes.protection.limits import CHARGE, Extremes, LimitMonitor, Tier, TieredLimit
+from battery_nodes.protection.limits import Extremes, LimitMonitor, Tier, TieredLimit
 from battery_nodes.protection.settings import ProtectionSettings
 from battery_nodes.protection.trips import Trips
+from power_common.current import CHARGE
 from power_common.debounce import Debounce
 from power_common.faults import protection as faults
 from power_common.faults.row import Report
