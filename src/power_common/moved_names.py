@@ -112,6 +112,7 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "charger_nodes.honda.end_of_charge": "charger_nodes.termination.nickel",
     "charger_nodes.honda.watch": "charger_nodes.honda.monitor",
     "charger_nodes.nec.metering": ("charger_nodes._compat.checks",),
+    "charger_nodes.nec.polarisation": ("charger_nodes._compat.checks",),
     "charger_nodes.supply": ("charger_nodes._compat.checks",),
     "charger_nodes.toyota.unseen": ("charger_nodes._compat.checks",),
     "charger_nodes.zte.doubts": ("charger_nodes._compat.checks",),

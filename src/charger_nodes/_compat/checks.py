@@ -9,7 +9,7 @@ from charger_nodes.supply import SupplyCheck
 from charger_nodes.toyota.store import Store
 from charger_nodes.zte.settings import StagedSettings
 from charger_nodes.zte.staged import Sample
-from power_common.cell import Pack
+from power_common.cell import Pack, or_room
 from power_common.current import REST_RATE
 from power_common.current_sensor import DeadSensorCheck
 from power_common.debounce import Debounce
@@ -108,3 +108,8 @@ class Doubts:
         float_v = settings.pack_v(settings.float_cell_v, sample.temperature_c) / pack.series
         over = stage == "float" and cell_v > float_v + settings.tolerance_cell_v
         return OVER_FLOAT if self._over.update(over, dt_s) else UNMETERED if dead else ""
+
+
+def temperature_of(estimate: Estimate) -> float:
+    """Give the temperature at which to read a pack's tables."""
+    return or_room(estimate.temperature_c)
