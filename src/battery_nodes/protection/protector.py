@@ -116,6 +116,7 @@ class Protector:
         found = found + self._plating.check(now, self.checks.ceiling.soc, estimate, dt_s)
         inputs = (found, self._bms.limits, join and join.close, mains)
         if sample and inputs == self._steady_with and self._is_within_limits(now):
+            self._recloser.excess.fade(now.current_a, dt_s)
             bleed = self._bleed(sample, now, dt_s)
             self._permit = self._permit._replace(time_s=time_s, bleed_cells=bleed)
             return self._published(sample, estimate, now, mains, dt_s)

@@ -20,8 +20,8 @@ class Overrun:
 
     @property
     def idle(self) -> bool:
-        """Whether a current within the permit would change nothing."""
-        return not (self.present or self._lasted.count or self._forced_soc)
+        """Whether a current within the permit would change nothing but what `fade` does."""
+        return not (self.present or self._lasted.count or self.is_too_much)
 
     @property
     def is_too_long(self) -> bool:
@@ -44,7 +44,14 @@ class Overrun:
         self.present = self._limit_s != 0.0 and excess_a > 0.0
         self._lasted.update(self.present, dt_s)
         watched = self._limit_s != 0.0 or past_trip
-        forced_a = max(excess_a, 0.0) * watched if current_a > 0.0 else current_a
+        self._count(max(excess_a, 0.0) * watched if current_a > 0.0 else current_a, dt_s)
+
+    def fade(self, current_a: float, dt_s: float) -> None:
+        """Take a current within the permit, while `idle`."""
+        if self._forced_soc:
+            self._count(min(current_a, 0.0), dt_s)
+
+    def _count(self, forced_a: float, dt_s: float) -> None:
         forced_soc = self._forced_soc * exp(-dt_s / _FADES_S)
         if not isnan(forced_a):  # one sample never fills it, and a discharge makes room
             forced_soc += min(forced_a * dt_s / 3600.0 / self._capacity_ah, 0.6 * _FORCED_SOC)
