@@ -80,15 +80,15 @@ class Cadence:
 class PromptCadence(Cadence):
     """Expires after `PROMPT_TIMEOUT_S`, while that `applies` and samples come regularly at 10 Hz.
 
-    Two late messages within ten minutes show an irregular driver, a lossy link or an overloaded
-    host. The ordinary timeout then holds, until the earlier of the two is ten minutes old.
+    Two late messages within ten minutes show an irregular driver, a lossy link or a starved
+    sender. The ordinary timeout then holds, until the earlier of the two is ten minutes old.
     """
 
     def __init__(self, applies: Callable[[], bool], *, learned: bool = True) -> None:
         super().__init__(learned=learned)
         self.is_prompt = False
         self.longest_gap_s = 0.0
-        """Between two messages, since a reader last set this to 0."""
+        """Between two messages and not excused, since a reader last set this to 0."""
         self._applies = applies
         self._sample_gaps_s = deque([inf] * _GAPS, maxlen=_GAPS)
         self._sample_at = self._message_at = -inf
@@ -117,6 +117,11 @@ class PromptCadence(Cadence):
         if self.is_prompt:
             self.expires_at = now + PROMPT_TIMEOUT_S
 
+    def excuse(self, held_s: float, now: float) -> None:
+        """Leave that time out of the gap too."""
+        super().excuse(held_s, now)
+        self._message_at = min(self._message_at + held_s, now)
+
 
 class ExpiryChecks:
     """Times a node's checks of its inputs, and tells a host that is held up from a dead sender.
@@ -139,10 +144,11 @@ class ExpiryChecks:
             self._prompt.append(cadence)
 
     def excuse_delay(self, now: float) -> None:
-        """Call this before each check."""
+        """Call this before each check, and before a message is recorded."""
         if self._excuses and (held_s := now - self.due_at) > _ON_TIME_S:
             for cadence in self._cadences:
                 cadence.excuse(held_s, now)
+            self.due_at = now
 
     def plan(self, now: float) -> bool:
         """Set `due_at` after a check, and tell whether that is sooner than the period."""

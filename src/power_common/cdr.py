@@ -31,7 +31,8 @@ _ENDINGS = (b"\0\0\0\0", b"\0\0\0", b"\0\0", b"\0")
 _count = struct.Struct("=I").pack
 _EMPTY = _count(0)
 _STAMP = struct.Struct("=iI")
-_READINGS = struct.Struct("=7f")
+_HEADER = struct.Struct("=4xiII")  # the stamp, and the length of the frame_id
+_READINGS = struct.Struct("=7fBBB?I")  # of a BatteryState, up to the count of its cell voltages
 _FLAGS = struct.Struct("=BBB?")
 
 
@@ -85,6 +86,11 @@ def diagnostic_array(stamp: tuple[int, int], statuses: Sequence[bytes], frame: s
     return b"".join(
         (_ENCAPSULATION, _stamp(*stamp), _name(frame), _count(len(statuses)), *statuses)
     )
+
+
+def clock(time_s: float) -> bytes:
+    """Give a rosgraph_msgs/Clock."""
+    return _ENCAPSULATION + _stamp(*split_stamp(time_s))
 
 
 def placeholder(kind: type, time_s: float) -> bytes:
@@ -147,7 +153,9 @@ def is_readable(data: bytes) -> bool:
 def read(kind: type, data: bytes) -> tuple[float, Any]:
     """Do as `wire.decode` does, from a message's bytes. Raises ValueError."""
     try:
-        fields = _read_body(kind, data[12:])
+        if kind is Battery:
+            return _read_battery(data)
+        fields = _read_body(kind, data[STAMP_BYTES.stop :])
         time_s = join_stamp(*_STAMP.unpack_from(data, 4))
     except (IndexError, struct.error) as error:
         raise ValueError(f"not a {kind.__name__}: {error}") from None
@@ -157,63 +165,53 @@ def read(kind: type, data: bytes) -> tuple[float, Any]:
 @functools.lru_cache(maxsize=64)
 def _read_body(kind: type, data: bytes) -> tuple[Any, ...] | None:
     """Read what follows the stamp. It often repeats, within a topic and between subscribers."""
-    if kind is not Battery and (usual := _usual_form(kind)):
+    if usual := _usual_form(kind):
         pattern, parsers = usual
         if found := pattern.fullmatch(data):
             with suppress(KeyError, ValueError):  # the general way names the key
                 return tuple([f(text) for f, text in zip(parsers, found.groups(), strict=True)])
-    words = memoryview(data)[: len(data) & ~3].cast("I")
-    frame, at = _text_at(data, words, 0)
+    frame, at = _text_at(data, words := _words(data), 0)
     if frame == SILENT:
         return None
-    if kind is Battery:
-        return _read_battery(frame, data, words, at)[1:]
     return tuple(from_pairs(kind, 0.0, _read_pairs(data, words, at))[1:])
 
 
-def _text(data: bytes) -> str:
-    return data.partition(b"\0")[0].decode(errors="replace")
+def _words(data: bytes) -> Any:
+    return memoryview(data)[: len(data) & ~3].cast("I")
 
 
 def _text_at(data: bytes, words: Any, at: int) -> tuple[str, int]:
     """Give the string at a word, and the word after it."""
     if (end := 4 * at + 4 + words[at]) > len(data):
         raise IndexError("it is cut short")
-    return _text(data[4 * at + 4 : end]), end + 3 >> 2
+    return data[4 * at + 4 : end].partition(b"\0")[0].decode(errors="replace"), end + 3 >> 2
 
 
-def _floats_at(data: bytes, words: Any, at: int) -> tuple[tuple[float, ...], int]:
-    after = at + 1 + words[at]
-    return tuple(array("f", data[4 * at + 4 : 4 * after])), after
-
-
-def _read_battery(frame: str, data: bytes, words: Any, at: int) -> Battery:
-    volts, celsius, amperes, charge, capacity, design, soc = _READINGS.unpack_from(data, 4 * at)
-    state, health, technology, present = _FLAGS.unpack_from(data, 4 * at + _READINGS.size)
-    at += (_READINGS.size + _FLAGS.size) // 4
-    cells_v, at = _floats_at(data, words, at)
-    cells_c, at = _floats_at(data, words, at)
-    location, at = _text_at(data, words, at)
-    serial, _ = _text_at(data, words, at)
-    return Battery(
-        0.0,
-        volts,
-        amperes,
-        celsius,
-        cells_v,
-        cells_c,
-        present,
-        serial,
-        soc,
-        charge,
-        capacity,
-        design,
-        state,
-        health,
-        technology,
-        frame,
-        location,
+def _read_battery(data: bytes) -> tuple[float, Battery | None]:
+    seconds, nanoseconds, size = _HEADER.unpack_from(data)
+    time_s, at = join_stamp(seconds, nanoseconds), _HEADER.size + (size + 3 & ~3)
+    (frame,) = _texts(data[STAMP_BYTES.stop : at], 1)
+    if frame == SILENT:
+        return time_s, None
+    volts, celsius, amperes, *charges, soc, state, health, technology, present, cells = (
+        _READINGS.unpack_from(data, at)
     )
+    cells_v = struct.unpack_from(f"={cells}fI", data, at := at + _READINGS.size)
+    probes, at = cells_v[-1], at + 4 * cells + 4  # the next count was read with them
+    cells_c = struct.unpack_from(f"={probes}f", data, at)
+    location, serial = _texts(data[at + 4 * probes :], 2)
+    readings = time_s, volts, amperes, celsius, cells_v[:-1], cells_c, present, serial, soc
+    return time_s, Battery(*readings, *charges, state, health, technology, frame, location)
+
+
+@functools.lru_cache(maxsize=64)
+def _texts(data: bytes, count: int) -> tuple[str, ...]:
+    """Give the first strings in some bytes."""
+    words, texts, at = _words(data), [], 0
+    for _ in range(count):
+        text, at = _text_at(data, words, at)
+        texts.append(text)
+    return tuple(texts)
 
 
 @functools.cache
@@ -221,7 +219,9 @@ def _usual_form(kind: type) -> tuple[re.Pattern[bytes], list[Callable[[bytes], A
     """Give the pattern of what `writer` sends for a signal with no tuples, and its parsers."""
 
     def parser(scalar: type) -> Callable[[bytes], Any]:
-        return scalar if scalar in (float, int) else lambda text: READERS[scalar](_text(text))
+        if scalar in (float, int):
+            return scalar
+        return functools.lru_cache(64)(lambda text: READERS[scalar](text.decode(errors="replace")))
 
     layout = layout_of(kind)
     if any(many for _, many in layout.values()):

@@ -14,13 +14,14 @@ def every(period_s, until_s, since_s=0.0):
     return [since_s + n * period_s for n in range(round((until_s - since_s) / period_s) + 1)]
 
 
-def stops(arrivals_s, held=(0.0, 0.0), *, applies=True, excuses=True):
+def stops(arrivals_s, *held, applies=True, excuses=True):
     """Give the times at which the input expires. No check is made while the host is `held`."""
     cadence, checks = PromptCadence(lambda: applies), ExpiryChecks(0.125, excuses=excuses)
     checks.add(cadence)
     waiting, found, now, is_alive = sorted(arrivals_s, reverse=True), [], 0.0, False
     while waiting or is_alive:
         while waiting and waiting[-1] <= now:
+            checks.excuse_delay(waiting[-1])
             cadence.record(waiting.pop())
             is_alive = True
         checks.excuse_delay(now)
@@ -29,7 +30,7 @@ def stops(arrivals_s, held=(0.0, 0.0), *, applies=True, excuses=True):
             is_alive = False
         checks.plan(now)
         now = checks.due_at + 0.001
-        now = held[1] if held[0] <= now < held[1] else now
+        now = next((until_s for from_s, until_s in held if from_s <= now < until_s), now)
     return found
 
 
@@ -84,13 +85,18 @@ def test_repeats_between_slow_samples_do_not_make_an_input_prompt():
 def test_a_pause_of_the_whole_host_is_no_silence(from_s, pause_s):
     """The next sample takes 20 ms through the graph once the host runs again."""
     later_s = every(0.1, 50.0, since_s=from_s + pause_s + 0.02)
-    found = stops(every(0.1, 5.0) + later_s, held=(from_s, from_s + pause_s))
+    found = stops(every(0.1, 5.0) + later_s, (from_s, from_s + pause_s))
     assert found == pytest.approx([later_s[-1] + 0.25], abs=0.002)
 
 
+def test_such_pauses_do_not_make_a_driver_irregular():
+    arrivals_s = every(0.1, 2.0) + every(0.1, 4.3, 2.3) + every(0.1, 6.6, 4.6)
+    assert stops(arrivals_s, (2.05, 2.3), (4.35, 4.6)) == pytest.approx([6.85], abs=0.002)
+
+
 def test_a_death_during_a_pause_is_noticed_within_a_quarter_second_of_its_end():
-    assert 35.0 < stops(every(0.1, 5.0), held=(5.05, 35.0))[0] < 35.252
-    assert stops(every(0.1, 5.0), held=(5.05, 35.0), excuses=False) == [35.0]
+    assert 35.0 < stops(every(0.1, 5.0), (5.05, 35.0))[0] < 35.252
+    assert stops(every(0.1, 5.0), (5.05, 35.0), excuses=False) == [35.0]
 
 
 def prompt_topics(component):

@@ -1,3 +1,5 @@
+import pytest
+
 from power_common.scheduler import Scheduler
 
 
@@ -34,3 +36,15 @@ def test_a_single_call_is_made_once_at_the_last_time_given():
     scheduler.run(2.0)
     scheduler.run(3.0)
     assert (done, scheduler.due_at) == (["once"], float("inf"))
+
+
+def test_a_call_that_may_wait_is_made_just_after_a_message_or_else_a_little_late():
+    scheduler, done = Scheduler(), []
+    scheduler.add(1.0, lambda: done.append("report"), 0.3, may_wait=True)
+    scheduler.note_message(0.99)
+    scheduler.run(1.05)
+    assert (done, scheduler.waits_from) == ([], 1.0)
+    scheduler.note_message(1.06)
+    assert scheduler.due_at == pytest.approx(1.065)
+    scheduler.run(1.066)
+    assert (done, scheduler.due_at) == (["report"], pytest.approx(2.12))

@@ -22,7 +22,6 @@ from power_common.ros.loop import Loop
 from power_common.ros.messages import message_type
 from power_common.runtime import Runtime
 from power_common.signals.charging import ChargeRequest
-from power_common.wire import split_stamp
 
 INACTIVE = Health.of(NODE_INACTIVE())
 
@@ -66,9 +65,8 @@ class Host(ABC):
         journal, has_state = runtime.journal, bool(runtime.settings.state_dir)
         self._journal_sender = JournalSender(node, journal, is_expected=has_state)
         if isinstance(component, JournalReader) and journal.mailbox.queue is not None:
-            self.every(PERIOD_S, JournalReceiver(node, journal.mailbox.queue).check)
-        self.every(PERIOD_S, self.report)
-        self._clock_message = ClockMessage()
+            self.between_samples(PERIOD_S, JournalReceiver(node, journal.mailbox.queue).check)
+        self.between_samples(PERIOD_S, self.report)
         self._clock = None
         if self.source and self.source.simulated:
             self._clock = node.create_publisher(ClockMessage, "clock", 10)
@@ -89,6 +87,15 @@ class Host(ABC):
             )
         # Kilted reads a timer callback's signature, and fails on anything but a plain function.
         return self.node.create_timer(period_s, lambda: guarded(), clock=self._steady_clock)  # noqa: PLW0108
+
+    def between_samples(self, period_s: float, callback: Callable[[], None]) -> None:
+        """Do as `every` does, for work that can wait until a sample has passed."""
+        if self._loop:
+            self._loop.scheduler.add(
+                period_s, self.guarded(callback), time.monotonic(), may_wait=True
+            )
+        else:
+            self.every(period_s, callback)
 
     def guarded(self, callback: Callable[..., None]) -> Callable[..., None]:
         """Wrap a callback, so that an error which ends the node is kept for `check`."""
@@ -129,9 +136,7 @@ class Host(ABC):
         self.send()
         self.steps += 1
         if self._clock:
-            stamp = self._clock_message.clock
-            stamp.sec, stamp.nanosec = split_stamp(time_s)
-            self._clock.publish(self._clock_message)
+            self._clock.publish(cdr.clock(time_s))
         self.announce()
 
     def announce(self) -> None:

@@ -49,4 +49,4 @@ def _subscribe_as_offered(
             for name in chosen:
                 subscribe(*types[name])
 
-    host.every(_MATCH_S, match)
+    host.between_samples(_MATCH_S, match)

@@ -89,7 +89,7 @@ class LiveHost(Host):
         elif isinstance(component, JournalReader):
             component.is_live = True
             if runtime.journal.mailbox.queue is not None:
-                self.every(PERIOD_S, self._step_by_clock)
+                self.between_samples(PERIOD_S, self._step_by_clock)
         else:
             self.every(self._check_s, self._check, or_sooner=True)
 
@@ -111,10 +111,9 @@ class LiveHost(Host):
             self._subscribe(port)
         for topic in self.runtime.settings.watched:
             is_here = bool(self._loop and self._loop.publishes(self.node.resolve_topic_name(topic)))
-            watched = WatchedCommand(self, topic, self._timeout_s, is_here=is_here)
+            watched = WatchedCommand(self, topic, self._timeout_s, self._checks, is_here=is_here)
             self._offer(watched.subscribe(COMMAND_QOS))
             self._watched.append(watched)
-            self._checks.add(watched.cadence)
 
     def receive(self, port: Input[Any], message: Any) -> None:
         """Decode a message, and stamp it if its driver has not."""
@@ -204,16 +203,18 @@ class LiveHost(Host):
     def _subscribe(self, port: Input[Any]) -> None:
         if port.kind is ChargerState:
             self._state = StateFeed(self, port, self._hurry)
-            self.every(MATCH_S, self._state.match)
+            self.between_samples(MATCH_S, self._state.match)
             return
         if isinstance(port, SampleInput):
             cadence, deliver = self._inputs.cadence(port), partial(self._deliver, port)
             self._samples[port] = SampleFeed(self, port, cadence, deliver, self._check_s)
-            self.every(MATCH_S, self._samples[port].match)
+            self.between_samples(MATCH_S, self._samples[port].match)
             if "voltage_v" in port.plain:
                 return
         if port.kind in SOLE_PUBLISHER:
-            self.every(PERIOD_S, partial(self._check_publishers, PublisherCheck(self.node, port)))
+            self.between_samples(
+                PERIOD_S, partial(self._check_publishers, PublisherCheck(self.node, port))
+            )
         self._offer(self.listen(port, SAMPLE_QOS if port.kind is Battery else COMMAND_QOS))
 
     def _check_publishers(self, check: PublisherCheck) -> None:
@@ -235,7 +236,8 @@ class LiveHost(Host):
     def _deliver(self, port: Input[Any], value: Any) -> None:
         if self._state and port.kind is Estimate:  # a permit comes with no driver too
             self._state.driver_found()
-        self._inputs.receive(port, value, time.monotonic())
+        self._checks.excuse_delay(now := time.monotonic())
+        self._inputs.receive(port, value, now)
 
     def _hurry(self) -> None:
         if not self.source:

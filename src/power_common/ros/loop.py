@@ -9,6 +9,7 @@ from power_common.scheduler import Scheduler
 
 LONGEST_WAIT_S = 0.2
 CATCH_UP_S = 0.01
+_COUNT_EVERY = 16  # messages; DDS is asked so often whether anyone outside still subscribes
 
 Listener = Callable[[bytes], None]
 
@@ -36,10 +37,13 @@ class Loop:
         """Make the function that sends a signal. The publisher must keep nothing for latecomers."""
         listeners = self._listeners_to(publisher)
         self._published.add(publisher.topic_name)
+        uncounted = 0
 
         def send(signal: Any) -> None:
-            if publisher.get_subscription_count() != len(listeners):
+            nonlocal uncounted
+            if uncounted or publisher.get_subscription_count() != len(listeners):
                 publisher.publish(write(signal))
+                uncounted = (uncounted + 1) % _COUNT_EVERY
             elif listeners:
                 data = write(signal)
                 for listener in listeners:
@@ -54,9 +58,12 @@ class Loop:
     def spin_once(self) -> None:
         """Wait for one event or for the next periodic call, and do all that follows from it."""
         if (wait_s := self.scheduler.due_at - time.monotonic()) > 0.0:
+            before = self.callbacks
             self._executor.spin_once(min(wait_s, LONGEST_WAIT_S))
             self._hand_over()
-            if self.scheduler.earliest_at <= (now := time.monotonic()) < self.scheduler.due_at:
+            if (now := time.monotonic()) >= self.scheduler.waits_from and self.callbacks != before:
+                self.scheduler.note_message(now)
+            if self.scheduler.earliest_at <= now < self.scheduler.due_at:
                 self.scheduler.run(now)
         else:
             self._catch_up()

@@ -7,7 +7,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 
 from power_common import cdr
-from power_common.cadence import Cadence, PromptCadence
+from power_common.cadence import Cadence, ExpiryChecks, PromptCadence
 from power_common.component import Output
 from power_common.faults.common import NO_DATA
 from power_common.faults.row import Report
@@ -26,10 +26,13 @@ class WatchedCommand:
     That is of no use if the command's node `is_here`, in this process, and so ends with it.
     """
 
-    def __init__(self, host: Host, topic: str, timeout_s: float, *, is_here: bool) -> None:
+    def __init__(
+        self, host: Host, topic: str, timeout_s: float, checks: ExpiryChecks, *, is_here: bool
+    ) -> None:
         self.fault: Report | None = None
         self._host = host
         self._topic = topic
+        self._checks = checks
         self._latest = self._zero = b""
         self._publisher: Any = None
         self.cadence = Cadence(timeout_s, learned=False)
@@ -42,6 +45,7 @@ class WatchedCommand:
             if settings.watchdog_s is None:
                 self.cadence = PromptCadence(lambda: True, learned=False)
         self.cadence.record_repeat(time.monotonic())
+        checks.add(self.cadence)
 
     def subscribe(self, qos: Any) -> Any:
         """Start watching, and give the subscription."""
@@ -58,12 +62,13 @@ class WatchedCommand:
                 self._switch_off()
 
     def _take(self, message: bytes) -> None:
+        self._checks.excuse_delay(now := time.monotonic())
         if message[cdr.STAMP_BYTES] != self._latest[cdr.STAMP_BYTES]:
-            self.cadence.record(time.monotonic())
+            self.cadence.record(now)
         elif self._zero and message.startswith(self._zero):  # DDS may have padded it
             return
         else:
-            self.cadence.record_repeat(time.monotonic())
+            self.cadence.record_repeat(now)
         self._latest, self.fault = message, None
 
     def _switch_off(self) -> None:
