@@ -29,6 +29,7 @@ class LockstepInputs:
         self._queues: dict[Input[Any], deque[tuple[float, Any]]] = {
             port: deque([(-inf, None)] if port.timing.is_feedback else []) for port in ports
         }
+        self._ports = [(port, x, port.timing.is_feedback) for port, x in self._queues.items()]
 
     def receive(self, port: Input[Any], time_s: float, value: Any) -> None:
         """Queue a message. None is a silent topic's placeholder."""
@@ -46,10 +47,10 @@ class LockstepInputs:
     def release(self) -> float:
         """Put one tick's messages on the ports, and give its time."""
         tick_s = -inf
-        for port, queue in self._queues.items():
+        for port, queue, is_feedback in self._ports:
             time_s, port.value = queue.popleft()
-            if not port.timing.is_feedback:
-                tick_s = max(tick_s, time_s)
+            if time_s > tick_s and not is_feedback:
+                tick_s = time_s
         return tick_s
 
 

@@ -90,8 +90,8 @@ def from_pairs(kind: type, time_s: float, pairs: Iterable[tuple[str, str]]) -> A
     layout = layout_of(kind)
     values: dict[str, Any] = {name: () for name, (_, many) in layout.items() if many}
     for key, text in pairs:
-        if (name := key.partition("[")[0]) in layout:
-            scalar, many = layout[name]
+        if found := layout.get(name := key.partition("[")[0]):
+            scalar, many = found
             try:
                 value = READERS[scalar](text)
             except (KeyError, ValueError):
@@ -118,9 +118,18 @@ def ranges_of(kind: type) -> dict[str, Range]:
 
 def check_ranges(signal: Any) -> None:
     """Raise ValueError for a field that is out of its range. NaN, for unknown, is in any."""
-    for name, (low, high) in ranges_of(signal.__class__).items():
-        if (value := getattr(signal, name)) < low - _ROUNDING or value > high + _ROUNDING:
-            raise ValueError(f"{name} is {value:g}, not {Range(low, high)}")
+    for index, low, high in _bounds_of(type(signal)):
+        if signal[index] < low or signal[index] > high:
+            name = signal._fields[index]
+            raise ValueError(f"{name} is {signal[index]:g}, not {ranges_of(type(signal))[name]}")
+
+
+@functools.cache
+def _bounds_of(kind: Any) -> list[tuple[int, float, float]]:
+    return [
+        (kind._fields.index(name), low - _ROUNDING, high + _ROUNDING)
+        for name, (low, high) in ranges_of(kind).items()
+    ]
 
 
 def decode(kind: type, message: Any) -> tuple[float, Any]:

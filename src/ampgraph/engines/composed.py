@@ -23,6 +23,7 @@ from power_common.ros.process import join_ros
 
 # The run reports faults itself, and leaves nothing in ~/.ros.
 QUIET = ["--ros-args", "--disable-stdout-logs", "--disable-external-lib-logs"]
+_SLOW_TICK_S = 0.1  # only a tick that takes longer is checked for a failed or missing node
 
 
 class ComposedEngine:
@@ -43,6 +44,7 @@ class ComposedEngine:
         caught: Sequence[signal.Signals] = (),
     ) -> None:
         self._caught = caught
+        self._started_at = 0.0
         self._is_private = not starters
         with ExitStack() as stack:
             self.domain_id = stack.enter_context(private_domain()) if self._is_private else None
@@ -71,18 +73,22 @@ class ComposedEngine:
             if port.topic not in (*self.topics, *runtime.settings.absent)
         }
         self.topics |= {topic: copy for topic, (_, copy) in self._external.items()}
+        read_topics = {port.topic for x in self.runtimes for port in x.component.inputs}
+        for host in self._hosts if self._is_private else ():
+            host.publish_on_demand(read_topics)
 
     def ticks(self) -> Iterator[float]:
         """Yield the time after each tick, when `topics` holds what was published in it."""
         first, *others = self._hosts
         while not self.source.finished:
             time_s = first.tick()
-            started = time.monotonic()
+            self._started_at = time.monotonic()
             for host in others:
                 while host.steps < first.steps:
-                    self._spin(host, started)
+                    self._spin(host)
             while not first.inputs.complete:
-                self._spin(first, started)
+                self._spin(first)
+            self._check_hosts()
             for port, copy in self._external.values():
                 copy.value = port.value
             yield time_s
@@ -97,14 +103,19 @@ class ComposedEngine:
             copy.value = None
         self._stack.close()
 
-    def _spin(self, waiting: LockstepHost, started: float) -> None:
-        self._executor.spin_once(0.1)
+    def _check_hosts(self) -> None:
         for host in self._hosts:
             host.check()
+
+    def _spin(self, waiting: LockstepHost) -> None:
+        self._executor.spin_once(_SLOW_TICK_S)
+        if (waited_s := time.monotonic() - self._started_at) < _SLOW_TICK_S:
+            return
+        self._check_hosts()
         has_stepped = waiting is not self._hosts[0] and waiting.steps == self._hosts[0].steps
         if not (has_stepped or waiting.inputs.complete):
             starting = not self._is_private and self._hosts[0].steps == 1
-            waiting.check_stall(waited_s := time.monotonic() - started, starting=starting)
+            waiting.check_stall(waited_s, starting=starting)
             if self._caught and waited_s > 1.0:
                 raise RunError(
                     f"{self._caught[0].name} while waiting for {waiting.first_missing()}"

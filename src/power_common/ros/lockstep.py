@@ -1,6 +1,7 @@
 """Nodes in lockstep: each steps once a tick, and the simulator waits for them all."""
 
 import time
+from collections.abc import Callable, Container
 from functools import partial
 from math import inf
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from power_common import cdr
-from power_common.component import Input, Timing
+from power_common.component import Input, Output, Timing
 from power_common.errors import RunError
 from power_common.faults.common import MESSAGE_REFUSED
 from power_common.pacing import LockstepInputs
@@ -43,10 +44,20 @@ class LockstepHost(Host):
             if port.kind in SOLE_PUBLISHER:
                 self.every(PERIOD_S, partial(_refuse_publishers, PublisherCheck(node, port)))
         self._awaited = ""
+        self._unread: list[tuple[Output[Any], Any, Callable[[Any], None]]] = []
         self._stepped = None
         if settings.acknowledge:
             self._stepped = node.create_publisher(message_type(Stepped), "~/stepped", QOS)
             self._write_stepped = cdr.writer(Stepped)
+
+    def publish_on_demand(self, read_topics: Container[str]) -> None:
+        """Send the outputs that no node reads only while they have a subscriber.
+
+        One that comes late then gets no earlier messages, so this is for a private domain.
+        """
+        for port, send in [x for x in self._senders if x[0].topic not in read_topics]:
+            self._senders.remove((port, send))
+            self._unread.append((port, self._publishers.pop(port), send))
 
     def receive(self, port: Input[Any], message: Any) -> None:
         """Queue a message, and go on if it completes a tick."""
@@ -76,6 +87,13 @@ class LockstepHost(Host):
         for port, publisher in self._publishers.items():
             if port.value is None:
                 publisher.publish(cdr.placeholder(port.kind, time_s))
+        for port, publisher, send in self._unread:
+            if not publisher.get_subscription_count():
+                continue
+            if port.value is None:
+                publisher.publish(cdr.placeholder(port.kind, time_s))
+            else:
+                send(port.value)
         if self._stepped:
             self._stepped.publish(self._write_stepped(Stepped(time_s)))
         return time_s

@@ -1,5 +1,6 @@
 """Signals as rclpy messages."""
 
+import functools
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -25,10 +26,17 @@ def type_name(kind: type) -> str:
 
 def read_input(kind: type, message: Any) -> tuple[float, Any]:
     """Do as `read_signal` does, and refuse an estimate with a value out of its range."""
+    return (_read_once if type(message) is bytes else _read_checked)(kind, message)
+
+
+def _read_checked(kind: type, message: Any) -> tuple[float, Any]:
     time_s, signal = read_signal(kind, message)
-    if isinstance(signal, Estimate):
+    if type(signal) is Estimate:
         check_ranges(signal)
     return time_s, signal
+
+
+_read_once = functools.lru_cache(maxsize=16)(_read_checked)  # for all subscribers in this process
 
 
 def read_signal(kind: type, message: Any) -> tuple[float, Any]:
