@@ -2,7 +2,9 @@
 
 Two `robot_pack_sim` graphs run with the record on, one as separate processes and one under
 `serve`. The simulator is each one's driver, in a process of its own. Nothing is killed, so every
-input that expires is a false stop. The result is written anew each minute.
+input that expires is a false stop. A gap is between two messages on an input of the charge manager
+or of charger_control, less the time for which that node itself was held up. The result is written
+anew each minute.
 """
 
 import argparse

@@ -16,14 +16,15 @@ import psutil
 from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import BatteryState
 
-from power_common.ros.messages import to_message
+from power_common.ros.messages import read_signal, to_message
 from power_common.signals.battery import Battery
+from power_common.signals.charging import ChargerCommand
 from power_common.wire import join_stamp
 from processes import Graph, running_graph
 from speed_rows import relays
 from speed_rows.wiring import relay_wiring
 
-CHARGING = ("runtime.state_dir=", "charge_manager.runtime.events.go={at_s: 0, call: start}")
+CHARGING = "charge_manager.runtime.events.go={at_s: 0, call: start}"
 SIM_TIME = {"use_sim_time": "true"}
 CLOCK = Path(__file__).with_name("clock.py")
 
@@ -34,6 +35,7 @@ class Driver:
     def __init__(self, graph: Graph, namespace: str = "") -> None:
         node = graph.observer.node
         self.delays_s: list[float] = []
+        self.latest: Any = None
         self._noise = random.Random(1).gauss
         self._sent: dict[float, float] = {}
         self._publisher = node.create_publisher(BatteryState, f"{namespace}/pack1/raw", 200)
@@ -56,6 +58,7 @@ class Driver:
 
     def _receive(self, message: Any) -> None:
         now, stamp = time.perf_counter(), message.header.stamp
+        self.latest = message
         if sent := self._sent.pop(join_stamp(stamp.sec, stamp.nanosec), None):  # not a repeat
             self.delays_s.append(now - sent)
 
@@ -79,6 +82,7 @@ class Form(NamedTuple):
     packs: int = 1
     clock: bool = False
     sim_time: bool = False
+    record: bool = False
 
 
 class Usage(NamedTuple):
@@ -95,11 +99,12 @@ class Pack:
     def __init__(self, graph: Graph, form: Form) -> None:
         self._graph, self._form = graph, form
         namespaces = [f"robot{n}" for n in range(form.packs)] if form.packs > 1 else [""]
+        changes = [CHARGING, f"runtime.state_dir={graph.folder if form.record else ''}"]
         if form.name == "serve":
             words = ["--ros-args", "-p", "use_sim_time:=true"] if form.sim_time else []
-            graph.serve("robot_pack", *(f"--set={change}" for change in CHARGING), *words)
+            graph.serve("robot_pack", *(f"--set={change}" for change in changes), *words)
         elif form.name == "processes":
-            arguments = {"set": shlex.join(CHARGING), **(SIM_TIME if form.sim_time else {})}
+            arguments = {"set": shlex.join(changes), **(SIM_TIME if form.sim_time else {})}
             for namespace in namespaces:
                 graph.launch("robot_pack", namespace=namespace, **arguments)
         else:
@@ -117,6 +122,13 @@ class Pack:
         logs = [f"{key}: {self._graph.output(key)[-400:]}" for key in self._graph.processes]
         return "\n".join([f"{self._form} answered {answered}", *logs])
 
+    def is_up(self, samples: int) -> bool:
+        """Tell whether each sample was answered, and by way of every node."""
+        if any(len(driver.delays_s) < samples for driver in self.drivers):
+            return False
+        commands = (read_signal(ChargerCommand, driver.latest)[1] for driver in self.drivers)
+        return self._form.name in relays.EXECUTORS or all(x.current_a > 0.0 for x in commands)
+
     def cpu_s(self) -> float:
         """Give the CPU time of the nodes so far."""
         return sum(sum(node.cpu_times()[:2]) for node in self.nodes)
@@ -132,7 +144,11 @@ def running(folder: Path, *forms: Form) -> Iterator[list[Pack]]:
             for form in forms
         ]
         drivers = [driver for pack in packs for driver in pack.drivers]
-        if not any(len(feed(drivers, 10.0, 2.0)) == 20 * len(drivers) for _ in range(20)):
+        for _ in range(40):
+            feed(drivers, 10.0, 1.0)
+            if all(pack.is_up(10) for pack in packs):
+                break
+        else:
             raise RuntimeError("the graphs did not come up:\n" + "\n".join(map(str, packs)))
         yield packs
 

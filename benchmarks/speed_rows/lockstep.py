@@ -64,8 +64,8 @@ def tick(_folder: Path) -> Iterator[Comparison]:
 
 
 def memory_over_a_week(_folder: Path) -> Iterator[Row]:
-    """Watch a process that holds all of robot_pack's nodes, at a sample every 10 s."""
-    dock = {"stay_s": 1e6, "max_docked_s": 1e6, "step_s": 10.0}
+    """Watch a process that holds all of robot_pack's nodes, at a sample every 20 s."""
+    dock = {"stay_s": 1e6, "max_docked_s": 1e6, "step_s": 20.0}
     engine = ComposedEngine(lockstep(load_rig("robot_pack_sim", {"simulator.dock": dock})))
     resident = {}
     for time_s in engine.ticks():

@@ -52,13 +52,33 @@ class Relay:
                 self.send(message.header.stamp)
 
 
+class LiveRelay(Relay):
+    """Publishes once its paced inputs have one stamp, so that a sample takes the whole way.
+
+    By their count alone, inputs that began out of turn would stay a sample apart.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        self._counts: dict[tuple[int, int], int] = {}
+        super().__init__(*arguments)
+
+    def _receive(self, topic: str, message: Any) -> None:
+        if topic in self._received:
+            stamp = message.header.stamp
+            count = self._counts.pop(key := (stamp.sec, stamp.nanosec), 0) + 1
+            if count == len(self._received):
+                self.send(stamp)
+            else:
+                self._counts[key] = count
+
+
 if __name__ == "__main__":
     name, executor_name, wiring = sys.argv[1:]
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # rclpy's own way of ending can hang
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, executor = rclpy.create_node(name), EXECUTORS[executor_name]()
     best_effort = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)  # as live nodes
-    Relay(node, *pickle.loads(Path(wiring).read_bytes()), best_effort, 10)
+    LiveRelay(node, *pickle.loads(Path(wiring).read_bytes()), best_effort, 10)
     executor.add_node(node)
     while True:
         executor.spin_once(5.0)  # with no timeout, Jazzy's events executor takes a whole core
