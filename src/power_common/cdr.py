@@ -201,7 +201,7 @@ def _read_battery(data: bytes) -> tuple[float, Battery | None]:
     cells_c = struct.unpack_from(f"={probes}f", data, at)
     location, serial = _texts(data[at + 4 * probes :], 2)
     readings = time_s, volts, amperes, celsius, cells_v[:-1], cells_c, present, serial, soc
-    return time_s, Battery(*readings, *charges, state, health, technology, frame, location)
+    return time_s, Battery._make((*readings, *charges, state, health, technology, frame, location))
 
 
 @functools.lru_cache(maxsize=64)

@@ -118,10 +118,10 @@ def ranges_of(kind: type) -> dict[str, Range]:
 
 def check_ranges(signal: Any) -> None:
     """Raise ValueError for a field that is out of its range. NaN, for unknown, is in any."""
-    for index, low, high in _bounds_of(type(signal)):
+    for index, low, high in _bounds_of(signal.__class__):
         if signal[index] < low or signal[index] > high:
-            name = signal._fields[index]
-            raise ValueError(f"{name} is {signal[index]:g}, not {ranges_of(type(signal))[name]}")
+            name, ranges = signal._fields[index], ranges_of(signal.__class__)
+            raise ValueError(f"{name} is {signal[index]:g}, not {ranges[name]}")
 
 
 @functools.cache
