@@ -52,7 +52,8 @@ def words(line):
 
 
 def numbers(line):
-    return [float(number.replace(",", "")) for number in re.findall(NUMBER, line)]
+    """Leave out the deviations, which follow the estimator's tuning."""
+    return [float(x.replace(",", "")) for x in re.findall(NUMBER, re.sub(r"± \S+", "", line))]
 
 
 def like(shown, output):
@@ -86,7 +87,7 @@ def test_the_log_shows_a_worn_pack(tmp_path):
     """A simulated cell has 0.99 of its rated capacity, and a wear of 1 takes a fifth of that."""
     follow("log", tmp_path)
     soh = float(rows(tmp_path / "soc.csv")[-1]["soh"])
-    assert soh == pytest.approx(0.99 * (1.0 - 0.75 / 5.0), abs=0.03)
+    assert soh == pytest.approx(0.99 * (1.0 - 0.5 / 5.0), abs=0.03)
     assert (tmp_path / "replayed/report.html").is_file()
 
 

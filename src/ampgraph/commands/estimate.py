@@ -80,6 +80,7 @@ def execute(arguments: argparse.Namespace) -> int:
     warn(log.name, problems.worded(len(log)))
     print(
         f"Wrote {len(log):,} rows to {out}. At the end, SOC is {100 * last.soc:.1f} ± "
-        f"{200 * last.soc_std:.1f} % and state of health {100 * last.soh:.0f} %."
+        f"{200 * last.soc_std:.1f} % and state of health {100 * last.soh:.0f} ± "
+        f"{200 * last.soh_std:.0f} %."
     )
     return 0
