@@ -57,6 +57,7 @@ one that has moved is the same object under both names, and one that was superse
 
 ## From `ampgraph`
 """
+_WITH_METHODS = ("Fit", "PackEstimator", "Observer", "Simulation")
 _Definition = ast.ClassDef | ast.FunctionDef
 
 
@@ -95,7 +96,7 @@ def _described(module: str, names: list[str]) -> Iterator[str]:
         found = _definition(module, name)
         assert isinstance(found, _Definition), name
         rows.append((f"`{name}{_arguments(found)}`", " ".join(_doc(found).split())))
-        for x in found.body if isinstance(found, ast.ClassDef) else ():
+        for x in found.body if name in _WITH_METHODS else ():
             if isinstance(x, ast.FunctionDef) and x.name[0] != "_":
                 rows.append((f"`{name}.{x.name}{_arguments(x)}`", " ".join(_doc(x).split())))
     yield markdown_table(("Name", "What it is"), rows)
