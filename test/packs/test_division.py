@@ -94,6 +94,13 @@ def test_the_sag_of_a_loaded_bus_is_judged_by_the_ohmic_resistance(inrush_ohm, j
     assert Bench().step(loaded, offer("waiting", 26.0, inrush_ohm=inrush_ohm)) == [True, joins]
 
 
+@pytest.mark.parametrize(("charge_a", "joins"), [(10.0, True), (0.0, False)])
+def test_no_pack_joins_that_would_charge_a_frozen_one_out_of_its_sag(charge_a, joins):
+    # The newcomer takes 2 V / 70 mΩ = 28.6 A off a pack that gives 20 A, which leaves 8.6 A in.
+    loaded = offer(voltage_v=24.0, current_a=-20.0, inrush_ohm=0.035, charge_a=charge_a)
+    assert Bench().step(loaded, offer("waiting", 26.0, inrush_ohm=0.035)) == [True, joins]
+
+
 def test_the_highest_pack_drives_first_and_the_lowest_is_charged_first():
     packs = offer("waiting", 24.0), offer("waiting", 28.0)
     assert Bench().step(*packs) == [False, True]
@@ -140,6 +147,15 @@ def test_a_derated_pack_leaves_only_when_it_holds_the_load_back():
     heavy = offer(current_a=-4.8), offer(current_a=-4.8, discharge_a=5.0)
     assert bench.step(*heavy, seconds=5) == [True, False]
     assert bench.bus.permit.discharge_a == 40.0
+
+
+def test_a_pack_that_is_told_to_leave_stays_within_its_rating_until_it_has_opened():
+    bench = Bench(3)  # it takes two thirds of the current, and is rated for 40 A
+    others, leaving = [offer(current_a=-1.2)] * 2, {"ohm": 0.025, "discharge_a": 5.0}
+    assert bench.step(*others, offer(current_a=-4.8, **leaving), seconds=5) == [True, True, False]
+    assert bench.bus.permit.discharge_a == pytest.approx(60.0, rel=0.03)
+    bench.step(*others, offer("waiting", **leaving))
+    assert bench.bus.permit.discharge_a == pytest.approx(80.0, rel=0.03)
 
 
 def test_a_pack_that_is_far_over_its_limit_may_be_alone():

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import inf, isfinite, nan
 from statistics import median
 
-from battery_nodes.combiner.division import Division
+from battery_nodes.combiner.division import DISCHARGE, Division
 from battery_nodes.combiner.requests import joint_request
 from battery_nodes.combiner.settings import CombinerSettings
 from battery_nodes.combiner.slot import Slot
@@ -74,7 +74,8 @@ class Bus:
         division = Division([slot.offer for slot in self.on_bus])
         self.health = self._monitor.advance(dt_s, self._faults(division.voltage_v))
         reactions = (report.limits for report in self._monitor.active)
-        limits = tightest(division.limits(), unknown, self._if_overloaded(dt_s), *reactions)
+        causes = division.limits(), unknown, self._until_opened(), self._if_overloaded(dt_s)
+        limits = tightest(*causes, *reactions)
         self.permit = self._permit(limits)
         self.request, shares_a = joint_request(time_s, self.slots, self.on_bus, division)
         if not limits.charge_a > 0.0 and any(slot.wants_charge for slot in self.on_bus):
@@ -137,6 +138,15 @@ class Bus:
                 yield faults.SERIAL_SHARED(packs=", ".join(names))
         if not self.on_bus:
             yield faults.NO_PACK_CONNECTED()
+
+    def _until_opened(self) -> OperatingLimits:
+        """A pack that is told to leave still takes its share, which must be within its rating."""
+        closed = [x for x in self.slots if x.is_closed and x.is_measured]
+        if not self._switching or len(closed) == len(self.on_bus):
+            return UNLIMITED
+        rated_a = [x.pack.ratings.discharge_a for x in closed]
+        most_a = Division([x.offer for x in closed]).bound(DISCHARGE, rated_a).current_a
+        return OperatingLimits(discharge_a=most_a, peak_discharge_a=most_a)
 
     def _if_overloaded(self, dt_s: float) -> OperatingLimits:
         """A pack that is far over its limit may be alone: a pulled pack's last sample stands."""

@@ -238,14 +238,19 @@ class Switching:
 
 
 def _is_inrush_safe(slots: Sequence[Slot]) -> bool:
-    """At the moment of closing, the sag of the loaded packs meets only ohmic resistance."""
+    """At the moment of closing, the sag of the loaded packs meets only ohmic resistance.
+
+    A pack that has sagged is then charged by the one that joins, which a frozen pack must not be.
+    """
     offers = [slot.offer for slot in slots]
     ohmic = Division(
         [x._replace(resistance_ohm=x.inrush_ohm) if 0.0 < x.inrush_ohm < inf else x for x in offers]
     )
     for slot, current_a in zip(slots, ohmic.currents_a(ohmic.total_a), strict=True):
         rated, now_a = slot.pack.ratings, slot.offer.current_a
-        if not min(-rated.discharge_a, now_a) <= current_a <= max(rated.charge_a, now_a):
+        least_a = _LEAST_IN_RATE * slot.pack.capacity_ah
+        most_in_a = min(rated.charge_a, max(slot.offer.pulse_charge_a, least_a))
+        if not min(-rated.discharge_a, now_a) <= current_a <= max(most_in_a, now_a):
             return False
     return True
 
