@@ -134,3 +134,9 @@ def test_an_earlier_rig_is_kept(set_up, tmp_path):
     for _ in range(2):
         set_up([11.7] * 5, "--cell lipo --series 3 --capacity 5")
     assert [path.read_text() for path in tmp_path.glob("*.bak")] == ["# a week of tuning\n"]
+
+
+@pytest.mark.parametrize(("technology", "cell"), [(0, "li_ion"), (4, "lfp")])
+def test_cells_over_the_trip_voltage_of_lfp_are_lfp_only_if_the_driver_says_so(technology, cell):
+    seen = Evidence(voltage_v=16 * 3.73, taps=16, technology=technology)
+    assert layouts(seen, Answers())[0].cell == cell

@@ -90,13 +90,13 @@ def layouts(seen: Evidence, said: Answers) -> list[Layout]:
         if not said.full_voltage_v or _is_full_at(_load(name), said.full_voltage_v / series)
     ]
 
-    def rank(layout: Layout) -> tuple[bool, bool, bool, int, float]:
+    def rank(layout: Layout) -> tuple[bool, bool, bool, bool, int, float]:
         cell, cell_v = _load(layout.cell), seen.voltage_v / layout.series
         order = TYPICAL.index(cell.chemistry) if cell.chemistry in TYPICAL else 0
         is_rare = layout.series not in cell.profile.common_series
         middle_v = float(cell.circuit.ocv(0.6))
-        empty = _is_nearly_empty(layout, seen)
-        return empty, layout.cell != claimed, is_rare, order, abs(cell_v - middle_v)
+        empty, over = _is_nearly_empty(layout, seen), cell_v > cell.limits.high_voltage_v.trip
+        return empty, layout.cell != claimed, over, is_rare, order, abs(cell_v - middle_v)
 
     return sorted(found, key=rank)
 

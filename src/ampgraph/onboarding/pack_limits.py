@@ -38,9 +38,9 @@ def describe_limits(pack: Pack) -> str:
     """Say what the pack will be allowed."""
     return (
         "Limits: charge at up to {max_charge_a:.4g} A from {min_charge_c:g} to "
-        "{max_charge_c:g} °C; discharge at up to {max_discharge_a:.4g} A from "
-        "{min_discharge_c:g} to {max_discharge_c:g} °C, down to {empty_voltage_v:.4g} V"
-    ).format_map(limits_in_force(pack))
+        "{max_charge_c:g} °C, up to {full_v:.4g} V; discharge at up to {max_discharge_a:.4g} A "
+        "from {min_discharge_c:g} to {max_discharge_c:g} °C, down to {empty_voltage_v:.4g} V"
+    ).format(**limits_in_force(pack), full_v=pack.ratings.voltage_v)
 
 
 def with_limits(pack: Pack, limits: Mapping[str, float]) -> Pack:
