@@ -1,6 +1,7 @@
 """Rig files: the one place where a graph is described."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from power_common.settings import (
     as_parameters,
     departures,
     field_types,
+    leaves,
     lower_keys,
     merge,
     nest,
@@ -198,8 +200,20 @@ def _full_key(key: str, data: Mapping[str, Any], origin: str) -> str:
     aliases |= {node: f"nodes.{node}" for node in (*nodes, RECORDER)}
     aliases |= {section: section for section in SECTIONS}
     with located(f"{origin} {key}"):
+        if first not in aliases and (whole := next(_keys_ending_in(key, data), None)):
+            raise InputError(f"unknown key {first!r}; did you mean {whole!r}?")
         refuse_unknown("key", [first], aliases)
     return aliases[first] + dot + rest
+
+
+def _keys_ending_in(key: str, data: Mapping[str, Any]) -> Iterator[str]:
+    """Find the settings that a key would name, had its beginning not been left out."""
+    with suppress(InputError):  # a later change may be what completes the rig
+        rig = build_rig("", data)
+        owners: dict[str, Settings] = {**rig.packs, **{x.name: x.settings for x in rig.nodes}}
+        for owner, settings in owners.items():
+            names = (leaf.name for leaf in leaves(settings, f"{owner}."))
+            yield from (name for name in names if name.endswith(f".{key}"))
 
 
 def _anchored(value: Any, folder: Path, key: str = "") -> Any:

@@ -42,6 +42,7 @@ def contents(folder):
         (["toyota"], "unknown rig 'toyota'"),
         (["toyota_dual_storage", "--set", "simulator.ambiant_c=0"], "did you mean 'ambient_c'"),
         (["toyota_dual_storage", "--set", "nonsense=1"], "unknown key 'nonsense'"),
+        (["electric_vehicle", "--set", "mass_kg=1"], "mean 'simulator.car.body.mass_kg'?"),
         (["toyota_dual_storage", "--set", "simulator.ambient_c=900"], "is 900; use -50 to 70"),
         (["toyota_dual_storage", "--set", "ambient"], "write KEY=VALUE"),
         (["toyota_dual_storage", "--set", "pack1.cell=nope"], "unknown cell 'nope'"),
