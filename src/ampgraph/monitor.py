@@ -126,7 +126,7 @@ def _pack_row(pack: str, estimate: Estimate | None, permit: Permit | None) -> tu
             fixed(100 * estimate.usable_soc, 1),
             fixed(estimate.usable_energy_wh, 1),
             fixed(estimate.time_to_empty_s / 60.0, 0),
-            fixed(100 * estimate.soh, 0),
+            f"{fixed(100 * estimate.soh, 0)} ± {fixed(200 * estimate.soh_std, 0)}",
             fixed(estimate.voltage_v, 2),
             fixed(estimate.current_a, 2, "+"),
             fixed(estimate.temperature_c, 1),

@@ -9,9 +9,11 @@ import numpy as np
 from ampgraph.fitting.records import Record
 from ampgraph.fitting.regression import predict
 from power_common.cell.cell_file import CellLabel
+from power_common.cell.limits import default_limits
 from power_common.circuit import Circuit
 
 _POOR_FIT = 0.012  # of the voltage
+_EMPTY = 0.1  # of the way from the cut-off to the charge voltage
 
 
 class Misfit(NamedTuple):
@@ -36,9 +38,9 @@ def assumptions(records: Sequence[Record]) -> Iterator[str]:
 
 def omissions(circuit: Circuit, records: Sequence[Record], label: CellLabel) -> Iterator[str]:
     """Say what the records do not cover, and which of them the circuit does not explain."""
-    soc, current_a, temperature_c = (
+    soc, current_a, temperature_c, voltage_v = (
         np.concatenate([getattr(record, name)[record.usable] for record in records])
-        for name in ("soc", "current_a", "temperature_c")
+        for name in ("soc", "current_a", "temperature_c", "voltage_v")
     )
     low_c, high_c = np.percentile(temperature_c, [0.1, 99.9])
     temperatures = " to ".join(map(str, sorted({round(low_c), round(high_c)})))
@@ -46,7 +48,15 @@ def omissions(circuit: Circuit, records: Sequence[Record], label: CellLabel) -> 
         f"covers SOC {round(100 * soc.min())}% to {soc.max():.0%}, {temperatures} °C "
         f"and {current_a.min():.3g} to {current_a.max():.3g} A; the rest is extrapolated"
     )
-    if soc.min() > 0.15:
+    limits, lowest_v = default_limits(label.chemistry, label.capacity_ah), voltage_v.min()
+    if soc.min() > 0.15 and lowest_v < limits.empty_v + _EMPTY * (limits.full_v - limits.empty_v):
+        given_ah = (1.0 - soc.min()) * label.capacity_ah
+        yield (
+            f"the cell is at {lowest_v:.2f} V after {given_ah:.3g} Ah, "
+            f"so SOC reads {soc.min():.0%} when it is empty; unless it was cold or the load heavy, "
+            "it is worn or smaller than its label: fit again with that as --capacity"
+        )
+    elif soc.min() > 0.15:
         yield f"not covered: SOC under {soc.min():.0%}; add a whole discharge, or check --capacity"
     if soc.min() < -0.05:
         yield f"the cell gave {1.0 - soc.min():.0%} of --capacity, so SOC reads 0 too early"

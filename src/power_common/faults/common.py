@@ -72,7 +72,7 @@ STATE_NOT_RESTORED = Fault(
     Level.WARN,
     Reaction.NONE,
     "{path} {problem}",
-    "Check the disk if a file is damaged again",
+    "That is expected after a change of pack; otherwise check the disk",
     done="It is kept as *.damaged, and the node starts with {used}",
     clears="the next periodic save",
 )

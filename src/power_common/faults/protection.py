@@ -61,7 +61,7 @@ TEMPERATURE_MISSING = Fault(
     WARN,
     Reaction.STOP_CHARGE,
     "There is no temperature reading",
-    "Check the probe, or set `temperature_sensor: false` if there is none",
+    "Check the probe, or set `protection.temperature_sensor: false` if there is none",
     clears=_READS,
 )
 CURRENT_MISSING = Fault(

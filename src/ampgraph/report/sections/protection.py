@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ampgraph.output.wording import duration, listed
 from ampgraph.report.parts import COLOURS, Section, draw_permit, new_figure, set_time_axis
 from ampgraph.run import Run
 from power_common.cell import Pack
@@ -20,8 +21,27 @@ def section(run: Run) -> Section | None:
             continue
         if trips := run.results.get(node.name, {}).get("trips"):
             result.headlines.append(f"{pack.name} is still tripped: {', '.join(trips)}.")
+        result.headlines += _stops(run, pack)
         _plot(run, pack, result)
     return result if result.parts else None
+
+
+def _stops(run: Run, pack: Pack) -> list[str]:
+    """A fault's message has only its first readings, so say how far the pack went afterwards."""
+    permits, steps_s = run.values(pack.topic("permit"))[:-1], np.diff(run.times_s)
+    faulty = np.array([bool(permit and permit.faults) for permit in permits], bool)
+    stops = []
+    for flow in ("charge", "discharge"):
+        is_stopped = faulty & (run.series(pack.topic("permit"), f"{flow}_a")[:-1] <= 0.0)
+        if (stopped_s := float(steps_s[is_stopped].sum())) > 0.0:
+            stops.append(f"no {flow} for {duration(stopped_s)}")
+    if not stops:
+        return []
+    line = f"During its faults, {pack.name} was permitted {listed(stops)}"
+    celsius = run.series(pack.topic("measured"), "temperature_c")[:-1][faulty]
+    if (celsius := celsius[np.isfinite(celsius)]).size:
+        line += f", and was between {celsius.min():.0f} and {celsius.max():.0f} °C"
+    return [f"{line}."]
 
 
 def _plot(run: Run, pack: Pack, result: Section) -> None:
