@@ -127,6 +127,13 @@ def test_a_limit_too_small_to_measure_still_leads_to_a_handover():
     assert Bench().step(spent, offer("waiting", 28.0), seconds=5) == [False, False]
 
 
+def test_a_pack_that_is_swapped_in_does_not_wait_for_the_one_that_had_left():
+    bench = Bench()
+    assert bench.step(offer(), offer(discharge_a=0.0)) == [True, False]
+    bench.step(offer(), offer("absent", nan, discharge_a=0.0, charge_a=0.0))
+    assert bench.step(offer(), offer("waiting")) == [True, True]
+
+
 def test_with_no_handover_the_bus_is_never_interrupted():
     empty = offer(voltage_v=21.0, discharge_a=0.0)
     assert Bench(hand_over=False).step(empty, offer("waiting", 28.0), seconds=9) == [True, False]

@@ -87,6 +87,8 @@ class Switching:
             is_on = slot.is_available and state != "waiting"
             if is_on or slot in self.chosen:
                 self._may_be_closed_until[slot] = self._clock_s + _SILENT_S
+            if state in ("silent", "absent"):  # another pack may be put in its place
+                self._rests.pop(slot, None)
             if state == "silent":
                 self._known.discard(slot)
             elif not is_on:
