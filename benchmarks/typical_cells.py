@@ -29,6 +29,7 @@ LEAD_KNEE = 0.04  # of 1C; as in the simulated cell, the drop then grows with th
 # The rest voltages that hobbyists tabulate for cobalt-oxide pouch cells, at SOC 0, 0.05, 0.1 to 1.
 POUCH_SOC = np.r_[0, 0.05, 0.1:1.01:0.1]
 POUCH_V = (3.27, 3.61, 3.69, 3.73, 3.77, 3.80, 3.84, 3.87, 3.95, 4.02, 4.11, 4.19)
+MOST_RISE_V = 0.3  # a larger difference is in the place of the knee
 
 
 def rounded(values: Array, digits: int = 3) -> tuple:
@@ -64,6 +65,9 @@ def blend(cells: Sequence[Cell]) -> Cell:
     spread_v = np.sqrt(1.5 * np.var(curves_v, axis=0, ddof=len(cells) > 1) + least_v**2)
     resistance = RESISTANCE_SPREAD[cells[0].chemistry]
     spread = replace(SPREAD, resistance=resistance, ocv_v=rounded(spread_v, 2))
+    if cells[0].chemistry == "li_ion":  # many that are sold as such are cobalt or manganese cells
+        rise_v = np.interp(SOC, POUCH_SOC, POUCH_V) - circuit.ocv_v
+        spread = replace(spread, ocv_rise_v=rounded(rise_v.clip(0.0, MOST_RISE_V), 2))
     label = CellLabel(chemistry=cells[0].chemistry, capacity_ah=1.0)
     return Cell(
         **vars(label), limits=default_limits(label.chemistry, 1.0), circuit=circuit, spread=spread
@@ -80,7 +84,8 @@ def pouch(li_ion: Cell) -> Cell:
     limits = default_limits(li_ion.chemistry, li_ion.capacity_ah).rated(
         {"empty_v": 3.0, "max_discharge_a": 10.0}
     )
-    return replace(li_ion, technology="lipo", circuit=circuit, limits=limits)
+    spread = replace(li_ion.spread, ocv_rise_v=())
+    return replace(li_ion, technology="lipo", circuit=circuit, limits=limits, spread=spread)
 
 
 def shrunk(name: str, spread_v: tuple[float, float], capacity: float) -> Cell:

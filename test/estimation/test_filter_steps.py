@@ -85,13 +85,13 @@ def test_a_quarter_hour_of_float_current_takes_lead_acid_toward_full(current, so
 
 
 @pytest.mark.parametrize(
-    ("soc", "refuted", "variance"),
+    ("soc", "inflate", "variance"),
     [(0.64, False, 0.0009), (0.66, False, 0.0009 + 0.16**2), (0.6, True, 0.0009 + 0.1**2)],
 )
-def test_a_measured_soc_outside_the_gate_widens_the_filter_first(soc, refuted, variance):
+def test_a_measured_soc_outside_the_gate_widens_the_filter_first(soc, inflate, variance):
     """0.5 ± 0.03 against a measurement of ± 0.04: three deviations are 0.15."""
     ekf, gain = ekf_at(0.5, 0.03), variance / (variance + 0.0016)
-    ekf.update_soc(soc, 0.04, refuted=refuted)
+    ekf.update_soc(soc, 0.04, inflate=inflate)
     assert soc_and_std(ekf) == pytest.approx((0.5 + gain * (soc - 0.5), 0.04 * sqrt(gain)))
 
 

@@ -155,7 +155,7 @@ class Estimator:
         """Update with an outside measurement of the mean SOC. `refuted` inflates P first."""
         if isfinite(soc) and isfinite(soc_std) and soc_std >= 0.0:
             self._predict()
-            self._bank.join().update_soc(soc, max(soc_std, 1e-4), refuted=refuted)
+            self._bank.join().update_soc(soc, max(soc_std, 1e-4), inflate=refuted)
             self._start.on_observation()
             self._readout.easing = 0.0
             self._summarise()

@@ -44,6 +44,8 @@ def store_filters(pack: Pack, ekf: SocEkf, spread: CellSpread | None) -> dict[st
         "wear": [wear.mean, wear.prior_mean, wear.unproven],
         "sides": list(ekf.sides),
     }
+    if family := ekf.estimate.family:
+        data["curve_share"] = family.share
     if spread:
         data |= {"cells": spread.state.tolist(), "cells_covariance": spread.covariance.tolist()}
     return data
@@ -68,6 +70,11 @@ def load_filters(data: dict[str, Any], pack: Pack, ekf: SocEkf) -> CellSpread | 
     if min(state.gain, x[RESISTANCE]) <= 0.0:
         raise ValueError("the stored capacity or resistance is not positive")
     state.wear.select(P)
+    if state.family and "curve_share" in data:
+        state.family.share = float(checked(data, "curve_share"))
+        state.select_family()
+    else:  # the curve may have been learned from another prior
+        state.family = None
     ekf.sides = tuple(checked(data, "sides", 2).clip(-1.0, 1.0).tolist())
     if "cells" not in data:
         return None

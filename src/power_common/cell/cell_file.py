@@ -84,6 +84,9 @@ class Spread(Settings):
     resistance: float = setting(0.0, "Of its resistances, as a part of them", 0.0, 2.0)
     polarisation: float = setting(0.0, "Of those of its slow branches, besides", 0.0, 5.0)
     ocv_v: tuple[float, ...] = setting((), "Of its rest voltage, at each circuit.soc", 0.0, 1.0)
+    ocv_rise_v: tuple[float, ...] = setting(
+        (), "How much higher, at each, the cell rests if it is of another family", 0.0, 1.0
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,8 +102,10 @@ class Cell(CellLabel):
     def problems(self) -> Iterator[str]:
         """No file can allow lithium to be charged below freezing."""
         yield from super().problems()
-        if self.spread and len(self.spread.ocv_v) not in (0, len(self.circuit.soc)):
-            yield f"give spread.ocv_v {len(self.circuit.soc)} values, one for each soc, or none"
+        count = len(self.circuit.soc)
+        for name in ("ocv_v", "ocv_rise_v") if self.spread else ():
+            if len(getattr(self.spread, name)) not in (0, count):
+                yield f"give spread.{name} {count} values, one for each soc, or none"
         if self.limits.charge_cold_c.trip < (least_c := self.profile.plating_c):
             yield (
                 "lithium plates below freezing; "

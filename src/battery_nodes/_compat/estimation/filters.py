@@ -175,7 +175,7 @@ class SocFilter(Expectation):
 
     def accept(self, soc: float, std: float, *, refuted: bool = False) -> None:
         """See `SocEkf.update_soc`."""
-        self.update_soc(soc, std, refuted=refuted)
+        self.update_soc(soc, std, inflate=refuted)
 
     def meet_knee(self, most: float, *, is_odd: bool) -> None:
         """See `set_nearly_empty`."""

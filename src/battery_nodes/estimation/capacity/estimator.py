@@ -36,7 +36,7 @@ _CURVE_WIDTH = 0.4  # of SOC, over which the curve's error is much the same
 _LEAST_NOISE, _NOISE_OF_CURVE = 0.01, 0.2
 _PAUSE_STD, _SWAP_STD, _ASSUMED_STD = 0.02, 0.15, 0.1
 _EVERY_SOC, _EVERY_V, _RESTED_S = 0.05, 0.1, 480.0
-_SHARP, _LONG = 0.035, 0.3  # the deviation of a reading, and the charge, that can refute a capacity
+_SHARP, _LONG = 0.035, 0.3  # the deviation of a reading, and the charge, that test a capacity
 _GATE = 3.0
 
 

@@ -39,7 +39,7 @@ def state_of_health(capacity: CapacityEstimator | None, ekf: SocEkf) -> tuple[fl
 
 
 def correct_ekf(capacity: CapacityEstimator, ekf: SocEkf) -> None:
-    """Replace the EKF's capacity if it is refuted or unfounded. At full, its SOC does not move."""
+    """Replace the EKF's capacity if it is contradicted or unfounded. At full, its SOC does not move."""
     state, soh, std = ekf.estimate, capacity.soh, capacity.soh_std
     apart = abs(1.0 / state.gain - soh)
     if apart > _APART * std:

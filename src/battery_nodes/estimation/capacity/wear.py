@@ -14,7 +14,12 @@ from power_common.circuit import Array
 
 _LEAST, _MOST = -0.4, 3.0
 _OVERSIZE = -0.3  # a pack that seems less oversized than this is within the error of its curve
-_UNDECIDED = (0.3, 0.7)  # the chances of wear between which the estimate goes over to it
+_UNLIKELY, _LIKELY = 0.3, 0.7
+
+
+def selected_share(chance: float) -> float:
+    """Give how far an estimate goes over to a hypothesis, so that a small chance biases nothing."""
+    return min(max((chance - _UNLIKELY) / (_LIKELY - _UNLIKELY), 0.0), 1.0)
 
 
 @dataclass
@@ -28,6 +33,8 @@ class WearTest:
     """From 1, while the wear that is found rests on one discharge, down to 0."""
     square_error: float = 0.0
     """The mean square error of the selected WEAR, over both hypotheses."""
+    chance: float = 0.0
+    """That the pack is worn."""
 
     def reopen(self, x: Array, P: Array) -> None:
         """Keep the capacity that was learned, but allow that this pack's is quite another."""
@@ -48,8 +55,8 @@ class WearTest:
         evidence = log(variance / prior) - self.prior_mean**2 / prior
         evidence += (max(mean, 0.0) + min(mean - _OVERSIZE, 0.0)) ** 2 / variance
         odds = tuning.WORN_ODDS * exp(min(0.5 * evidence, 50.0))
-        chance, (low, high) = odds / (1.0 + odds), _UNDECIDED
-        wear = mean * min(max((chance - low) / (high - low), 0.0), 1.0)
+        chance = self.chance = odds / (1.0 + odds)
+        wear = mean * selected_share(chance)
         self.square_error = chance * (variance + (mean - wear) ** 2) + (1.0 - chance) * wear * wear
         return wear
 

@@ -34,13 +34,11 @@ class FilterBank:
         """Give the mean and variance of the SOC over them all."""
         best = self.best
         if len(self.members) == 1:
-            return best.soc, best.estimate.variance(SOC)
+            return best.soc, best.estimate.soc_variance
         rows = [(exp(m.log_likelihood - best.log_likelihood), m) for m in self.members]
         total = sum(weight for weight, _ in rows)
         mean = sum(weight * m.soc for weight, m in rows) / total
-        square = sum(
-            weight * (m.estimate.variance(SOC) + (m.soc - mean) ** 2) for weight, m in rows
-        )
+        square = sum(weight * (m.estimate.soc_variance + (m.soc - mean) ** 2) for weight, m in rows)
         return mean, square / total
 
     def as_one(self) -> SocEkf:
@@ -48,7 +46,7 @@ class FilterBank:
         one = self.best.copy()
         if len(self.members) > 1:
             one.estimate.x[SOC], variance = self.moments()
-            one.inflate(max(variance - one.estimate.variance(SOC), 0.0))
+            one.inflate(max(variance - one.estimate.soc_variance, 0.0))
         return one
 
     def join(self) -> SocEkf:

@@ -12,6 +12,7 @@ import numpy as np
 from battery_nodes.estimation.filter import kalman, process, tuning
 from battery_nodes.estimation.filter import layout as at
 from battery_nodes.estimation.filter.ceiling import Ceiling
+from battery_nodes.estimation.filter.curve_family import CurveFamily
 from battery_nodes.estimation.filter.innovation import Innovation, OperatingPoint, linearise
 from battery_nodes.estimation.filter.measurement import true_currents
 from battery_nodes.estimation.filter.past_load import PastLoad
@@ -35,6 +36,9 @@ class SocEkf:
         self.estimate = State(*prior(model, offset_std, new_std), model.circuit.soc[0] - 0.02)
         self.estimate.reset_model_error()
         self.inflate_capacity()
+        if model.spread.ocv_rise_v:
+            rise_v = np.interp(at.SHAPE_SOC, model.circuit.soc, model.spread.ocv_rise_v)
+            self.estimate.family = CurveFamily.of(rise_v, self.estimate.P)
         self.past = PastLoad([0.0] * len(model.circuit.time_constants_s))
         self.ceiling = Ceiling()
         self.sides = (-1.0, 1.0)
@@ -100,16 +104,18 @@ class SocEkf:
         self._floating.reset()
         H, y, R = innovation.H, innovation.y, innovation.R
         self.log_likelihood += tuning.EVIDENCE * kalman.update(self.estimate, H, y, R, tuning.GATE)
+        self.estimate.select_family()
         self._apply_ceiling()
         self._adapt_noise(min(reading.span_s / 60.0, 1.0))
 
-    def update_soc(self, soc: float, std: float, *, refuted: bool = False) -> None:
-        """Update with a measurement of the SOC. If it is outside the gate, inflate P first."""
+    def update_soc(self, soc: float, std: float, *, inflate: bool = False) -> None:
+        """Update with a measurement of the SOC. Inflate P first if so told, or outside the gate."""
         square = (soc - self.soc) ** 2
-        if refuted or square > tuning.GATE**2 * (self.estimate.P.item(at.SOC, at.SOC) + std * std):
+        if inflate or square > tuning.GATE**2 * (self.estimate.P.item(at.SOC, at.SOC) + std * std):
             self.inflate(square)
             self.estimate.reset_model_error()
         kalman.observe(self.estimate, at.SOC, soc, std)
+        self.estimate.select_family()
         self.ceiling = Ceiling()
 
     def inflate(self, variance: float) -> None:

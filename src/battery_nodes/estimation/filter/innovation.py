@@ -99,6 +99,9 @@ def _secant(model: CellModel, state: State, cell: Measurement) -> tuple[float, f
     is_odd = abs(state.x.item(_MIDDLE)) > tuning.ODD_SHAPE_V
     if is_odd and state.P.item(at.WEAR, at.WEAR) < tuning.SETTLED_WEAR**2:
         slope_v = max(slope_v + cell.shape_slope_v, 0.2 * slope_v)
+    elif state.family and state.family.share:
+        low, high, _ = cell.knots
+        slope_v = max(slope_v + state.family.slope_v(low, high), 0.2 * slope_v)
     return slope_v, bend_v
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from battery_nodes.estimation.capacity.wear import WearTest
 from battery_nodes.estimation.filter import layout as at
 from battery_nodes.estimation.filter import tuning
+from battery_nodes.estimation.filter.curve_family import CurveFamily
 from battery_nodes.estimation.model.cell_model import CellModel
 from power_common.circuit import Array
 
@@ -57,10 +58,12 @@ class State:
     P: Array
     lowest_soc: float
     wear: WearTest = field(default_factory=WearTest)
+    family: CurveFamily | None = None
 
     def copy(self) -> "State":
         """Give an independent copy."""
-        return State(self.x.copy(), self.P.copy(), self.lowest_soc, replace(self.wear))
+        family = replace(self.family) if self.family else None
+        return State(self.x.copy(), self.P.copy(), self.lowest_soc, replace(self.wear), family)
 
     @property
     def gain(self) -> float:
@@ -78,6 +81,16 @@ class State:
         return max(
             P.item(index, index) + self.wear.extra_variance(P, P.item(index, at.WEAR)), 1e-12
         )
+
+    @property
+    def soc_variance(self) -> float:
+        """The mean square error of the SOC, whichever family the curve is of besides."""
+        return self.variance(at.SOC) + (self.family.soc_variance if self.family else 0.0)
+
+    def select_family(self) -> None:
+        """Run the test of the curve's family, if there is one."""
+        if self.family:
+            self.family.select(self.x, self.P, self.wear)
 
     def clip(self) -> None:
         """Bring x within its bounds."""
@@ -105,3 +118,4 @@ class State:
         """Drop what was learned of the OCV curve, and allow that it is far from the file's."""
         self.x[at.SHAPE :] = self.P[at.SHAPE :] = self.P[:, at.SHAPE :] = 0.0
         self.P[at.SHAPE :, at.SHAPE :] = _shape_covariance(model, tuning.ODD_SHAPE)
+        self.family = None  # that covariance covers every family

@@ -2,12 +2,14 @@
 
 from math import log, sqrt
 
+import numpy as np
+
 from battery_nodes.estimation.capacity.learned import learned_by
 from battery_nodes.estimation.filter import tuning
 from battery_nodes.estimation.filter.bank import FilterBank
 from battery_nodes.estimation.filter.ceiling import Ceiling
 from battery_nodes.estimation.filter.ekf import SocEkf
-from battery_nodes.estimation.filter.layout import HYSTERESIS, PAST_LOAD, SOC
+from battery_nodes.estimation.filter.layout import HYSTERESIS, PAST_LOAD, RESISTANCE, SOC
 from battery_nodes.estimation.filter.past_load import PastLoad, likely_load
 from battery_nodes.estimation.model.cell_model import dot
 from battery_nodes.estimation.samples.averages import Reading
@@ -15,6 +17,8 @@ from battery_nodes.estimation.start.search import InitialState, initial_states, 
 
 _PAUSE_STD = 0.002  # of SOC, for self-discharge and what was drawn since the last save
 _UNSETTLED_DROP = 0.2
+_OTHER_FAMILY = 0.3  # of its rise, so that the bank has a member where such a cell would be
+_LARGEST_DROP_V = 0.6
 
 
 def initialise(
@@ -23,11 +27,26 @@ def initialise(
     """Take the SOC from a voltage alone, under a load that has held for `held_s`."""
     known, members = bank.best, []
     known.estimate.reset_model_error()
-    for chance, found in initial_states(known.model, reading, guess, learned_by(known), held_s):
+    learned = learned_by(known)
+    if family := known.estimate.family:
+        other_v = np.multiply(_OTHER_FAMILY, family.rise_v)
+        learned = learned._replace(shape_std_v=np.hypot(learned.shape_std_v, other_v))
+    for chance, found in initial_states(known.model, reading, guess, learned, held_s):
         members.append(member := known.copy())
         start_at(member, found, reading, is_revised=not held_s)
         member.log_likelihood = log(chance)
     bank.set(*members)
+
+
+def expect_resistance(ekf: SocEkf, current: float) -> None:
+    """Lower a typical cell's resistance, if nothing is known of it but that it carries this load.
+
+    Cells are chosen for their load, and few lose as much as `_LARGEST_DROP_V` under it for long.
+    """
+    model, state = ekf.model, ekf.estimate
+    if 0.0 < model.spread.resistance**2 <= state.P.item(RESISTANCE, RESISTANCE):
+        drop_v = abs(current) * model.capacity_ah * float(sum(model.circuit.resistances(0.5, 25.0)))
+        state.x[RESISTANCE] = 1.0 / (1.0 + drop_v / _LARGEST_DROP_V)
 
 
 def start_at(ekf: SocEkf, found: InitialState, reading: Reading, *, is_revised: bool) -> None:

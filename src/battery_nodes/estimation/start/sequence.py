@@ -14,7 +14,12 @@ from battery_nodes.estimation.filter.ekf import SocEkf
 from battery_nodes.estimation.filter.layout import RESISTANCE
 from battery_nodes.estimation.filter.tuning import GATE, RELAXING_V, TYPICAL_LOAD
 from battery_nodes.estimation.samples.averages import Reading
-from battery_nodes.estimation.start.initialise import allow_for_recent_load, initialise, resume
+from battery_nodes.estimation.start.initialise import (
+    allow_for_recent_load,
+    expect_resistance,
+    initialise,
+    resume,
+)
 from battery_nodes.estimation.start.resistance import StepResistance
 from battery_nodes.estimation.start.search import is_loaded
 
@@ -41,6 +46,7 @@ class StartSequence:
     """Decides how each voltage is used. `lagged` is what the branches held before a pause."""
 
     _first: Reading
+    _before_updates: SocEkf
 
     def __init__(self, stage: Stage, guess: float | None = None) -> None:
         self._guess, self._held_s = guess, 0.0
@@ -64,7 +70,7 @@ class StartSequence:
         is_clear = bank.best.soc > _NEAR_FULL and not is_loaded(reading)
         if bank.best.model.profile.is_lithium and not (is_clear or _knows_resistance(bank.best)):
             self.steps = StepResistance(bank.best.model)
-        self._first = reading
+        self._first, self._before_updates = reading, bank.best.copy()
         self._enter(Stage.ONE_SAMPLE)
         return stage is Stage.PAUSED
 
@@ -77,11 +83,12 @@ class StartSequence:
             if abs(reading.currents[0] / self._first.currents[0] - 1.0) > _HOLDS_WITHIN:
                 self._enter(Stage.TRACKING)
             elif self._held_s >= _HOLDS_FOR_S:  # so it polarised the pack before the start too
+                expect_resistance(bank.set(self._before_updates), reading.currents[0])
                 initialise(bank, reading, self._guess, self._held_s)
                 self._enter(Stage.TRACKING)
         if steps := self.steps:
             if found := steps.result():
-                for member in bank.members:
+                for member in (*bank.members, self._before_updates):
                     kalman.observe(member.estimate, RESISTANCE, *found)
             self.steps = None if found or steps.age_s > _STEPS_FOR_S else steps
 
@@ -116,10 +123,10 @@ class StartSequence:
         if was_rested and (reading.currents[0] < 0.0 if loaded else relaxing):
             for member in bank.members:
                 allow_for_recent_load(member)
-        self._first, self._held_s = reading, 0.0
+        self._first, self._held_s, self._before_updates = reading, 0.0, bank.best.copy()
         is_hard = loaded and not was_rested and abs(reading.currents[0]) > TYPICAL_LOAD
-        is_known = _knows_resistance(bank.best)
-        return Stage.HARD_LOAD if is_hard and is_known and bank.best.soc < _FULL else Stage.TRACKING
+        is_hard &= bank.best.model.profile.is_lithium or _knows_resistance(bank.best)
+        return Stage.HARD_LOAD if is_hard and bank.best.soc < _FULL else Stage.TRACKING
 
 
 def _knows_resistance(ekf: SocEkf) -> bool:
