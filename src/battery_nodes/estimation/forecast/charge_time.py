@@ -22,9 +22,11 @@ _RISE_V = 0.004
 _HIDDEN_SOC = 0.1  # what a taper may put in beyond what the SOC says is missing
 _TAPER_SOC = 0.9  # at which the resistances are read
 _TAPER_MEMORY, _PRIOR_FALL = 0.3, 0.05  # in the current's logarithm
-_TAPER_ERROR = 0.3
+_TAPER_ERROR, _UNSEEN_TAPER_ERROR = 0.35, 0.7  # of tau, while it is measured and before
+_LEAST_TAU_H = 0.04  # diffusion takes minutes, however steep the curve is near full
 _FULL_SOC = 0.99
 _PARTS = 8
+_MOST_LEAD, _LEAD_STEP = 0.2, 0.025  # of SOC; a permit that is lower still has another cause
 
 
 class ChargeGoal(NamedTuple):
@@ -108,6 +110,9 @@ class ChargeTime:
         if self._is_tapering:
             fall = max(self._taper_fall, 0.0)
             tau_h = (self._taper_h + _PRIOR_FALL * tau_h) / (fall + _PRIOR_FALL)
+            # On a flat curve the current falls slowly at first, but puts in only what is missing.
+            missing = (max(top_soc - pack.soc, 0.0) + _HIDDEN_SOC) * pack.soh
+            tau_h = min(tau_h, missing / max(rate - end_rate, end_rate))
         short = max(top_soc - goal.soc, 0.0) * pack.soh
         end_rate = min(end_rate + short / tau_h if tau_h else rate, rate)
         taper_h = tau_h * log(rate / end_rate)
@@ -116,7 +121,9 @@ class ChargeTime:
         std_h = hypot(pack.soc_std * pack.soh, left * pack.soh_std) * hours_per_c
         if self._is_tapering and not short:  # the current says more than the SOC does
             steady_h = std_h = 0.0
-        return 3600.0 * (steady_h + taper_h), 3600.0 * hypot(std_h, _TAPER_ERROR * taper_h)
+        error = _TAPER_ERROR if self._is_tapering else _UNSEEN_TAPER_ERROR
+        taper_std_h = hypot(error * tau_h, _LEAST_TAU_H) * log(rate / end_rate)
+        return 3600.0 * (steady_h + taper_h), 3600.0 * hypot(std_h, taper_std_h)
 
     def _rates_ahead(self, pack: Charging) -> list[float]:
         """Give the current in equal parts of what is left.
@@ -126,9 +133,13 @@ class ChargeTime:
         goal, celsius = self.goal, pack.temperature_c
         if not (self._map and goal.permitted_rate > 0.0) or self._is_tapering:
             return [self._rate]
-        scale = max(goal.permitted_rate, self._rate) / self._map.rate(pack.soc, celsius)
+        permitted = max(goal.permitted_rate, self._rate)
+        read_at = pack.soc
+        while read_at < pack.soc + _MOST_LEAD and self._map.rate(read_at, celsius) > permitted:
+            read_at += _LEAD_STEP
+        scale = permitted / self._map.rate(read_at, celsius)
         left = max(goal.soc - pack.soc, 0.0)
-        socs = (pack.soc + left * (part + 0.5) / _PARTS for part in range(_PARTS))
+        socs = (read_at + left * (part + 0.5) / _PARTS for part in range(_PARTS))
         least = min(pack.soh, 1.0) * self._map.rate(1.0, celsius)
         return [min(self._rate, max(scale * self._map.rate(soc, celsius), least)) for soc in socs]
 
@@ -148,4 +159,4 @@ class ChargeTime:
         start_v = top_v - excess * drop_v
         start_soc, top_soc = np.interp((start_v, top_v), table.ocv_v, model.soc).tolist()
         start_soc = max(start_soc, min(pack.soc, top_soc) - _HIDDEN_SOC)
-        return top_soc, (top_soc - start_soc) * pack.soh / excess
+        return top_soc, max((top_soc - start_soc) * pack.soh / excess, _LEAST_TAU_H)

@@ -13,20 +13,31 @@ from power_common.cell import Pack
 from power_common.current import REST_RATE
 
 _VOLTAGE_ERROR = 0.015  # of the mean voltage until the cut-off
-_OF_HEALTH = 0.4
+_OF_HEALTH, _OF_WORN_HEALTH = 0.4, 0.75
+_WORN_RESISTANCE = 1.5  # times the cell file's
 _WORN_OUT, _LEAST_CAP = 0.5, 0.05
+_FAR_FLOOR_ERROR = 0.8  # of a typical cell's floor, for each capacity that lies before it
+
+
+def _unseen_wear(out: Readout) -> float:
+    """Give the SOC that the EKF counts on, and the state of health shows not to be there.
+
+    The EKF can take wear for the shape of the curve. All that it lacks is then missing at the end.
+    """
+    return max(out.soh - out.health - out.health_std, 0.0) / out.soh
 
 
 def _capacity_std(out: Readout, left: float) -> float:
     """Give what the capacity's error adds to the SOC that is left.
 
-    The EKF can take wear for the shape of the curve, and is then too sure of a wrong SOC. So a part
-    of the health's deviation, and of what the EKF's capacity is over it, counts at any SOC. Wear is
-    not Gaussian, though: the margin of `Reserve` need not allow for a pack that is worn out.
+    For the same reason, a part of the health's deviation counts at any SOC. Resistance grows with
+    wear, so a high one makes that part larger. Wear is not Gaussian, though: the margin of
+    `Reserve` need not allow for a pack that is worn out.
     """
-    health_std = hypot(out.health_std, max(out.soh - out.health, 0.0))
+    worn = min(max((out.resistance_ratio - 1.0) / (_WORN_RESISTANCE - 1.0), 0.0), 1.0)
+    health_std = (_OF_HEALTH + worn * (_OF_WORN_HEALTH - _OF_HEALTH)) * out.health_std
     most = max((out.soh - _WORN_OUT) / SURE_STDS, _LEAST_CAP)
-    return min(max(left * out.soh_std, _OF_HEALTH * health_std), most) / out.soh
+    return min(max(left * out.soh_std, health_std), most) / out.soh
 
 
 class Forecaster:
@@ -57,7 +68,9 @@ class Forecaster:
         energy, wh_per_v = self.energy, self._wh_per_v * out.soh
         if energy.is_stale(cell.soc, cell.temperature_c):
             energy.predict(cell)
-        floor = max(energy.floor / span, out.soc - energy.trend.most_left / out.soh)
+        floor = max(
+            energy.floor / span + _unseen_wear(out), out.soc - energy.trend.most_left / out.soh
+        )
         out.floor = min(floor, 0.99)
         rested_v = self._model.mean_voltage_v(mean_soc - max(cell.soc, 0.01), mean_soc)
         out.full_wh = rested_v * wh_per_v
@@ -65,7 +78,9 @@ class Forecaster:
         is_working = out.mean_current < -REST_RATE
         out.s_per_wh = 3600.0 / (energy.power * self._wh_per_v) if is_working else nan
         left = max(out.soc - floor, 0.0)
-        stds = out.std, energy.floor_std / span, left * _VOLTAGE_ERROR, _capacity_std(out, left)
+        far_std = _FAR_FLOOR_ERROR * left * energy.floor if self._model.spread.ocv_v else 0.0
+        floor_std = hypot(energy.floor_std, far_std) / span
+        stds = out.std, floor_std, left * _VOLTAGE_ERROR, _capacity_std(out, left)
         out.usable_std_wh = hypot(*stds) * out.loaded_wh
 
         out.to_full_s = out.to_full_std_s = nan

@@ -18,6 +18,7 @@ from battery_nodes.estimation.start.search import soc_from_voltage
 from power_common.debounce import Debounce
 
 _BEGINS_AT, _SCATTER, _LEAST = 0.15, 0.15, 0.03  # of SOC
+_HIGH_SHARE = 0.5  # of the rise to the other family of curves
 _LIGHT = 0.1  # under a harder load, a bad contact would pass for the knee
 _RESTED_S = 180.0  # a cold cell takes minutes to recover
 
@@ -52,7 +53,11 @@ class KneeMonitor:
         """Take a reading after the EKF's update. Tell whether the SOC was set to nearly empty."""
         ekf = bank.best
         std, celsius = sqrt(ekf.estimate.P.item(SOC, SOC)), reading.temperature_c
-        most = self._early_knee(reading.voltage_v, innovation.drop_v, celsius, ekf.soc, std)
+        family = ekf.estimate.family
+        is_high = family is not None and family.share > _HIGH_SHARE
+        most = self._early_knee(
+            reading.voltage_v, innovation.drop_v, celsius, ekf.soc, std, is_high=is_high
+        )
         is_light = reading.has_current and abs(reading.currents[0]) < _LIGHT
         if not _lasts(self._rested, bool(most) and is_light, reading):
             return False
@@ -63,20 +68,28 @@ class KneeMonitor:
         return True
 
     def _early_knee(
-        self, voltage_v: float, drop_v: float, celsius: float, soc: float, std: float
+        self,
+        voltage_v: float,
+        drop_v: float,
+        celsius: float,
+        soc: float,
+        std: float,
+        *,
+        is_high: bool = False,
     ) -> float:
         """Give the highest SOC that a voltage on the knee allows, if it came too soon; else 0.
 
         That goes by the estimate with which the knee was met, since the voltage soon lowers it.
-        If not even wear explains the difference, the curve is odd.
+        If not even wear explains the difference, the curve is odd. One that `is_high` falls
+        so steeply at its end that it is far under that SOC.
         """
         rest_v = voltage_v - drop_v + tuning.KNEE_DROP_ERROR * abs(drop_v) + self._hysteresis_v
         most = float(self._model.circuit.soc_at(rest_v, celsius)) if rest_v < self._knee_v else 1.0
         if most > _BEGINS_AT:
             self._is_early = self._is_odd = False
-        elif soc > most + _SCATTER:
+        elif soc > (most / 2.0 if is_high else most + _SCATTER):
             self._is_early = True
-            self._is_odd |= soc - most > tuning.KNEE_STRAIN * std
+            self._is_odd |= is_high or soc - most > tuning.KNEE_STRAIN * std
         return max(most, _LEAST) if self._is_early else 0.0
 
 
