@@ -165,3 +165,13 @@ def test_a_current_that_the_charge_map_lowers_is_foreseen_and_is_no_taper():
         clock.add(window(1.0 if k < 5 else 0.8, 4.12 + 0.002 * k))
     said_s, _ = clock.predict(Charging(0.25, 0.01, 1.0, 0.0, 25.0, [1.0]))
     assert said_s / 3600.0 == pytest.approx(log(0.8 / 0.4) / 0.8, rel=0.01)  # of dz / (1 - 0.8 z)
+
+
+def test_a_permit_under_the_charge_map_shows_the_soc_at_which_protection_reads_it():
+    falling = ChargeMap(soc=(0.0, 1.0), temperatures_c=(25.0,), rates=((1.0, 0.2),))
+    clock = ChargeTime(CellModel(LINEAR), falling)
+    clock.goal = ChargeGoal(soc=0.75, is_reached=False, permitted_rate=0.721)  # 0.1 of SOC ahead
+    for _ in range(3):
+        clock.add(window(0.721))
+    said_s, _ = clock.predict(Charging(0.25, 0.01, 1.0, 0.0, 25.0, [1.0]))
+    assert said_s / 3600.0 == pytest.approx(log(0.72 / 0.32) / 0.8, rel=0.01)

@@ -34,7 +34,7 @@ from battery_nodes.estimation.samples.window import SampleWindow
 from battery_nodes.estimation.settings import EstimatorSettings as EstimatorSettings
 from battery_nodes.estimation.start.initialise import resume
 from battery_nodes.estimation.start.sequence import Stage, StartSequence
-from battery_nodes.estimation.stored import checked, load_filters, store_filters
+from battery_nodes.estimation.stored import Past, load_filters, load_past, store_filters
 from power_common.cell import Cell, Pack
 from power_common.current import REST_RATE
 from power_common.faults.estimation import PACK_SWAP
@@ -49,7 +49,7 @@ def without_soc(estimate: Estimate) -> Estimate:
     """Give what is published until `Estimator.has_soc`: all that follows from the SOC is NaN."""
     energies = ("energy_wh", "usable_energy_wh", "time_to_empty_s", "time_to_full_s")
     stds = ("usable_energy_std_wh", "time_to_full_std_s")
-    limits = ("max_charge_a", "max_discharge_a")
+    limits = ("max_charge_a", "max_discharge_a", "continuous_charge_a", "continuous_discharge_a")
     unknown = ("soc", "soc_std", "usable_soc", *stds, *limits, *energies)
     return estimate._replace(**dict.fromkeys(unknown, nan))  # type: ignore[arg-type]
 
@@ -125,12 +125,14 @@ class Estimator:
     @property
     def mean_soc(self) -> float:
         """The mean SOC of the cells, neither eased nor held between 0 and 1."""
-        return self._bank.moments()[0] + self._gain * self._pending()
+        soc, _ = self._bank.moments()
+        return soc + self._gain * self._pending()
 
     @property
     def mean_soc_std(self) -> float:
         """The standard deviation of `mean_soc`."""
-        return sqrt(self._bank.moments()[1])
+        _, variance = self._bank.moments()
+        return sqrt(variance)
 
     def update(self, sample: Battery) -> Estimate:
         """Take one sample. The SOC is always finite, and is only the prior until `has_soc`."""
@@ -172,37 +174,27 @@ class Estimator:
         ekf.estimate.x[SOC] = self.mean_soc
         is_paused = self._start.stage is Stage.PAUSED
         capacity = health.store_capacity(self._capacity) if self._capacity else {}
-        return store_filters(self._pack, ekf, self._spread) | {
-            **capacity,
-            "serial": self._serial,
-            "loads": list(self.forecaster.energy.stretches),
-            "lagged": self._start.lagged if is_paused else self._true_lagged(),
-            "easing": self._readout.easing,
-        }
+        lagged = self._start.lagged if is_paused else self._true_lagged()
+        loads = list(self.forecaster.energy.stretches)
+        past = Past(self._serial, loads, lagged, self._readout.easing)
+        return store_filters(self._pack, ekf, self._spread) | capacity | past._asdict()
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take back a snapshot, subject to the next voltage. A damaged one raises ValueError."""
         if not state:
             return
-        ekf, terms = self._fresh_filter(), len(self._model.is_slow)
-        spread, serial = load_filters(state, self._pack, ekf), str(state["serial"])
-        lagged, easing = (
-            checked(state, "lagged", terms - 1).tolist(),
-            float(checked(state, "easing")),
-        )
-        if loads := state.get("loads", []):
-            loads = checked(state, "loads", len(loads), 2 * terms).tolist()
+        ekf = self._fresh_filter()
+        spread, past = load_filters(state, self._pack, ekf), load_past(state, self._model)
         if capacity := self._fresh_capacity():
             health.load_capacity(state, capacity, ekf)
         self._begin(None)
         self._capacity = capacity
         self._window.rewind()
         self._bank.set(ekf)
-        self.forecaster.reset()
-        self.forecaster.energy.stretches.extend(loads)
-        self._serial, self._spread, self._readout.easing = serial, spread, easing
+        self.forecaster.energy.stretches.extend(past.loads)
+        self._serial, self._spread, self._readout.easing = past.serial, spread, past.easing
         self._start = StartSequence(Stage.TRACKING)
-        self._start.on_pause(lagged)
+        self._start.on_pause(past.lagged)
         self._summarise()
 
     @property
@@ -282,6 +274,7 @@ class Estimator:
         if reading and not self._start.awaits_voltage:
             eases &= not self._roll_back(reading)
             self._start.on_average(self._bank, reading, of_many=reading.span_s > step_s)
+            # A voltage that is withheld must not set the cells' differences or the limits either.
             is_calm = self._update(reading) and self._update_cells(sample, load)
             period_s = _PERIOD_S if is_calm else _SHORT_PERIOD_S
             self._period_s = self._settings.correction_period_s or period_s
@@ -319,7 +312,8 @@ class Estimator:
             return False
         bank.update(reading, innovation, recalibrate_on_misfit)
         self._misfit_v = innovation.misfit_v if self._is_working else 0.0
-        lead_v = self._window.extremes_v[1] - self._window.voltage_v
+        _, highest_v = self._window.extremes_v
+        lead_v = highest_v - self._window.voltage_v
         if (full := self._full.recalibrate(bank, reading, lead_v, self._spread)) and capacity:
             capacity.read_full(*full)
         if capacity and capacity.charge_ended:
@@ -340,8 +334,9 @@ class Estimator:
             self._spread = self._spread or CellSpread(model, pack.series)
             drop_v = dot(point.drops_v, [window.current - self._offset, *lagged])
             self._spread.update(window.plausible(sample.cell_voltages_v), self.mean_soc, drop_v)
-            low_v = min(window.extremes_v[0] - window.voltage_v, 0.0)
-            high_v = max(window.extremes_v[1] - window.voltage_v, 0.0)
+            lowest_v, highest_v = window.extremes_v
+            low_v = min(lowest_v - window.voltage_v, 0.0)
+            high_v = max(highest_v - window.voltage_v, 0.0)
         table = model.table(window.temperature_c)
         state = self._bank.best.estimate
         std = sqrt(state.variance(RESISTANCE)) / state.x.item(RESISTANCE)

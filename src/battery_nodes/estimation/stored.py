@@ -1,7 +1,7 @@
 """The filters' stored state, as plain data and back."""
 
 from math import isclose
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,32 @@ from battery_nodes.estimation.capacity.wear import WearTest
 from battery_nodes.estimation.filter.cell_spread import CellSpread
 from battery_nodes.estimation.filter.ekf import SocEkf
 from battery_nodes.estimation.filter.layout import RESISTANCE, SOC, STATES, WEAR
+from battery_nodes.estimation.model.cell_model import CellModel
 from power_common.cell import Pack
 
 _FIRST = WEAR  # the states before this one are stored apart, and an older file holds no others
+
+
+class Past(NamedTuple):
+    """What is stored besides the filters, under these keys."""
+
+    serial: str
+    loads: list[list[float]]
+    """The stretches of `UsableEnergy`."""
+    lagged: list[float]
+    """The true current in each branch."""
+    easing: float
+
+
+def load_past(data: dict[str, Any], model: CellModel) -> Past:
+    """Give it back, or raise ValueError or KeyError."""
+    terms, loads = len(model.is_slow), data.get("loads", [])
+    return Past(
+        str(data["serial"]),
+        checked(data, "loads", len(loads), 2 * terms).tolist() if loads else [],
+        checked(data, "lagged", terms - 1).tolist(),
+        float(checked(data, "easing")),
+    )
 
 
 def _identity(pack: Pack) -> dict[str, Any]:

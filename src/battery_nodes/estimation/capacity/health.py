@@ -39,7 +39,7 @@ def state_of_health(capacity: CapacityEstimator | None, ekf: SocEkf) -> tuple[fl
 
 
 def correct_ekf(capacity: CapacityEstimator, ekf: SocEkf) -> None:
-    """Replace the EKF's capacity if it is contradicted or unfounded. At full, its SOC does not move."""
+    """Replace the EKF's capacity if it is wrong or unfounded. At full, its SOC does not move."""
     state, soh, std = ekf.estimate, capacity.soh, capacity.soh_std
     apart = abs(1.0 / state.gain - soh)
     if apart > _APART * std:
@@ -69,5 +69,7 @@ def load_capacity(data: dict[str, Any], capacity: CapacityEstimator, ekf: SocEkf
         capacity.P = checked(data, "health_covariance", STATES, STATES)
         check_covariance(capacity.P, "health_covariance")
         capacity.summarise()
-    elif (known := ekf_soh(ekf.estimate))[0] < _MOST_SOH:
-        capacity.assume(*known)
+        return
+    soh, std = ekf_soh(ekf.estimate)
+    if soh < _MOST_SOH:
+        capacity.assume(soh, std)

@@ -52,9 +52,8 @@ def read_soc(model: CellModel, reading: Reading, scale: float, side: float) -> S
     table, soc = model.table(reading.temperature_c), 0.5
     curve_v = np.maximum.accumulate(model.curves(reading.temperature_c)[0])
     for _ in range(2):  # the resistances depend on the SOC
-        drop_v = dot(
-            model.drops(table, max(soc, _LEAST_SOC), reading.currents)[0], reading.currents
-        )
+        drops_v, _ = model.drops(table, max(soc, _LEAST_SOC), reading.currents)
+        drop_v = dot(drops_v, reading.currents)
         gap_v = model.read(table.hysteresis_v, soc)
         ocv_v = reading.voltage_v - scale * drop_v - side * gap_v
         soc = float(np.interp(ocv_v, curve_v[1:-1], model.knots[1:-1]))

@@ -151,7 +151,7 @@ class ChargeTime:
         table = model.table(pack.temperature_c)
         top_v = model.read(table.ocv_v, 1.0) - (model.limits.full_v - self._ceiling_v)
         excess = max(rate - end_rate, end_rate)
-        drops_v = model.drops(table, _TAPER_SOC, [0.0] * len(pack.scales))[0]
+        drops_v, _ = model.drops(table, _TAPER_SOC, [0.0] * len(pack.scales))
         drop_v = dot(drops_v, pack.scales)
         if model.profile.flat_ocv:  # a little too much would start the taper far down the plateau
             seen_v = self._peak_v - model.read(table.ocv_v, min(pack.soc, _TAPER_SOC))

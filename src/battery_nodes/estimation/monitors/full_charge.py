@@ -45,7 +45,7 @@ class FullDetector:
         if not (found := self.follow(reading.span_s, highest_v, current, reading.temperature_c)):
             return None
         ekf = bank.join()
-        room = spread.margins(ekf.soc)[1] if spread else 1.0 - ekf.soc
+        _, room = spread.margins(ekf.soc) if spread else (ekf.soc, 1.0 - ekf.soc)
         ekf.update_soc(soc := ekf.soc + room - found.mean, found.std)
         return soc, found.std
 

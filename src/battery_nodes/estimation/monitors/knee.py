@@ -55,9 +55,9 @@ class KneeMonitor:
         std, celsius = sqrt(ekf.estimate.P.item(SOC, SOC)), reading.temperature_c
         family = ekf.estimate.family
         is_high = family is not None and family.share > _HIGH_SHARE
-        most = self._early_knee(
-            reading.voltage_v, innovation.drop_v, celsius, ekf.soc, std, is_high=is_high
-        )
+        rise_v = family.share * family.rise_v[0] if family and is_high else 0.0
+        voltage_v, drop_v = reading.voltage_v - rise_v, innovation.drop_v
+        most = self._early_knee(voltage_v, drop_v, celsius, ekf.soc, std, is_high=is_high)
         is_light = reading.has_current and abs(reading.currents[0]) < _LIGHT
         if not _lasts(self._rested, bool(most) and is_light, reading):
             return False
@@ -80,14 +80,14 @@ class KneeMonitor:
         """Give the highest SOC that a voltage on the knee allows, if it came too soon; else 0.
 
         That goes by the estimate with which the knee was met, since the voltage soon lowers it.
-        If not even wear explains the difference, the curve is odd. One that `is_high` falls
-        so steeply at its end that it is far under that SOC.
+        If not even wear explains the difference, the curve is odd. One that `is_high`, and is
+        read less its rise, falls so steeply at its end that no scatter is allowed for.
         """
         rest_v = voltage_v - drop_v + tuning.KNEE_DROP_ERROR * abs(drop_v) + self._hysteresis_v
         most = float(self._model.circuit.soc_at(rest_v, celsius)) if rest_v < self._knee_v else 1.0
         if most > _BEGINS_AT:
             self._is_early = self._is_odd = False
-        elif soc > (most / 2.0 if is_high else most + _SCATTER):
+        elif soc > most + (0.0 if is_high else _SCATTER):
             self._is_early = True
             self._is_odd |= is_high or soc - most > tuning.KNEE_STRAIN * std
         return max(most, _LEAST) if self._is_early else 0.0
