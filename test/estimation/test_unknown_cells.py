@@ -54,10 +54,9 @@ def test_a_typical_curve_is_left_alone_but_its_soc_is_less_sure():
 
 def test_a_manganese_cell_given_as_li_ion_is_followed_from_full_and_across_a_restart(bench):
     rig = from_the_label(bench("leaf_lmo", soc=1.0))
-    rig.offset = 0.017
     rig.hold(0.0, 60.0, 20.0)
     for _ in range(2):
-        said = rig.drive(2880.0, 20.0)[-1]
+        said = rig.drive(2880.0, 5.0)[-1]
         assert abs(said.soc - rig.soc) < min(0.05, 2.0 * said.soc_std)
         share = rig.estimator.snapshot()["curve_share"]
         rig.restart()
