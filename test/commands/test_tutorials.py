@@ -91,7 +91,7 @@ def test_the_log_shows_a_worn_pack(tmp_path):
     assert (tmp_path / "replayed/report.html").is_file()
     fit = "ampgraph fit log.csv --chemistry li_ion --series 7 --capacity 11.6 --out cell.yaml"
     given_ah = re.search(r"after ([\d.]+) Ah.* it is worn", shell(fit, tmp_path))[1]
-    assert float(given_ah) == pytest.approx(11.6 * 0.99 * (1.0 - 0.75 / 5.0), rel=0.03)
+    assert float(given_ah) == pytest.approx(11.6 * 0.99 * (1.0 - 0.5 / 5.0), rel=0.03)
 
 
 def watch(command, shown, graph, pattern):

@@ -49,7 +49,7 @@ def omissions(circuit: Circuit, records: Sequence[Record], label: CellLabel) -> 
         f"and {current_a.min():.3g} to {current_a.max():.3g} A; the rest is extrapolated"
     )
     limits, lowest_v = default_limits(label.chemistry, label.capacity_ah), voltage_v.min()
-    if soc.min() > 0.15 and lowest_v < limits.empty_v + _EMPTY * (limits.full_v - limits.empty_v):
+    if soc.min() > 0.05 and lowest_v < limits.empty_v + _EMPTY * (limits.full_v - limits.empty_v):
         given_ah = (1.0 - soc.min()) * label.capacity_ah
         yield (
             f"the cell is at {lowest_v:.2f} V after {given_ah:.3g} Ah, "
