@@ -1,6 +1,8 @@
 """The one way in which commands write: nothing is lost, and nothing is left half written."""
 
 import os
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -94,6 +96,34 @@ def test_a_set_whose_replacement_fails_part_way_is_put_back(tmp_path, monkeypatc
         monkeypatch.setattr(Path, "replace", move)
         with pytest.raises(error):
             results.commit_to(tmp_path)
+    assert texts(tmp_path) == earlier
+
+
+KILLED = """\
+import itertools, os, pathlib, sys
+from ampgraph.output.writing import Draft, Kind
+folder, moves = pathlib.Path(sys.argv[1]), itertools.count(1)
+def move(source, target):
+    os.replace(source, target)
+    if next(moves) == int(sys.argv[2]):
+        os._exit(9)
+pathlib.Path.replace = move
+with Draft(folder, dict.fromkeys("abc", Kind("", b"soc"))) as results:
+    for name in "ac":
+        (results.draft / name).write_text("soc new")
+    results.commit_to(folder)
+"""
+
+
+@pytest.mark.parametrize("moves", range(1, 5))
+def test_after_a_kill_between_two_renames_the_next_run_puts_the_set_back(tmp_path, moves):
+    earlier = {"a": "soc 1", "b": "soc 2"}
+    for name, text in earlier.items():
+        (tmp_path / name).write_text(text)
+    command = [sys.executable, "-c", KILLED, tmp_path, str(moves)]
+    assert subprocess.run(command, check=False, timeout=60).returncode == 9
+    with Draft(tmp_path, {"other": TABLE}):
+        pass
     assert texts(tmp_path) == earlier
 
 

@@ -1,10 +1,12 @@
 """How every command writes its results.
 
 Results are made in a hidden draft folder beside their place, and then renamed into it. So Ctrl-C,
-a kill or a full disk leaves the earlier result whole, and two runs cannot mix their lines.
+a kill or a full disk leaves the earlier result whole, and two runs cannot mix their lines. A set of
+files takes several renames. If a kill comes between them, the next run puts the earlier set back.
 """
 
 import itertools
+import json
 import os
 import re
 import shutil
@@ -22,6 +24,7 @@ from power_common.errors import InputError
 D = TypeVar("D", bound="Draft")
 
 _PREFIX = ".ampgraph-draft-"
+_MOVES = "moves.json"  # in a draft, for as long as it is replacing a set
 _SAMPLE_BYTES = 1 << 16
 _LOCK_WAIT_S = 5.0
 _CHECKSUM = b"# A copy of this file is kept if it is edited and then replaced. CRC-32: %08x\n"
@@ -74,10 +77,7 @@ class Draft:
                     stack.callback(_remove_if_empty, folder)
             stack.callback(shutil.rmtree, self.draft, ignore_errors=True)
             with _locked(self.path, _LOCK_WAIT_S):
-                for other in self.path.glob(f"{_PREFIX}*"):
-                    with _locked(other) as is_abandoned:
-                        if is_abandoned:
-                            shutil.rmtree(other, ignore_errors=True)
+                self._clear_abandoned()
                 try:
                     self.draft.mkdir()
                 except OSError as error:
@@ -104,6 +104,7 @@ class Draft:
                 os.fsync(opened.fileno())
         folder.mkdir(exist_ok=True)
         with _locked(folder, _LOCK_WAIT_S):
+            self._clear_abandoned()
             self._check(folder)  # again, since the work may have taken hours
             for name in written:
                 if (old := folder / name).is_file():
@@ -121,11 +122,25 @@ class Draft:
         earlier = [name for name in self._kinds if (folder / name).exists()]
         moves = [(folder / name, self.draft / f"replaced-{name}") for name in earlier]
         moves += [(self.draft / name, folder / name) for name in reversed(written)]
-        with ExitStack() as undo:
+        listed = [[str(path.relative_to(self.path)) for path in move] for move in moves]
+        with (self.draft / _MOVES).open("w", encoding="utf-8") as file:
+            json.dump(listed, file)
+            file.flush()
+            os.fsync(file.fileno())
+        try:
             for source, target in moves:
-                undo.callback(_move_back, source, target)
                 source.replace(target)
-            undo.pop_all()
+            (self.draft / _MOVES).unlink()
+        finally:
+            _move_back(self.draft)
+
+    def _clear_abandoned(self) -> None:
+        """Delete the drafts of runs that were killed."""
+        for other in set(self.path.glob(f"{_PREFIX}*")) - {self.draft}:
+            with _locked(other) as is_abandoned:
+                if is_abandoned:
+                    _move_back(other)
+                    shutil.rmtree(other, ignore_errors=True)
 
     def _check(self, folder: Path) -> None:
         for name, kind in self._kinds.items():
@@ -197,9 +212,18 @@ def _is_of_kind(path: Path, kind: Kind) -> bool:
         return False
 
 
-def _move_back(source: Path, target: Path) -> None:
-    if not os.path.lexists(source):
-        target.replace(source)
+def _move_back(draft: Path) -> None:
+    """Undo as much as was done of the moves that a draft lists, if it lists any."""
+    try:
+        moves = json.loads((draft / _MOVES).read_bytes())
+    except (OSError, ValueError):  # no move is made before the list is whole
+        return
+    for names in reversed(moves):
+        source, target = (draft.parent / name for name in names)
+        is_inside = not any(Path(name).is_absolute() or ".." in Path(name).parts for name in names)
+        if is_inside and os.path.lexists(target) and not os.path.lexists(source):
+            target.replace(source)
+    (draft / _MOVES).unlink()
 
 
 def _remove_if_empty(folder: Path) -> None:
