@@ -90,15 +90,16 @@ class SupplyState:
         """Name the trip limit that is passed. Limits for charging count unless it discharges."""
         limits = self._limits
         cells_v = sample.cell_voltages_v or (sample.voltage_v / self._pack.series,)
+        known_v = [v for v in cells_v if not isnan(v)]
         known_c = [t for t in (sample.temperature_c, *sample.cell_temperatures_c) if not isnan(t)]
         hot, cold = limits.charge_hot_c, limits.charge_cold_c
         if self._status is SupplyStatus.DISCHARGING:
             hot, cold = limits.discharge_hot_c, limits.discharge_cold_c
         if known_c and max(known_c) >= hot.trip:
             return SupplyHealth.OVERHEAT
-        if max(cells_v) >= limits.high_voltage_v.trip:
+        if known_v and max(known_v) >= limits.high_voltage_v.trip:
             return SupplyHealth.OVERVOLTAGE
-        if min(cells_v) <= limits.low_voltage_v.trip:
+        if known_v and min(known_v) <= limits.low_voltage_v.trip:
             return SupplyHealth.DEAD
         if known_c and min(known_c) <= cold.trip:
             return SupplyHealth.COLD

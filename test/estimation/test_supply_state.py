@@ -53,6 +53,8 @@ def test_a_known_sensor_offset_is_not_taken_for_a_charge(pack):
         ({"temperature_c": 55.0, "current_a": -5.0}, SupplyHealth.GOOD),
         ({"temperature_c": -5.0}, SupplyHealth.COLD),
         ({"cell_voltages_v": (4.3, 3.5, 3.5, 3.5)}, SupplyHealth.OVERVOLTAGE),
+        ({"cell_voltages_v": (nan, 4.3, 3.5, 3.5)}, SupplyHealth.OVERVOLTAGE),
+        ({"cell_voltages_v": (nan, 3.5, 2.0, 3.5)}, SupplyHealth.DEAD),
         ({"voltage_v": 9.0}, SupplyHealth.DEAD),
         ({"voltage_v": nan}, SupplyHealth.UNKNOWN),
     ],
