@@ -2,18 +2,20 @@
 
 import contextlib
 import io
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from unittest import mock
 
 import fastsim
 import numpy as np
 import thevenin
 
+import ampgraph
 from ampgraph.cli import main
-from ampgraph.engines.record import simulate
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings
 from driver_nodes.logs import read_log
 from plain_ekf import SOCS, TEMPERATURES_C, TwoRc, run_ekf
@@ -27,6 +29,19 @@ from vehicle_sim.cells.circuit_cells import CircuitCells
 CELL = "panasonic_18650pf"
 EKF = "filterpy EKF"
 EKF_SAMPLES = 5000
+DAY, CORRECTION_S = 86_400, 20
+_COMMAND = "import sys; from ampgraph.cli import main; sys.exit(main())"
+_GROWTH = """\
+import pathlib, time
+import ampgraph.commands.estimate, ampgraph.interface.pipeline
+from ampgraph.cli import main
+from ampgraph.engines.record import simulate
+def peak():  # `ru_maxrss` would begin at the parent's
+    return 1024 * int(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+started, size = time.process_time(), peak()
+{}
+print(time.process_time() - started, peak() - size)
+"""
 
 
 def _drive(count: int, rate_hz: float, series: int = 1) -> list[Battery]:
@@ -49,20 +64,49 @@ def _write_log(path: Path, samples: list[Battery]) -> Path:
     return path
 
 
+def _estimate_words(log: Path) -> list[str]:
+    return ["estimate", str(log), "--cell", CELL, "--out", f"{log}.out"]
+
+
 def _estimate_s(log: Path) -> Callable[[], float]:
     def command() -> None:
         with contextlib.redirect_stdout(io.StringIO()):
-            assert main(["estimate", str(log), "--cell", CELL, "--out", f"{log}.out"]) == 0
+            assert main(_estimate_words(log)) == 0
 
     return cpu_s(command)
 
 
-def _ekf_s(folder: Path) -> Callable[[], float]:
+def _ekf_s(path: Path) -> Callable[[], float]:
     """Time the peer's filter alone: it neither reads nor writes a file."""
-    log = read_log(_write_log(folder / "peer.csv", _drive(EKF_SAMPLES, 10.0)))
-    ocv_v = load_cell(CELL).circuit.ocv(SOCS)
+    log, ocv_v = read_log(path), load_cell(CELL).circuit.ocv(SOCS)
     model = TwoRc(2.9, ocv_v, np.full((3, len(TEMPERATURES_C)), 0.02))
     return cpu_s(lambda: run_ekf(model, log, 0.5))
+
+
+def _plain(timer: Callable[[], float]) -> Callable[[], float]:
+    return mock.patch.dict(os.environ, AMPGRAPH_PLAIN="1")(timer)
+
+
+def _process_s(*words: object) -> Callable[[], float]:
+    """Time a new Python process, and those that it starts."""
+
+    def timed() -> float:
+        before = os.times()
+        subprocess.run([sys.executable, *map(str, words)], check=True, capture_output=True)
+        after = os.times()
+        user_s = after.children_user - before.children_user
+        return user_s + after.children_system - before.children_system
+
+    return timed
+
+
+def _growth(statement: str) -> tuple[float, float]:
+    """Give the CPU time and the peak memory that a statement adds to a new process."""
+    command = [sys.executable, "-c", _GROWTH.format(statement)]
+    env = os.environ | {"AMPGRAPH_PLAIN": "1"}
+    printed = subprocess.run(command, check=True, capture_output=True, env=env).stdout
+    time_s, size = map(float, printed.split()[-2:])
+    return time_s, size
 
 
 def _estimator_s(samples: list[Battery], series: int) -> Callable[[], float]:
@@ -71,18 +115,34 @@ def _estimator_s(samples: list[Battery], series: int) -> Callable[[], float]:
 
 
 def estimate_command(folder: Path) -> Iterator[Row]:
-    """Time `ampgraph estimate`, from reading the log to writing the result."""
-    for rate_hz, count in ((10.0, 100_000), (1.0, 50_000)):
-        log = _write_log(folder / "log.csv", _drive(count, rate_hz))
-        ours, theirs = best_of(3, _estimate_s(log), _ekf_s(folder))
-        work = f"`ampgraph estimate` at {rate_hz:g} Hz, a sample"
-        yield Row(work, ours / count, "µs", EKF, theirs / EKF_SAMPLES)
+    """Time `ampgraph estimate`, from reading the log to writing the result, compiled and plain."""
+    samples = _drive(DAY, 1.0)
+    day = _write_log(folder / "day.csv", samples)
+    quick = _write_log(folder / "quick.csv", _drive(DAY, 10.0))
+    slow = _write_log(folder / "slow.csv", samples[::CORRECTION_S])
+    with mock.patch.dict(os.environ, XDG_CACHE_HOME=str(folder), AMPGRAPH_PLAIN=""):
+        compile_s = _process_s("-c", _COMMAND, "compile", "--only", "estimate")()
+        columns = ampgraph.read_log(slow)
+        timers = [_estimate_s(day), _estimate_s(quick)]
+        timers.append(cpu_s(lambda: ampgraph.estimate(columns, CELL)))
+        timers.append(_process_s("-c", _COMMAND, *_estimate_words(day)))
+        peers = _ekf_s(day), _process_s("-c", "import filterpy.kalman")
+        *ours, ekf_s, import_s = best_of(3, *timers, *map(_plain, timers), *peers)
+    for path, (day_s, quick_s, slow_s, process_s) in (("compiled", ours[:4]), ("plain", ours[4:])):
+        work, step_s = f"`ampgraph estimate`, {path}", ekf_s / DAY
+        yield Row(f"{work}: a day at 1 Hz", day_s, "s", EKF, ekf_s)
+        yield Row("The same with Python's start and imports", process_s, "s", EKF, ekf_s + import_s)
+        yield Row(f"{work}: a sample at 10 Hz", quick_s / DAY, "µs", EKF, step_s)
+        correction_s = slow_s * CORRECTION_S / DAY
+        yield Row(f"One correction with its forecasts, {path}", correction_s, "µs", EKF, step_s)
+    yield Row("Compiling the estimator, once", compile_s, "s")
 
 
 def many_cells(folder: Path) -> Iterator[Row]:
     """Time the estimator on a pack with a tap on each cell."""
+    peer = _ekf_s(_write_log(folder / "peer.csv", _drive(EKF_SAMPLES, 10.0)))
     for rate_hz in (10.0, 1.0):
-        ours, theirs = best_of(3, _estimator_s(_drive(5000, rate_hz, 96), 96), _ekf_s(folder))
+        ours, theirs = best_of(3, _estimator_s(_drive(5000, rate_hz, 96), 96), peer)
         work = f"Estimating 96 cells at {rate_hz:g} Hz, a cell"
         yield Row(work, ours / 5000 / 96, "µs", EKF, theirs / EKF_SAMPLES)
 
@@ -113,28 +173,30 @@ def vehicle(folder: Path) -> Iterator[Row]:
 
 
 def scaling(folder: Path) -> Iterator[Row]:
-    """Time ten times the work."""
-    samples = _drive(300_000, 10.0)
-    logs = (_write_log(folder / f"{n}.csv", samples[:n]) for n in (300_000, 30_000))
-    long_s, short_s = best_of(2, *map(_estimate_s, logs))
-    yield Row("A log of 300,000 samples", long_s, "s", "30,000", short_s)
+    """Measure ten times the work, in plain Python."""
+    samples = _drive(DAY, 1.0)
 
-    def cells(series: int) -> Callable[[], float]:
+    def days(count: int) -> str:
+        rows = [s._replace(time_s=s.time_s + n * DAY) for n in range(count) for s in samples]
+        return f"assert main({_estimate_words(_write_log(folder / f'{count}.csv', rows))}) == 0"
+
+    def cells(series: int) -> str:
         changes = {"pack1.series": series, "simulator.max_time_s": 3000}
-        return cpu_s(lambda: simulate("robot_pack_sim", changes))
+        return f"simulate('robot_pack_sim', {changes})"
 
-    many_s, few_s = best_of(3, cells(160), cells(16))
-    yield Row("A whole rig with 160 cells", many_s, "s", "16", few_s)
-
-    def packs(count: int) -> Callable[[], float]:
+    def packs(count: int) -> str:
         pack = {"cell": CELL, "series": 96, "parallel": 20}
         changes = {f"packs.pack{n}": pack for n in range(1, count + 1)}
-        return cpu_s(
-            lambda: simulate("toyota_dual_storage", changes | {"simulator.max_time_s": 400})
-        )
+        return f"simulate('toyota_dual_storage', {changes | {'simulator.max_time_s': 400}})"
 
-    many_s, few_s = best_of(3, packs(20), packs(2))
-    yield Row("A whole rig with 20 packs", many_s, "s", "2", few_s)
+    for work, usual, statement in (
+        ("A log of {} days at 1 Hz", 1, days),
+        ("A whole rig with {} cells", 16, cells),
+        ("A whole rig with {} packs", 2, packs),
+    ):
+        (many_s, many), (few_s, few) = (_growth(statement(n)) for n in (10 * usual, usual))
+        yield Row(work.format(10 * usual), many_s, "s", str(usual), few_s)
+        yield Row("The same: memory over that of the imports", many, "MB", str(usual), few)
 
 
 def studies(_folder: Path) -> Iterator[Row]:
