@@ -2,10 +2,7 @@
 
 import argparse
 from contextlib import ExitStack
-from operator import attrgetter
 from pathlib import Path
-
-import numpy as np
 
 from ampgraph.commands.common import (
     add_empty_voltage_argument,
@@ -15,28 +12,13 @@ from ampgraph.commands.common import (
     warn,
 )
 from ampgraph.commands.log_options import add_log_arguments, log_from, pack_from
-from ampgraph.output.decimals import csv_rows
 from ampgraph.output.writing import CELL, Kind
+from ampgraph.rig import parse_changes
 from battery_nodes.estimation.estimator import EstimatorSettings
 from power_common import compiled
 from power_common.cell import save_cell
 from power_common.settings import parse
 
-_FORMATS = {
-    "time_s": "%r",
-    "soc": "%.5f",
-    "soc_std": "%.5f",
-    "soh": "%.4f",
-    "energy_wh": "%.5g",
-    "max_charge_a": "%.4g",
-    "max_discharge_a": "%.4g",
-    "usable_energy_wh": "%.5g",
-    "usable_soc": "%.5f",
-    "time_to_empty_s": "%.0f",
-    "soh_std": "%.4f",
-    "usable_energy_std_wh": "%.4g",
-    "at_reserve": "%d",
-}
 _TABLE = Kind("an earlier estimate", rb"\Atime_s,soc,soc_std,")
 
 
@@ -56,8 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     """Write the estimates, and report the samples that could not be used."""
-    changes = dict(assignment.partition("=")[::2] for assignment in arguments.set)
-    given = {"initial_soc": arguments.initial_soc, **changes}
+    given = {"initial_soc": arguments.initial_soc, **parse_changes(arguments.set)}
     settings = parse(EstimatorSettings, given, "the command line")
     pipeline = compiled.module("ampgraph.interface.pipeline")
     out, problems = arguments.out, pipeline.Problems()
@@ -69,11 +50,9 @@ def execute(arguments: argparse.Namespace) -> int:
         pack = pack_from(arguments, log)
         estimator = pipeline.Estimator(settings, pack)
         with table.open("wb") as file:
-            file.write(",".join(_FORMATS).encode() + b"\n")
+            file.write(",".join(pipeline.COLUMNS).encode() + b"\n")
             for batch in pipeline.batches(log, pack, estimator, settings.initial_soc, problems):
-                fields = (map(attrgetter(name), batch) for name in _FORMATS)
-                columns = [np.fromiter(field, float, len(batch)) for field in fields]
-                file.write(csv_rows(list(_FORMATS.values()), columns))
+                file.write(pipeline.table_rows(batch))
         if learned:
             save_cell(estimator.learned_cell(), learned)
     last = batch[-1]

@@ -18,7 +18,7 @@ _SETUP = """\
 from mypyc.build import mypycify
 from setuptools import setup
 options = ["--follow-imports=silent", "--no-site-packages", "--ignore-missing-imports"]
-extensions = mypycify(options + {files}, opt_level="{level}", debug_level="0", group_name="{name}")
+extensions = mypycify(options + {files}, opt_level="1", debug_level="0", group_name="{name}")
 for extension in extensions:
     extension.extra_compile_args.append("-ffp-contract=off")  # round as Python does
 setup(ext_modules=extensions, packages=[], script_args=["-q", "build_ext", "--inplace"])
@@ -37,14 +37,14 @@ class NDArray(Generic[T]):
 _LAST_LINES = 20
 
 
-def build(group: str, level: int = 2) -> Path:
-    """Build at one of the C compiler's levels of optimisation, and say where the result is."""
+def build(group: str) -> Path:
+    """Build a group, and say where the result is."""
     folder = compiled.folder_of(group)
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent) as work:
         draft = Path(work) / folder.name
         files = [str(path.relative_to(work)) for path in write_copies(group, draft)]
-        script = _SETUP.format(files=files, level=level, name=f"{folder.name}.all")
+        script = _SETUP.format(files=files, name=f"{folder.name}.all")
         result = subprocess.run(
             [sys.executable, "-c", script],
             cwd=work,

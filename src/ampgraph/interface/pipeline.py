@@ -1,15 +1,36 @@
 """Sensing and estimation in a row, as the nodes do them, over the samples of a log."""
 
+import struct
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from ampgraph.output.decimals import csv_rows
 from battery_nodes.estimation.estimator import Estimator, without_soc
 from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings, with_plate
 from battery_nodes.sensing.conditioner import Calibration, Conditioner
 from driver_nodes.logs.log import Log
 from power_common.cell import Pack
 from power_common.signals.battery import Battery, Estimate
+
+COLUMNS = {
+    "time_s": "%r",
+    "soc": "%.5f",
+    "soc_std": "%.5f",
+    "soh": "%.4f",
+    "energy_wh": "%.5g",
+    "max_charge_a": "%.4g",
+    "max_discharge_a": "%.4g",
+    "usable_energy_wh": "%.5g",
+    "usable_soc": "%.5f",
+    "time_to_empty_s": "%.0f",
+    "soh_std": "%.4f",
+    "usable_energy_std_wh": "%.4g",
+    "at_reserve": "%d",
+}
+"""Of the table that `ampgraph estimate` writes, each with its format."""
 
 
 @dataclass
@@ -35,14 +56,15 @@ def log_conditioner(pack: Pack) -> Conditioner:
 def batches(
     log: Log, pack: Pack, estimator: Estimator, guess: float | None, problems: Problems
 ) -> Iterator[list[Estimate]]:
-    """Give the estimates in batches, since a stage is quicker when it takes many in a row."""
+    """Give the estimates some thousands at a time, and count the problems."""
     conditioner, plate = log_conditioner(pack), None
     if log.positive_plate_v is not None and pack.model.plate:
         plate, plates_v = PlateEstimator(PlateSettings(), pack, guess), iter(log.positive_plate_v)
     first: dict[object, str] = {}  # a fault is counted under its first readings
     for columns in log.blocks():
         batch = []
-        for sample, found in [conditioner.check(raw) for raw in map(Battery, *columns)]:
+        for raw in map(Battery, *columns):
+            sample, found = conditioner.check(raw)
             if plate:
                 estimate = with_plate(plate, estimator, sample, float(next(plates_v)))
             else:
@@ -55,3 +77,26 @@ def batches(
                     problems.first_s.setdefault(problem, sample.time_s)
             batch.append(estimate)
         yield batch
+
+
+def table_rows(batch: list[Estimate]) -> bytes:
+    """Give the `COLUMNS` as CSV. Fields that are named here need no look-up once compiled."""
+    values: list[float] = []
+    for e in batch:
+        values += [
+            e.time_s,
+            e.soc,
+            e.soc_std,
+            e.soh,
+            e.energy_wh,
+            e.max_charge_a,
+            e.max_discharge_a,
+            e.usable_energy_wh,
+            e.usable_soc,
+            e.time_to_empty_s,
+            e.soh_std,
+            e.usable_energy_std_wh,
+            1.0 if e.at_reserve else 0.0,
+        ]
+    table = np.frombuffer(struct.pack(f"{len(values)}d", *values)).reshape(len(batch), -1)
+    return csv_rows(list(COLUMNS.values()), table.T)

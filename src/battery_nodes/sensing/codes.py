@@ -2,7 +2,7 @@
 
 _FULL_SCALES = (65535, 65534, 32767, -32767, -32768, 4294967295, 2147483647, -2147483648)
 _NEAR = 0.01
-SPANS = [2**bits / 10**digits for bits in (16, 32) for digits in range(4)]
+SPANS = [2.0**bits / 10.0**digits for bits in (16, 32) for digits in range(4)]
 _NEAR_SPAN = 0.1  # the true current changes too
 
 

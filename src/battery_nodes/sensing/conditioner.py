@@ -55,7 +55,7 @@ class Conditioner:
 
     def __init__(self, calibration: Calibration, pack: Pack) -> None:
         limits, ratings = pack.model.limits, pack.ratings
-        self._pack = pack
+        self._pack, self._series = pack, pack.series
         # Wide on purpose: a real over- or undervoltage must reach protection.
         self._low_v, self._high_v = 0.2 * limits.empty_v + 1e-3, 1.5 * limits.high_voltage_v.trip
         trip_a = max(ratings.peak_charge_a, ratings.peak_discharge_a)
@@ -74,6 +74,11 @@ class Conditioner:
         """Apply new scales and offsets from the next sample on."""
         c = self._calibration = calibration
         self._current_scale = -c.current_scale if c.discharge_positive else c.current_scale
+        self._voltage_scale, self._percentage_scale = c.voltage_scale, c.percentage_scale
+        self._temperature_scale = c.temperature_scale
+        self._offset_a, self._offset_v = c.current_offset_a, c.voltage_offset_v
+        self._offset_c = c.temperature_offset_c
+        self._masks, self._may_freeze = bool(c.unmeasured or c.unknown_codes), c.frozen_samples > 0
         self._current_sensor = CurrentSensorCheck(self._pack)
         self._restart()
 
@@ -96,20 +101,20 @@ class Conditioner:
         if raw.serial and raw.serial != self._serial:
             self._serial = raw.serial
             self._restart()
-        c, time_s = self._calibration, raw.time_s
-        read = self._masked(raw) if c.unmeasured or c.unknown_codes else raw
-        current_a = read.current_a * self._current_scale + c.current_offset_a
-        voltage_v = read.voltage_v * c.voltage_scale + c.voltage_offset_v
-        if c.frozen_samples and self._is_frozen(raw, voltage_v, current_a):
+        time_s = raw.time_s
+        read = self._masked(raw) if self._masks else raw
+        current_a = read.current_a * self._current_scale + self._offset_a
+        voltage_v = read.voltage_v * self._voltage_scale + self._offset_v
+        if self._may_freeze and self._is_frozen(raw, voltage_v, current_a):
             return _measured(raw, nan, nan, nan, (), (), nan), [faults.READINGS_FROZEN()]
         found: list[Report] = []
         dt_s, self._time_s = time_s - self._time_s, time_s
         collapsed = current_a < 0.0 and 0.0 < read.voltage_v < _COLLAPSE * self._raw_v
         voltage_v = self._voltage(read.voltage_v, voltage_v, found)
         current_a = self._current(read.current_a, current_a, voltage_v, collapsed, found)
-        temperature_c = read.temperature_c * c.temperature_scale + c.temperature_offset_c
+        temperature_c = read.temperature_c * self._temperature_scale + self._offset_c
         if cells_c := read.cell_temperatures_c:
-            cells_c = tuple(t * c.temperature_scale + c.temperature_offset_c for t in cells_c)
+            cells_c = tuple(t * self._temperature_scale + self._offset_c for t in cells_c)
         temperature_c, cells_c = self._temperatures.check(dt_s, temperature_c, cells_c, found)
         if (cells_v := read.cell_voltages_v) or self._taps.seen:
             cells_v, voltage_v = self._cells(time_s, cells_v, voltage_v, current_a, found)
@@ -124,7 +129,7 @@ class Conditioner:
         if self._only_zeros and self._is_blank(raw, found):
             found += [faults.FIELD_ALWAYS_ZERO(field=x) for x in ("current", "temperature")]
             current_a = temperature_c = nan
-        if (soc := read.soc * c.percentage_scale) < 0.0 or soc > 1.0:
+        if (soc := read.soc * self._percentage_scale) < 0.0 or soc > 1.0:
             report = faults.READING_IMPLAUSIBLE(field="percentage", value=100.0 * soc, unit="%")
             soc = _discard(soc, report, found)
         return _measured(raw, voltage_v, current_a, temperature_c, cells_v, cells_c, soc), found
@@ -173,7 +178,7 @@ class Conditioner:
         return self._only_zeros and (is_dead or not isnan(raw.soc))
 
     def _voltage(self, raw_v: float, voltage_v: float, found: list[Report]) -> float:
-        if not self._low_v <= voltage_v / self._pack.series <= self._high_v:
+        if not self._low_v <= voltage_v / self._series <= self._high_v:
             report = faults.READING_IMPLAUSIBLE(field="voltage", value=voltage_v, unit="V")
             return _discard(voltage_v, report, found)
         if is_code(raw_v, self._raw_v):
@@ -208,7 +213,7 @@ class Conditioner:
         current_a: float,
         found: list[Report],
     ) -> tuple[tuple[float, ...], float]:
-        c, series = self._calibration, self._pack.series
+        c, series = self._calibration, self._series
         if not (self._taps.seen or any(v > 0.0 for v in raw_v)):
             found += [] if all(map(isnan, raw_v)) else [faults.FIELD_ALWAYS_ZERO(field="cells")]
             return (), pack_v

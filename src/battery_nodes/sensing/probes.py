@@ -7,7 +7,8 @@ from statistics import median
 from power_common.faults import sensing as faults
 from power_common.faults.row import Report
 
-TEMPERATURE_RANGE_C = _COLDEST_C, _HOTTEST_C = (-60.0, 150.0)
+_COLDEST_C, _HOTTEST_C = -60.0, 150.0
+TEMPERATURE_RANGE_C = (_COLDEST_C, _HOTTEST_C)
 _OPEN_C, _SHORTED_C = -35.0, 100.0  # past which a thermistor's input is more likely at its rail
 _POWER_ON_C = 85.0  # a one-wire probe's value until its first conversion
 _APPROACH_C = 10.0  # those three count only from so near

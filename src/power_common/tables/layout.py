@@ -97,8 +97,9 @@ def find_layout(rows: Sequence[Row], glossary: Glossary) -> Layout | None:
     """Lay out a table from its first rows; None if they hold no data."""
     data: list[int] = []
     texts: dict[int, tuple[int, int]] = {}
-    rows = [_parted(row) for row in rows]
-    for index, row in enumerate(rows):
+    rows = list(rows)
+    for index, row in enumerate(map(_parted, rows)):
+        rows[index] = row
         check_width(_width(row))
         values = count_values(row)
         score = glossary.score(row) if sum(map(bool, row)) - values >= max(2, values) else 0

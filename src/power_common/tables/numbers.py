@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from math import isnan, nan
 
 import numpy as np
@@ -107,6 +108,10 @@ class Numbers:
         if isinstance(cells, np.ndarray):
             self._keep(np.ma.filled(cells, nan), np.ma.getmaskarray(cells))
             return []
+        if decimal == ".":
+            with suppress(ValueError):  # the usual case, in which every cell is a plain number
+                self._keep(np.fromiter(map(float, cells), np.float64, len(cells)), blank)
+                return []
         text = "\n".join(cells)
         if decimal == _BY_COLUMN:
             decimal = _proven_mark(text) or ("," if "," in text else ".")

@@ -8,8 +8,6 @@ tau * ln(I / Ie), and puts in tau * (I - Ie).
 from math import exp, hypot, log, nan
 from typing import NamedTuple
 
-import numpy as np
-
 from battery_nodes.estimation.model.cell_model import CellModel, dot
 from battery_nodes.estimation.samples.averages import Load
 from power_common.cell.charge_map import ChargeMap
@@ -157,6 +155,6 @@ class ChargeTime:
             seen_v = self._peak_v - model.read(table.ocv_v, min(pack.soc, _TAPER_SOC))
             drop_v = min(drop_v, max(seen_v, 0.0) / self._rate)
         start_v = top_v - excess * drop_v
-        start_soc, top_soc = np.interp((start_v, top_v), table.ocv_v, model.soc).tolist()
+        start_soc, top_soc = model.soc_at(table, start_v), model.soc_at(table, top_v)
         start_soc = max(start_soc, min(pack.soc, top_soc) - _HIDDEN_SOC)
         return top_soc, max((top_soc - start_soc) * pack.soh / excess, _LEAST_TAU_H)

@@ -1,6 +1,6 @@
 """What is published at each sample: the result of the last update, moved on by the count."""
 
-from math import exp, hypot, nan
+from math import exp, nan, sqrt
 
 from battery_nodes.estimation.forecast.power import PowerLimits
 from battery_nodes.estimation.forecast.reserve import Reserve
@@ -46,15 +46,15 @@ class Readout:
         soc = 0.0 if soc < 0.0 else 1.0 if soc > 1.0 else soc
         left = 0.0 if left < 0.0 else room if left > room else left
         usable, usable_wh, energy_wh = left / room, left * self.loaded_wh, soc * self.full_wh
-        present = sample.present
-        std_wh = hypot(self.usable_std_wh, easing * self.loaded_wh)
+        present, eased_wh = sample.present, easing * self.loaded_wh
+        std_wh = sqrt(self.usable_std_wh * self.usable_std_wh + eased_wh * eased_wh)
         added_wh = sample.voltage_v * (sample.current_a - self.offset_a) * step_s / 3600.0
         lowest_v, highest_v = extremes_v
         limits = self.limits if present else _ABSENT
         return Estimate(
             sample.time_s,
             soc,
-            hypot(self.std, easing),
+            sqrt(self.std * self.std + easing * easing),
             sample.voltage_v,
             sample.current_a,
             sample.temperature_c,

@@ -102,6 +102,11 @@ class CellModel:
         left, right, weight = bracket(self.soc, soc)
         return curve[left] + weight * (curve[right] - curve[left])
 
+    def soc_at(self, table: Table, ocv_v: float) -> float:
+        """Invert the OCV."""
+        left, right, weight = bracket(table.ocv_v, ocv_v)
+        return self.soc[left] + weight * (self.soc[right] - self.soc[left])
+
     def drops(self, table: Table, soc: float, flows: list[float]) -> tuple[list[float], float]:
         """Give each term's drop at 1C, and the slope over SOC of their sum at these currents."""
         drops_v, rises_v, width = self.drop_segment(table, soc, flows)
