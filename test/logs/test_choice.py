@@ -95,6 +95,13 @@ def test_a_better_heading_does_not_win_in_silence_against_the_values(read, role)
     assert f"{role!r} could each be the {role}" in log.warnings[0]
 
 
+def test_the_only_column_in_milliamperes_is_the_current(read):
+    log = read(table({"time_s": TIME_S, "voltage": VOLTAGE_V, "Load mA": -1000 * DRAWN_A}))
+    assert log.current_a == pytest.approx(-DRAWN_A)
+    log = read(table({"time_s": TIME_S, "voltage": VOLTAGE_V, "Channel A": -DRAWN_A}))
+    assert "current" not in log.headings
+
+
 def test_a_coarse_reading_beside_a_fine_one_draws_no_warning(read):
     assert read(table(PLAIN | {"Pack voltage": 16})).warnings == []
 

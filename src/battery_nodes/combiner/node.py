@@ -1,6 +1,6 @@
 """The combiner node."""
 
-from math import inf, nan
+from math import nan
 from typing import Any
 
 from battery_nodes.combiner.bus import Bus
@@ -12,7 +12,6 @@ from battery_nodes.supply_state import SupplyState
 from power_common.cell.parallel import joint_pack
 from power_common.component import HEALTHY, Component, Health, Input
 from power_common.entry import run_node
-from power_common.faults.estimation import RESERVE_INVALID
 from power_common.signals.battery import Battery, Estimate, Permit
 from power_common.signals.charging import ChargeRequest
 from power_common.signals.parallel import JoinCommand, PackOffer
@@ -79,10 +78,8 @@ class Combiner(Component[CombinerSettings]):
 
     def set_reserve(self, reserve_wh: float) -> None:
         """The watt-hours that the way home takes from here. Replaces `reserve_wh`."""
-        if 0.0 <= reserve_wh < inf:
-            self._reserve.reserve_wh, self._bad_reserve = reserve_wh, HEALTHY
-        else:
-            self._bad_reserve = Health.of(RESERVE_INVALID(reserve_wh=float(reserve_wh)))
+        fault = self._reserve.change(reserve_wh)
+        self._bad_reserve = Health.of(fault) if fault else HEALTHY
 
     def stops_only_charge(self, port: Input[Any]) -> bool:
         """A pack's offer and its estimate count for discharge too."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from battery_nodes.estimation.forecast.reserve import reserve_problems
 from power_common.cell import Pack
 from power_common.cell.parallel import parallel_problems
 from power_common.settings import Settings, setting
@@ -38,11 +39,7 @@ class CombinerSettings(Settings):
     def problems(self) -> Iterator[str]:
         """The packs can share a bus and hold the reserve, and only contactors are switched."""
         yield from parallel_problems(self.packs)
-        if self.reserve_wh and self.reserve_wh >= self.energy_wh:
-            yield (
-                f"reserve_wh is {self.reserve_wh:g}, and the packs hold only "
-                f"{self.energy_wh:.4g} Wh; give the energy of the way home in watt-hours"
-            )
+        yield from reserve_problems(self.reserve_wh, "the packs hold", self.energy_wh)
         is_default = (self.inrush_share, self.hand_over) == (
             CombinerSettings.inrush_share,
             CombinerSettings.hand_over,

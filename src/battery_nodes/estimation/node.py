@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import inf, isnan, nan
+from math import isnan, nan
 from typing import Any, Literal
 
 from battery_nodes.estimation.estimator import Estimator, EstimatorSettings, without_soc
 from battery_nodes.estimation.forecast.charge_time import ChargeGoal
+from battery_nodes.estimation.forecast.reserve import reserve_problems
 from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings, with_plate
 from battery_nodes.estimation.probe.exchange import Probing, apply_probe
 from battery_nodes.estimation.probe.regression import ProbeSettings
@@ -15,7 +16,7 @@ from power_common.cell import Pack
 from power_common.component import Component, Timing
 from power_common.entry import run_node
 from power_common.faults.common import NO_DATA
-from power_common.faults.estimation import PLATE_UNUSABLE, RESERVE_INVALID
+from power_common.faults.estimation import PLATE_UNUSABLE
 from power_common.faults.row import Report
 from power_common.settings import setting
 from power_common.signals.battery import Battery, Estimate, Permit, Plate
@@ -40,11 +41,7 @@ class EstimationSettings(EstimatorSettings):
     def problems(self) -> Iterator[str]:
         """A plate cannot be read without tables, and a reserve has to fit in the pack."""
         yield from super().problems()
-        if self.reserve_wh and self.reserve_wh >= self.pack.energy_wh:
-            yield (
-                f"reserve_wh is {self.reserve_wh:g}, and {self.pack.name} holds only "
-                f"{self.pack.energy_wh:.4g} Wh; give the energy of the way home in watt-hours"
-            )
+        yield from reserve_problems(self.reserve_wh, f"{self.pack.name} holds", self.pack.energy_wh)
         if self.plate.expected and self.pack.model.plate is None:
             yield (
                 f"plate.expected is set, but the {self.pack.model.chemistry} cell {self.pack.cell} "
@@ -101,10 +98,7 @@ class SocEstimation(Component[EstimationSettings]):
 
     def set_reserve(self, reserve_wh: float) -> None:
         """The watt-hours that the way home takes from here. Replaces `reserve_wh`."""
-        is_usable = 0.0 <= reserve_wh < inf
-        self._bad_reserve = None if is_usable else RESERVE_INVALID(reserve_wh=float(reserve_wh))
-        if is_usable:
-            self._estimator.forecaster.reserve.reserve_wh = reserve_wh
+        self._bad_reserve = self._estimator.forecaster.reserve.change(reserve_wh)
 
     def _goal(self) -> ChargeGoal:
         request = self._request.value

@@ -36,6 +36,7 @@ _BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]\W*$")
 _DELTA = re.compile(r"[δ∆△]|(?<![^\W_])[?\ufffd]+(?=[tvu](?![^\W_]))")  # or what is left of one
 _ENDING = re.compile(r"(.{3,}?)(?<!over)(?<!under)(?<!con)(voltage|current|temperature)")
 _LEADING_UNITS = ("ms", "us", "millis", "micros", "mv", "ma")
+_SURE_UNITS = ("mv", "ma")  # a bare A or V may be a channel's letter
 _BATTERY = ("battery", "batt", "bat")
 _AFTER_MARK = re.compile(r"(?:[/,]| in )(?=(.*))")
 
@@ -139,7 +140,7 @@ class Glossary:
         named = bool(role.names.intersection(found))  # before 'volt' is taken for the unit
         for start in range(max(0, len(found) - 3), len(found)):
             if not unit and (unit := role.units.get("".join(found[start:]))):
-                found = found[:start]
+                stated, found = found[start] in _SURE_UNITS, found[:start]
         if not unit and len(found) > 1 and found[0] in _LEADING_UNITS and found[0] in role.units:
             unit, found = role.units[found[0]], found[1:]
         said = frozenset(word for word in found if not (role.numbered and word.isdigit()))

@@ -1,11 +1,24 @@
 """When to turn back: while the energy for the way home is still surely there."""
 
+from collections.abc import Iterator
 from math import inf, isnan
+
+from power_common.faults.estimation import RESERVE_INVALID
+from power_common.faults.row import Report
 
 SURE_STDS = 3.0
 """So many standard deviations of the usable energy are not counted on."""
 _HYSTERESIS = 0.03  # of a full pack's energy
 _CORRECTION = 0.15  # the same; an estimate that rises this far over the reserve was a bad one
+
+
+def reserve_problems(reserve_wh: float | None, holder: str, full_wh: float) -> Iterator[str]:
+    """A reserve has to fit in the battery."""
+    if reserve_wh and reserve_wh >= full_wh:
+        yield (
+            f"reserve_wh is {reserve_wh:g}, and {holder} only {full_wh:.4g} Wh; "
+            "give the energy of the way home in watt-hours"
+        )
 
 
 class Reserve:
@@ -24,6 +37,13 @@ class Reserve:
         """Note that the pack is another."""
         self._counted_wh = inf
         """What was sure when the reserve was reached, moved on by the count; inf before that."""
+
+    def change(self, reserve_wh: float) -> Report | None:
+        """Take a reserve from a topic. One that is unusable gives a fault, and the last stays."""
+        if not 0.0 <= reserve_wh < inf:
+            return RESERVE_INVALID(reserve_wh=float(reserve_wh))
+        self.reserve_wh = reserve_wh
+        return None
 
     def update(self, usable_wh: float, std_wh: float, added_wh: float) -> bool:
         """Take an estimate, and the energy put in since the last. Tell whether to turn back."""
