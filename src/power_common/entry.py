@@ -4,8 +4,7 @@ import sys
 from typing import Any
 
 from power_common.component import Component
-
-NO_ROS = "source a ROS 2 Jazzy installation, or install ampgraph with its 'ros' extra"
+from power_common.libraries import INSTALL_ROS
 
 
 def run_node(name: str, kind: type[Component[Any]]) -> int:
@@ -13,6 +12,6 @@ def run_node(name: str, kind: type[Component[Any]]) -> int:
     try:
         from power_common.ros.process import run_process  # noqa: PLC0415
     except ImportError as error:
-        print(f"{name}: {error}; {NO_ROS}", file=sys.stderr)
+        print(f"{name}: {error}; {INSTALL_ROS}", file=sys.stderr)
         return 2
     return run_process(name, kind)

@@ -233,6 +233,7 @@ RENAMED: dict[str, str] = {
     f"{_LOGS}.time.selection:Candidate.on_the_wall": "is_wall_clock",
     f"{_LOGS}.time.timeline:best_timeline": "driver_nodes._compat.timeline:best_timeline",
     "power_common.cadence:Cadence.hear": "record",
+    "power_common.entry:NO_ROS": "INSTALL_ROS",
     "power_common.cdr:statuses_of": "power_common._compat.batches:statuses_of",
     "power_common.ros.loop:Loop.chores": "scheduler",
     "power_common.ros.messages:Encoder": "power_common._compat.encoder:Encoder",

@@ -12,10 +12,9 @@ from ampgraph.cli import TOOL_LIBRARIES
 from ampgraph.commands.common import add_set_argument
 from ampgraph.launch_plan import Graph, assignments, plan_graph, ros_words
 from ampgraph.parameter_files import Entry
-from power_common.entry import NO_ROS
 from power_common.errors import InputError
 from power_common.files import shipped, user_path
-from power_common.libraries import needing
+from power_common.libraries import INSTALL_ROS, needing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +69,7 @@ def execute(arguments: argparse.Namespace) -> int:
         from power_common.ros.node import start_node  # noqa: PLC0415
         from power_common.ros.process import run_nodes  # noqa: PLC0415
     except ImportError as error:
-        raise InputError(f"{error}; {NO_ROS}") from None
+        raise InputError(f"{error}; {INSTALL_ROS}") from None
     starters = [
         partial(
             start_node,

@@ -33,7 +33,7 @@ REPEAT_S = 600.0
 _CHUNK_ENTRIES = 40
 _MOST_UNWRITTEN = 3
 _NUMBERED = re.compile(r"(\d{6,})_\d{8}T\d{6}Z_\w+")
-_TO_BAG = "driver_nodes.run_player.journal_bag"
+_TO_BAG = "driver_nodes.run_player.journal_bag"  # run as a program, and never imported here
 _TO_BAG_S = 600.0
 
 
