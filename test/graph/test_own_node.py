@@ -53,19 +53,23 @@ def test_the_page_s_estimator_runs_a_charge(graph, files, lockstep):
     watch = graph.observer.watch
     estimates, truths = watch("pack1/estimate", Estimate), watch("pack1/truth", Truth)
     requests = watch("charge/request", ChargeRequest)
-    graph.start("own", [sys.executable, files[1], "--ros-args", "-p", f"lockstep:={lockstep}"])
+    own = [sys.executable, files[1], "--ros-args", "-p", f"lockstep:={lockstep}"]
     if lockstep:  # with a gap in the samples, which the estimator must answer too
         gap = "{kind: silent, at_s: 450, for_s: 20}"
         words = [f"--set=simulator.truth.pack1.faults.gap={gap}", "--set=simulator.max_time_s=600"]
-        words.append("--set=runtime.speed=100")  # so that the gap comes after discovery
-        assert graph.serve(files[0], "--lockstep", *DOCKED, *words).wait(120) == 0
-        assert any("no data" in request.reason for request in requests)
+        words.append("--set=runtime.speed=100")  # for the estimator to find the observer too
+        serve = graph.serve(files[0], "--lockstep", *DOCKED, *words)
+        wait_until(lambda: graph.observer.statuses, "the graph, which waits in its first tick")
+        graph.start("own", own)
+        assert serve.wait(120) == 0
+        wait_until(lambda: any("no data" in x.reason for x in requests), "the gap", 5.0)
     else:
+        graph.start("own", own)
         wait_until(lambda: graph.observer.node.count_publishers("pack1/estimate"), "the estimator")
         graph.serve(files[0], *DOCKED, "--set=runtime.speed=100")
     wait_until(lambda: estimates and estimates[-1].time_s >= 600, "ten minutes of charge")
     last = estimates[-1]
-    wait_until(lambda: truths[-1].time_s >= last.time_s, "the truth")
+    wait_until(lambda: truths and truths[-1].time_s >= last.time_s, "the truth")
     wait_until(lambda: requests and requests[-1].time_s >= 600, "the request")
     truth = next(each for each in truths if each.time_s >= last.time_s)
     assert next(x for x in requests if x.time_s >= 600).stage == "constant_current"
