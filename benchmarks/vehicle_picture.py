@@ -8,8 +8,8 @@ from pathlib import Path
 
 import matplotlib as mpl
 
-from ampgraph.commands.compare import overlay
-from ampgraph.comparing import run_all
+from ampgraph.comparing import running
+from ampgraph.report.comparison import overlay
 from ampgraph.report.parts import STYLE
 from ampgraph.rig import load_rig
 
@@ -21,9 +21,8 @@ if __name__ == "__main__":
     parser.add_argument("picture", type=Path)
     picture = parser.parse_args().picture
     until_empty = {"simulator.car.repeat": "until_empty"}
-    outcomes = list(
-        run_all([load_rig("electric_vehicle", {**until_empty, KEY: x}) for x in VALUES])
-    )
+    with running([load_rig("electric_vehicle", {**until_empty, KEY: x}) for x in VALUES]) as runs:
+        outcomes = runs.outcomes()
     shown = [each._replace(curves={name: each.curves[name] for name in SHOWN}) for each in outcomes]
     with mpl.rc_context(STYLE):
         overlay(VALUES, shown, KEY).savefig(picture, dpi=90)

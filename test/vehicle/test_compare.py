@@ -1,6 +1,8 @@
 """`ampgraph compare`."""
 
 import csv
+import subprocess
+import sys
 
 import pytest
 
@@ -41,6 +43,21 @@ def test_a_bad_variant_is_refused_before_any_runs(tmp_path, capsys, vary, messag
     assert compare(tmp_path, "--vary", vary) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_the_table_does_not_depend_on_how_many_run_at_once(tmp_path):
+    tables = []
+    for jobs in ("1", "3"):
+        assert compare(tmp_path, "--vary", "pack1.parallel=50,30,40", "--jobs", jobs) == 0
+        tables.append((tmp_path / "out" / "compare.csv").read_text())
+    assert tables[0] == tables[1]
+    assert [row[0] for row in csv.reader(tables[0].splitlines()[1:])] == ["50", "30", "40"]
+    assert compare(tmp_path, "--vary", "pack1.parallel=50,30", "--jobs", "0") == 2
+
+
+def test_the_runs_start_before_plotting_is_imported():
+    check = "import sys, ampgraph.commands.compare; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
 
 
 def test_another_file_of_that_name_is_kept(tmp_path):

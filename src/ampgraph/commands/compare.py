@@ -7,23 +7,21 @@ import math
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
-from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from ampgraph.commands.common import add_force_argument, add_set_argument, files_read
-from ampgraph.commands.run import add_rig_arguments, rig_to_run
-from ampgraph.comparing import Outcome, run_all
+from ampgraph.commands.simulated import add_rig_arguments, rig_to_run
+from ampgraph.comparing import RUNS_PER_CORE, Outcome, Runs, running
 from ampgraph.output.folder import REPORT
 from ampgraph.output.tables import as_text
 from ampgraph.output.writing import Draft, Kind
-from ampgraph.report.page import page_of
-from ampgraph.report.parts import STYLE, Section, Table, new_figure, time_unit
 from ampgraph.rig import parse_changes
 from ampgraph.wiring import lockstep
 from power_common.errors import InputError, located
+from power_common.libraries import needing
 
 MAX_VARIANTS = 200
+_REDRAW_S = 0.2
 _KINDS = {
     "compare.csv": Kind("a comparison", rb"\A[^\n]*,sim_time_s,"),
     "compare.html": REPORT,
@@ -42,11 +40,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_set_argument(parser, "simulator.car.repeat=until_empty")
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: out/NAME_compared")
+    about = f"variants that run at once (default: {RUNS_PER_CORE} for each core)"
+    parser.add_argument("--jobs", type=int, metavar="N", help=about)
     add_force_argument(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
     """Check every variant, run them all, and write the table and the plots."""
+    if arguments.jobs is not None and arguments.jobs < 1:
+        raise InputError(f"--jobs {arguments.jobs}: use 1 or more")
     variants, rigs = _variants(arguments.vary), []
     for variant in variants:
         words = [f"{key}={text}" for key, text in variant.items()]
@@ -58,17 +60,16 @@ def execute(arguments: argparse.Namespace) -> int:
     out = arguments.out or Path("out") / f"{rigs[0].name}_compared"
     inputs = {path for rig in rigs for path in files_read(rig)}
     with Draft(out, _KINDS, inputs, arguments.force) as results:
-        outcomes = list(tqdm(run_all(rigs), total=len(rigs), unit="run"))
+        with running(rigs, arguments.jobs) as runs:
+            with needing("matplotlib", "compare"):  # slow, and the runs need not wait for it
+                from ampgraph.report.comparison import render  # noqa: PLC0415
+            outcomes = _waited_for(runs)
         rows = [variant | each.figures for variant, each in zip(variants, outcomes, strict=True)]
         columns = list(dict.fromkeys(name for row in rows for name in row if name != "faults"))
         columns.append("faults")
         _write_csv(results.draft / "compare.csv", columns, rows)
         table = [[name, *(_shown(row.get(name)) for row in rows)] for name in columns]
-        labels = [", ".join(variant.values()) for variant in variants]
-        with mpl.rc_context(STYLE):
-            plots = overlay(labels, outcomes, ", ".join(variants[0]))
-            section = Section("Variants", [Table(table[0], table[1:]), plots])
-            page, _ = page_of(rigs[0].name, rigs[0].description, [section])
+        page = render(rigs[0], table, variants, outcomes)
         (results.draft / "compare.html").write_text(page, "utf-8", "replace")
         results.commit_to(out)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
@@ -76,6 +77,14 @@ def execute(arguments: argparse.Namespace) -> int:
         print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
     print(f"Table: {out / 'compare.csv'}\nPlots: {out / 'compare.html'}")
     return 0
+
+
+def _waited_for(runs: Runs) -> list[Outcome]:
+    with tqdm(total=1.0, bar_format="{l_bar}{bar}| {elapsed}<{remaining}", disable=None) as bar:
+        while not runs.wait(_REDRAW_S):
+            bar.update(runs.progress - bar.n)
+        bar.update(1.0 - bar.n)
+    return runs.outcomes()
 
 
 def _variants(options: list[str]) -> list[dict[str, str]]:
@@ -124,18 +133,3 @@ def _shown(value: str | float | None) -> str:
     if value is None or isinstance(value, str):
         return value or "-"
     return f"{value:.0f}" if abs(value) >= 1000.0 else f"{round(value, 6) + 0.0:.4g}"
-
-
-def overlay(labels: list[str], outcomes: list[Outcome], keys: str) -> Figure:
-    """Draw a panel for each curve, with a line for each variant."""
-    titles = list(dict.fromkeys(title for outcome in outcomes for title in outcome.curves))
-    unit_s, time_label = time_unit(max(outcome.times_s[-1] for outcome in outcomes))
-    figure, panels = new_figure(max(len(titles), 1), height=1.7, share_x=True)
-    for axes, title in zip(panels, titles, strict=False):
-        for label, outcome in zip(labels, outcomes, strict=True):
-            values = outcome.curves.get(title, math.nan * outcome.times_s)
-            axes.plot(outcome.times_s / unit_s, values, label=label)
-        axes.set(title=title)
-    panels[-1].set(xlabel=time_label)
-    figure.legend(panels[0].lines, labels, title=keys, loc="outside upper right", ncols=6)
-    return figure

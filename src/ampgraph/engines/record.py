@@ -1,7 +1,7 @@
 """Driving an engine to its end while keeping everything that it publishes."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, Protocol
 
 from ampgraph.engines.direct import DirectEngine
@@ -39,14 +39,17 @@ def record(
     engine: Engine,
     after_tick: Callable[[float], str] = lambda _: "",
     drain: Callable[[Run], None] = lambda _: None,
+    topics: Collection[str] | None = None,
 ) -> Run:
     """Run to the end, or until `after_tick` gives a reason to stop or a node fails.
 
     `drain` sees the run now and then, and at the end. It may take ticks out of the run's lists.
+    Given `topics`, only those are kept.
     """
     run = Run(rig, engine.name)
     started = time.monotonic()
-    taps = [(port, run.topics[topic].append) for topic, port in engine.topics.items()]
+    kept = (topic for topic in engine.topics if topics is None or topic in topics)
+    taps = [(engine.topics[topic], run.topics[topic].append) for topic in kept]
     healths = dict.fromkeys(engine.runtimes, HEALTHY)
     listed: dict[tuple[str, str], int] = {}
     try:

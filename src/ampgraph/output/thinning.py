@@ -1,6 +1,6 @@
 """Keeping a run of any length in bounded memory, without losing what its plots must show."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import compress
 
 import numpy as np
@@ -38,6 +38,15 @@ def _firsts(flags: Mask, groups: NDArray[np.intp]) -> Mask:
     return first
 
 
+def _of_report(run: Run) -> Iterator[Array]:
+    if "vehicle/motion" in run.topics:
+        yield run.series("vehicle/motion", "speed_mps")
+    for pack in run.rig.packs.values():
+        for leaf, names in _PLOTTED.items():
+            if any(run.topics.get(pack.topic(leaf), ())):
+                yield from (run.series(pack.topic(leaf), name) for name in names)
+
+
 class Thinner:
     """Drops whole ticks from a run that has grown long.
 
@@ -46,7 +55,10 @@ class Thinner:
     ever doubles, so what stays is what one pass over the whole run would have kept.
     """
 
-    def __init__(self, most_ticks: int = MOST_TICKS) -> None:
+    def __init__(
+        self, most_ticks: int = MOST_TICKS, curves: Callable[[Run], Iterable[Array]] = _of_report
+    ) -> None:
+        self._curves = curves
         self._most = self._due = most_ticks
         self._stretch = 2
         self._numbers: NDArray[np.intp] = np.zeros(0, dtype=np.intp)  # of the ticks that were kept
@@ -57,7 +69,7 @@ class Thinner:
             return
         fresh = np.arange(len(self._numbers), count) + run.dropped_ticks
         numbers = np.concatenate((self._numbers, fresh))
-        curves = list(_curves(run))
+        curves = list(self._curves(run))
         faulty = np.isin(run.times_s, [fault.time_s for fault in run.faults])
         stages = np.array(run.stages())
         changes = stages[1:] != stages[:-1]
@@ -76,12 +88,3 @@ class Thinner:
         self._numbers = numbers[kept]
         run.dropped_ticks += count - len(self._numbers)
         self._due = self._most + int(pinned.sum())
-
-
-def _curves(run: Run) -> Iterator[Array]:
-    if "vehicle/motion" in run.topics:
-        yield run.series("vehicle/motion", "speed_mps")
-    for pack in run.rig.packs.values():
-        for leaf, names in _PLOTTED.items():
-            if any(run.topics.get(pack.topic(leaf), ())):
-                yield from (run.series(pack.topic(leaf), name) for name in names)
