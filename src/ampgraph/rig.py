@@ -138,6 +138,7 @@ def read_rig(path: Path, heirs: tuple[Path, ...] = (), *, simulator: bool = True
         with located(f"{path}: extends"):
             parent_path = locate("rig", str(parent), path.parent)
         inherited = read_rig(parent_path, (*heirs, path.resolve()), simulator=simulator)
+        inherited.pop("description", None)  # it would be false of a rig that differs
     data = merge(inherited, _without_blanks(data, inherited))
     return apply_changes(data, simulation, f"{path}: simulation:") if simulator else data
 

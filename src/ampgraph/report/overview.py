@@ -29,16 +29,20 @@ READINGS = {"voltage_v": "Voltage (V)", "current_a": "Current (A)", "temperature
 
 
 def section(run: Run) -> Section:
-    """Plot the stages, and each pack's SOC and readings."""
+    """Plot any speed, the stages, and each pack's SOC and readings."""
     result = Section("Stages, SOC and readings", headlines=opening(run))
     if not run.times_s:
         return result
-    staged = bool(run.spans())
-    figure, axes = new_figure(rows=4 + staged, height=1.7, share_x=True)
+    speeds_kmh = 3.6 * run.series("vehicle/motion", "speed_mps")
+    moved, staged = bool(np.nan_to_num(speeds_kmh).any()), bool(set(run.stages()) - {"", "idle"})
+    figure, axes = new_figure(rows=4 + moved + staged, height=1.7, share_x=True)
     time = set_time_axis(axes[-1], run)
-    soc_axes, *reading_axes = axes[staged:]
+    soc_axes, *reading_axes = axes[moved + staged :]
+    if moved:
+        axes[0].plot(time, speeds_kmh, color=COLOURS[-1], linewidth=0.8)
+        axes[0].set_ylabel("Speed (km/h)")
     if staged:
-        draw_stages(axes[0], time, (run.stages(), {}))
+        draw_stages(axes[moved], time, (run.stages(), {}))
     for index, pack in enumerate(run.rig.packs):
         colour = COLOURS[index % len(COLOURS)]
         _draw_soc(soc_axes, run, pack, time, colour)
