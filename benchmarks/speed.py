@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))  # for starting node processes
 
-from speed_rows import compute, kills, live, lockstep
+from speed_rows import compute, kills, live, lockstep, vehicle
 from speed_rows.row import heading
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/results/speed.md"
@@ -36,7 +36,8 @@ TABLES = {
             "estimate": compute.estimate_command,
             "cells": compute.many_cells,
             "cell_step": compute.cell_step,
-            "vehicle": compute.vehicle,
+            "vehicle": vehicle.udds,
+            "compare": vehicle.compare,
             "scaling": compute.scaling,
         },
     ),

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from unittest import mock
 
-import fastsim
 import numpy as np
 import thevenin
 
@@ -21,7 +20,7 @@ from driver_nodes.logs import read_log
 from plain_ekf import SOCS, TEMPERATURES_C, TwoRc, run_ekf
 from power_common.cell import Pack, load_cell
 from power_common.signals.battery import Battery
-from simulator_speed import car_alone_s, cell_step_s
+from simulator_speed import cell_step_s
 from speed_rows.row import Row, best_of, cpu_s
 from vehicle_sim.cells.base import CellCondition
 from vehicle_sim.cells.circuit_cells import CircuitCells
@@ -158,18 +157,6 @@ def cell_step(_folder: Path) -> Iterator[Row]:
 
     ours, theirs = best_of(5, lambda: cell_step_s(1), cpu_s(peer))
     yield Row("One step of a simulated cell", ours, "µs", "thevenin", theirs / 500)
-
-
-def vehicle(folder: Path) -> Iterator[Row]:
-    """Time UDDS, taking the trace from FASTSim."""
-    cycle = fastsim.Cycle.from_resource("udds.csv")
-    zoe = fastsim.Vehicle.from_resource("2022_Renault_Zoe_ZE50_R135.yaml")
-    speeds = enumerate(cycle.to_dict()["speed_meters_per_second"])
-    trace = folder / "udds.csv"
-    trace.write_text("time_s,speed_mps\n" + "".join(f"{t},{v}\n" for t, v in speeds))
-    peer = cpu_s(lambda: fastsim.SimDrive(zoe, cycle).walk())
-    ours, theirs = best_of(7, lambda: car_alone_s(trace), peer)
-    yield Row("The vehicle alone over UDDS", ours, "ms", "FASTSim 3", theirs)
 
 
 def scaling(folder: Path) -> Iterator[Row]:

@@ -1,7 +1,8 @@
 """Compiled copies of the modules that long offline runs spend their time in.
 
 `ampgraph compile` builds them with mypyc, from the same source, as packages of their own in the
-user's cache. The modules themselves stay plain Python, and live nodes use only those.
+user's cache. The modules themselves stay plain Python, and the nodes beside a real battery use only
+those.
 """
 
 import functools
@@ -34,6 +35,24 @@ GROUPS = {
         "power_common.current_sensor",
         "power_common.debounce",
         "power_common.signals.battery",
+    ),
+    "simulator": (
+        "vehicle_sim.worlds.catalog",
+        "vehicle_sim.cells.*",
+        "vehicle_sim.charger",
+        "vehicle_sim.numerics",
+        "vehicle_sim.pack",
+        "vehicle_sim.parallel",
+        "vehicle_sim.power_stage.bus",
+        "vehicle_sim.power_stage.converters",
+        "vehicle_sim.power_stage.direct",
+        "vehicle_sim.power_stage.leg",
+        "vehicle_sim.sensors",
+        "vehicle_sim.vehicle.*",
+        "vehicle_sim.worlds.base",
+        "vehicle_sim.worlds.car",
+        "vehicle_sim.worlds.car_controls",
+        "vehicle_sim.worlds.light_vehicle",
     ),
 }
 """Each group's first module, and patterns for those of its imports that are copied with it.

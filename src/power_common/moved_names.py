@@ -152,6 +152,7 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "power_common.plate_tables": "power_common.cell.plate_tables",
     "power_common.splines": "power_common.cell.splines",
     "power_common.stored_state": "power_common.state.state_file",
+    "vehicle_sim.house.bus": "vehicle_sim.power_stage.bus",
     "vehicle_sim.light_drive": (
         "vehicle_sim.worlds.light_vehicle",
         "vehicle_sim._compat.light_drive",

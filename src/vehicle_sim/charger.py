@@ -3,15 +3,14 @@
 from math import inf, isfinite
 
 from power_common.signals.charging import ChargerCommand
-from vehicle_sim.pack import SimulatedPack
-from vehicle_sim.parallel import ParallelPacks
+from vehicle_sim.parallel import Store
 
 _RATING_RATE = 20.0  # in C, both ways
 
 
 def battery_current_a(
     command: ChargerCommand | None,
-    pack: SimulatedPack | ParallelPacks,
+    pack: Store,
     dt_s: float,
     load_a: float = 0.0,
     available_a: float = inf,

@@ -30,7 +30,7 @@ COLD_FAULT_C = -20.0
 _HEATER_C_PER_S, _HEATER_UNDER_C = 0.5 / 60.0, 10.0  # net of losses; its thermostat
 LEAK_RATE = Fault(kind="leaking_cell").amount
 _PARKED_RATE = 0.05  # over `FLOW_RATE`, since a parked robot's computer stays on
-_NO_PERMIT = Permit(0.0)
+NO_PERMIT = Permit(0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +113,7 @@ class SimulatedPack:
     @property
     def permit(self) -> Permit:
         """What protection allows; nothing while it sends no permit."""
-        return self._permit.value or _NO_PERMIT
+        return self._permit.value or NO_PERMIT
 
     @property
     def switching(self) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from power_common import compiled
 from power_common.cell import Pack
 from power_common.component import Source
 from power_common.entry import run_node
@@ -18,23 +19,14 @@ from power_common.settings import Settings, parse, setting
 from vehicle_sim.faults import Fault
 from vehicle_sim.pack import PackCondition, SimulatedPack
 from vehicle_sim.worlds.base import Plug, World
-from vehicle_sim.worlds.bench import Bench, BenchSettings
-from vehicle_sim.worlds.car import Car, CarSettings
-from vehicle_sim.worlds.dock import Dock, DockSettings
-from vehicle_sim.worlds.house import House, HouseSettings
-from vehicle_sim.worlds.light_vehicle import LightVehicle, LightVehicleSettings
-from vehicle_sim.worlds.site import Site, SiteSettings
-from vehicle_sim.worlds.solar import Solar, SolarSettings
-
-WORLDS: dict[str, type[World[Any]]] = {
-    "car": Car,
-    "bench": Bench,
-    "light_vehicle": LightVehicle,
-    "solar": Solar,
-    "site": Site,
-    "house": House,
-    "dock": Dock,
-}
+from vehicle_sim.worlds.bench import BenchSettings
+from vehicle_sim.worlds.car import CarSettings
+from vehicle_sim.worlds.catalog import WORLDS
+from vehicle_sim.worlds.dock import DockSettings
+from vehicle_sim.worlds.house import HouseSettings
+from vehicle_sim.worlds.light_vehicle import LightVehicleSettings
+from vehicle_sim.worlds.site import SiteSettings
+from vehicle_sim.worlds.solar import SolarSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,8 +74,9 @@ class Simulator(Source[SimulatorSettings]):
 
     def __init__(self, settings: SimulatorSettings) -> None:
         super().__init__(settings)
-        self.packs = [
-            SimulatedPack(
+        catalog = compiled.module("vehicle_sim.worlds.catalog")
+        self.packs: list[SimulatedPack] = [
+            catalog.SimulatedPack(
                 pack,
                 settings.truth.get(name, PackCondition()),
                 settings.ambient_c,
@@ -93,7 +86,9 @@ class Simulator(Source[SimulatorSettings]):
             for name, pack in sorted(settings.packs.items())
         ]
         name = next(name for name in WORLDS if getattr(settings, name) is not None)
-        self.world = WORLDS[name](getattr(settings, name), self.packs, settings.ambient_c, self)
+        self.world: World[Any] = catalog.WORLDS[name](
+            getattr(settings, name), self.packs, settings.ambient_c, self
+        )
         self._time_s: float | None = None
         self._ahead_s = 0.0  # of the stamps, over the world's time
         self._refusal: Report | None = None

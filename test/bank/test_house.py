@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from power_common.errors import InputError
-from vehicle_sim.house.bus import Drive, Path, solve_bus
 from vehicle_sim.house.profiles import Profile, Script, Seasons
 from vehicle_sim.house.wear import calendar_loss
+from vehicle_sim.power_stage.bus import Drive, Path, solve_bus
 
 IDLE = Drive(0.0, -inf, inf, 0.0, inf)
 

@@ -1,4 +1,4 @@
-"""One pack straight on the bus: limits, heat, ageing, range, and the peer's energy."""
+"""A battery straight on the bus: limits, heat, ageing, range, and the peer's energy."""
 
 import io
 
@@ -55,6 +55,14 @@ def test_tyres_limit_both_pulling_and_braking(trace):
     assert slopes_mps2.max() == pytest.approx((0.15 - 0.009) * G * 1600 / moving_kg, rel=1e-3)
     assert slopes_mps2.min() == pytest.approx(-(0.3 + 0.009) * G * 1600 / moving_kg, rel=1e-3)
     assert set(figures["limited_s"]) == {"traction"}
+
+
+def test_a_sparse_cycle_reaches_the_grade_of_each_row(tmp_path):
+    # At 10 m/s on the 8 % crest, the wheels add m·g·sin θ·v to what the level road takes.
+    (tmp_path / "hill.csv").write_text("time (s),speed (m/s),grade (%)\n0,10,0\n50,10,8\n100,10,0")
+    run, _ = run_ev(cycle_file=str(tmp_path / "hill.csv"))
+    wheel_w = np.interp([16, 65.5], run.times_s, run.series("vehicle/motion", "wheel_w"))
+    assert np.diff(wheel_w) == pytest.approx(1600 * G * 0.08 * 10, rel=0.03)
 
 
 def test_a_hill_that_is_too_steep_stalls_it_and_the_audit_still_closes(tmp_path, trace):
@@ -174,6 +182,44 @@ def test_the_current_of_an_injected_short_is_booked(trace):
     assert run.results["simulator"]["energy"]["supplied_wh"]["injected_faults"] < -50
 
 
+def two_packs(socs, **more):
+    pack = {"cell": "panasonic_18650pf", "series": 96, "parallel": 6}
+    truth = {f"pack{n}": {"soc": soc} for n, soc in enumerate(socs, 1)}
+    packs = {"packs.pack1": pack, "packs.pack2": pack}
+    return {**packs, "nodes.combiner": {}, "nodes.simulator.truth": truth, **more}
+
+
+def test_two_packs_in_parallel_go_as_far_as_one_of_both_and_both_are_charged(trace):
+    # The emptier pack waits, and joins once driving has closed the gap.
+    steady, car = trace([20] * 100), {"repeat": "until_empty", "step_s": 5, "charge_step_s": 30}
+    _, one = run_ev(steady | {"pack1.parallel": 12, "nodes.simulator.truth.pack1.soc": 0.3}, **car)
+    run, two = run_ev(steady | two_packs([0.45, 0.15]), plug_in=True, **car)
+    assert two["range_km"] == pytest.approx(one["range_km"], rel=0.03)
+    # Until then the first gives no more than its own rating, of 10 A for each of 6 strings.
+    first_a, second_a = (run.series(f"pack{n}/truth", "current_a") for n in (1, 2))
+    assert first_a[: np.flatnonzero(second_a)[0]].min() == pytest.approx(-60.0)
+    assert min(run.topics[f"pack{n}/truth"][-1].soc for n in (1, 2)) > 0.95
+
+
+def test_it_drives_on_when_one_of_two_packs_is_pulled_and_the_range_left_halves(trace):
+    pulled = {"simulator.truth.pack1.faults.a": {"kind": "removed", "at_s": 100}}
+    run, figures = run_ev(trace([15] * 120) | two_packs([0.7, 0.7], **pulled), step_s=1)
+    assert figures["trace_held"]
+    before_km, after_km = np.interp([95, 115], run.times_s, run.series("vehicle/range", "range_km"))
+    assert after_km / before_km == pytest.approx(0.5, abs=0.08)
+
+
+def test_a_pedal_cycle_shares_its_load_between_packs_in_parallel():
+    pack = {"cell": "panasonic_18650pf", "series": 10, "parallel": 2}
+    changes = {"packs.pack1": pack, "packs.pack2": pack | {"parallel": 4}, "nodes.combiner": {}}
+    changes |= {"simulator.car": None, "simulator.truth.pack2.soc": 0.98}
+    ride = {"cycles": 1, "ride_km": 2, "max_plugged_s": 1}
+    results = simulate("electric_vehicle", {**changes, "simulator.light_vehicle": ride}).results
+    small_wh, large_wh = (results["simulator"][f"pack{n}"]["energy_in_wh"] for n in (1, 2))
+    assert large_wh / small_wh == pytest.approx(2.0, rel=0.05)
+    assert results["simulator"]["energy"]["closes"]
+
+
 def test_numpy_reads_a_trace_whose_reasons_have_commas(trace):
     run, _ = run_ev(trace([0, 1, 0]))
     run.topics["pack1/permit"][2] = run.topics["pack1/permit"][2]._replace(reason="one, two")
@@ -197,7 +243,7 @@ def test_a_setting_that_does_nothing_is_named(trace):
         ({"simulator.car.repeat": 0}, "a count from 1"),
         ({"simulator.car.powertrain.kind": "hybrid"}, "needs mg1"),
         ({"simulator.car.mains.path": "neutral_point"}, "two motors"),
-        ({"packs.pack2": {"series": 96}}, "one pack, not 2"),
+        ({"packs.pack2": {"series": 96}}, "add 'combiner: {}'"),
     ],
 )
 def test_a_vehicle_that_cannot_be_is_refused(changes, message):

@@ -6,6 +6,7 @@ from typing import Any
 
 from battery_nodes.range_gauge.method import Consumption, ConsumptionSettings
 from power_common.cell import Pack
+from power_common.cell.parallel import BATTERY
 from power_common.component import Component, Timing
 from power_common.entry import run_node
 from power_common.settings import setting
@@ -21,6 +22,7 @@ class RangeGaugeSettings(ConsumptionSettings):
     """The packs that drive the vehicle."""
 
     packs: dict[str, Pack] = setting({"pack1": Pack()}, "The packs, by name")
+    peers: tuple[str, ...] = setting((), "Set by the rig: its kinds of node")
 
 
 class RangeGauge(Component[RangeGaugeSettings]):
@@ -29,7 +31,9 @@ class RangeGauge(Component[RangeGaugeSettings]):
     def __init__(self, settings: RangeGaugeSettings) -> None:
         super().__init__(settings)
         packs = settings.packs.values()
-        self._estimates = [self.subscribe(pack.topic("estimate"), Estimate) for pack in packs]
+        # A combiner leaves out the energy of a pack that cannot deliver it.
+        names = [BATTERY] if "combiner" in settings.peers else [pack.name for pack in packs]
+        self._estimates = [self.subscribe(f"{name}/estimate", Estimate) for name in names]
         self._odometer = self.subscribe("vehicle/odometer", Odometer, Timing.SIDE)
         self._charger = self.subscribe("charger/state", ChargerState, Timing.OPTIONAL)
         self._range = self.publish("vehicle/range", RangeLeft)

@@ -7,7 +7,7 @@ SPEED_TRACE_MISSED = Fault(
     Level.WARN,
     Reaction.NONE,
     "The vehicle is {miss_mps:.1f} m/s off the speed trace",
-    "See `limited_by` in the trace for the cause",
+    "See `limited_s` in the results for the cause",
     clears="the run ends",
 )
 RAN_FLAT = Fault(

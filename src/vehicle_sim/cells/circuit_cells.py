@@ -68,7 +68,7 @@ class CircuitCells(Cells):
     A single cell is worked in floats, on which the same arithmetic is much quicker.
     """
 
-    ignored = ("memory_cycles",)
+    ignored: tuple[str, ...] = ("memory_cycles",)
 
     def _set_up(self, random: np.random.Generator) -> None:
         cell, count = self.cell, self._count

@@ -67,7 +67,7 @@ class LeadAcidCells(Cells):
     """A string whose open-circuit voltage, R0 and 20-hour capacity are its cell file's."""
 
     constants = Constants()
-    ignored = ("memory_cycles", "cycle_life")
+    ignored: tuple[str, ...] = ("memory_cycles", "cycle_life")
 
     def _set_up(self, random: np.random.Generator) -> None:
         self.gassed_ah = 0.0

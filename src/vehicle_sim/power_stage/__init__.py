@@ -1,1 +1,1 @@
-"""The converters and the mains path: settled, and switch by switch."""
+"""The bus, the converters and the mains path: settled, and switch by switch."""

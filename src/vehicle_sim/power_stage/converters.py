@@ -1,13 +1,15 @@
 """The stores' converters, with their current loops and the bus loop taken as settled."""
 
 from dataclasses import dataclass
-from math import copysign, isfinite
+from math import isfinite
 
 from power_common.settings import Settings, setting
 from power_common.signals.vehicle import ConverterCommand
 from vehicle_sim.pack import SimulatedPack
+from vehicle_sim.power_stage.leg import Leg, converter_loss_w
 
 _TOLERANCE, _TOLERANCE_W = 2e-4, 0.05  # of the bus's balance; the audit shows what is left
+_MOST_ROUNDS = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,78 +21,27 @@ class ConverterLosses(Settings):
 
     def loss_w(self, current_a: float) -> float:
         """Give the loss at a store's current."""
-        return self.resistance_ohm * current_a * current_a + self.drop_v * abs(current_a)
+        return converter_loss_w(self.resistance_ohm, self.drop_v, current_a)
 
 
 def usable(command: ConverterCommand | None, stores: int) -> ConverterCommand | None:
     """Give the command if it is whole. The hardware takes any other as no command."""
-    if command is None or len(command.enabled) != stores:
+    if (c := command) is None or len(c.enabled) != stores:
         return None
-    total = command.bus_v + command.generator_w + sum(command.neutral_duty)
-    for values in (
-        command.current_a,
-        command.low_a,
-        command.high_a,
-        command.floor_v,
-        command.ceiling_v,
-        command.share,
-        command.duty,
-    ):
+    total = c.bus_v + c.generator_w + sum(c.neutral_duty)
+    for values in (c.current_a, c.low_a, c.high_a, c.floor_v, c.ceiling_v, c.share, c.duty):
         if len(values) != stores:
             return None
-        total += sum(values)
-    return command if isfinite(total) and command.generator_w >= 0.0 else None
-
-
-class _Leg:
-    """One store's converter. The voltage is that at the end of the step."""
-
-    def __init__(self, pack: SimulatedPack, losses: ConverterLosses) -> None:
-        self.pack = pack
-        self._losses = losses
-        self.current_a = self.bus_w = self.share = self.low_a = self.high_a = 0.0
-        self._floor_v = self._ceiling_v = self._dt_s = self._store_ohm = 0.0
-        self._voltage_v = pack.voltage_v
-        self._probed = self.at_voltage = False
-
-    def begin(self, command: ConverterCommand, k: int, dt_s: float) -> None:
-        """Start a step at the commanded target."""
-        self._dt_s, self._floor_v, self._ceiling_v = dt_s, command.floor_v[k], command.ceiling_v[k]
-        self.low_a, self.high_a = min(command.low_a[k], 0.0), max(command.high_a[k], 0.0)
-        self.share = command.share[k]
-        self._probed = self.at_voltage = False
-        if command.current_a[k]:
-            self._move_to(command.current_a[k])
-
-    def take(self, more_w: float) -> None:
-        """Take more power from the bus, by one step of Newton's method."""
-        ohm = self._store_ohm + 2.0 * self._losses.resistance_ohm
-        drop_v = copysign(self._losses.drop_v, self.current_a or more_w)
-        slope_v = self._voltage_v + ohm * self.current_a + drop_v
-        self._move_to(self.current_a + more_w / max(slope_v, 0.2 * self._voltage_v, 1e-3))
-
-    def _move_to(self, current_a: float) -> None:
-        """Go as near to a current as the limits on current and voltage allow."""
-        pack, dt_s = self.pack, self._dt_s
-        current_a = min(max(current_a, self.low_a), self.high_a)
-        voltage_v = pack.voltage_after(current_a, dt_s)
-        if current_a > 0.0 and voltage_v > self._ceiling_v:
-            current_a = self.high_a = pack.current_at_voltage(self._ceiling_v, dt_s, 0.0, current_a)
-            voltage_v, self.at_voltage = pack.voltage_after(current_a, dt_s), True
-        elif current_a < 0.0 and voltage_v < self._floor_v:
-            current_a = self.low_a = pack.current_at_voltage(self._floor_v, dt_s, current_a, 0.0)
-            voltage_v, self.at_voltage = pack.voltage_after(current_a, dt_s), True
-        if self._probed and abs(current_a - self.current_a) > 1e-9:
-            self._store_ohm = (voltage_v - self._voltage_v) / (current_a - self.current_a)
-        self.current_a, self._voltage_v, self._probed = current_a, voltage_v, True
-        self.bus_w = voltage_v * current_a + self._losses.loss_w(current_a)
+        for value in values:
+            total += value
+    return c if isfinite(total) and c.generator_w >= 0.0 else None
 
 
 class Converters:
     """Finds the currents at which the bus is in balance."""
 
     def __init__(self, packs: list[SimulatedPack], losses: ConverterLosses) -> None:
-        self._legs = [_Leg(pack, losses) for pack in packs]
+        self._legs = [Leg(pack, losses.resistance_ohm, losses.drop_v) for pack in packs]
         self.limited_by = ""
         """What kept the last balance from serving its load."""
 
@@ -104,28 +55,33 @@ class Converters:
         self.limited_by = "" if command else "no_command"
         if command is None:
             return [0.0] * len(self._legs), 0.0, 0.0
-        holding, stored_w = [], 0.0
-        for k, leg in enumerate(self._legs):
-            leg.current_a = leg.bus_w = 0.0
-            if command.enabled[k] and leg.pack.connected:
-                leg.begin(command, k, dt_s)
-                stored_w += leg.bus_w
-                if leg.share > 0.0:
-                    holding.append(leg)
+        holding, stored_w = self._begin(command, dt_s)
         mains_w = min(max(load_w + stored_w, 0.0), mains_max_w)
         tolerance_w = _TOLERANCE_W + _TOLERANCE * abs(load_w)
-        for _ in range(30):
+        for _ in range(_MOST_ROUNDS):
             spare_w = mains_w - load_w - stored_w
             if abs(spare_w) <= tolerance_w:
                 return [leg.current_a for leg in self._legs], mains_w, load_w
-            up = spare_w > 0.0
-            free = [leg for leg in holding if leg.current_a != (leg.high_a if up else leg.low_a)]
-            if not free:
+            if not (free := [leg for leg in holding if leg.can_take(spare_w)]):
                 break
-            each_w = spare_w / sum([leg.share for leg in free])
+            each_w = spare_w / sum((leg.share for leg in free), 0.0)
             for leg in free:
                 stored_w -= leg.bus_w
                 leg.take(each_w * leg.share)
                 stored_w += leg.bus_w
         self.limited_by = "voltage" if any(leg.at_voltage for leg in holding) else "permit"
         return [leg.current_a for leg in self._legs], mains_w, mains_w - stored_w
+
+    def _begin(self, command: ConverterCommand, dt_s: float) -> tuple[list[Leg], float]:
+        """Go to the targets. Give the legs that hold the bus, and the power into all."""
+        c, holding, stored_w = command, [], 0.0
+        for k, leg in enumerate(self._legs):
+            leg.begin(dt_s, c.low_a[k], c.high_a[k], c.floor_v[k], c.ceiling_v[k])
+            if c.enabled[k] and leg.store.connected:
+                leg.share = c.share[k]
+                if c.current_a[k]:
+                    leg.move_to(c.current_a[k])
+                    stored_w += leg.bus_w
+                if leg.share > 0.0:
+                    holding.append(leg)
+        return holding, stored_w

@@ -173,7 +173,7 @@ class Dynamics:
         if need_n < asked_n:
             flow = flow._replace(brake_w=flow.wheel_w - need_n * mean_mps)
         if (share := aim.moving_s / aim.dt_s) < 1.0:
-            flow = Flow._make(share * value for value in flow)
+            flow = Flow(*[share * value for value in flow])
         rider_w = rider_n * mean_mps * share
         return Move(aim, forces, flow, mean_mps * aim.moving_s, rider_w, excess_n)
 

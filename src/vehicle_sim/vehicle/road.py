@@ -9,6 +9,7 @@ from vehicle_sim.numerics import interpolate
 
 _SMOOTHED_M = 50.0  # logged heights are a metre or so off, from one fix to the next
 _SHORTEST_M = 0.01
+_GRADE_STEP, _MOST_GRADE_STEPS = 0.001, 100_000
 
 
 class Road:
@@ -28,6 +29,16 @@ class Road:
         """Take the grade, as rise over run, of each stretch between two distances."""
         rises_m = np.diff(distances_m) * grades / np.hypot(1.0, grades)
         return cls(distances_m, cumulative(rises_m))
+
+    @classmethod
+    def of_ramped_grades(cls, distances_m: Array, grades: Array) -> "Road":
+        """Take the grade at each distance. Between two it changes evenly, in small steps."""
+        changes = np.abs(np.diff(grades))
+        counts = 1 + changes // max(_GRADE_STEP, changes.sum() / _MOST_GRADE_STEPS)
+        places = cumulative(counts)
+        every = np.arange(places[-1] + 1)
+        along_m, grades = np.interp(every, places, distances_m), np.interp(every, places, grades)
+        return cls.of_grades(along_m, midpoints(grades))
 
     @classmethod
     def of_logged_heights(cls, distances_m: Array, heights_m: Array) -> "Road":

@@ -51,7 +51,7 @@ class Route:
         self._last_s = self._first_s + laps * self.lap_s - join_s
         self.end_s: float = self._last_s + last_mps / _GENTLE_MPS2
         distances_m = cumulative(midpoints(speeds_mps) * np.diff(times_s))
-        own = trace.road or Road.of_grades(distances_m[: len(trace.grade)], midpoints(trace.grade))
+        own = trace.road or Road.of_ramped_grades(distances_m[: len(trace.grade)], trace.grade)
         self.road = road or own.extended_to(float(distances_m[-1]))
         self._lead_m = 0.0 if road else first_mps**2 / (2.0 * _GENTLE_MPS2)
         self._hilly_m = np.inf

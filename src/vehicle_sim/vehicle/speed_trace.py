@@ -159,7 +159,7 @@ def _road(
             grade = np.tan(np.radians(grade) if slope.unit.symbol == "deg" else grade)
     too_steep = abs(grade) > MAX_GRADE + 1e-9
     refuse(too_steep, "steeper than 45 degrees; add (%) to the heading if that is meant")
-    return Road.of_grades(distance_m, midpoints(grade)), grade
+    return Road.of_ramped_grades(distance_m, grade), grade
 
 
 def _averaged(trace: SpeedTrace, distance_m: Array) -> SpeedTrace:

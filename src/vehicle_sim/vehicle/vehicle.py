@@ -7,8 +7,10 @@ from typing import Any
 from power_common.settings import Settings, setting
 from power_common.signals.drive import DriveCommand
 from vehicle_sim.pack import SimulatedPack
+from vehicle_sim.parallel import Store
 from vehicle_sim.power_stage.converters import ConverterLosses, Converters
 from vehicle_sim.power_stage.direct import DirectBus
+from vehicle_sim.power_stage.leg import converter_loss_w
 from vehicle_sim.power_stage.mains import Mains
 from vehicle_sim.vehicle.audit import Audit
 from vehicle_sim.vehicle.climate import Climate, ClimateControl
@@ -42,8 +44,8 @@ class VehicleSettings(Settings):
 class Vehicle:
     """Goes as near to a speed as the tyres, the machines and the stores allow.
 
-    Each store is behind a converter, and a step takes a `ConverterCommand`. If it is `direct`, its
-    one pack is on the bus itself, and a step takes a `ChargerCommand`.
+    Each store is behind a converter, and a step takes a `ConverterCommand`. Given the packs as
+    one `battery`, that is on the bus itself, and a step takes a `ChargerCommand`.
     """
 
     def __init__(
@@ -51,7 +53,7 @@ class Vehicle:
         settings: VehicleSettings,
         packs: list[SimulatedPack],
         *,
-        direct: bool = False,
+        battery: Store | None = None,
         ambient_c: float = 25.0,
     ) -> None:
         body = settings.body
@@ -59,11 +61,16 @@ class Vehicle:
             packs_kg = sum(pack.pack.energy_wh for pack in packs) / settings.pack_wh_per_kg
             body = dataclasses.replace(body, mass_kg=body.mass_kg + packs_kg)
         self._settings, self._packs, self._ambient_c = settings, packs, ambient_c
-        self._supply: DirectBus | Converters = Converters(packs, settings.converter)
-        self._converter = settings.converter
-        if direct:
-            self._supply = DirectBus(packs[0], settings.cutoff_ratio)
-            self._converter = ConverterLosses(resistance_ohm=0.0, drop_v=0.0)
+        self.stores: list[Store] = [battery] if battery else [*packs]
+        self._supply = (
+            DirectBus(battery, settings.cutoff_ratio)
+            if battery
+            else Converters(packs, settings.converter)
+        )
+        converter = (
+            ConverterLosses(resistance_ohm=0.0, drop_v=0.0) if battery else settings.converter
+        )
+        self._converter_ohm, self._converter_v = converter.resistance_ohm, converter.drop_v
         self._on_mains = False
         self._climate = ClimateControl(settings.climate, packs)
         self.audit = Audit()
@@ -90,7 +97,7 @@ class Vehicle:
     @property
     def stored_j(self) -> float:
         """The net energy that has gone into the stores' terminals."""
-        return sum([pack.energy_in_j for pack in self._packs])
+        return sum((pack.energy_in_j for pack in self._packs), 0.0)
 
     def plan(
         self,
@@ -161,12 +168,14 @@ class Vehicle:
     def _step_stores(self, currents_a: list[float], dt_s: float) -> float:
         """Give the loss in the converters."""
         loss_w = 0.0
-        for k, pack in enumerate(self._packs):
+        for k, store in enumerate(self.stores):
             current_a = currents_a[k]
-            loss_w += self._converter.loss_w(current_a)
+            loss_w += converter_loss_w(self._converter_ohm, self._converter_v, current_a)
+            if not store.active_faults:
+                store.step(current_a, dt_s, self._ambient_c)
+                continue
             # An injected fault, such as a short, may make another current flow.
-            due_w = current_a * pack.voltage_after(current_a, dt_s) if pack.faults else None
-            pack.step(current_a, dt_s, self._ambient_c)
-            if due_w is not None:
-                self.audit.book_fault((pack.current_a * pack.voltage_v - due_w) * dt_s)
+            due_j = store.energy_in_j + current_a * store.voltage_after(current_a, dt_s) * dt_s
+            store.step(current_a, dt_s, self._ambient_c)
+            self.audit.book_fault(store.energy_in_j - due_j)
         return loss_w

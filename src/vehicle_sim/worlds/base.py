@@ -78,7 +78,8 @@ class ChargerWorld(World[S]):
         """Declare the charger's ports."""
         if (count := len(self.packs)) != 1 and not self.takes_several:
             raise InputError(
-                f"this world has one pack, not {count}; use 'parallel' for strings, or the dock"
+                f"this world has one pack, not {count}; use 'parallel' for strings, "
+                "or the dock or a vehicle"
             )
         self._pack = self.packs[0]
         self._command = self.node.subscribe("charger/command", ChargerCommand, Timing.FEEDBACK)

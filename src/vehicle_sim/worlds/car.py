@@ -5,12 +5,12 @@ from typing import Any
 
 from power_common.component import Timing
 from power_common.debounce import Debounce
-from power_common.errors import InputError
 from power_common.faults import vehicle as faults
 from power_common.signals.charging import ENDED_STAGES, ChargerCommand, ChargeRequest, ChargerState
 from power_common.signals.drive import Odometer
 from power_common.signals.probe import PROBE_STAGES
 from power_common.signals.vehicle import Bus, ConverterCommand, Motion
+from vehicle_sim.parallel import as_one
 from vehicle_sim.power_stage.converters import usable
 from vehicle_sim.vehicle.route import town_and_road
 from vehicle_sim.vehicle.speed_trace import SpeedTrace, read_speed_trace
@@ -43,17 +43,15 @@ class Car(World[Any]):
         s, node = self._describe(), self.node
         self._car = s
         self._is_direct = self._has_plain_charger()
-        if self._is_direct and (count := len(self.packs)) != 1:
-            raise InputError(
-                f"a vehicle with charger_control has one pack, not {count}; "
-                "use 'parallel' for strings, or converter_control for a converter on each pack"
-            )
         self.unused += [f"car.{name}" for name in s.unused(direct=self._is_direct)]
-        self.vehicle = Vehicle(s, self.packs, direct=self._is_direct, ambient_c=self.ambient_c)
+        battery = as_one(self.packs, node) if self._is_direct else None
+        self.vehicle = Vehicle(s, self.packs, battery=battery, ambient_c=self.ambient_c)
         self._trace = read_speed_trace(s.cycle_file) if s.cycle_file else self._built_in_trace()
         self._controls = Controls(s, self.vehicle, self._trace, node, "drive_control" in self.peers)
         self._log = TripLog(self.vehicle)
         self._trips = 0
+        self._until_empty = s.laps == inf and not s.is_live
+        self._charges_live = s.is_live and s.plug_in
         self._mains_max_w = self._bus_v = self._stage_since_s = 0.0
         self._stage, self._audit_due_s, self._plugged_soc = "", _AUDIT_EVERY_S, inf
         top_mps = float(self._trace.speed_mps.max())
@@ -84,10 +82,8 @@ class Car(World[Any]):
         command, controls = self._command.value, self._controls
         if not self._is_direct:
             command = usable(command, len(self.packs))
-            running = command and any(command.enabled)
-            # A stopped converter's diode still conducts from its store to the bus.
-            stores_v = (pack.voltage_v for pack in self.packs if pack.connected)
-            self._bus_v = command.bus_v if command and running else max(stores_v, default=0.0)
+            is_running = command is not None and any(command.enabled)
+            self._bus_v = command.bus_v if command and is_running else self._highest_store_v()
         controls.drive(dt_s, command, self._mains_max_w, self.ambient_c)
         if self._visit is None and not self._mains_max_w:
             self._log.add(dt_s, controls.limited_by)
@@ -110,7 +106,7 @@ class Car(World[Any]):
             load_w = vehicle.load_w(*controls.goal(dt_s), dt_s)
             self._bus.value = Bus(time_s, self._bus_v, load_w, generator_max_w, self._mains_max_w)
         elif plugged:
-            per_v = 1.0 / max(self.packs[0].voltage_v, 1e-3)
+            per_v = 1.0 / max(vehicle.stores[0].voltage_v, 1e-3)
             load_a = vehicle.load_w(0.0, 0.0, dt_s) * per_v
             state = state._replace(available_a=self._mains_max_w * per_v, load_a=load_a)
         self._charger.value = state
@@ -146,8 +142,8 @@ class Car(World[Any]):
         self._empty = Debounce(_EMPTY_S)
         self._emptied_by: str | None = None
         self._is_endless = False
-        self._start_soc = self._lap_soc = self._soc()
-        self._lap_s = 0.0
+        self._start_soc = self._soc()
+        self._lap_stored_j, self._lap_s = self.vehicle.stored_j, 0.0
         self._controls.set_off(0.0 if time_s else self._car.start_s)
         self._log.begin()
 
@@ -182,26 +178,37 @@ class Car(World[Any]):
 
     def _watch_drive(self, dt_s: float) -> None:
         """Keep the worst miss of the trace, and see whether the packs are empty."""
-        s, vehicle, log, controls = self._car, self.vehicle, self._log, self._controls
-        until_empty = s.laps == inf and not s.is_live
+        vehicle, log, controls = self.vehicle, self._log, self._controls
+        until_empty = self._until_empty
         if controls.miss_mps > log.worst_miss_mps and not (
             until_empty and self._soc() < _NEARLY_EMPTY
         ):
             log.worst_miss_mps = controls.miss_mps
-        if until_empty or (s.is_live and s.plug_in and self.plug != "out"):
+        if until_empty or (self._charges_live and self.plug != "out"):
             is_weak = vehicle.served_w <= _EMPTY_SHARE * log.drawn_j / max(log.moving_s, dt_s)
             is_short = vehicle.shortfall_w > 0.0 and vehicle.supply_limit != "no_command"
             if (is_short or not is_weak) and self._empty.update(is_weak, dt_s):
-                reasons = (pack.permit.reason for pack in self.packs)
+                reasons = (store.permit.reason for store in vehicle.stores)
                 self._emptied_by = next(filter(None, reasons), "The voltage is at the cut-off.")
+        if until_empty:
+            self._watch_laps(dt_s)
+
+    def _watch_laps(self, dt_s: float) -> None:
+        """See whether whole laps draw so little that the packs would never be empty."""
         self._lap_s += dt_s
-        lap_s = float(self._trace.time_s[-1])
-        if until_empty and self._lap_s >= lap_s * ceil(_LEAST_LAPS_S / lap_s):
-            self._is_endless = (self._lap_soc - self._soc()) * _LONGEST_DRIVE_S < self._lap_s
-            self._lap_soc, self._lap_s = self._soc(), 0.0
+        lap_s, stored_j = float(self._trace.time_s[-1]), self.vehicle.stored_j
+        if self._lap_s >= lap_s * ceil(_LEAST_LAPS_S / lap_s):
+            drawn_w = (self._lap_stored_j - stored_j) / self._lap_s
+            full_j = 3600.0 * sum(pack.pack.energy_wh for pack in self.packs)
+            self._is_endless = drawn_w * _LONGEST_DRIVE_S < full_j
+            self._lap_stored_j, self._lap_s = stored_j, 0.0
+
+    def _highest_store_v(self) -> float:
+        """A stopped converter's diode still conducts from its store to the bus."""
+        return max([pack.voltage_v for pack in self.packs if pack.connected], default=0.0)
 
     def _soc(self) -> float:
-        return min(pack.soc for pack in self.packs)
+        return min(store.soc for store in self.vehicle.stores)
 
     def _progress(self) -> float:
         """Count each drive as one half of its trip, and filling the stores as the other."""
@@ -210,7 +217,7 @@ class Car(World[Any]):
             self._plugged_soc = min(self._plugged_soc, soc, 0.99)
             part = 0.5 + 0.45 * min((soc - self._plugged_soc) / (1.0 - self._plugged_soc), 1.0)
         else:
-            drained = 1.0 - soc / max(self._start_soc, 0.01) if s.laps == inf else 0.0
+            drained = 1.0 - soc / max(self._start_soc, 0.01) if self._until_empty else 0.0
             part = (0.5 if s.plug_in else 1.0) * min(max(self._controls.progress, drained), 1.0)
         return 0.0 if s.is_live else (self._trips + part) / s.trips
 

@@ -15,12 +15,13 @@ from power_common.signals.charging import (
     HeaterCommand,
 )
 from vehicle_sim.charger import battery_current_a
-from vehicle_sim.parallel import ParallelPacks
+from vehicle_sim.parallel import as_one
 from vehicle_sim.worlds.base import ChargerVisit, ChargerWorld
 
 # One errand, in equal parts, over the mean load: set off, cruise, stand, lift, carry, stand.
 _ERRAND = (1.8, 1.1, 1.1, 0.9, 0.15, 0.15, 2.0, 1.4, 1.25, 0.15)
 _STOPS = (4, 9)  # the parts that begin with braking
+_IDLE_STAGES = (*ENDED_STAGES, "wait", SCHEDULED_STAGE)
 _SWITCHING_STEP_S = 0.1
 _TRICKLE_RATE = 0.01  # under FLOW_RATE, so that a maintenance charge is not taken for idling
 _NEARLY_EMPTY = 0.04  # where a long step would jump past the cut-off
@@ -64,8 +65,7 @@ class Dock(ChargerWorld[DockSettings]):
         """Plan the last visit to the dock."""
         super().set_up()
         s = self.settings
-        several = len(self.packs) > 1
-        self._battery = ParallelPacks(self.packs, self.node) if several else self._pack
+        self._battery = as_one(self.packs, self.node)
         self._request = self.node.subscribe("charge/request", ChargeRequest, Timing.FEEDBACK)
         self._available_a = s.charger_rate * self._battery.pack.capacity_ah
         self._heaters = [
@@ -90,7 +90,7 @@ class Dock(ChargerWorld[DockSettings]):
         if not self._is_docked(time_s) or (is_empty and pack.current_a <= 0.0):
             return s.step_s
         resting = pack.connected and pack.current_a < _TRICKLE_RATE * pack.pack.capacity_ah
-        idle = resting and request and request.stage in (*ENDED_STAGES, "wait", SCHEDULED_STAGE)
+        idle = resting and request and request.stage in _IDLE_STAGES
         step_s = (s.idle_step_s if idle else None) or s.charge_step_s or s.step_s
         if time_s < self._last_start_s:  # the next shift starts on time
             return max(min(step_s, -time_s % s.shift_s), s.step_s)

@@ -11,9 +11,9 @@ from power_common.settings import Settings, setting
 from power_common.signals.bank import CLOSED, OPEN, PRECHARGE, BankCommand, BankState
 from power_common.signals.charging import ChargerState
 from vehicle_sim.house.appliances import HEATER, OUTSIDE_BATTERY, Appliance, ApplianceSettings
-from vehicle_sim.house.bus import Drive, Path, solve_bus
 from vehicle_sim.house.profiles import Profile, Script, Seasons, Stretch
 from vehicle_sim.house.wear import Wear, WearSettings
+from vehicle_sim.power_stage.bus import Drive, Path, solve_bus
 from vehicle_sim.worlds.base import World
 
 _LEAST_STEP_S = 0.05
