@@ -13,10 +13,11 @@ from power_common.cell import Pack
 from power_common.current import REST_RATE
 
 _VOLTAGE_ERROR = 0.015  # of the mean voltage until the cut-off
-_OF_HEALTH, _OF_WORN_HEALTH = 0.4, 0.75
-_WORN_RESISTANCE = 1.5  # times the cell file's
+_OF_HEALTH, _OF_WORN_HEALTH = 0.4, 0.85
+_NEW_RESISTANCE, _WORN_RESISTANCE = 1.1, 1.5  # times the cell file's
 _WORN_OUT, _LEAST_CAP = 0.5, 0.05
 _FAR_FLOOR_ERROR = 0.8  # of a typical cell's floor, for each capacity that lies before it
+_MOST_FAR_STD = 0.05  # the floor is found again on the way, so that must not keep a robot at home
 
 
 def _unseen_wear(out: Readout) -> float:
@@ -34,7 +35,8 @@ def _capacity_std(out: Readout, left: float) -> float:
     wear, so a high one makes that part larger. Wear is not Gaussian, though: the margin of
     `Reserve` need not allow for a pack that is worn out.
     """
-    worn = min(max((out.resistance_ratio - 1.0) / (_WORN_RESISTANCE - 1.0), 0.0), 1.0)
+    grown = (out.resistance_ratio - _NEW_RESISTANCE) / (_WORN_RESISTANCE - _NEW_RESISTANCE)
+    worn = min(max(grown, 0.0), 1.0)
     health_std = (_OF_HEALTH + worn * (_OF_WORN_HEALTH - _OF_HEALTH)) * out.health_std
     most = max((out.soh - _WORN_OUT) / SURE_STDS, _LEAST_CAP)
     return min(max(left * out.soh_std, health_std), most) / out.soh
@@ -79,7 +81,7 @@ class Forecaster:
         out.s_per_wh = 3600.0 / (energy.power * self._wh_per_v) if is_working else nan
         left = max(out.soc - floor, 0.0)
         far_std = _FAR_FLOOR_ERROR * left * energy.floor if self._model.spread.ocv_v else 0.0
-        floor_std = hypot(energy.floor_std, far_std) / span
+        floor_std = hypot(energy.floor_std, min(far_std, _MOST_FAR_STD)) / span
         stds = out.std, floor_std, left * _VOLTAGE_ERROR, _capacity_std(out, left)
         out.usable_std_wh = hypot(*stds) * out.loaded_wh
 
