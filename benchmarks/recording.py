@@ -15,15 +15,11 @@ from ampgraph.engines.isolation import private_domain
 from battery_nodes.recorder import database, rows
 from fleet import running
 from power_common.signals.battery import Battery, Permit
+from speed_rows.row import process_cpu_s
 
 WARM_UP_S, MEASURED_S, PERIOD_S = 380, 190, 0.1  # the warm-up fills the black box
 DAY_S = 86_400.0
 AMPGRAPH = [sys.executable, "-m", "ampgraph"]
-
-
-def cpu_s(pid: int) -> float:
-    """Give the CPU time of a process, with that of threads which have ended."""
-    return time.clock_gettime((~pid << 3) | 2)  # as clock_getcpuclockid makes it
 
 
 def figure(pid: int, file: str, name: str) -> int:
@@ -70,14 +66,17 @@ def serve(folder: Path) -> None:
                     time.sleep(max(due_at - time.monotonic(), 0.0))
 
         feed(WARM_UP_S)
-        before = {name: (cpu_s(pid), figure(pid, "io", "wchar")) for name, pid in pids.items()}
+        before = {
+            name: (process_cpu_s(pid), figure(pid, "io", "wchar")) for name, pid in pids.items()
+        }
         for own in delays.values():
             own.clear()
         feed(MEASURED_S)
         for name, pid in pids.items():
             cuts = statistics.quantiles(delays[name], n=100)
+            used_s = process_cpu_s(pid) - before[name][0]
             print(
-                f"{name}: {100 * (cpu_s(pid) - before[name][0]) / MEASURED_S:.3f} % of a core, "
+                f"{name}: {100 * used_s / MEASURED_S:.3f} % of a core, "
                 f"{figure(pid, 'status', 'VmRSS') / 1e3:.0f} MB, "
                 f"{(figure(pid, 'io', 'wchar') - before[name][1]) / 1e3:.0f} kB written; sample to "
                 f"permit {1e3 * cuts[49]:.2f} ms, 99th percentile {1e3 * cuts[98]:.2f} ms"

@@ -22,6 +22,7 @@ from power_common.signals.charging import ChargerCommand
 from power_common.wire import join_stamp
 from processes import Graph, running_graph
 from speed_rows import relays
+from speed_rows.row import process_cpu_s
 from speed_rows.wiring import relay_wiring
 
 CHARGING = "charge_manager.runtime.events.go={at_s: 0, call: start}"
@@ -131,7 +132,7 @@ class Pack:
 
     def cpu_s(self) -> float:
         """Give the CPU time of the nodes so far."""
-        return sum(sum(node.cpu_times()[:2]) for node in self.nodes)
+        return sum(process_cpu_s(node.pid) for node in self.nodes)
 
 
 @contextmanager

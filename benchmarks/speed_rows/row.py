@@ -67,6 +67,11 @@ def cpu_s(work: Callable[[], object]) -> Callable[[], float]:
     return timed
 
 
+def process_cpu_s(pid: int) -> float:
+    """Give another process's CPU time, which /proc has only in steps of 10 ms."""
+    return time.clock_gettime((~pid << 3) | 2)  # as clock_getcpuclockid makes it
+
+
 def best_of(rounds: int, *timers: Callable[[], float]) -> list[float]:
     """Take the timers in turn, so that a busy moment hits all alike, and give each one's least."""
     return [

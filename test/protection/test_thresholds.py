@@ -263,6 +263,16 @@ def test_108_ampere_seconds_of_forced_charge_are_tolerated(limit_s, past_trip, s
     assert overrun.is_too_much == too_much
 
 
+@pytest.mark.parametrize(("apart_s", "state"), [(2, "open"), (120, "closed")])
+def test_forced_charge_fades_while_the_pack_is_within_all_its_limits(bench, apart_s, state):
+    """The bursts are 60 and 56 of the 108 As that are tolerated. Two minutes take 10 away."""
+    rig = bench()
+    rig.bms = BmsLimits(0.0, charge_a=2.0)  # so what counts is the current over 2.4 A
+    rig.feed(30, dt_s=1.0, current_a=4.4)
+    rig.feed(apart_s, dt_s=1.0)
+    assert rig.feed(28, dt_s=1.0, current_a=4.4).state == state
+
+
 @pytest.mark.parametrize(("apart_s", "share"), [(599.0, 1 / 3), (601.0, 1.0)])
 def test_a_second_sag_within_ten_minutes_halves_its_current_until_that_eases(apart_s, share):
     sag = Sag(30.0)
