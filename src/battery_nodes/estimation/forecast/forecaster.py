@@ -13,8 +13,8 @@ from power_common.cell import Pack
 from power_common.current import REST_RATE
 
 _VOLTAGE_ERROR = 0.015  # of the mean voltage until the cut-off
-_OF_HEALTH, _OF_WORN_HEALTH = 0.4, 0.85
-_NEW_RESISTANCE, _WORN_RESISTANCE = 1.1, 1.5  # times the cell file's
+_OF_HEALTH, _OF_WORN_HEALTH = 0.4, 1.1
+_NEW_RESISTANCE, _WORN_RESISTANCE = 1.15, 1.5  # times the cell file's
 _WORN_OUT, _LEAST_CAP = 0.5, 0.05
 _FAR_FLOOR_ERROR = 0.8  # of a typical cell's floor, for each capacity that lies before it
 _MOST_FAR_STD = 0.05  # the floor is found again on the way, so that must not keep a robot at home
@@ -32,7 +32,7 @@ def _capacity_std(out: Readout, left: float) -> float:
     """Give what the capacity's error adds to the SOC that is left.
 
     For the same reason, a part of the health's deviation counts at any SOC. Resistance grows with
-    wear, so a high one makes that part larger. Wear is not Gaussian, though: the margin of
+    wear, so with a high one all of it counts. Wear is not Gaussian, though: the margin of
     `Reserve` need not allow for a pack that is worn out.
     """
     grown = (out.resistance_ratio - _NEW_RESISTANCE) / (_WORN_RESISTANCE - _NEW_RESISTANCE)

@@ -44,8 +44,8 @@ def expect_resistance(ekf: SocEkf, current: float) -> None:
     Cells are chosen for their load, and few lose as much as `_LARGEST_DROP_V` under it for long.
     """
     model, state = ekf.model, ekf.estimate
-    if 0.0 < model.spread.resistance**2 <= state.P.item(RESISTANCE, RESISTANCE):
-        drop_v = abs(current) * model.capacity_ah * float(sum(model.circuit.resistances(0.5, 25.0)))
+    if current < 0.0 < model.spread.resistance**2 <= state.P.item(RESISTANCE, RESISTANCE):
+        drop_v = -current * model.capacity_ah * float(sum(model.circuit.resistances(0.5, 25.0)))
         state.x[RESISTANCE] = 1.0 / (1.0 + drop_v / _LARGEST_DROP_V)
 
 

@@ -125,7 +125,9 @@ class StartSequence:
                 allow_for_recent_load(member)
         self._first, self._held_s, self._before_updates = reading, 0.0, bank.best.copy()
         is_hard = loaded and not was_rested and abs(reading.currents[0]) > TYPICAL_LOAD
-        is_hard &= bank.best.model.profile.is_lithium or _knows_resistance(bank.best)
+        # On charge, too low a resistance would make the charger's voltage pass for a full cell.
+        can_expect = bank.best.model.profile.is_lithium and reading.currents[0] < 0.0
+        is_hard &= can_expect or _knows_resistance(bank.best)
         return Stage.HARD_LOAD if is_hard and bank.best.soc < _FULL else Stage.TRACKING
 
 
