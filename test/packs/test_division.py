@@ -101,6 +101,21 @@ def test_no_pack_joins_that_would_charge_a_frozen_one_out_of_its_sag(charge_a, j
     assert Bench().step(loaded, offer("waiting", 26.0, inrush_ohm=0.035)) == [True, joins]
 
 
+def test_the_load_may_not_deepen_the_sag_while_a_pack_closes():
+    # The rated 11.6 A of inrush takes 232 mV over 20 mΩ, and 90 mΩ sag so far with 2.58 A.
+    bench, idle = Bench(), offer(inrush_ohm=0.01)
+    assert bench.step(idle, offer("waiting", inrush_ohm=0.01)) == [True, True]
+    assert bench.bus.permit.discharge_a == pytest.approx(2.58, abs=0.01)
+    bench.step(idle, idle)
+    assert bench.bus.permit.discharge_a == pytest.approx(80.0, rel=0.03)
+
+
+def test_all_packs_that_another_charges_against_their_permits_leave_at_once():
+    bench, hot = Bench(3), offer(current_a=2.0, charge_a=0.0)
+    steps = [bench.step(offer(current_a=-4.0), hot, hot) for _ in range(6)]
+    assert next(step for step in steps if not all(step)) == [True, False, False]
+
+
 def test_the_highest_pack_drives_first_and_the_lowest_is_charged_first():
     packs = offer("waiting", 24.0), offer("waiting", 28.0)
     assert Bench().step(*packs) == [False, True]

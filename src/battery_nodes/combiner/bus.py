@@ -74,8 +74,9 @@ class Bus:
         division = Division([slot.offer for slot in self.on_bus])
         self.health = self._monitor.advance(dt_s, self._faults(division.voltage_v))
         reactions = (report.limits for report in self._monitor.active)
-        causes = division.limits(), unknown, self._until_opened(), self._if_overloaded(dt_s)
-        limits = tightest(*causes, *reactions)
+        changes = (self._until_opened(), self._until_closed(switching)) if switching else ()
+        causes = division.limits(), unknown, self._if_overloaded(dt_s)
+        limits = tightest(*causes, *changes, *reactions)
         self.permit = self._permit(limits)
         self.request, shares_a = joint_request(time_s, self.slots, self.on_bus, division)
         if not limits.charge_a > 0.0 and any(slot.wants_charge for slot in self.on_bus):
@@ -142,10 +143,25 @@ class Bus:
     def _until_opened(self) -> OperatingLimits:
         """A pack that is told to leave still takes its share, which must be within its rating."""
         closed = [x for x in self.slots if x.is_closed and x.is_measured]
-        if not self._switching or len(closed) == len(self.on_bus):
+        if len(closed) == len(self.on_bus):
             return UNLIMITED
         rated_a = [x.pack.ratings.discharge_a for x in closed]
         most_a = Division([x.offer for x in closed]).bound(DISCHARGE, rated_a).current_a
+        return OperatingLimits(discharge_a=most_a, peak_discharge_a=most_a)
+
+    def _until_closed(self, switching: Switching) -> OperatingLimits:
+        """A pack was chosen at the present load. More would deepen the sag that it closes into."""
+        closing = [x for x in switching.chosen if x.is_measured and not x.is_closed]
+        if not (closing and self.on_bus):
+            return UNLIMITED
+        closing_ohm, most_a = min(x.offer.inrush_ohm for x in closing), 0.0
+        for slot in self.on_bus:
+            offer = slot.offer
+            if not (slow_ohm := offer.resistance_ohm - offer.inrush_ohm) > 0.0:
+                return UNLIMITED
+            sag_v = slot.pack.ratings.charge_a * (offer.inrush_ohm + closing_ohm)
+            most_a += max(0.0, -offer.current_a) + sag_v / slow_ohm
+        most_a = most_a if isfinite(most_a) else inf
         return OperatingLimits(discharge_a=most_a, peak_discharge_a=most_a)
 
     def _if_overloaded(self, dt_s: float) -> OperatingLimits:

@@ -54,7 +54,7 @@ class Switching:
         self._choose_direction(on_bus, division, dt_s)
         flowing_a = self._direction * division.total_a
         self._peak_a = max(self._peak_a * exp(-dt_s / _PEAK_FADES_S), flowing_a)
-        if leaving := self._hindrance(on_bus, division, dt_s):
+        for leaving in self._hindrances(on_bus, division, dt_s):
             self._leave(leaving)
         self.waits = {}
         waiting = [x for x in self._slots if x.offer.state == "waiting" and x not in self.chosen]
@@ -137,17 +137,17 @@ class Switching:
         flowing_a = self._direction * division.total_a + unseen_a
         return bound.current_a <= 0.0 or flowing_a >= _AT_LIMIT * bound.current_a
 
-    def _hindrance(self, on_bus: Sequence[Slot], division: Division, dt_s: float) -> Slot | None:
-        """Find a pack that the others charge against its permit, or that holds them back."""
-        overrun = None
+    def _hindrances(self, on_bus: Sequence[Slot], division: Division, dt_s: float) -> list[Slot]:
+        """Find the packs that others charge against their permits, and one that holds them back."""
+        overrun = []
         for slot in on_bus:
             most_a = slot.offer.pulse_charge_a + FLOW_RATE * slot.pack.capacity_ah
             by_others = slot.offer.current_a - max(division.total_a, 0.0) > most_a
             if self._overrun[slot].update(by_others, dt_s) and by_others:
-                overrun = slot
+                overrun.append(slot)
         able = [slot for slot in on_bus if self._offered_a(slot) > 0.0]
         if len(on_bus) < 2 or not able:
-            return None
+            return []
         bound = self._bound(on_bus, division)
         first = on_bus[bound.place]
         if self._direction == CHARGE:
@@ -160,7 +160,8 @@ class Switching:
             others = [slot for slot in able if slot is not first]
             hinders = self._bound(others).current_a > _LEAVES_FOR * bound.current_a
         is_confirmed = self._hinders.update(hinders, min(dt_s, _CONFIRM_S / 2.0))
-        return first if is_vetoed or is_confirmed else overrun
+        leaving = {*overrun, first} if is_vetoed or is_confirmed else set(overrun)
+        return [slot for slot in on_bus if slot in leaving][: len(on_bus) - 1]
 
     def _leave(self, slot: Slot) -> None:
         """Each time, a pack stays out twice as long."""
