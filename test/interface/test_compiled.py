@@ -103,7 +103,8 @@ def measured_cases(data):
         "li_ion": [data / "ageing/nasa/b0005_life.csv.gz"],
     }
     for name, paths in logs.items():
-        yield from ((path, {"cell": name}) for path in paths)
+        capacity_ah = 2.0 if name == "li_ion" else None
+        yield from ((path, {"cell": name, "capacity_ah": capacity_ah}) for path in paths)
 
 
 def compare(cases):
@@ -130,6 +131,15 @@ def folder(tmp_path, monkeypatch):
 def test_the_rewritten_source_gives_the_same_results(folder):
     write_copies("estimate", folder)
     assert compare(list(simulated_cases(400))) == str(folder / "ampgraph/interface/pipeline.py")
+
+
+def test_mypyc_accepts_the_source_and_a_missing_compiler_is_named(folder, monkeypatch, capsys):
+    monkeypatch.setenv("CC", "no-such-compiler")
+    assert main(["compile", "--only", "estimate"]) == 1
+    said = capsys.readouterr().err
+    assert "takes a C compiler" in said
+    assert "no-such-compiler" in said.splitlines()[-1]
+    assert not any(folder.parent.iterdir())
 
 
 @pytest.mark.campaign

@@ -26,6 +26,8 @@ class {name}:
         {attributes}, = {fields},
     def __iter__(self) -> _typing.Iterator[_typing.Any]:
         return iter([{attributes}])
+    def _asdict(self) -> dict[str, _typing.Any]:
+        return dict(zip({names}, self))
     def _replace(self, **changes: _typing.Any) -> "{name}":
         new = {name}({attributes})
         for name, value in changes.items():
@@ -103,6 +105,7 @@ def _record(node: ast.ClassDef) -> ast.stmt:
         _RECORD.format(
             name=node.name,
             parameters=", ".join(map(ast.unparse, fields)),
+            names=names,
             fields=", ".join(names),
             attributes=", ".join(f"self.{name}" for name in names),
         )

@@ -50,14 +50,19 @@ class Calibration(Settings):
     frozen_samples: int = setting(5, "The fewest equal samples that mean frozen; 0 is off", 0)
 
 
+def plausible_range_v(pack: Pack) -> tuple[float, float]:
+    """Of one cell. Wide on purpose: a real over- or undervoltage must reach protection."""
+    limits = pack.model.limits
+    return 0.2 * limits.empty_v + 1e-3, 1.5 * limits.high_voltage_v.trip
+
+
 class Conditioner:
     """Corrects samples, and replaces by NaN what is impossible or contradicts another reading."""
 
     def __init__(self, calibration: Calibration, pack: Pack) -> None:
-        limits, ratings = pack.model.limits, pack.ratings
+        ratings = pack.ratings
         self._pack, self._series = pack, pack.series
-        # Wide on purpose: a real over- or undervoltage must reach protection.
-        self._low_v, self._high_v = 0.2 * limits.empty_v + 1e-3, 1.5 * limits.high_voltage_v.trip
+        self._low_v, self._high_v = plausible_range_v(pack)
         trip_a = max(ratings.peak_charge_a, ratings.peak_discharge_a)
         self._max_current_a = calibration.max_current_ratio * trip_a
         self._flow_a = FLOW_RATE * pack.capacity_ah

@@ -39,7 +39,7 @@ def drop_std(model: CellModel) -> float:
 def curve_stds(model: CellModel) -> Array:
     """Give how far the true SOC may be from the one that is read, at each of CURVE_SOC."""
     socs, circuit = np.array(CURVE_SOC), model.circuit
-    makers_v = np.interp(socs, circuit.soc, model.spread.ocv_v) if model.spread.ocv_v else 0.0
+    makers_v = np.interp(socs, circuit.soc, model.spread.ocv_v or np.zeros(len(circuit.soc)))
     error_v = np.hypot(_MAKERS * makers_v, np.interp(socs, model.soc, model.table(25.0).error_v))
     ocv_v = circuit.ocv(socs)
     stds = (circuit.soc_at(ocv_v + error_v) - circuit.soc_at(ocv_v - error_v)) / 2.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from battery_nodes.estimation.model.cell_model import UNSEEN_LOAD, CellModel
 from battery_nodes.estimation.samples.averages import Averages, Load, Reading
-from battery_nodes.sensing.conditioner import TEMPERATURE_RANGE_C
+from battery_nodes.sensing.conditioner import TEMPERATURE_RANGE_C, plausible_range_v
 from power_common.cell import Pack
 from power_common.circuit import Array
 from power_common.faults import estimation as faults
@@ -35,7 +35,7 @@ class SampleWindow:
     def __init__(self, model: CellModel, pack: Pack, temperature_c: float) -> None:
         limits, circuit, capacity_ah = model.limits, model.circuit, model.capacity_ah
         self._model, self._series, self._capacity_ah = model, pack.series, pack.capacity_ah
-        self._low_v, self._high_v = 0.2 * limits.empty_v + 1e-3, 1.5 * limits.high_voltage_v.trip
+        self._low_v, self._high_v = plausible_range_v(pack)
         self._rated = max(limits.max_charge_a, limits.max_discharge_a) / capacity_ah
         self._efficiency = circuit.charge_efficiency
         self._averages = Averages(model)
