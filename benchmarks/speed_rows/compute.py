@@ -20,7 +20,6 @@ from driver_nodes.logs import read_log
 from plain_ekf import SOCS, TEMPERATURES_C, TwoRc, run_ekf
 from power_common.cell import Pack, load_cell
 from power_common.signals.battery import Battery
-from simulator_speed import cell_step_s
 from speed_rows.row import Row, best_of, cpu_s
 from vehicle_sim.cells.base import CellCondition
 from vehicle_sim.cells.circuit_cells import CircuitCells
@@ -146,6 +145,17 @@ def many_cells(folder: Path) -> Iterator[Row]:
         yield Row(work, ours / 5000 / 96, "µs", EKF, theirs / EKF_SAMPLES)
 
 
+def _cell_step_s(steps: int = 2000) -> float:
+    """Time a one-second step of one cell, under a varying load near 1C."""
+    random = np.random.default_rng(1)
+    cells = CircuitCells(load_cell(CELL), 1, CellCondition(soc=0.95), 25.0, random)
+    currents_a = random.normal(-2.5, 1.0, steps).tolist()
+    started = time.process_time()
+    for current_a in currents_a:
+        cells.step(current_a, 1.0, 25.0)
+    return (time.process_time() - started) / steps
+
+
 def cell_step(_folder: Path) -> Iterator[Row]:
     """Time a second of one cell."""
     model = thevenin.Prediction()
@@ -155,7 +165,7 @@ def cell_step(_folder: Path) -> Iterator[Row]:
         for _ in range(500):
             state = model.take_step(state, model.capacity, 1.0)
 
-    ours, theirs = best_of(5, lambda: cell_step_s(1), cpu_s(peer))
+    ours, theirs = best_of(5, _cell_step_s, cpu_s(peer))
     yield Row("One step of a simulated cell", ours, "µs", "thevenin", theirs / 500)
 
 
