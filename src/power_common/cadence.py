@@ -17,6 +17,7 @@ PROMPT_TIMEOUT_S = 0.25
 """Two and a half periods at 10 Hz."""
 _PROMPT_PERIOD_S = 0.115  # a driver that sleeps for 0.1 s between samples is a little slower
 _LATE_S = 0.19  # as long as the gap that one lost message leaves at 10 Hz
+_START_S = 1.5  # a sender that has just started, or come back, is often late
 _IRREGULAR_FOR_S = 600.0
 _OVERDUE_CHECK_S = 0.025
 _ON_TIME_S = 0.015  # a check that is later than this shows that the process was held up
@@ -91,13 +92,15 @@ class PromptCadence(Cadence):
         """Between two messages and not excused, since a reader last set this to 0."""
         self._applies = applies
         self._sample_gaps_s = deque([inf] * _GAPS, maxlen=_GAPS)
-        self._sample_at = self._message_at = -inf
+        self._sample_at = self._message_at = self._resumed_at = -inf
         self._late_at = deque([-inf, -inf], maxlen=2)
         self._is_fast = False
 
     def record(self, now: float) -> None:
         """Count a message with a new stamp."""
         if (gap_s := now - self._sample_at) >= _BURST_S:
+            if gap_s > QUICKEST_TIMEOUT_S:
+                self._resumed_at = now
             self._sample_at = now
             self._sample_gaps_s.append(gap_s)
             self._is_fast = sorted(self._sample_gaps_s)[_GAPS // 2] <= _PROMPT_PERIOD_S
@@ -107,12 +110,12 @@ class PromptCadence(Cadence):
         """Count a message that shows only that its sender is alive."""
         super().record(now)
         gap_s, self._message_at = now - self._message_at, now
+        has_samples = now - self._sample_at < QUICKEST_TIMEOUT_S
         if self._is_fast:
             self.longest_gap_s = max(self.longest_gap_s, gap_s)
-            if _LATE_S < gap_s <= QUICKEST_TIMEOUT_S:  # longer is a dropout
+            if gap_s > _LATE_S and has_samples and now - self._resumed_at > _START_S:
                 self._late_at.append(now)
         is_regular = self._is_fast and now - self._late_at[0] > _IRREGULAR_FOR_S
-        has_samples = now - self._sample_at < QUICKEST_TIMEOUT_S
         self.is_prompt = is_regular and has_samples and self._applies()
         if self.is_prompt:
             self.expires_at = now + PROMPT_TIMEOUT_S

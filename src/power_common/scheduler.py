@@ -76,9 +76,10 @@ class Scheduler:
                 for call in group.calls:
                     call()
         if self._single:
-            for call in [call for call, due_at in self._single.items() if now >= due_at]:
-                del self._single[call]
-                call()
+            for call in list(self._single):  # one call may give another a new time
+                if now >= self._single[call]:
+                    del self._single[call]
+                    call()
         self._plan()
 
     def _plan(self) -> None:

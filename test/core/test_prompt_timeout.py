@@ -60,11 +60,21 @@ def test_dropouts_lengthen_nothing():
     assert stops(arrivals_s) == pytest.approx([2.25, 5.25, 8.25], abs=0.002)
 
 
-def test_a_lossy_link_gets_half_a_second_until_it_has_been_good_for_ten_minutes():
-    chance = random.Random(1)
+def test_nor_does_a_sender_that_is_late_as_it_starts():
+    arrivals_s = every(0.1, 0.5) + every(0.1, 1.0, 0.7) + every(0.1, 5.0, 1.2)
+    assert stops(arrivals_s) == pytest.approx([5.25], abs=0.002)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_lossy_link_gets_half_a_second_until_it_has_been_good_for_ten_minutes(seed):
+    """Until the link has shown itself, two lost messages in a row do pause a charge."""
+    chance = random.Random(seed)
     lossy_s = [x for x in every(0.1, 300.0) if chance.random() > 0.05]
-    assert [x > lossy_s[-1] + 0.5 for x in stops(lossy_s)] == [True]
-    assert stops(lossy_s + every(0.1, 901.0, 300.1)) == pytest.approx([901.25], abs=0.002)
+    *early_s, last_s = stops(lossy_s)
+    assert last_s > lossy_s[-1] + 0.5
+    assert len(early_s) <= 2
+    assert max(early_s, default=0.0) < 15.0
+    assert stops(lossy_s + every(0.1, 901.0, 300.1))[-1] == pytest.approx(901.25, abs=0.002)
 
 
 def test_a_driver_that_sends_ten_samples_once_a_second_is_not_fast():

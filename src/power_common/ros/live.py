@@ -72,6 +72,7 @@ class LiveHost(Host):
         self._unstamped: set[Input[Any]] = set()
         self._blocked: set[Input[Any]] = set()
         self._repeat_at = inf
+        self._repeat_when_due = self.guarded(self._repeat)
         self._resumes_charge = bool(settings.state_dir and self._request)
         if runtime.storage:
             runtime.storage.in_background = True
@@ -153,7 +154,7 @@ class LiveHost(Host):
             return
         super().step(time_s)
         if self.runtime.component.commands_power and not self.source:
-            self._repeat_at = time.monotonic() + 0.9 * self._check_s  # never, at 10 Hz
+            self._plan_repeat()
 
     def send(self) -> None:
         """Publish the outputs that hold a value, and their plain topics."""
@@ -255,8 +256,19 @@ class LiveHost(Host):
         for feed in self._samples.values():
             feed.assembler.poll(now)
         self._inputs.expire(now)
-        if self.active and now >= self._repeat_at:
+        if now >= self._repeat_at:
+            self._repeat()
+
+    def _plan_repeat(self) -> None:
+        """At 10 Hz the next step comes first. A late repeat would pass for an irregular sender."""
+        self._repeat_at = time.monotonic() + self._check_s
+        if self._loop:
+            self._loop.scheduler.call_at(self._repeat_at, self._repeat_when_due)
+
+    def _repeat(self) -> None:
+        if self.active:
             self.send()
+            self._plan_repeat()
 
     def _poll(self) -> None:
         assert self.source is not None
