@@ -101,6 +101,13 @@ def test_no_pack_joins_that_would_charge_a_frozen_one_out_of_its_sag(charge_a, j
     assert Bench().step(loaded, offer("waiting", 26.0, inrush_ohm=0.035)) == [True, joins]
 
 
+def test_a_pack_that_is_slow_to_close_is_judged_again():
+    bench, waiting = Bench(), offer("waiting", inrush_ohm=0.02)
+    assert bench.step(offer(inrush_ohm=0.02), waiting) == [True, True]
+    sagged = offer(voltage_v=24.0, current_a=-20.0, inrush_ohm=0.02)  # which would draw 50 A
+    assert bench.step(sagged, waiting) == [True, False]
+
+
 def test_the_load_may_not_deepen_the_sag_while_a_pack_closes():
     # The rated 11.6 A of inrush takes 232 mV over 20 mΩ, and 90 mΩ sag so far with 2.58 A.
     bench, idle = Bench(), offer(inrush_ohm=0.01)

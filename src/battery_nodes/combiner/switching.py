@@ -56,6 +56,7 @@ class Switching:
         self._peak_a = max(self._peak_a * exp(-dt_s / _PEAK_FADES_S), flowing_a)
         for leaving in self._hindrances(on_bus, division, dt_s):
             self._leave(leaving)
+        self._recall_unsafe()
         self.waits = {}
         waiting = [x for x in self._slots if x.offer.state == "waiting" and x not in self.chosen]
         waiting = sorted((x for x in waiting if x.is_measured), key=self._preference(waiting))
@@ -104,6 +105,13 @@ class Switching:
                 self._leave(slot)
             if state != "silent":
                 self._known.add(slot)
+
+    def _recall_unsafe(self) -> None:
+        """The voltages may part while a chosen pack waits for the link to agree with the bus."""
+        if on_bus := self.on_bus:
+            for slot in [x for x in self.chosen if x.offer.state == "waiting" and x.is_measured]:
+                if not _is_inrush_safe([*on_bus, slot]):
+                    self.chosen.remove(slot)
 
     def _choose_direction(self, on_bus: Sequence[Slot], division: Division, dt_s: float) -> None:
         """Serve the charge while any pack wants one, unless the packs are drained all the same."""
