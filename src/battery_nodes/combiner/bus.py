@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from math import inf, isfinite, nan
 from statistics import median
 
-from battery_nodes.combiner.division import DISCHARGE, Division
+from battery_nodes.combiner.division import Division
 from battery_nodes.combiner.requests import joint_request
 from battery_nodes.combiner.settings import CombinerSettings
 from battery_nodes.combiner.slot import Slot
 from battery_nodes.combiner.switching import Switching
-from power_common.current import FLOW_RATE
+from power_common.current import DISCHARGE, FLOW_RATE
 from power_common.debounce import Debounce
 from power_common.faults import combiner as faults
 from power_common.faults.monitor import HEALTHY, FaultMonitor
