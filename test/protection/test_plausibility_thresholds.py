@@ -321,3 +321,19 @@ def test_braking_into_a_nearly_empty_cell_shows_its_own_resistance():
     for v, current_a in ((rest_v, 0.0), (lifted_v, 2.9)):
         found = windows.add(Battery(0.0, v), Extremes(v, v, current_a, 25.0, 25.0), 4.0)
     assert found.ratio == pytest.approx(1.0)
+
+
+@pytest.mark.parametrize(("soc", "is_kept"), [(0.08, False), (0.2, True)])
+def test_a_step_on_a_nearly_empty_pack_does_not_slow_the_whole_charge(soc, is_kept):
+    pack = Pack(cell="panasonic_18650pf")
+    circuit, windows = pack.model.circuit, Windows(pack)
+
+    def add(v, current_a):
+        return windows.add(Battery(0.0, v), Extremes(v, v, current_a, 25.0, 25.0), 4.0).ratio
+
+    rest_v = float(circuit.ocv(soc))
+    add(rest_v, 0.0)
+    lifted_v = rest_v + 0.2
+    ratios = [add(lifted_v + 0.001 * n, 1.0) for n in range(round(1000 * (4.0 - lifted_v)))]
+    assert ratios[0] == ratios[20] > 2.5
+    assert isnan(ratios[-1]) != is_kept

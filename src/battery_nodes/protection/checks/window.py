@@ -14,7 +14,7 @@ from power_common.signals.battery import Battery
 _WINDOW_S, _LONGEST_S = 4.0, 600.0
 _LEAST_STEP_V = 0.004  # by the cell file, for a change of current to show the resistance
 _STEPS, _STEPS_LAST_S = 7, 600.0
-_STEEP_SOC = 0.15  # under which a discharge's resistance differs widely between cells
+_STEEP_SOC = 0.15  # under which the resistance differs widely between cells
 _LEAST_RATIO = 0.4
 _STEADY = 0.1  # of the current
 _LEAST_JUMP_V = 0.02
@@ -53,6 +53,7 @@ class Windows:
         self._recent: deque[Window] = deque(maxlen=2)
         self._ratios: deque[float] = deque(maxlen=_STEPS)
         self._ratio_age_s = 0.0
+        self._all_steep = False  # every step was taken on a nearly empty pack
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -80,7 +81,7 @@ class Windows:
             before = self._ratio_before()
             self._usual = min(self._usual, before)
             self._ratios = deque([max(before + added, window.ratio * self._usual)], maxlen=_STEPS)
-            self._ratio_age_s = 0.0
+            self._ratio_age_s, self._all_steep = 0.0, False
             window = window._replace(ratio=self._ratios[0] / self._usual)
         self._before = window
         self._recent.append(window)
@@ -120,12 +121,23 @@ class Windows:
         ends = (soc, float(circuit.soc_at(before.mean_v)) + 0.01)
         return abs(moved) * max(circuit.slope_v(end) for end in ends)
 
-    def _add_ratio(self, ratio: float) -> None:
+    def _add_ratio(self, ratio: float, soc: float) -> None:
         """Old steps must not outvote a new one: a steady charge may give no second."""
         if self._ratio_age_s > _STEPS_LAST_S:
             self._ratios.clear()
+        self._all_steep = soc <= _STEEP_SOC and (self._all_steep or not self._ratios)
         self._ratios.append(ratio)
         self._ratio_age_s = 0.0
+
+    def _forget_steep_steps(self, mean_v: float, drop_v: float) -> None:
+        """Drop what a nearly empty pack showed once it is past that, and so lift any limit.
+
+        Lifting it gives a step that measures the resistance again.
+        """
+        rested_v = mean_v - max(drop_v, 0.0) * max(median_low(self._ratios), 1.0)
+        if self._circuit.soc_at(rested_v) > _STEEP_SOC:
+            self._ratios.clear()
+            self._all_steep = False
 
     def _close(self, sample: Battery, celsius: float) -> Window:
         pack, circuit, before = self._pack, self._circuit, self._before
@@ -151,7 +163,9 @@ class Windows:
                     ohms = circuit.resistances(soc, or_room(celsius))
                 expected_v = _drop_v(ohms, (current_a, *self._lagged_a)) - _drop_v(ohms, flows_a)
                 if abs(expected_v) > 0.0:
-                    self._add_ratio((mean_v - before.mean_v) / expected_v)
+                    self._add_ratio((mean_v - before.mean_v) / expected_v, soc)
+            elif self._all_steep:
+                self._forget_steep_steps(mean_v, drop_v)
         ratio = median_low(self._ratios) / self._usual if self._ratios else nan
         highest_v = self._highest_v / self._count
         return Window(self._span_s, mean_v, highest_v, rate, celsius, drop_v, rise_v, ratio, sample)
