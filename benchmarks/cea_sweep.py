@@ -79,6 +79,7 @@ def draw(seed: int) -> tuple[str, dict[str, Any], str]:
     }
     changes: dict[str, Any] = {
         "pack1.cell": tables(chemistry),
+        "charge_manager.charge.target_soc": 0.97,  # as in cea_live; the demo stops short of full
         "simulator.seed": seed,
         "simulator.ambient_c": ambient_c,
         "simulator.truth.pack1": {
