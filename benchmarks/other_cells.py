@@ -1,4 +1,4 @@
-"""Accuracy on measured LFP, lead-acid and Ni-MH cells, each on data that its fit has not seen.
+"""Accuracy on measured LFP, manganese, lead-acid and Ni-MH cells.
 
 python benchmarks/other_cells.py
 """
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+import accuracy
 from ampgraph.fitting.records import Conditions, Record, make_record
 from ampgraph.fitting.regression import fit_circuit, predict
 from ampgraph.interface.estimating import Problems, estimates
@@ -82,6 +83,22 @@ def lfp(data: Path, folder: Path) -> tuple[Run, list[Run]]:
     return whole, [run(pack, log, 1.0, guess, start) for guess in (0.3, 0.9)]
 
 
+def manganese(data: Path) -> dict[str, accuracy.Trial]:
+    """Run cases A and B over the Leaf cell's first 1C discharge. `lmo` is made from its pulses."""
+    path, capacity_ah = data / "leaf_lmo" / "1c_cycles_no_header.csv", 30.5
+    time_s, current_a, voltage_v = np.loadtxt(path, delimiter=",", usecols=(1, 8, 9)).T
+    first = int(np.argmax(current_a < -1.0))
+    rows = slice(first - 1, first + int(np.argmax(current_a[first:] > -1.0)))
+    time_s, current_a, voltage_v = time_s[rows], current_a[rows], voltage_v[rows]
+    counter_ah = np.cumsum(current_a * np.diff(time_s, prepend=time_s[0])) / 3600.0
+    celsius = np.full(len(time_s), 25.0)
+    log = Log(path.name, time_s, voltage_v, current_a, celsius, counter_ah=counter_ah)
+    packs = {cell: Pack(cell=cell, cell_capacity_ah=capacity_ah) for cell in ("lmo", "li_ion")}
+    return {
+        f"{cell}, {x}": accuracy.ours(pack, log, x) for cell, pack in packs.items() for x in "AB"
+    }
+
+
 def lead_acid(data: Path, folder: Path) -> list[Discharge]:
     """Fit the first days, and give each later discharge, with the whole battery's voltage error."""
     label = CellLabel(chemistry="lead_acid", capacity_ah=19.7)
@@ -129,6 +146,8 @@ def main() -> None:
             f"LFP at 60 %, told {told} %: {r.rms():.1f} RMS, {r.covered:.0%} within 2 sd; "
             f"sd {r.std[600]:.1f} after ten minutes; ends {r.soc[-1] - r.counted[-1]:+.1f} off"
         )
+    for title, trial in manganese(DATA).items():
+        print(f"Manganese as {title}: {trial.rms:.1f} RMS, {trial.covered.mean():.0%} within 2 sd")
     for current_a, errors_v, last_soc in discharges:
         print(
             f"Lead-acid at {-current_a:.1f} A: {1e3 * np.sqrt(np.mean(errors_v**2)):.0f} mV RMS; "
