@@ -20,6 +20,7 @@ from vehicle_sim.cells.circuit_cells import CircuitCells
 PIPELINE = "ampgraph.interface.pipeline"
 CELLS = [
     "panasonic_18650pf",
+    "li_ion",
     "a123_lfp",
     "lead_acid_500ah",
     "nimh_5ah",
@@ -92,8 +93,9 @@ def simulated_cases(count):
         log = cycled(name, 3, count)
         if load_cell(name).plate:
             log["positive_plate_v"] = log["cell1_v"] - 0.9
-        yield log, {"cell": name, "series": 3, "reserve_wh": 0.3 * load_cell(name).capacity_ah}
-        yield with_faults(log), {"cell": name, "series": 3, "initial_soc": 0.2}
+        pack = {"cell": name, "series": 3, "capacity_ah": load_cell(name).capacity_ah}
+        yield log, pack | {"reserve_wh": 0.3 * pack["capacity_ah"]}
+        yield with_faults(log), pack | {"initial_soc": 0.2}
 
 
 def measured_cases(data):
