@@ -4,6 +4,7 @@ import struct
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettin
 from battery_nodes.sensing.conditioner import Calibration, Conditioner
 from driver_nodes.logs.log import Log
 from power_common.cell import Pack
+from power_common.faults.row import Report
 from power_common.signals.battery import Battery, Estimate
 
+_AHEAD = 200
 COLUMNS = {
     "time_s": "%r",
     "soc": "%.5f",
@@ -53,6 +56,14 @@ def log_conditioner(pack: Pack) -> Conditioner:
     return Conditioner(Calibration(frozen_samples=0), pack)
 
 
+def _conditioned(
+    conditioner: Conditioner, samples: Iterator[Battery]
+) -> Iterator[tuple[Battery, list[Report]]]:
+    """Work a little ahead, since a stage is quicker when it takes many samples in a row."""
+    while checked := [conditioner.check(raw) for raw in islice(samples, _AHEAD)]:
+        yield from checked
+
+
 def batches(
     log: Log, pack: Pack, estimator: Estimator, guess: float | None, problems: Problems
 ) -> Iterator[list[Estimate]]:
@@ -63,8 +74,7 @@ def batches(
     first: dict[object, str] = {}  # a fault is counted under its first readings
     for columns in log.blocks():
         batch = []
-        for raw in map(Battery, *columns):
-            sample, found = conditioner.check(raw)
+        for sample, found in _conditioned(conditioner, map(Battery, *columns)):
             if plate:
                 estimate = with_plate(plate, estimator, sample, float(next(plates_v)))
             else:

@@ -16,11 +16,12 @@ from power_common.current import FLOW_RATE
 from power_common.faults import sensing as faults
 from power_common.faults.row import Report
 from power_common.settings import Settings, setting
-from power_common.signals.battery import Battery
+from power_common.signals.battery import Battery, SupplyStatus
 
 Field = Literal["current", "temperature", "cells", "cell_temperatures", "percentage"]
 _LEAST_CODE = 100.0  # a smaller current may well equal one by chance
 _COLLAPSE = 0.9  # of the voltage before: a full scale that comes with it is a short circuit
+_NO_STATUS = SupplyStatus.UNKNOWN
 _USUAL_SAMPLES = 2  # after which the pack is known to be present
 _GLITCH_SAMPLES = 100
 """A wild current is a glitch once in so many samples. More often, it may be a short circuit."""
@@ -252,9 +253,14 @@ def _measured(
         True,
         raw.serial,
         soc,
-        health=raw.health,
-        frame_id=raw.frame_id,
-        location=raw.location,
+        nan,  # by position, since keywords double the cost: the charge and both capacities
+        nan,
+        nan,
+        _NO_STATUS,
+        raw.health,
+        0,
+        raw.frame_id,
+        raw.location,
     )
 
 
