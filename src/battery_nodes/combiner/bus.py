@@ -157,11 +157,11 @@ class Bus:
         closing_ohm, most_a = min(x.offer.inrush_ohm for x in closing), 0.0
         for slot in self.on_bus:
             offer = slot.offer
-            if not (slow_ohm := offer.resistance_ohm - offer.inrush_ohm) > 0.0:
+            slow_ohm = offer.resistance_ohm - offer.inrush_ohm
+            if not (slow_ohm > 0.0 and offer.inrush_ohm > 0.0 and closing_ohm > 0.0):
                 return UNLIMITED
             sag_v = slot.pack.ratings.charge_a * (offer.inrush_ohm + closing_ohm)
             most_a += max(0.0, -offer.current_a) + sag_v / slow_ohm
-        most_a = most_a if isfinite(most_a) else inf
         return OperatingLimits(discharge_a=most_a, peak_discharge_a=most_a)
 
     def _if_overloaded(self, dt_s: float) -> OperatingLimits:
