@@ -36,7 +36,7 @@ def shell(commands, folder, environment=os.environ):
     done = subprocess.run(
         ["bash", "-ec", commands],
         cwd=folder,
-        env={**environment, "PATH": PATH},
+        env={**environment, "PATH": PATH, "COLUMNS": "200"},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         encoding="utf-8",
