@@ -1,14 +1,10 @@
 """Sensing and estimation in a row, as the nodes do them, over the samples of a log."""
 
-import struct
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
-import numpy as np
-
-from ampgraph.output.decimals import csv_rows
 from battery_nodes.estimation.estimator import Estimator, without_soc
 from battery_nodes.estimation.plate.estimator import PlateEstimator, PlateSettings, with_plate
 from battery_nodes.sensing.conditioner import Calibration, Conditioner
@@ -34,6 +30,7 @@ COLUMNS = {
     "at_reserve": "%d",
 }
 """Of the table that `ampgraph estimate` writes, each with its format."""
+_ROW = ",".join(COLUMNS.values()) + "\n"
 
 
 @dataclass
@@ -91,9 +88,8 @@ def batches(
 
 def table_rows(batch: list[Estimate]) -> bytes:
     """Give the `COLUMNS` as CSV. Fields that are named here need no look-up once compiled."""
-    values: list[float] = []
-    for e in batch:
-        values += [
+    rows = [
+        (
             e.time_s,
             e.soc,
             e.soc_std,
@@ -106,7 +102,8 @@ def table_rows(batch: list[Estimate]) -> bytes:
             e.time_to_empty_s,
             e.soh_std,
             e.usable_energy_std_wh,
-            1.0 if e.at_reserve else 0.0,
-        ]
-    table = np.frombuffer(struct.pack(f"{len(values)}d", *values)).reshape(len(batch), -1)
-    return csv_rows(list(COLUMNS.values()), table.T)
+            e.at_reserve,
+        )
+        for e in batch
+    ]
+    return "".join([_ROW % row for row in rows]).encode()
